@@ -1,0 +1,1 @@
+"""A compiler for optimisation models under uncertainty."""

@@ -1,0 +1,1 @@
+"""Solvers, the loops around them, and model files."""

@@ -1,0 +1,1 @@
+"""From a resolved spec and its data to the intermediate form."""

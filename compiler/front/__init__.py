@@ -1,0 +1,1 @@
+"""From files to a spec whose names are resolved."""

@@ -1,0 +1,1 @@
+"""The intermediate form, which every pass reads and writes."""

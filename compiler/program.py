@@ -1,0 +1,76 @@
+"""What the compiler hands to a solver, and what it gets back. No names: `lowering` keeps those."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+from scipy.sparse import csr_array
+
+ConeKind = Literal["second_order", "rotated", "exponential"]
+
+
+@dataclass(frozen=True)
+class Cones:
+    """Cones of one kind. Cone i holds the entries starts[i]:starts[i+1] of s = matrix @ x + constant.
+
+    second_order   s0 >= norm(s1, s2, ...)
+    rotated        s0 * s1 >= s2^2 + s3^2 + ...,  s0 >= 0,  s1 >= 0
+    exponential    s1 * exp(s0 / s1) <= s2,  s1 >= 0   (three entries)
+    """
+
+    kind: ConeKind
+    matrix: csr_array
+    constant: np.ndarray
+    starts: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.starts) - 1
+
+
+@dataclass(frozen=True)
+class Program:
+    """Minimise  offset + cost @ x + squares @ x^2  within the bounds, the rows and the cones."""
+
+    cost: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+    integer: np.ndarray  # of bool
+    matrix: csr_array
+    row_lower: np.ndarray
+    row_upper: np.ndarray
+    offset: float = 0.0
+    squares: np.ndarray | None = None  # not negative
+    cones: tuple[Cones, ...] = ()
+    exclusive: np.ndarray | None = None  # pairs of columns, of which at most one is not 0 (SOS1)
+
+    @property
+    def kind(self) -> str:
+        """LP, QP, SOCP or EXP, with MI before it where there are discrete choices."""
+        cones = {family.kind for family in self.cones if len(family)}
+        base = "EXP" if "exponential" in cones else "SOCP" if cones else "LP" if self.squares is None else "QP"
+        return "MI" + base if self.integer.any() or self.exclusive is not None else base
+
+    def value(self, x: np.ndarray) -> float:
+        return float(self.offset + self.cost @ x + (0 if self.squares is None else self.squares @ x**2))
+
+
+@dataclass(frozen=True)
+class Solution:
+    """`optimal` is within the gap; `feasible` is a plan at a limit; `stopped` has none, and says why in `message`."""
+
+    status: Literal["optimal", "feasible", "infeasible", "unbounded", "stopped"]
+    x: np.ndarray | None = None
+    objective: float | None = None
+    bound: float | None = None
+    # The change in the objective for each unit added to both limits of a row; with integers, fixed at the plan.
+    row_duals: np.ndarray | None = None
+    # For each family, the fall in the objective for each unit added to an entry of its `constant`.
+    cone_duals: tuple[np.ndarray, ...] = field(default=())
+    route: str = ""
+    message: str = ""
+    interrupted: bool = False  # by Ctrl-C, so a loop around this solve ends too
+
+
+# How the compiler solves its own small problems without knowing any solver.
+Solve = Callable[[Program], Solution]

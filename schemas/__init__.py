@@ -1,0 +1,1 @@
+"""What a spec, a result and an error look like."""

@@ -1,0 +1,37 @@
+"""Limits far above real use, so that a slip is refused in seconds and does not fill the memory."""
+
+import os
+from dataclasses import dataclass
+
+from hedgespec.schemas.errors import KeyPath, Span, refusal
+
+
+@dataclass(frozen=True)
+class Limit:
+    default: int
+    counts: str
+    variable: str | None = None  # the environment variable that raises it
+
+    @property
+    def value(self) -> int:
+        given = os.environ.get(self.variable or "")
+        try:
+            return int(float(given)) if given else self.default
+        except (ValueError, OverflowError):
+            raise refusal(f"{self.variable} is {given!r}, which is not a number.", "Set it to one, or unset it.") from None
+
+    def enforce(self, amount: float, what: str, path: KeyPath = (), span: Span | None = None) -> None:
+        if amount > self.value:
+            raising = f"If that is meant, raise the limit with the environment variable {self.variable}."
+            remedy = raising if self.variable else "Split it into named expressions."
+            raise refusal(f"{what} has {amount:,.0f} {self.counts}, and the limit is {self.value:,}.", remedy, path, span)
+
+
+SET_SIZE = Limit(25_000_000, "members", "HEDGESPEC_MAX_MEMBERS")
+ENTRIES = Limit(50_000_000, "entries", "HEDGESPEC_MAX_ENTRIES")
+TERMS = Limit(150_000_000, "terms", "HEDGESPEC_MAX_TERMS")
+COMPARISONS = Limit(500_000_000, "combinations to test", "HEDGESPEC_MAX_COMBINATIONS")
+EXPANSION = Limit(200_000, "terms once its functions are expanded", "HEDGESPEC_MAX_EXPANSION")
+NESTING = Limit(100, "levels of nesting")
+SPEC_BYTES = Limit(20_000_000, "bytes", "HEDGESPEC_MAX_SPEC_BYTES")
+FILE_BYTES = Limit(1_000_000_000, "bytes", "HEDGESPEC_MAX_FILE_BYTES")

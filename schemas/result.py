@@ -1,0 +1,153 @@
+"""What a solve and a compile report. A saved result opens in every later release, so fields are only ever added."""
+
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+FORMAT = 1
+
+Status = Literal["optimal", "feasible", "infeasible", "unbounded", "stopped", "unverified"]
+Exactness = Literal["exact", "safe", "relaxed"]
+Label = int | str  # a member as JSON holds it: a timestamp is ISO 8601 text, with its offset if its set has a zone
+
+
+class Record(BaseModel):
+    model_config = ConfigDict(validate_by_name=True, serialize_by_alias=True, defer_build=True)
+
+
+class Array(Record):
+    dims: list[str]
+    data: Any  # a numpy array of floats in set order; NaN is undefined, and null in JSON
+    sets: list[str] | None = None  # the set of each of `dims`, where one is a second index such as "k in t"
+    unit: str = ""
+    description: str = ""
+
+
+class SetFacts(Record):
+    kind: Literal["integer", "text", "time"]
+    zone: str | None = None
+    scenarios: bool = False
+    description: str = ""
+
+
+class Slopes(Record):
+    """Flat positions in the variable and in the uncertain value, and the slope of the one on the other."""
+
+    entry: Any
+    seen: Any
+    slope: Any
+
+
+class Policy(Record):
+    """variable = constant + the sum of slope * uncertain value."""
+
+    constant: Array
+    slopes: dict[str, Slopes]
+
+
+class Range(Record):
+    min: Array
+    max: Array
+
+
+class Size(Record):
+    variables: int = 0
+    integers: int = 0
+    constraints: int = 0
+    cones: int = 0
+    nonzeros: int = 0
+
+
+class Step(Record):
+    """What one pass did to one declaration."""
+
+    path: str  # such as constraints.balance, variables.level.max or objective
+    rewrite: str  # the key of the rewrite in compiler/passes/catalogue.py
+    exactness: Exactness
+    why: str
+    added: Size = Field(default_factory=Size)
+    file: str | None = None
+    line: int | None = None
+
+
+class Summary(Size):
+    """The compiled model; for ccg, its first master problem."""
+
+    kind: str = Field(alias="class")
+    exactness: Exactness
+    steps: list[Step] = []
+    declarations: dict[str, Size] = {}  # what each declaration's path comes to in the compiled model
+    warnings: list[str] = []
+
+
+class Row(Record):
+    constraint: str  # a constraint's name, or the path of a bound: variables.size.max
+    at: dict[str, Label] = {}
+
+
+class Breach(Row):
+    by: float | None
+
+
+class Check(Record):
+    passed: bool
+    max_violation: float | None  # relative to the larger of 1 and the row's largest term
+    rows: int = 0
+    objective: float | None = None  # worked out again from the spec
+    breaches: list[Breach] = []  # the worst few
+    cone_slack: float | None = None  # the largest, over the rules with relax = true
+    probabilities: dict[str, Array] = {}  # with which each `prob` rule is sure to hold
+
+
+class Term(Record):
+    name: str
+    value: float | None
+
+
+class Iteration(Record):
+    lower: float | None
+    upper: float | None
+
+
+class Rounds(Record):
+    rounds: int
+    history: list[dict[str, Any]]  # for each solve: objective, and `parameters` as they went in
+
+
+class Result(Record):
+    format: int = FORMAT
+    status: Status
+    objective: float | None = None
+    bound: float | None = None
+    exactness: Exactness = "exact"
+    name: str = ""
+    description: str = ""
+    sense: Literal["minimize", "maximize"] | None = None
+    unit: str = ""
+    route: str = ""
+    seconds: float = 0.0
+    message: str = ""
+    notes: list[str] = []
+    sets: dict[str, list[Label]] = {}
+    set_facts: dict[str, SetFacts] = {}
+    variables: dict[str, Array] = {}
+    expressions: dict[str, Array] = {}
+    terms: list[Term] = []  # the objective, split as it is written; they add up to it
+    duals: dict[str, Array] = {}
+    integers_fixed: bool = False  # whether the duals are those of the plan's integers
+    violations: dict[str, Array] = {}
+    binding: dict[str, Array] = {}  # for each inequality: 1 where it has no slack, else 0
+    policies: dict[str, Policy] = {}
+    ranges: dict[str, Range] = {}  # of the uncertain values whose range the plan chooses
+    worst: dict[str, Array] = {}
+    probabilities: dict[str, list[float]] = {}
+    probability_sets: dict[str, str] = {}  # the set of each of `probabilities`
+    nominal_probabilities: dict[str, list[float]] = {}  # by set
+    iterations: list[Iteration] = []
+    iterate: Rounds | None = None
+    conflict: list[Row] = []
+    check: Check | None = None
+    model: Summary | None = None
+    spec: dict[str, Any] = {}  # merged, with components expanded, as JSON
+    digests: dict[str, str] = {}  # SHA-256 of each data file, by its name in `spec`
+    parameters: dict[str, Array] = {}  # those read from files or objects, and the scalars; a lookup holds positions

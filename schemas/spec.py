@@ -1,0 +1,251 @@
+"""A spec after its files, variants and settings are merged and its short forms are expanded."""
+
+from datetime import date, datetime
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+# Wherever a number goes, an expression in quotes may go.
+Formula = int | float | str
+Member = int | str | datetime | date
+
+
+class Table(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True, use_attribute_docstrings=True, defer_build=True)
+
+
+class Described(Table):
+    description: str = ""
+    """What it stands for, in words."""
+    unit: str = ""
+    """Its unit, as shown in results. Nothing is converted."""
+
+
+class Indexed(Described):
+    over: list[str] = []
+    """Its sets. A second index on a set is written "k in t"."""
+
+
+class Reading(Table):
+    """How to read a file."""
+
+    file: str | None = None
+    """A CSV, TSV, xlsx or Parquet file, relative to the file that names it."""
+    sheet: str | None = None
+    """The workbook's sheet."""
+    decimal: Literal[".", ","] | None = None
+    """The decimal mark, where the file leaves it open."""
+    delimiter: str | None = None
+    """The character between cells, in place of the detected one."""
+    encoding: str | None = None
+    """The text encoding, in place of the detected one."""
+    keys: dict[str, str] = {}
+    """The file's name for a set's column."""
+    select: dict[str, int | float | str] = {}
+    """Keeps only the rows with these values in these columns."""
+    time: str | list[str] | None = None
+    """The column, or columns, that hold the time."""
+    format: str | None = None
+    """A strptime pattern for the time. Text after it is ignored."""
+    zone: str | None = None
+    """A time zone, such as Europe/Berlin."""
+    marks: Literal["start", "end"] | None = None
+    """Whether a row's time is the start (the default) or the end of its step."""
+
+
+class Set(Described, Reading):
+    members: list[Member] | None = None
+    """The members, in order: texts, integers or timestamps."""
+    start: Formula | datetime | date | None = Field(None, alias="from")
+    """The first integer or time."""
+    to: Formula | datetime | date | None = None
+    """The last integer or time."""
+    step: str | None = None
+    """The length of a time step, such as "1h" or "15min"."""
+    table: str | None = None
+    """A table declared under [tables], in place of `file`."""
+    column: str | None = None
+    """The column whose distinct values are the members."""
+    of: str | None = None
+    """The set of which this is a subset."""
+    where: str | None = None
+    """The condition that the members of a subset meet."""
+    cyclic: bool = False
+    """Whether stepping past one end wraps to the other."""
+
+
+class DataTable(Indexed, Reading):
+    parameters: list[str] | dict[str, str] = []
+    """Columns that each become a parameter, or a table from parameter to column."""
+    rows: list[str] = []
+    """Sets that have no column: the rows fill them in file order, last set fastest."""
+    resample: Literal["mean", "sum", "max", "hold"] | None = None
+    """How rows are combined within a time step, or `hold` to repeat a coarser row."""
+
+
+class Parameter(Indexed, Reading):
+    value: Any = None
+    """One number for all entries, nested lists in set order, nested tables by member, or an expression."""
+    table: str | None = None
+    """A table declared under [tables], in place of `file`."""
+    column: str | None = None
+    """The column that holds the values."""
+    columns: str | None = None
+    """For a wide table: the set that has one column for each member."""
+    rows: list[str] = []
+    """Sets that have no column: the rows fill them in file order, last set fastest."""
+    resample: Literal["mean", "sum", "max", "hold"] | None = None
+    """How rows are combined within a time step, or `hold` to repeat a coarser row."""
+    default: Formula | None = None
+    """The value of entries that are not given."""
+    lookup: str | None = Field(None, alias="in")
+    """Makes it a lookup: its values are members of this set."""
+    min: Formula | None = None
+    """A check: no value may be lower."""
+    max: Formula | None = None
+    """A check: no value may be higher."""
+    initial: Formula | None = None
+    """Its value at any step before the first member."""
+
+
+class Variable(Indexed):
+    type: Literal["continuous", "integer", "binary"] = "continuous"
+    """Which values it takes."""
+    min: Formula | None = None
+    """Its lower bound, which may use the indices, other variables and uncertain values."""
+    max: Formula | None = None
+    """Its upper bound, which may use the indices, other variables and uncertain values."""
+    where: str | None = None
+    """A condition. The entries that fail it are 0."""
+    initial: Formula | None = None
+    """Its value at any step before the first member."""
+    fixed: Formula | None = None
+    """Pins it to this value. `min` and `max` still hold."""
+    adapts_to: str | list[str] | None = None
+    """The uncertain entries that are seen before it is decided."""
+    policy: Literal["affine", "exact"] | None = None
+    """Whether it is an affine function (the default) or any function of what it adapts to."""
+
+
+class Uncertain(Indexed):
+    min: Formula | None = None
+    """Its lowest value: data, or a decision that does not adapt."""
+    max: Formula | None = None
+    """Its highest value: data, or a decision that does not adapt."""
+    within: str | list[str] = []
+    """Convex rules that it meets."""
+    mean: Formula | None = None
+    """The mean of each entry."""
+    std: Formula | None = None
+    """The standard deviation of each entry."""
+    covariance: str | None = None
+    """A parameter over its set twice, in place of `std`."""
+    distribution: Literal["any", "unimodal", "normal"] | None = None
+    """What is known beyond the moments. The default is any."""
+    samples: str | None = None
+    """Equally likely observations, as in "history[n, k] for n"."""
+    wasserstein: Formula | None = None
+    """Allows every distribution within this type-1 distance of the samples."""
+
+
+class Expression(Indexed):
+    value: Formula
+    """What it stands for."""
+
+
+class Function(Described):
+    args: list[str]
+    """The names of its arguments."""
+    value: Formula
+    """What a call stands for."""
+
+
+class Constraint(Indexed):
+    rule: str
+    """A comparison by <=, >= or ==, or a chain of them."""
+    where: str | None = None
+    """A condition. The rule holds for the members that meet it."""
+    penalty: Formula | None = None
+    """Lets the rule be broken, at this price in the objective for each unit."""
+    relax: bool = False
+    """Lets an equality of squares be relaxed to its cone."""
+    method: Literal["binaries", "cvar"] | None = None
+    """How a `prob` over samples is imposed. The default is binaries, or cvar under a Wasserstein ball."""
+
+
+class Objective(Described):
+    minimize: Formula | None = None
+    """What to make as small as possible."""
+    maximize: Formula | None = None
+    """What to make as large as possible."""
+
+
+class Ambiguity(Table):
+    l1: Formula | None = None
+    """Bounds sum |p - p0|."""
+    linf: Formula | None = None
+    """Bounds max |p - p0|."""
+    chi2: Formula | None = None
+    """Bounds sum (p - p0)^2 / p0."""
+    kl: Formula | None = None
+    """Bounds sum p log(p / p0)."""
+
+
+class Scenarios(Described):
+    probability: Formula | None = None
+    """The probability of each scenario. They are equal by default, and add up to 1."""
+    ambiguity: Ambiguity | None = None
+    """How far the probabilities may be off. Several keys intersect."""
+
+
+class Iterate(Described):
+    update: dict[str, str]
+    """Parameters, each with the expression whose value on the plan it takes for the next solve."""
+    tolerance: Formula = 1e-6
+    """The loop ends when no parameter moves by more than this: relative, and absolute below 1."""
+    max_rounds: Formula = 20
+    """The most solves to try."""
+
+
+class Solver(Table):
+    name: str = "auto"
+    """auto, highs, clarabel, scip, cuts, or a commercial solver that linopy knows."""
+    gap: Formula = 1e-4
+    """The relative gap at which a plan counts as optimal."""
+    time_limit: Formula | None = None
+    """Seconds after which the best plan so far is returned."""
+    threads: Formula | None = None
+    """How many threads the solver may use."""
+    method: Literal["direct", "ccg"] = "direct"
+    """Whether ambiguous scenario probabilities are dualised, or added as cuts."""
+
+
+class Spec(Table):
+    name: str = ""
+    """The model's name."""
+    description: str = ""
+    """What the model is about."""
+    sets: dict[str, Set] = {}
+    """What the model is indexed by."""
+    tables: dict[str, DataTable] = {}
+    """Files, each described once."""
+    parameters: dict[str, Parameter] = {}
+    """The data."""
+    uncertain: dict[str, Uncertain] = {}
+    """What the plan must withstand."""
+    scenarios: dict[str, Scenarios] = {}
+    """The sets whose members are scenarios."""
+    variables: dict[str, Variable] = {}
+    """The decisions."""
+    functions: dict[str, Function] = {}
+    """Formulas that are expanded where they are called."""
+    expressions: dict[str, Expression] = {}
+    """Named formulas, which the result reports."""
+    constraints: dict[str, Constraint] = {}
+    """The rules that a plan must meet."""
+    objective: Objective | None = None
+    """What makes one plan better than another. Without it, any feasible plan will do."""
+    iterate: Iterate | None = None
+    """Feeds values of the plan back into parameters until they settle."""
+    solver: Solver = Field(default_factory=Solver)
+    """How to solve. Flags override it."""
