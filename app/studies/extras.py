@@ -1,0 +1,18 @@
+"""Libraries that a plain install leaves out."""
+
+from importlib import import_module
+from importlib.util import find_spec
+from types import ModuleType
+
+from hedgespec.schemas.errors import refusal
+
+
+def check_installed(module: str, extra: str, purpose: str) -> None:
+    if find_spec(module) is None:
+        remedy = f'Install the extra "{extra}": pip install "hedgespec[{extra}]".'
+        raise refusal(f"{purpose} needs {module}, which is not installed.", remedy)
+
+
+def require(module: str, extra: str, purpose: str) -> ModuleType:
+    check_installed(module, extra, purpose)
+    return import_module(module)

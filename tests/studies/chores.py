@@ -1,0 +1,56 @@
+"""Jobs for the tests of the executor. A worker imports them by name."""
+
+import os
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+from hedgespec.schemas.errors import refusal
+
+
+@dataclass
+class Squares:
+    """Squares a number, and leaves a file for each start. Tasks in `held` wait until the folder has a file `go`."""
+
+    folder: Path
+    held: tuple = ()
+
+    def __setstate__(self, state):
+        self.__dict__.update(state)
+        with (self.folder / "unpickled").open("a") as file:
+            file.write(f"{os.getpid()}\n")
+
+    def __call__(self, task):
+        print("a library chatters")
+        (self.folder / f"start {task} {os.getpid()} {os.getppid()}").touch()
+        if task == "raise":
+            raise ZeroDivisionError("oops")
+        if task == "refuse":
+            raise refusal("No such thing.")
+        if task == "die":
+            os._exit(7)
+        if task in self.held:
+            wait_for(lambda: (self.folder / "go").exists())
+        return task * task
+
+
+def starts(folder):
+    """(task, process, parent process) for each start."""
+    return [(task, int(pid), int(parent)) for _, task, pid, parent in (f.name.split() for f in folder.glob("start *"))]
+
+
+def wait_for(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not (found := condition()):
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.02)
+    return found
+
+
+def has_ended(pid):
+    import psutil
+
+    try:
+        return psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
