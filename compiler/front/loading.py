@@ -1,0 +1,71 @@
+"""Loading a spec: its files, then its variants, then the settings, each laid over what came before."""
+
+import os
+import unicodedata
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from hedgespec.compiler.front.document import Document, Draft, in_order
+from hedgespec.compiler.front.files import find_spec, merged, read_merged
+from hedgespec.compiler.front.layers import in_full, lay
+from hedgespec.compiler.front.settings import parse_setting
+from hedgespec.compiler.front.sources import Origin, Source
+from hedgespec.compiler.front.validation import validated
+from hedgespec.compiler.front.written import Written, written
+from hedgespec.schemas.errors import Problem, Problems, did_you_mean
+
+__all__ = ["Document", "load", "parse_setting"]
+
+
+def load(
+    spec: str | Path | Mapping[str, Any],
+    settings: Mapping[str, object] | None = None,
+    data: Mapping[str, object] | None = None,
+) -> Document:
+    """`spec` is a path or a shipped name, with `@variant,...` if wanted, or the spec itself as a dict."""
+    if isinstance(spec, Mapping):
+        tree = merged(written(spec, Origin(Source("<spec>", os.getcwd(), "dict"))), [])
+        stem, chosen = "model", []
+    else:
+        file, chosen = find_spec(os.fspath(spec))
+        tree = read_merged(file)
+        stem = (file.path.stem == "model" and file.path.absolute().parent.name) or file.path.stem
+    problems = Problems()
+    with problems.collect():
+        document = Draft(with_variants(tree, chosen), stem, tuple(chosen)).document(settings or {}, data or {})
+    reported = {problem.places[:1] for problem in problems.found}
+    problems.add(*(slip for slip in _slips_in_variants(tree) if slip.places[:1] not in reported))
+    if problems.found:
+        raise in_order(problems.found)
+    return document
+
+
+def with_variants(tree: Written, chosen: list[str]) -> Written:
+    variants, spec = tree["variants"], tree.without("variants")
+    for name in (unicodedata.normalize("NFC", name) for name in chosen):
+        if name not in variants:
+            listed = f"Its variants are {', '.join(variants.entries)}." if variants.entries else "It has none."
+            raise tree.refusal(f"The spec has no variant {name!r}.", did_you_mean(name, variants.entries) + listed)
+        if variants[name].is_table:
+            spec = lay(spec, variants[name].without("description", "unit"))
+    return spec
+
+
+def _slips_in_variants(tree: Written) -> Iterator[Problem]:
+    """A misspelt key is an error even in a variant that is not asked for."""
+    variants = tree["variants"]
+    if not variants.is_table:
+        yield variants.problem("variants must be a table.", "Write each as [variants.NAME].")
+    for name, variant in variants.entries.items():
+        if not variant.is_table:
+            yield variant.problem(f"variants.{name} must be a table.", f"Write [variants.{name}], and its keys below.")
+            continue
+        for key in ("extends", "variants"):
+            if key in variant:
+                yield variant[key].problem(
+                    f"A variant cannot hold `{key}`.", "Ask for several at once: model.toml@a,b."
+                )
+        uses = {use for layer in (tree, *variants.entries.values()) for use in layer["use"].entries}
+        layer = in_full(variant, uses).without("use", "remove", "unit", "extends", "variants")
+        yield from validated(layer, partial=True)[1]
