@@ -1,0 +1,56 @@
+"""list, new and schema."""
+
+import json
+from typing import Annotated
+
+import typer
+
+from hedgespec.commands.common import JsonOption, output_option
+from hedgespec.commands.terminal import note, print_json, say, say_table
+from hedgespec.outputs import atomic, check_writable
+
+
+def list_specs(as_json: JsonOption = False) -> None:
+    """List the shipped specs, with their variants.
+
+    Example: hedgespec list
+    """
+
+
+def new(
+    name: Annotated[str, typer.Argument(metavar="NAME", help="The folder to make.")],
+    source: Annotated[str | None, typer.Option("--from", metavar="SPEC", help="The spec to copy.")] = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Write NAME/model.toml with its data, ready to solve and to edit.
+
+    Without --from it is a commented starter. Nothing is ever overwritten.
+
+    Example: hedgespec new site --from battery_year
+    """
+    from hedgespec import authoring
+
+    path = authoring.new(name, source)
+    if as_json:
+        print_json({"spec": str(path)})
+    else:
+        say(f"Wrote {path}. Next: hedgespec solve {path}")
+
+
+def schema(
+    output: Annotated[str | None, output_option("the schema to this .json file")] = None, as_json: JsonOption = False
+) -> None:
+    """Print the JSON Schema, with which editors complete and check specs.
+
+    Example: hedgespec schema -o hedgespec.schema.json
+    """
+    from hedgespec.schemas.json_schema import json_schema
+
+    content = json.dumps(json_schema(), indent=2).encode()
+    if output is not None:
+        check_writable(output, [".json"])
+        with atomic(output) as temporary:
+            temporary.write_bytes(content + b"\n")
+        note(f"Wrote {output}")
+    if as_json or output is None:
+        print_json(content)

@@ -1,0 +1,222 @@
+"""check, compile and solve."""
+
+import os
+from collections.abc import Collection, Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from hedgespec import inputs, results
+from hedgespec.commands import summaries
+from hedgespec.commands.common import (
+    EXIT_CODES,
+    FixOption,
+    GapOption,
+    JsonOption,
+    KeepOption,
+    MethodOption,
+    RollOption,
+    SetOption,
+    SolverOption,
+    SpecArgument,
+    ThreadsOption,
+    TimeLimitOption,
+    WindowOption,
+    exit_with,
+    output_option,
+)
+from hedgespec.commands.progress import live_progress
+from hedgespec.commands.terminal import note, print_json, say
+from hedgespec.outputs import atomic, check_writable
+from hedgespec.schemas.errors import Problems
+
+if TYPE_CHECKING:
+    from hedgespec.compiler.front.document import Document
+    from hedgespec.engine import Pins
+    from hedgespec.schemas.result import Result
+
+MATHS_SUFFIXES = (".tex", ".md")
+MODEL_SUFFIXES = (".lp", ".mps", ".nc", *MATHS_SUFFIXES)
+
+
+def check(
+    spec: SpecArgument,
+    settings: SetOption = None,
+    fix: FixOption = None,
+    solver: SolverOption = None,
+    method: MethodOption = None,
+    gap: GapOption = None,
+    time_limit: TimeLimitOption = None,
+    threads: ThreadsOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Validate a spec and its data, without solving.
+
+    Example: hedgespec check battery_year@robust
+    """
+    flags = {"solver": solver, "method": method, "gap": gap, "time_limit": time_limit, "threads": threads}
+    document, pins = _prepare(spec, settings, flags, fix)
+    from hedgespec import engine
+
+    with live_progress("checking"):
+        checked = engine.check_document(document)
+        if pins:  # only the compiler knows whether they fit
+            engine.compile_document(document, pins)
+    _print_notes(checked.notes)
+    for warning in checked.warnings:
+        note(f"warning: {warning}")
+    if as_json:
+        warnings = [warning.as_json() for warning in checked.warnings]
+        print_json(
+            {
+                "name": document.name,
+                "valid": True,
+                "sets": checked.sets,
+                "warnings": warnings,
+                "notes": list(checked.notes),
+            }
+        )
+    else:
+        summaries.print_checked(document, checked.sets, len(checked.warnings))
+
+
+def compile(
+    spec: SpecArgument,
+    output: Annotated[str | None, output_option("the model as .lp, .mps or .nc, or its maths as .tex or .md")] = None,
+    explain: Annotated[bool, typer.Option("--explain", help="Show each rule, and how it is rewritten.")] = False,
+    settings: SetOption = None,
+    fix: FixOption = None,
+    solver: SolverOption = None,
+    method: MethodOption = None,
+    gap: GapOption = None,
+    time_limit: TimeLimitOption = None,
+    threads: ThreadsOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Lower a spec into a solver's model, and print its class and size.
+
+    With --solver, the model is also loaded into that solver.
+
+    Example: hedgespec compile battery_year@robust --explain -o model.tex
+    """
+    flags = {"solver": solver, "method": method, "gap": gap, "time_limit": time_limit, "threads": threads}
+    document, pins = _prepare(spec, settings, flags, fix, output, MODEL_SUFFIXES)
+    from hedgespec import engine
+
+    with live_progress() as progress:
+        compiled = engine.compile_document(document, pins)
+        if solver:
+            progress(f"loading into {solver}")
+            compiled.load()
+        if output is not None:
+            progress(f"writing {output}")
+            with atomic(output) as temporary:
+                if temporary.suffix.lower() in MATHS_SUFFIXES:
+                    from hedgespec.typeset import write_maths
+
+                    write_maths(compiled, temporary, explain)
+                else:
+                    compiled.write(temporary)
+    _print_notes(compiled.notes)
+    explanation = None
+    if explain:
+        from hedgespec import typeset
+
+        explanation = typeset.explain(compiled)
+    else:
+        _print_notes(compiled.summary.warnings, "warning")
+    if as_json:
+        print_json(compiled.summary.model_dump() | ({"explanation": explanation} if explain else {}))
+    elif explanation is not None:
+        say(explanation.rstrip("\n"))
+    else:
+        summaries.print_compiled(document.name, compiled.summary)
+    if output is not None:
+        note(f"Wrote {output}")
+
+
+def solve(
+    spec: SpecArgument,
+    output: Annotated[str | None, output_option("the result as .json, .nc, .xlsx, .html or a folder of CSV")] = None,
+    settings: SetOption = None,
+    fix: FixOption = None,
+    solver: SolverOption = None,
+    method: MethodOption = None,
+    gap: GapOption = None,
+    time_limit: TimeLimitOption = None,
+    threads: ThreadsOption = None,
+    roll: RollOption = None,
+    window: WindowOption = None,
+    keep: KeepOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Solve a spec, check the plan against it, and print a summary.
+
+    Ctrl-C stops the solver, and keeps the best plan so far.
+
+    Example: hedgespec solve battery_year@robust -o report.html
+    """
+    rolling = inputs.rolling_from(roll, window, keep)
+    flags = {"solver": solver, "method": method, "gap": gap, "time_limit": time_limit, "threads": threads}
+    document, pins = _prepare(spec, settings, flags, fix, output, results.SUFFIXES)
+    with live_progress() as progress:
+        if rolling:
+            from hedgespec.studies.rolling import roll as solve_rolling
+
+            result = solve_rolling(document, *rolling, pins, progress)
+        else:
+            from hedgespec.engine import solve_document
+
+            result = solve_document(document, pins, progress)
+    _print_notes(result.notes)
+    try:
+        if output is not None:
+            _save(result, output)
+    except Exception:
+        summaries.print_result(result)  # a full disk should not also cost the answer
+        raise
+    if as_json:
+        print_json(results.to_json(result))
+    else:
+        summaries.print_result(result)
+    exit_with(result.status)
+
+
+def _prepare(
+    spec: str,
+    settings: list[str] | None,
+    flags: dict[str, Any],
+    fix: list[str] | None,
+    output: str | None = None,
+    suffixes: Collection[str] = (),
+) -> "tuple[Document, Pins | None]":
+    """Read the call, and report together all that is wrong with its spec, its pins and its output."""
+    problems = Problems()
+    files: list[str] = []
+    with problems.collect():
+        document = inputs.document_from(spec, settings, **flags)
+        files = inputs.files_read(document)
+    with problems.collect():
+        pins = inputs.pins_for(list(fix or ()))
+    if output is not None:
+        with problems.collect():
+            check_writable(output, suffixes, files)
+    problems.raise_any()
+    return document, pins
+
+
+def _save(result: "Result", output: str) -> None:
+    path = Path(output)
+    holds_something = bool(os.listdir(path)) if path.is_dir() else path.exists() and path.stat().st_size > 0
+    if holds_something and EXIT_CODES[result.status] == EXIT_CODES["stopped"]:
+        note(f"{output} is left as it was, since this run is {result.status}.")
+        return
+    with live_progress(f"writing {output}"):
+        results.write_result(result, output)
+    note(f"Wrote {output}")
+
+
+def _print_notes(notes: Iterable[str], kind: str = "note") -> None:
+    for text in notes:
+        note(f"{kind}: {text}")

@@ -1,0 +1,110 @@
+"""From the flags of a command, or the arguments of a function, to a document and its pins."""
+
+import math
+import os
+import re
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from hedgespec.schemas.errors import Problems, refusal
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from hedgespec.compiler.front.document import Document
+    from hedgespec.engine import Pins
+    from hedgespec.schemas.result import Result
+
+    Saved = Result | xr.Dataset | str | Path
+    Fix = Saved | tuple[Saved, Iterable[str]]
+
+
+def settings_from(
+    assignments: Mapping[str, object] | Iterable[str] | None = None,
+    *,
+    solver: str | None = None,
+    method: str | None = None,
+    gap: float | None = None,
+    time_limit: float | None = None,
+    threads: int | None = None,
+) -> dict[str, object]:
+    """The settings of `--set`, as texts or as a mapping, and then those of the solver's flags, which win."""
+    from hedgespec.compiler.front.loading import parse_setting
+
+    problems = Problems()
+    settings = dict(assignments) if isinstance(assignments, Mapping) else {}
+    for text in () if isinstance(assignments, Mapping) else assignments or ():
+        with problems.collect():
+            path, value = parse_setting(text)
+            settings.pop(path, None)  # settings apply in order, so a repeated one moves to the end
+            settings[path] = value
+    for flag, amount, least in (("--gap", gap, 0), ("--time-limit", time_limit, 0), ("--threads", threads, 1)):
+        if amount is not None and not least <= amount < math.inf:
+            problems.add(*refusal(f"{flag} is {amount:g}.", f"Give a finite number of at least {least}.").problems)
+    problems.raise_any()
+    flags = {"name": solver, "method": method, "gap": gap, "time_limit": time_limit, "threads": threads}
+    return settings | {f"solver.{key}": value for key, value in flags.items() if value is not None}
+
+
+def document_from(
+    spec: str | Path | dict[str, Any],
+    assignments: Mapping[str, object] | Iterable[str] | None = None,
+    *,
+    data: Mapping[str, object] | None = None,
+    solver: str | None = None,
+    method: str | None = None,
+    gap: float | None = None,
+    time_limit: float | None = None,
+    threads: int | None = None,
+) -> "Document":
+    from hedgespec.compiler.front.loading import load
+
+    settings = settings_from(assignments, solver=solver, method=method, gap=gap, time_limit=time_limit, threads=threads)
+    return load(spec, settings, data or {})
+
+
+def split_fix(text: str) -> tuple[str, list[str] | None]:
+    """RESULT or RESULT:a,b as a path and names. The colon of C:\\plans\\a.json, or of a file that exists, stays."""
+    path, colon, names = text.rpartition(":")
+    is_drive = re.fullmatch("[A-Za-z]", path) and not os.path.exists(path)
+    if not colon or is_drive or os.path.exists(text) or re.search(r"[/\\]", names):
+        return text, None
+    listed = [name.strip() for name in names.split(",") if name.strip()]
+    if not listed:
+        raise refusal(f"--fix {text} names no variable after the colon.", f"Write {path}:a,b, or only {path}.")
+    return path, listed
+
+
+def pins_for(fix: "Fix | list[Fix] | None") -> "Pins | None":
+    """The pins of `--fix`: a result, a text as the flag takes it, a pair of result and names, or a list of these."""
+    if fix is None or (isinstance(fix, list) and not fix):
+        return None
+    from hedgespec.engine import pins_from
+    from hedgespec.results import as_result
+
+    pins: dict[str, Any] = {}
+    for given in fix if isinstance(fix, list) else [fix]:
+        saved, names = (
+            split_fix(given) if isinstance(given, str) else given if isinstance(given, tuple) else (given, None)
+        )
+        pins |= pins_from(as_result(saved), None if names is None else list(names))
+    return pins
+
+
+def rolling_from(over: str | None, window: int | None, keep: int | None) -> tuple[str, int, int] | None:
+    """--roll, --window and --keep, which go together."""
+    if over is None and window is None and keep is None:
+        return None
+    if over is None or window is None or keep is None:
+        missing = [flag for flag, given in (("--roll", over), ("--window", window), ("--keep", keep)) if given is None]
+        remedy = "Give all three, as in --roll t --window 48 --keep 24."
+        raise refusal(f"A rolling horizon also needs {' and '.join(missing)}.", remedy)
+    return over, window, keep
+
+
+def files_read(document: "Document") -> list[str]:
+    """The spec's files and its data files, which no output may replace."""
+    spec = document.spec
+    declarations = [*spec.sets.values(), *spec.tables.values(), *spec.parameters.values()]
+    return [*document.sources, *(declared.file for declared in declarations if declared.file)]

@@ -1,0 +1,100 @@
+"""The arrays of a result, wherever they lie in it, with their sets."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hedgespec.schemas.result import Array, Label, Result
+
+
+@dataclass(frozen=True)
+class Named:
+    kind: str  # variable, expression, dual, ...
+    name: str
+    array: Array
+    path: tuple[str, ...]  # the keys that lead to it in the result
+
+    @property
+    def title(self) -> str:
+        """The author's name alone for what the author declared under it; else with its kind in front."""
+        return self.name if self.kind in ("variable", "expression") else f"{self.kind}.{self.name}"
+
+
+def named_arrays(result: Result) -> Iterator[Named]:
+    sections = {
+        "variable": "variables",
+        "expression": "expressions",
+        "dual": "duals",
+        "violation": "violations",
+        "worst": "worst",
+        "binding": "binding",
+        "parameter": "parameters",
+    }
+    for kind, section in sections.items():
+        for name, array in getattr(result, section).items():
+            yield Named(kind, name, array, (section, name))
+    for name, chosen in result.ranges.items():
+        yield Named("min", name, chosen.min, ("ranges", name, "min"))
+        yield Named("max", name, chosen.max, ("ranges", name, "max"))
+    for name, policy in result.policies.items():
+        yield Named("constant", name, policy.constant, ("policies", name, "constant"))
+    for name, array in result.check.probabilities.items() if result.check else ():
+        yield Named("chance", name, array, ("check", "probabilities", name))
+
+
+def probability_arrays(result: Result) -> Iterator[Named]:
+    """The worst and the nominal probabilities, which the result holds as bare lists."""
+    for kind, section in (("probability", "probabilities"), ("nominal", "nominal_probabilities")):
+        for name, values in getattr(result, section).items():
+            over = result.probability_sets.get(name, name) if kind == "probability" else name
+            if len(result.sets.get(over, ())) == len(values) > 0:
+                yield Named(kind, name, Array(dims=[over], data=np.array(values, float)), (section, name))
+
+
+def sets_of(array: Array) -> list[str]:
+    return array.sets or array.dims
+
+
+def values_of(array: Array) -> np.ndarray:
+    return np.asarray(array.data, float)
+
+
+def without_noise(values: np.ndarray) -> np.ndarray:
+    """For display only: 0 where a solver left a trace, such as 3e-11, beside values that are far larger."""
+    largest = np.abs(values[np.isfinite(values)]).max(initial=0.0)
+    return np.where(np.abs(values) < min(1e-6, max(1e-9, 1e-7 * largest)), 0.0, values)
+
+
+def labels_of(result: Result, array: Array) -> list[list[Label]]:
+    return [result.sets[name] for name in sets_of(array)]
+
+
+def kind_of_set(result: Result, name: str) -> str:
+    if name in result.set_facts:
+        return result.set_facts[name].kind
+    return "integer" if all(isinstance(member, int) for member in result.sets[name]) else "text"
+
+
+def follow(tree: Any, path: tuple[str, ...]) -> Any:
+    for key in path:
+        tree = tree[key]
+    return tree
+
+
+class UniqueNames:
+    """Hands out names that differ from each other, by more than letter case if need be, and fit a length."""
+
+    def __init__(self, taken: Any = (), *, longest: int = 200, fold_case: bool = True) -> None:
+        self.key = str.casefold if fold_case else str
+        self.taken = set(map(self.key, taken))
+        self.longest = longest
+
+    def take(self, wanted: str) -> str:
+        name, copy = wanted[: self.longest], 1
+        while self.key(name) in self.taken:
+            copy += 1
+            name = f"{wanted[: self.longest - len(str(copy)) - 1]}-{copy}"
+        self.taken.add(self.key(name))
+        return name

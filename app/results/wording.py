@@ -1,0 +1,179 @@
+"""A result in words, the same in the terminal, the workbook and the page."""
+
+import math
+from collections.abc import Iterable, Mapping
+from pathlib import PurePath
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    import numpy as np
+
+    from hedgespec.schemas.result import Array, Check, Label, Result, Row, Size, Step, Summary
+
+_STATUSES = {
+    "optimal": "no plan is better, within the gap",
+    "feasible": "this plan meets the rules, and a better one may exist",
+    "infeasible": "no plan meets all the rules",
+    "unbounded": "the objective improves without limit; a bound or a rule is missing",
+    "stopped": "the run ended without an answer",
+    "unverified": "the solver's plan failed the check; do not use it",
+}
+_STATUSES_WHEN_SAFE = {
+    "optimal": "no plan of the rewritten model is better, within the gap",
+    "infeasible": "the rewritten model has no plan; the spec as written may still have one",
+}
+_EXACTNESS = {
+    "exact": "nothing is approximated",
+    "safe": "a plan meets the spec, and a better one may exist",
+    "relaxed": "a plan may break the spec",
+}
+
+
+def number(value: float | None, digits: int = 6) -> str:
+    """For reading: grouped thousands, `digits` significant digits, and every digit before the point."""
+    if value is None or math.isnan(value):
+        return "undefined"
+    if value == 0 or not 1e-4 <= abs(value) < 1e15:
+        return f"{value + 0.0:.{min(digits, 3)}g}"
+    text = f"{value:,.{max(0, digits - 1 - math.floor(math.log10(abs(value))))}f}"
+    return text.rstrip("0").rstrip(".") if "." in text else text
+
+
+def quantity(value: float | None, unit: str) -> str:
+    return f"{number(value)} {unit}".rstrip()
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def members(at: "Mapping[str, Label]") -> str:
+    return ", ".join(f"{index} = {member}" for index, member in at.items())
+
+
+def row_name(row: "Row") -> str:
+    return f"{row.constraint} at {members(row.at)}" if row.at else row.constraint
+
+
+def status_meaning(result: "Result") -> str:
+    return (_STATUSES_WHEN_SAFE if result.exactness == "safe" else {}).get(result.status, _STATUSES[result.status])
+
+
+def exactness_meaning(exactness: str) -> str:
+    return _EXACTNESS[exactness]
+
+
+def step_place(step: "Step") -> str:
+    if not step.file:
+        return step.path
+    return f"{step.path} ({PurePath(step.file).name}{f':{step.line}' if step.line else ''})"
+
+
+def approximations(steps: "Iterable[Step]") -> list[str]:
+    """Which lines keep the model from being exact, and why: a sentence for each reason, the gravest first."""
+    places: dict[tuple[str, str], dict[str, None]] = {}
+    for step in sorted(steps, key=lambda step: step.exactness != "relaxed"):
+        if step.exactness != "exact":
+            places.setdefault((step.exactness, step.why), {})[step_place(step)] = None
+    return [f"{exactness} because of {', '.join(where)}: {why}" for (exactness, why), where in places.items()]
+
+
+def size_text(size: "Size") -> str:
+    integers = f" ({size.integers:,} integer)" if size.integers else ""
+    cones = [counted(size.cones, "cone")] if size.cones else []
+    parts = [counted(size.variables, "variable") + integers, counted(size.constraints, "constraint"), *cones]
+    return ", ".join([*parts, counted(size.nonzeros, "nonzero")])
+
+
+def model_text(model: "Summary") -> str:
+    return f"{model.kind} with {size_text(model)}"
+
+
+def check_text(check: "Check") -> str:
+    parts = [f"{counted(check.rows, 'row')} tested against the spec"] if check.rows else []
+    parts.append(f"largest violation {number(check.max_violation, 2)}")
+    if check.cone_slack is not None:
+        parts.append(f"largest cone slack {number(check.cone_slack, 2)}")
+    return f"{'passed' if check.passed else 'FAILED'}: {', '.join(parts)}"
+
+
+def bound_text(result: "Result") -> str:
+    text = quantity(result.bound, result.unit)
+    if result.objective and result.bound is not None:
+        text += f", a gap of {abs(result.objective - result.bound) / abs(result.objective):.3%}"
+    return text + (" (of the rewritten model only)" if result.exactness == "safe" else "")
+
+
+def objective_title(result: "Result") -> str:
+    return {"minimize": "Objective (minimised)", "maximize": "Objective (maximised)"}.get(
+        result.sense or "", "Objective"
+    )
+
+
+def facts(result: "Result") -> list[tuple[str, str]]:
+    """How far the answer can be trusted, and how it was reached. A blank label continues the one before it."""
+    found = [("Exactness", f"{result.exactness}: {exactness_meaning(result.exactness)}")]
+    if result.model and result.exactness != "exact":
+        found += [("", line) for line in approximations(result.model.steps)]
+    if result.sense and result.bound is not None and math.isfinite(result.bound):
+        found.append(("Bound", bound_text(result)))
+    if result.check:
+        found.append(("Check", check_text(result.check)))
+        found += [("", f"{row_name(row)} is broken by {number(row.by, 3)}") for row in result.check.breaches]
+    if result.model:
+        found.append(("Model", model_text(result.model)))
+    if result.route:
+        rounds = f", {counted(len(result.iterations), 'iteration')}" if result.iterations else ""
+        found.append(("Route", f"{result.route}{rounds}, {result.seconds:.1f} s"))
+    if result.iterate:
+        found.append(("Feedback", counted(result.iterate.rounds, "solve")))
+    return found
+
+
+def declaration_of(result: "Result", row: "Row") -> str:
+    """What the spec says where a row of the conflict comes from."""
+    rule = result.spec.get("constraints", {}).get(row.constraint)
+    if rule is not None:
+        return " ".join(str(rule.get("rule", "") if isinstance(rule, dict) else rule).split())
+    section, _, rest = row.constraint.partition(".")
+    name, _, key = rest.rpartition(".")
+    declarations = result.spec.get(section)
+    declared = declarations.get(name) if isinstance(declarations, dict) else None
+    if not isinstance(declared, dict) or key not in declared:
+        return ""
+    relation = {"min": ">=", "max": "<=", "fixed": "=="}.get(key)
+    return f"{name} {relation} {declared[key]}" if relation else f"{key} = {declared[key]}"
+
+
+def conflict_rows(result: "Result", most: int = 4) -> list[tuple[str, str, str]]:
+    """For each rule in the conflict: its name, its text, and the first `most` of its rows."""
+    groups: dict[str, list[Row]] = {}
+    for row in result.conflict:
+        groups.setdefault(row.constraint, []).append(row)
+    lines = []
+    for name, rows in groups.items():
+        more = [f"and {len(rows) - most:,} more"] if len(rows) > most else []
+        at = "; ".join([*(members(row.at) for row in rows[:most] if row.at), *more])
+        lines.append((name, declaration_of(result, rows[0]), at))
+    return lines
+
+
+def shortened(text: str, longest: int = 70) -> str:
+    line = " ".join(text.split())
+    return line if len(line) <= longest else line[: longest - 3] + "..."
+
+
+def span(values: "np.ndarray") -> str:
+    """From the lowest to the highest of the values that are defined."""
+    defined = values[values == values]
+    if not defined.size:
+        return number(None)
+    low, high = number(defined.min(), 4), number(defined.max(), 4)
+    return f"all {low}" if low == high else f"{low} to {high}"
+
+
+def broken_rules(result: "Result") -> "dict[str, Array]":
+    """The rules with a penalty that the plan does break."""
+    from hedgespec.results.arrays import values_of
+
+    return {name: array for name, array in result.violations.items() if (values_of(array) > 1e-6).any()}

@@ -1,0 +1,36 @@
+"""A result as a workbook: a summary, and a sheet for each group of dimensions."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from hedgespec.results import tables
+from hedgespec.results.arrays import Named, kind_of_set, sets_of
+from hedgespec.results.members import has_zone, times_of
+from hedgespec.results.sheets import Sheet, write_xlsx
+from hedgespec.schemas.result import Result
+
+
+def write_workbook(result: Result, path: Path) -> None:
+    arrays = [named for named in tables.tabulated(result) if named.array.dims]
+    names = [(n.title, n.kind, ", ".join(n.array.dims), n.array.unit, n.array.description) for n in arrays]
+    glossary = [Sheet("Names", ["name", "kind", "over", "unit", "description"], names)] if names else []
+    write_xlsx(path, [tables.summary(result), *_groups(result, arrays), *tables.records(result), *glossary])
+
+
+def _groups(result: Result, arrays: list[Named]) -> Iterator[Sheet]:
+    groups: dict[tuple[tuple[str, ...], tuple[str, ...]], list[Named]] = {}
+    for named in arrays:
+        groups.setdefault((tuple(named.array.dims), tuple(sets_of(named.array))), []).append(named)
+    for (dims, sets), group in sorted(groups.items(), key=lambda item: len(item[0][0])):
+        titles = [f"{named.title} [{named.array.unit}]" if named.array.unit else named.title for named in group]
+        rows = tables.long_rows([_cells(result, name) for name in sets], group)
+        yield Sheet(", ".join(dims), [*dims, *titles], rows, keys=len(dims))
+
+
+def _cells(result: Result, name: str) -> Sequence[Any]:
+    """Excel's times know no zone and nothing before March 1900, so such times stay ISO text."""
+    if kind_of_set(result, name) != "time" or has_zone(result, name):
+        return result.sets[name]
+    times = times_of(result, name)
+    return times if all(time.year > 1900 for time in times) else result.sets[name]
