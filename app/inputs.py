@@ -105,6 +105,10 @@ def rolling_from(over: str | None, window: int | None, keep: int | None) -> tupl
 
 def files_read(document: "Document") -> list[str]:
     """The spec's files and its data files, which no output may replace."""
-    spec = document.spec
-    declarations = [*spec.sets.values(), *spec.tables.values(), *spec.parameters.values()]
-    return [*document.sources, *(declared.file for declared in declarations if declared.file)]
+    sources, trees = set(), [document.draft.merged, document.tree]
+    while trees:
+        tree = trees.pop()
+        sources.add(tree.origin.source)
+        trees += tree.entries.values()
+    specs = {os.path.join(s.folder, os.path.basename(s.name)) for s in sources if s.kind in ("toml", "json")}
+    return [*sorted(specs), *document.files()]

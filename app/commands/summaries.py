@@ -112,11 +112,10 @@ def _rows(result: "Result", name: str, array: "Array") -> Iterator[tuple[str, ..
     values = without_noise(values_of(array))
     description = wording.shortened(array.description)
     if not _is_small(array):
-        yield f"{name}[{', '.join(array.dims)}]", wording.span(values), array.unit, description
+        yield wording.entry(name, array.dims), wording.span(values), array.unit, description
         return
     for position, at in enumerate(product(*labels_of(result, array))):
-        entry = f"{name}[{', '.join(map(str, at))}]" if at else name
-        yield entry, number(values.flat[position]), array.unit, "" if position else description
+        yield wording.entry(name, at), number(values.flat[position]), array.unit, "" if position else description
 
 
 def _print_probabilities(result: "Result") -> None:

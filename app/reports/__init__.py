@@ -1,1 +1,1 @@
-"""Pages, workbooks and terminal summaries."""
+"""Pages that work offline. `kit` has the parts of which every page is made, and `charts` its charts."""

@@ -21,7 +21,6 @@ def to_plain(result: Result) -> dict[str, Any]:
     plain = result.model_dump()
     for named in named_arrays(result):
         follow(plain, named.path[:-1])[named.path[-1]] = _plain_array(named.array)
-    plain["spec"] = _spell_infinities(plain["spec"])
     return {key: value for key, value in plain.items() if key in _ALWAYS or value not in (None, "", [], {})}
 
 
@@ -102,12 +101,3 @@ def _read_array(result: Result, array: Array, plain: dict[str, Any]) -> np.ndarr
 
 def _listed(values: np.ndarray | np.generic) -> Any:
     return (values + 0.0 if values.dtype.kind == "f" else values).tolist()  # the sum turns -0.0 into 0.0
-
-
-def _spell_infinities(value: Any) -> Any:
-    """In a spec, "inf" in quotes means what inf does, and JSON can hold it."""
-    if isinstance(value, dict):
-        return {key: _spell_infinities(item) for key, item in value.items()}
-    if isinstance(value, list):
-        return [_spell_infinities(item) for item in value]
-    return str(value) if isinstance(value, float) and math.isinf(value) else value

@@ -1,7 +1,7 @@
 """A result in words, the same in the terminal, the workbook and the page."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import PurePath
 from typing import TYPE_CHECKING
 
@@ -49,6 +49,10 @@ def counted(count: int, noun: str) -> str:
 
 def members(at: "Mapping[str, Label]") -> str:
     return ", ".join(f"{index} = {member}" for index, member in at.items())
+
+
+def entry(name: str, at: "Sequence[Label]") -> str:
+    return f"{name}[{', '.join(map(str, at))}]" if at else name
 
 
 def row_name(row: "Row") -> str:

@@ -1,0 +1,145 @@
+"""Which charts show a group of arrays. It follows from their sets, units and sizes, never from their names."""
+
+import json
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hedgespec.reports.kit import Axis, Block, Chart, Paragraph, Series, axis_of
+from hedgespec.results.arrays import Named, kind_of_set, sets_of, values_of, without_noise
+from hedgespec.schemas.result import Array, Range, Result
+
+MOST_LINES = 12  # a set with more members is chosen from, and not drawn all at once
+MOST_TOGETHER = 6  # arrays in one chart
+MOST_BARS = 120
+WIDEST_RATIO = 25  # between the peaks of two arrays in one chart; beyond it the smaller would look flat
+MOST_VALUES = 400_000  # of one array
+MOST_CHARTS = 40  # in one section
+
+
+@dataclass(frozen=True)
+class Laid:
+    """An array with its dimensions in a chart's order: those to choose from, and last the one to run along."""
+
+    x: Axis
+    choices: tuple[Axis, ...]
+    values: np.ndarray
+    ordered: bool
+    splits: bool  # whether the last of `choices` may be drawn as a series for each member
+    cut: str  # what was left out to keep the page small
+
+
+class Arranger:
+    def __init__(self, result: Result) -> None:
+        self.result = result
+        formulas = json.dumps(
+            [result.spec.get(key) for key in ("variables", "expressions", "constraints")], ensure_ascii=False
+        )
+        stepped = set(re.findall(r"[\[,]\s*([\w.]+)\s*[-+]", formulas))  # as in level[t-1]
+        cyclic = {
+            name
+            for name, declared in result.spec.get("sets", {}).items()
+            if isinstance(declared, dict) and declared.get("cyclic")
+        }
+        self.ordered = stepped | cyclic | {name for name in result.sets if kind_of_set(result, name) == "time"}
+
+    def charts(self, arrays: Sequence[Named]) -> list[Block]:
+        """Arrays that share their sets and unit, and are of like size, share a chart."""
+        groups: list[list[tuple[Named, Laid]]] = []
+        flat = []
+        for named in (named for named in arrays if named.array.dims and values_of(named.array).size):
+            laid = self.lay(named.array)
+            if not _peak(without_noise(values_of(named.array))):
+                flat.append(named.name)
+            elif group := next((group for group in groups if _fits(group, named, laid)), None):
+                group.append((named, laid))
+            else:
+                groups.append([(named, laid)])
+        groups.sort(key=lambda group: (group[0][1].ordered, len(group[0][1].x.labels) > 100))
+        charts = [_split(*group[0]) if group[0][1].splits else _together(group) for group in groups]
+        blocks: list[Block] = list(charts[:MOST_CHARTS])
+        if flat:
+            blocks.append(Paragraph(f"Zero or undefined throughout: {', '.join(flat)}."))
+        if undrawn := charts[MOST_CHARTS:]:
+            blocks.append(Paragraph(f"Not drawn, for room: {'; '.join(chart.title for chart in undrawn)}."))
+        return blocks
+
+    def band(self, name: str, chosen: Range) -> Chart:
+        low, high = self.lay(chosen.min), self.lay(chosen.max)
+        series = [Series(name, high.values, "band", lower=low.values)]
+        if not high.ordered:
+            series = [Series("from", low.values, "bar"), Series("to", high.values, "bar")]
+        caption = f"{chosen.max.description} {high.cut}".strip()
+        return Chart(name, high.x, series, chosen.max.unit, caption, high.choices)
+
+    def lay(self, array: Array) -> Laid:
+        sets = sets_of(array)
+        along = max(range(len(sets)), key=lambda n: (*self._fitness_as_axis(sets[n]), n))
+        others = sorted(set(range(len(sets))) - {along}, key=lambda n: (self._splits(sets[n]), n))
+        values = without_noise(values_of(array)).transpose(*others, along)
+        ordered = self._is_ordered(sets[along])
+        axes = [replace(axis_of(self.result, sets[n], ordered=False), name=array.dims[n]) for n in others]
+        axes.append(axis_of(self.result, sets[along], ordered))
+        cuts = []
+        for position, axis in enumerate(axes):
+            room = max(1, MOST_VALUES * len(axis.labels) // max(1, values.size))
+            if room < len(axis.labels):
+                values = values.take(range(room), position)
+                axes[position] = replace(axis, labels=axis.labels[:room])
+                cuts.append(f"Only the first {room:,} of {len(axis.labels):,} members of {axis.name} are shown.")
+        splits = bool(others) and self._splits(sets[others[-1]])
+        return Laid(axes[-1], tuple(axes[:-1]), values, ordered, splits, " ".join(cuts))
+
+    def _is_scenarios(self, name: str) -> bool:
+        return name in self.result.set_facts and self.result.set_facts[name].scenarios
+
+    def _is_ordered(self, name: str) -> bool:
+        numbered = kind_of_set(self.result, name) == "integer" and len(self.result.sets[name]) > MOST_LINES
+        return not self._is_scenarios(name) and (name in self.ordered or numbered)
+
+    def _splits(self, name: str) -> bool:
+        return not self._is_scenarios(name) and len(self.result.sets[name]) <= MOST_LINES
+
+    def _fitness_as_axis(self, name: str) -> tuple[bool, bool, bool, bool, int]:
+        size = len(self.result.sets[name])
+        return size > 1, not self._is_scenarios(name), name in self.ordered, self._is_ordered(name), size
+
+
+def _peak(values: np.ndarray) -> float:
+    return float(np.abs(values[np.isfinite(values)]).max(initial=0.0))
+
+
+def _fits(group: list[tuple[Named, Laid]], named: Named, laid: Laid) -> bool:
+    first, other = group[0]
+    if laid.splits or other.splits or len(group) >= MOST_TOGETHER or named.array.unit != first.array.unit:
+        return False
+    peaks = [_peak(laid.values), *(_peak(member.values) for _, member in group)]
+    return (laid.x, laid.choices) == (other.x, other.choices) and max(peaks) <= WIDEST_RATIO * min(peaks)
+
+
+def _series(name: str, values: np.ndarray, laid: Laid, among: int) -> Series:
+    if not laid.ordered:
+        return Series(name, values, "bar" if among * values.shape[-1] <= MOST_BARS else "points")
+    return Series(name, values, "steps" if np.array_equal(values, values.round()) else "line")
+
+
+def _together(group: list[tuple[Named, Laid]]) -> Chart:
+    first, laid = group[0]
+    series = [_series(named.name, member.values, member, len(group)) for named, member in group]
+    described = [
+        named.array.description if len(group) == 1 else f"{named.name}: {named.array.description.rstrip('.')}."
+        for named, _ in group
+        if named.array.description
+    ]
+    title = ", ".join(named.name for named, _ in group)
+    return Chart(title, laid.x, series, first.array.unit, " ".join([*described, laid.cut]).strip(), laid.choices)
+
+
+def _split(named: Named, laid: Laid) -> Chart:
+    *choices, by = laid.choices
+    names = [f"{by.name} = {label}" if isinstance(label, int) else str(label) for label in by.labels]
+    series = [_series(name, laid.values[..., n, :], laid, len(names)) for n, name in enumerate(names)]
+    caption = f"{named.array.description} {laid.cut}".strip()
+    return Chart(f"{named.name} by {by.name}", laid.x, series, named.array.unit, caption, choices)

@@ -1,0 +1,187 @@
+"""The page of a solve."""
+
+from collections.abc import Sequence
+from itertools import product
+
+import numpy as np
+
+from hedgespec.reports.arranging import Arranger
+from hedgespec.reports.kit import (
+    Axis,
+    Badge,
+    Block,
+    Card,
+    Cards,
+    Chart,
+    Facts,
+    Paragraph,
+    Section,
+    Series,
+    Table,
+    Tone,
+    axis_of,
+    page,
+)
+from hedgespec.results import tables, wording
+from hedgespec.results.arrays import Named, UniqueNames, labels_of, named_arrays, values_of, without_noise
+from hedgespec.results.wording import number
+from hedgespec.schemas.result import Result, Row
+
+MOST_CARDS = 9
+FEW = 4  # an array with at most this many entries reads better as rows of a table than as a chart
+_TONES: dict[str, Tone] = {
+    "optimal": "good",
+    "feasible": "caution",
+    "exact": "good",
+    "safe": "caution",
+    "relaxed": "caution",
+}
+
+
+def solve_page(result: Result) -> str:
+    arranger = Arranger(result)
+
+    def shown(*kinds: str) -> list[Block]:
+        return _arrays(arranger, [named for named in named_arrays(result) if named.kind in kinds])
+
+    broken = [Named("violation", name, array, ()) for name, array in wording.broken_rules(result).items()]
+    prices = "What one more unit on a rule's right-hand side adds to the objective"
+    sections = [
+        Section("", _headline(result)),
+        Section("Conflict", _conflict(result), "These rules cannot hold together. Loosen one, or correct its data."),
+        Section("Objective", _terms(result)),
+        Section("Ranges", _ranges(arranger), "The plan chooses these ranges, and withstands every value in them."),
+        Section("Plan", shown("variable"), _plan_lead(result)),
+        Section("Expressions", shown("expression")),
+        Section("Broken rules", _arrays(arranger, broken), "By how much the plan breaks rules that have a penalty."),
+        Section("Worst case", [*_probabilities(result), *shown("worst")], "What the objective is hedged against."),
+        Section("Prices", shown("dual"), prices + (", with the integers fixed." if result.integers_fixed else ".")),
+        Section("Convergence", _convergence(result)),
+        Section("Check", [Facts(wording.facts(result)), *_chances(arranger), *map(Paragraph, result.notes)]),
+        Section("Model", _model(result)),
+    ]
+    badges = [Badge(word, _TONES.get(word, "bad")) for word in (result.status, result.exactness)]
+    if result.check:
+        badges.append(Badge("check passed", "good") if result.check.passed else Badge("check failed", "bad"))
+    return page(result.name or "Result", sections, result.description, badges)
+
+
+def _headline(result: Result) -> list[Block]:
+    blocks: list[Block] = []
+    if result.status != "optimal":
+        text = f"{result.status.capitalize()}: {wording.status_meaning(result)}. {result.message}"
+        blocks.append(Paragraph(text.strip(), _TONES.get(result.status, "bad")))
+    cards = [
+        Card(name, number(float(without_noise(values_of(array)))), array.unit, array.description)
+        for name, array in result.variables.items()
+        if not array.dims
+    ]
+    if result.sense and result.objective is not None:
+        description = result.spec.get("objective", {}).get("description", "")
+        cards.insert(0, Card(wording.objective_title(result), number(result.objective), result.unit, description))
+    return [*blocks, Cards(cards[:MOST_CARDS])] if cards else blocks
+
+
+def _conflict(result: Result) -> list[Block]:
+    rows = wording.conflict_rows(result, most=24)
+    return [Table(["Rule", "As written", "At"], rows, code=[1])] if rows else []
+
+
+def _terms(result: Result) -> list[Block]:
+    if len(result.terms) < 2:
+        return []
+    names = UniqueNames(fold_case=False)
+    x = Axis("", [names.take(" ".join(term.name.split())) for term in result.terms])
+    values = without_noise(np.array([term.value for term in result.terms], float))
+    title = f"The terms that add up to {wording.quantity(result.objective, result.unit)}"
+    return [Chart(title, x, [Series("term", values, "bar")], result.unit, horizontal=True)]
+
+
+def _ranges(arranger: Arranger) -> list[Block]:
+    ranges = {name: chosen for name, chosen in arranger.result.ranges.items() if values_of(chosen.min).size}
+    blocks: list[Block] = [arranger.band(name, chosen) for name, chosen in ranges.items() if chosen.min.dims]
+    rows = [(name, float(r.min.data), float(r.max.data), r.max.unit) for name, r in ranges.items() if not r.min.dims]
+    return [Table(["Name", "From", "To", "Unit"], rows), *blocks] if rows else blocks
+
+
+def _plan_lead(result: Result) -> str:
+    if not result.policies:
+        return ""
+    where = "at the mean of the uncertain values, or else in the middle of their set"
+    return f"What adapts ({', '.join(result.policies)}) is shown {where}."
+
+
+def _arrays(arranger: Arranger, arrays: Sequence[Named]) -> list[Block]:
+    """A table of the single numbers and the shortest arrays, and charts of the rest."""
+    rows = []
+    for named in (named for named in arrays if values_of(named.array).size <= FEW):
+        values = without_noise(values_of(named.array))
+        for position, at in enumerate(product(*labels_of(arranger.result, named.array))):
+            description = "" if position else named.array.description
+            rows.append((wording.entry(named.name, at), float(values.flat[position]), named.array.unit, description))
+    charts = arranger.charts([named for named in arrays if values_of(named.array).size > FEW])
+    return [Table(["Name", "Value", "Unit", "Description"], rows), *charts] if rows else charts
+
+
+def _probabilities(result: Result) -> list[Block]:
+    charts: list[Block] = []
+    for name, worst in result.probabilities.items():
+        over = result.probability_sets.get(name, name)
+        if over in result.sets:
+            nominal = result.nominal_probabilities.get(over)
+            series = [Series("nominal", nominal, "bar", colour=8)] if nominal else []
+            series.append(Series("worst", without_noise(np.array(worst, float)), "bar", colour=3))
+            title = f"Probabilities of {over}" + ("" if name == over else f", for {name}")
+            charts.append(Chart(title, axis_of(result, over, ordered=False), series, "probability"))
+    return charts
+
+
+def _convergence(result: Result) -> list[Block]:
+    blocks: list[Block] = []
+    if result.iterations:
+        x = Axis("iteration", range(1, len(result.iterations) + 1), "number")
+        series = [
+            Series(side, [getattr(step, side) for step in result.iterations], "curve") for side in ("upper", "lower")
+        ]
+        blocks.append(Chart("Bounds on the objective", x, series, result.unit, "Column-and-constraint generation"))
+    if result.iterate:
+        blocks.append(Table(["Solve", "Name", "Value"], list(tables.feedback_rows(result)), "Feedback"))
+    return blocks
+
+
+def _chances(arranger: Arranger) -> list[Block]:
+    chances = [named for named in named_arrays(arranger.result) if named.kind == "chance"]
+    lead = Paragraph("The probability with which each chance constraint is sure to hold:")
+    return [lead, *_arrays(arranger, chances)] if chances else []
+
+
+def _model(result: Result) -> list[Block]:
+    """What a reader needs to know which model this was, folded away."""
+    scalars = [
+        (name, float(a.data), a.unit, a.description)
+        for name, a in result.parameters.items()
+        if not a.dims and not _declared(result, "parameters", name).get("in")
+    ]
+    rules = [
+        (
+            name,
+            wording.declaration_of(result, Row(constraint=name)),
+            _declared(result, "constraints", name).get("description", ""),
+        )
+        for name in result.spec.get("constraints", {})
+    ]
+    steps = [
+        (wording.step_place(s), s.rewrite, s.exactness, s.why) for s in (result.model.steps if result.model else ())
+    ]
+    found = [
+        Table(["Name", "Value", "Unit", "Description"], scalars, "Parameters", folded=True),
+        Table(["Name", "Rule", "Description"], rules, "Constraints", code=[1], folded=True),
+        Table(["Declaration", "Rewrite", "Exactness", "Why"], steps, "Rewrites", folded=True),
+        Table(["File", "SHA-256"], list(result.digests.items()), "Data files", code=[1], folded=True),
+    ]
+    return [table for table in found if table.rows]
+
+
+def _declared(result: Result, section: str, name: str) -> dict[str, str]:
+    declared = result.spec.get(section, {}).get(name)
+    return declared if isinstance(declared, dict) else {}
