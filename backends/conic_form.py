@@ -1,0 +1,88 @@
+"""A continuous program as Clarabel takes it:  A x + s = b,  with s in a product of cones."""
+
+from dataclasses import dataclass
+
+import clarabel
+import numpy as np
+from scipy.sparse import csr_array, diags_array, eye_array, vstack
+
+from hedgespec.backends.programs import largest_terms, owners
+from hedgespec.compiler.program import Cones, Program
+
+
+@dataclass(frozen=True)
+class Point:
+    x: np.ndarray
+    row_duals: np.ndarray
+    cone_duals: tuple[np.ndarray, ...]
+    bound: float
+
+
+class ConicForm:
+    """With a `guide`, a rough solution, everything is measured in units of its size there."""
+
+    def __init__(self, program: Program, guide: np.ndarray | None = None) -> None:
+        self.program = program
+        columns = len(program.cost)
+        self.units = np.ones(columns) if guide is None else np.maximum(1, np.abs(guide))
+        linear = vstack([program.matrix, eye_array(columns)], format="csr")
+        low, high = np.r_[program.row_lower, program.lower], np.r_[program.row_upper, program.upper]
+        equal = low == high
+        sides = [np.flatnonzero(mask) for mask in (equal, ~equal & (high < 1e20), ~equal & (low > -1e20))]
+        self.rows = np.concatenate(sides)
+        signs = np.repeat([1.0, 1.0, -1.0], [len(side) for side in sides])
+        limits = np.where(signs > 0, high[self.rows], low[self.rows])
+        linear = linear[self.rows]
+        if guide is None:
+            self.weights = signs / np.maximum(1, np.abs(limits) / 1e4)  # a far limit would loosen every tolerance
+        else:
+            self.weights = signs / np.maximum(largest_terms(linear, self.units), np.abs(limits)).clip(1e-6)
+        self.maps = [_standard_map(family, guide) for family in program.cones]
+        pairs = list(zip(self.maps, program.cones, strict=True))
+        blocks = [diags_array(self.weights) @ linear, *(-(mapping @ family.matrix) for mapping, family in pairs)]
+        self.matrix = (vstack(blocks, format="csr") @ diags_array(self.units)).tocsc()
+        self.matrix.sort_indices()
+        self.limits = np.concatenate([self.weights * limits, *(mapping @ family.constant for mapping, family in pairs)])
+        self.cones = [clarabel.ZeroConeT(len(sides[0])), clarabel.NonnegativeConeT(len(self.rows) - len(sides[0]))]
+        for family in program.cones:
+            if family.kind == "exponential":
+                self.cones += [clarabel.ExponentialConeT()] * len(family)
+            else:
+                self.cones += map(clarabel.SecondOrderConeT, np.diff(family.starts).tolist())
+        cost = program.cost * self.units
+        squares = np.zeros(columns) if program.squares is None else 2 * program.squares * self.units**2
+        self.cost_unit = 1.0 if guide is None else float(max(np.abs(cost).max(), squares.max())) or 1.0
+        self.cost, self.hessian = cost / self.cost_unit, diags_array(squares / self.cost_unit).tocsc()
+
+    def point(self, found: clarabel.DefaultSolution) -> Point:
+        program = self.program
+        duals = np.array(found.z) * self.cost_unit
+        linear, *conic = np.split(duals, np.cumsum([len(self.rows), *(mapping.shape[0] for mapping in self.maps)])[:-1])
+        count = len(program.row_lower)
+        return Point(
+            x=np.clip(np.array(found.x) * self.units, program.lower, program.upper),
+            row_duals=np.bincount(self.rows, -self.weights * linear, count)[:count].astype(float),
+            cone_duals=tuple(mapping.T @ part for mapping, part in zip(self.maps, conic, strict=True)),
+            bound=found.obj_val_dual * self.cost_unit + program.offset,
+        )
+
+
+def _standard_map(family: Cones, guide: np.ndarray | None) -> csr_array:
+    """The linear map from a family's entries to those of Clarabel's own cones.
+
+    s0 * s1 >= |t|^2  is  a s0 + b s1 >= |(a s0 - b s1, 2 sqrt(a b) t)|  for any a, b > 0. Digits cancel unless a s0
+    and b s1 are alike.
+    """
+    count, heads = len(family.constant), family.starts[:-1]
+    sizes = np.ones(count)
+    if not count:
+        return csr_array((0, 0))
+    if guide is not None:
+        sizes = np.abs(family.matrix @ guide + family.constant)
+    if family.kind != "rotated":
+        return diags_array(1 / np.maximum.reduceat(sizes, heads).clip(1)[owners(family)]).tocsr()
+    first, second = 1 / sizes[heads].clip(1e-3), 1 / sizes[heads + 1].clip(1e-3)
+    diagonal = 2 * np.sqrt(first * second)[owners(family)]
+    diagonal[heads], diagonal[heads + 1] = first, -second
+    across = csr_array((np.r_[second, first], (np.r_[heads, heads + 1], np.r_[heads + 1, heads])), (count, count))
+    return (diags_array(diagonal) + across).tocsr()

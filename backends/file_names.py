@@ -1,0 +1,47 @@
+"""Names that every reader of LP and MPS files accepts."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+
+LONGEST = 200  # readers stop at 255, and a suffix may follow
+
+_BRACKETS = str.maketrans("[]", "()", "'\"")
+_ILLEGAL = re.compile(r"[^A-Za-z0-9_(),.\n]")
+_WORDS = (
+    "bin|binaries|binary|bound|bounds|end|free|gen|general|generals|int|integer|integers|lazy|max|maximi[sz]e|maximum|"
+    r"min|minimi[sz]e|minimum|s1|s2|semi|semis|sos|st\.?|s\.t\.|subject|such|user|"
+    "name|objsense|objname|rows|columns|rhs|ranges|quadobj|qmatrix|qcmatrix|qsection|csection|sets|endata|marker"
+)
+# What a reader would take for a number or a keyword. C reads the start of "inflow" as infinity.
+_MISLEADING = re.compile(rf"^(?=[\d.,()]|e\d|inf|nan|(?:{_WORDS})?$)", re.IGNORECASE | re.MULTILINE)
+
+
+def legal_names(names: Sequence[str]) -> list[str]:
+    """`flow[Zürich, new york]` becomes `flow(Zurich,new_york)`. A name that is taken gets ~2, ~3 and so on."""
+    if not len(names):
+        return []
+    text = "\n".join(names)  # one pass over one string is many times quicker than a pass over each
+    if text.count("\n") >= len(names):
+        text = "\n".join(name.replace("\n", " ") for name in names)
+    text = unicodedata.normalize("NFKD", text).replace(", ", ",").translate(_BRACKETS)
+    legal = _MISLEADING.sub("_", _ILLEGAL.sub(_spelled, text)).split("\n")
+    if max(map(len, legal)) > LONGEST:
+        legal = [name[:LONGEST] for name in legal]
+    return legal if len(set(legal)) == len(legal) else _numbered(legal)
+
+
+def _spelled(match: re.Match[str]) -> str:
+    character = match[0]
+    if unicodedata.combining(character):
+        return ""
+    return f"u{ord(character):04x}" if character.isalnum() else "_"
+
+
+def _numbered(names: list[str]) -> list[str]:
+    counts: dict[str, int] = {}
+    unique = []
+    for name in names:
+        counts[name] = count = counts.get(name, 0) + 1
+        unique.append(name if count == 1 else f"{name}~{count}")
+    return unique

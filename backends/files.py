@@ -1,0 +1,31 @@
+"""Write a program as a file that other solvers read. A file holds the whole model, or is not written."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from hedgespec.backends.file_model import file_model
+from hedgespec.backends.lp_file import write_lp
+from hedgespec.backends.mps_file import write_mps
+from hedgespec.compiler.program import Program
+from hedgespec.schemas.errors import refusal
+
+WRITERS = {".lp": write_lp, ".mps": write_mps}
+
+
+def write_model(
+    path: str | Path, program: Program, column_names: Sequence[str], row_names: Sequence[str], maximise: bool = False
+) -> None:
+    """The suffix chooses the format. With `maximise`, the file maximises the negative of the program's objective."""
+    suffix = Path(path).suffix.lower()
+    if suffix not in WRITERS:
+        raise refusal(f"A model cannot be written as '{suffix}'.", f"Use {' or '.join(WRITERS)}.")
+    if program.kind.endswith("EXP"):
+        message = f"The model has exponential cones, which a {suffix} file cannot hold."
+        raise refusal(message, "Solve it with hedgespec, or write it as .tex or .md.")
+    model = file_model(program, column_names, row_names, maximise)
+    try:
+        with open(path, "w", encoding="ascii", newline="\n") as file:
+            WRITERS[suffix](file, model)
+    except ValueError as error:
+        Path(path).unlink()
+        raise refusal(f"A {suffix} file cannot hold the model: {error}.", "Write it as .lp.") from None

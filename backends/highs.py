@@ -1,0 +1,109 @@
+"""HiGHS: linear, mixed-integer linear and quadratic programs."""
+
+from collections.abc import Callable
+from typing import Any
+
+import highspy
+import numpy as np
+from highspy import HighsModelStatus as Status
+
+from hedgespec.backends.programs import no_cone_duals, rounded
+from hedgespec.backends.run import News, Run
+from hedgespec.backends.settings import Settings
+from hedgespec.compiler.program import Program, Solution
+
+NAME = "HiGHS"
+ACCEPTS = frozenset({"LP", "MILP", "QP"})
+
+
+def load(program: Program, settings: Settings) -> highspy.Highs:
+    highs = highspy.Highs()
+    configure(highs, output_flag=False, threads=settings.threads or 0)
+    configure(highs, small_matrix_value=1e-12, large_matrix_value=np.inf)  # by default it drops 1e-9 and refuses 1e15
+    configure(highs, mip_rel_gap=0.99 * settings.gap, mip_abs_gap=1e-9)
+    matrix = program.matrix
+    rows, columns = matrix.shape
+    status = highs.passModel(
+        columns, rows, matrix.nnz, int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize),
+        program.offset, program.cost, program.lower, program.upper, program.row_lower, program.row_upper,
+        matrix.indptr, matrix.indices, matrix.data, _integrality(program),
+    )  # fmt: skip
+    if status == highspy.HighsStatus.kError:
+        raise ValueError("it refused a number in the model as too large")
+    if program.squares is not None:
+        squared = np.flatnonzero(program.squares)
+        starts = np.searchsorted(squared, np.arange(columns + 1))
+        triangular = int(highspy.HessianFormat.kTriangular)
+        highs.passHessian(columns, len(squared), triangular, starts, squared, 2 * program.squares[squared])
+        configure(highs, qp_regularization_value=1e-12)  # the default shifts the duals by 1e-7 * x
+    return highs
+
+
+def _integrality(program: Program) -> np.ndarray:
+    flags = np.zeros(len(program.cost), np.int32)  # pages that are never written take no memory
+    flags[np.flatnonzero(program.integer)] = 1
+    return flags
+
+
+def configure(highs: highspy.Highs, **options: Any) -> None:
+    for name, value in options.items():
+        highs.setOptionValue(name, value)
+
+
+def tighten(highs: highspy.Highs) -> None:
+    configure(highs, mip_feasibility_tolerance=1e-9, primal_feasibility_tolerance=1e-9, dual_feasibility_tolerance=1e-9)
+
+
+def wants_interior_point(program: Program) -> bool:
+    """The simplex method slows down on large programs whose bases fill in."""
+    return program.kind == "LP" and program.matrix.shape[0] > 5_000 and program.matrix.nnz > 200_000
+
+
+def solve(program: Program, run: Run) -> Solution:
+    highs = load(program, run.settings)
+    if run.careful:
+        tighten(highs)
+        configure(highs, presolve="off")
+    elif wants_interior_point(program):
+        configure(highs, solver="ipm")
+    if program.integer.any():
+        watch(highs, lambda x: run.tell(News(guess=x)), lambda bound: run.tell(News(bound=bound)))
+        if run.start is not None and run.start.x is not None:
+            suggest(highs, run.start.x)
+    highs.run()
+    return answer(highs, program)
+
+
+def suggest(highs: highspy.Highs, x: np.ndarray) -> None:
+    highs.setSolution(len(x), np.arange(len(x), dtype=np.int32), x)
+
+
+def watch(highs: highspy.Highs, on_plan: Callable[[np.ndarray], None], on_bound: Callable[[float], None]) -> None:
+    """Pass on each incumbent and each better bound of the branch and bound."""
+    best = -np.inf
+
+    def pass_bound(event: Any) -> None:
+        nonlocal best
+        if best < event.data_out.mip_dual_bound < np.inf:
+            best = event.data_out.mip_dual_bound
+            on_bound(best)
+
+    highs.cbMipImprovingSolution.subscribe(lambda event: on_plan(np.array(event.data_out.mip_solution)))
+    highs.cbMipInterrupt.subscribe(pass_bound)
+
+
+def answer(highs: highspy.Highs, program: Program) -> Solution:
+    status = highs.getModelStatus()
+    if status == Status.kInfeasible:
+        return Solution("infeasible")
+    if status in (Status.kUnbounded, Status.kUnboundedOrInfeasible):
+        return Solution("unbounded")
+    if status != Status.kOptimal:
+        return Solution("stopped", message=f"HiGHS ended with the status '{highs.modelStatusToString(status)}'.")
+    found = highs.getSolution()
+    x = np.array(found.col_value)
+    if program.integer.any():
+        return Solution("optimal", x, program.value(x), highs.getInfo().mip_dual_bound)
+    x = rounded(program, x)
+    value = program.value(x)
+    return Solution("optimal", x, value, value, np.array(found.row_dual), no_cone_duals(program))

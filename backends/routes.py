@@ -1,0 +1,101 @@
+"""Which solvers a program goes to, and in what order."""
+
+from importlib import import_module
+from typing import Any, Protocol, cast
+
+import numpy as np
+
+from hedgespec.backends.programs import is_discrete, is_linear
+from hedgespec.backends.run import Run
+from hedgespec.backends.settings import Settings
+from hedgespec.compiler.program import Program, Solution
+from hedgespec.schemas.errors import did_you_mean, refusal
+
+OPEN = ("highs", "clarabel", "scip", "cuts")
+COMMERCIAL = ("gurobi", "cplex", "xpress", "mosek", "copt", "knitro", "mindopt")
+NAME_KEY = ("solver", "name")
+
+IN_WORDS = {
+    "LP": "linear",
+    "QP": "quadratic",
+    "SOCP": "second-order cone",
+    "EXP": "exponential cone",
+}
+
+
+class Backend(Protocol):
+    """A module that wraps one solver. `unbounded` from its `solve` may still mean infeasible."""
+
+    NAME: str
+    ACCEPTS: frozenset[str]  # values of Program.kind, and SOS1 for exclusive pairs
+
+    def load(self, program: Program, settings: Settings) -> Any: ...
+    def solve(self, program: Program, run: Run) -> Solution: ...
+
+
+def backend(name: str) -> Backend:
+    """Imports only that solver."""
+    if name in COMMERCIAL:
+        return cast(Backend, import_module("hedgespec.backends.commercial").Commercial(name))
+    return cast(Backend, import_module(f"hedgespec.backends.{name}"))
+
+
+def accepts(name: str, program: Program) -> bool:
+    return {program.kind, *(() if program.exclusive is None else ("SOS1",))} <= backend(name).ACCEPTS
+
+
+def routes(program: Program, settings: Settings) -> list[str]:
+    """The back ends to try in turn, until one reaches a verdict."""
+    if settings.solver.lower() != "auto":
+        return [_named(settings.solver.lower(), program)]
+    return (["relaxation"] if worth_relaxing(program) else []) + solvers_for(program)
+
+
+def solvers_for(program: Program) -> list[str]:
+    if program.kind == "LP":
+        return ["highs", "clarabel"]
+    if program.kind == "QP":
+        return ["clarabel", "highs", "cuts"]
+    if not is_discrete(program):
+        return ["clarabel", "cuts"]
+    if program.exclusive is not None:
+        return ["scip"]
+    if program.kind == "MILP":
+        return ["highs", "scip"]
+    if program.kind == "MIEXP":
+        return ["cuts"]
+    return ["cuts", "scip"] if _few_curves(program) else ["scip", "cuts"]
+
+
+def _few_curves(program: Program) -> bool:
+    squares = 0 if program.squares is None else np.count_nonzero(program.squares)
+    return 20 * (squares + sum(map(len, program.cones))) <= program.matrix.shape[0]
+
+
+def switches(program: Program) -> np.ndarray:
+    """The integer columns that carry no cost."""
+    costless = program.integer & (program.cost == 0)
+    return costless if program.squares is None else costless & (program.squares == 0)
+
+
+def worth_relaxing(program: Program) -> bool:
+    """Whether dropping the switches leaves a much easier program."""
+    if program.integer.all():
+        return False
+    dropped = np.count_nonzero(switches(program)) + (0 if program.exclusive is None else len(program.exclusive))
+    kept = np.count_nonzero(program.integer & ~switches(program))
+    return bool(dropped > (10 if is_linear(program) else 1) * kept)
+
+
+def _named(name: str, program: Program) -> str:
+    known = ("auto", *OPEN, *COMMERCIAL)
+    if name not in known:
+        remedy = f"{did_you_mean(name, known)}The solvers are {', '.join(known)}."
+        raise refusal(f"There is no solver called {name}.", remedy, NAME_KEY)
+    if not accepts(name, program):
+        able = ", ".join(["auto", *(other for other in OPEN if accepts(other, program))])
+        kind = ("mixed-integer " if is_discrete(program) else "") + IN_WORDS[program.kind.removeprefix("MI")]
+        pairs = "" if program.exclusive is None else " with pairs of which only one may be positive"
+        message = f"The solver {name} does not take this model: it is a {kind} program ({program.kind}){pairs}."
+        raise refusal(message.replace(" a exp", " an exp"), f"Use one of {able}.", NAME_KEY)
+    return name

@@ -1,0 +1,127 @@
+"""SCIP: branch and bound with squares, second-order cones and exclusive pairs."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from itertools import pairwise
+
+import numpy as np
+from pyscipopt import SCIP_EVENTTYPE, Expr, ExprCons, Model, Variable, quicksum
+from pyscipopt.scip import Event, Term
+from scipy.sparse import csr_array
+
+from hedgespec.backends.run import News, Run
+from hedgespec.backends.settings import Settings
+from hedgespec.compiler.program import Cones, Program, Solution
+
+NAME = "SCIP"
+ACCEPTS = frozenset({"LP", "QP", "SOCP", "MILP", "MIQP", "MISOCP", "SOS1"})
+
+
+@dataclass
+class Loaded:
+    model: Model
+    columns: list[Variable] = field(default_factory=list)
+
+    def sums(self, matrix: csr_array) -> Iterator[Expr]:
+        """Each row as an expression, built whole: adding term by term takes several times as long."""
+        terms = [Term(column) for column in self.columns]
+        entries = list(zip([terms[column] for column in matrix.indices.tolist()], matrix.data.tolist(), strict=True))
+        return (Expr(dict(entries[start:end])) for start, end in pairwise(matrix.indptr.tolist()))
+
+    def plan(self) -> np.ndarray:
+        best = self.model.getBestSol()
+        return np.array([best[column] for column in self.columns])
+
+
+def _finite(values: np.ndarray) -> list[float | None]:
+    return [value if abs(value) < 1e20 else None for value in values.tolist()]
+
+
+def load(program: Program, settings: Settings) -> Loaded:
+    model = Model()
+    model.hideOutput()
+    # The NLP heuristics have aborted the process, and polishing does their work.
+    model.setParams({"nlp/disable": True, "misc/catchctrlc": False})
+    model.setParams({"limits/gap": 0.99 * settings.gap, "limits/absgap": 1e-9})
+    coefficients = [program.cost, program.matrix.data, *(family.matrix.data for family in program.cones)]
+    if any(((values != 0) & (np.abs(values) < 1e-8)).any() for values in coefficients):
+        model.setParams({"numerics/epsilon": 1e-13, "numerics/sumepsilon": 1e-10})  # it drops what is below epsilon
+    loaded = Loaded(model)
+    described = zip(program.integer, _finite(program.lower), _finite(program.upper), program.cost.tolist(), strict=True)
+    for whole, low, high, cost in described:
+        kind = "C" if not whole else "B" if (low, high) == (0, 1) else "I"
+        loaded.columns.append(model.addVar(vtype=kind, lb=low, ub=high, obj=cost))
+    model.addObjoffset(program.offset)
+    rows = zip(loaded.sums(program.matrix), _finite(program.row_lower), _finite(program.row_upper), strict=True)
+    for total, low, high in rows:
+        if low is not None or high is not None:
+            model.addCons(ExprCons(total, low, high))
+    if program.squares is not None:
+        for column in np.flatnonzero(program.squares):
+            # In units of the objective, so that the feasibility tolerance is small against it.
+            model.addCons(program.squares[column] * loaded.columns[column] ** 2 <= model.addVar(obj=1.0))
+    for family in program.cones:
+        _add_cones(loaded, family)
+    for pair in () if program.exclusive is None else program.exclusive:
+        model.addConsSOS1([loaded.columns[column] for column in pair])
+    return loaded
+
+
+def _add_cones(loaded: Loaded, family: Cones) -> None:
+    """SCIP recognises a cone only in single variables, so each entry that is not a constant gets one."""
+    model = loaded.model
+    sums = list(loaded.sums(family.matrix))
+
+    def entry(number: int, low: float | None) -> Variable | float:
+        constant = float(family.constant[number])
+        if not sums[number].terms and (low is None or constant >= low):
+            return constant
+        column = model.addVar(lb=low)
+        model.addCons(column - sums[number] == constant)
+        model.markDoNotAggrVar(column)
+        model.markDoNotMultaggrVar(column)
+        return column
+
+    for start, end in pairwise(family.starts.tolist()):
+        first = entry(start, 0)
+        second, tail = (entry(start + 1, 0), start + 2) if family.kind == "rotated" else (first, start + 1)
+        model.addCons(quicksum(entry(number, None) ** 2 for number in range(tail, end)) - first * second <= 0)
+
+
+def solve(program: Program, run: Run) -> Solution:
+    loaded = load(program, run.settings)
+    model = loaded.model
+    if run.careful:
+        model.setParam("numerics/feastol", 1e-9)
+    elif run.settings.gap < 1e-5 and program.kind not in ("LP", "MILP"):
+        model.setParam("numerics/feastol", 1e-7)
+    if run.start is not None and run.start.x is not None:
+        _suggest(loaded, program, run.start.x)
+
+    def report(_: Model, event: Event) -> None:
+        if event.getType() == SCIP_EVENTTYPE.BESTSOLFOUND:
+            run.tell(News(guess=loaded.plan()))
+        elif abs(bound := model.getDualbound()) < model.infinity():
+            run.tell(News(bound=bound))
+
+    model.attachEventHandlerCallback(report, [SCIP_EVENTTYPE.BESTSOLFOUND, SCIP_EVENTTYPE.DUALBOUNDIMPROVED])
+    model.optimizeNogil()
+    status = model.getStatus()
+    if status in ("optimal", "gaplimit"):
+        x = loaded.plan()
+        return Solution("optimal", x, program.value(x), model.getDualbound())
+    if status in ("infeasible", "unbounded", "inforunbd"):
+        return Solution("infeasible" if status == "infeasible" else "unbounded")
+    return Solution("stopped", message=f"SCIP ended with the status '{status}'.")
+
+
+def _suggest(loaded: Loaded, program: Program, x: np.ndarray) -> None:
+    """Give SCIP the plan, with the values of the columns that `load` added, in their order."""
+    values = [x] if program.squares is None else [x, (program.squares * x**2)[program.squares != 0]]
+    for family in program.cones:
+        values.append((family.matrix @ x + family.constant)[np.diff(family.matrix.indptr) > 0])
+    start = loaded.model.createSol()
+    columns = sorted(loaded.model.getVars(), key=Variable.getIndex)
+    for column, value in zip(columns, np.concatenate(values).tolist(), strict=False):
+        start[column] = value
+    loaded.model.addSol(start)

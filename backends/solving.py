@@ -1,0 +1,112 @@
+"""Solve a program. The solvers run in a child process, so nothing they do can take the caller down."""
+
+import time
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from hedgespec.backends.isolation import Aborted, Send, isolated
+from hedgespec.backends.polish import as_it_stands, polish
+from hedgespec.backends.programs import tidied
+from hedgespec.backends.routes import COMMERCIAL, backend, routes
+from hedgespec.backends.run import News, Run, ignore
+from hedgespec.backends.search import Search, attempt_here
+from hedgespec.backends.settings import Progress, Settings
+from hedgespec.compiler.program import Program, Solution
+from hedgespec.schemas.errors import refusal
+
+DEFAULTS = Settings()
+POLISHING_TIME = 3.0  # seconds, after a time limit or Ctrl-C
+HANDOVER_TIME = 30.0  # a commercial solver keeps its own time limit, and shows its plan only when it returns
+OUT_OF_TIME = "The time limit was reached."
+INTERRUPTED = "The solve was interrupted."
+
+
+def solve(
+    program: Program, settings: Settings = DEFAULTS, progress: Callable[[Progress], None] | None = None
+) -> Solution:
+    """Solve to the gap. At the time limit or on Ctrl-C, return the best plan so far."""
+    search = Search(tidied(program), settings, progress)
+    names = routes(search.program, settings)
+    try:
+        solution = search.follow(names, partial(_attempt_apart, _deadline(settings)))
+    except TimeoutError:
+        return _salvaged(search, OUT_OF_TIME)
+    except KeyboardInterrupt:
+        return replace(_salvaged(search, INTERRUPTED), interrupted=True)
+    return _salvaged(search, solution.message) if solution.status == "stopped" else solution
+
+
+def solve_each(programs: Sequence[Program], settings: Settings = DEFAULTS) -> list[Solution]:
+    """Solve many small programs in one child process. The time limit is for all of them together."""
+    jobs = [(program, routes(program, settings)) for program in map(tidied, programs)]
+    for name in {name for _, names in jobs for name in names}:
+        backend(name)  # imported here once, and not in each child
+    deadline = _deadline(settings)
+    solutions: list[Solution] = []
+    unfinished = Solution("stopped", message=OUT_OF_TIME)
+    try:
+        while len(solutions) < len(jobs) and not (solutions and solutions[-1].interrupted):
+            try:
+                isolated(partial(_solve_in_turn, jobs[len(solutions) :], settings), solutions.append, deadline)
+            except Aborted:  # on its own, that program can go on to its next route
+                left = None if deadline is None else deadline - time.monotonic()
+                solutions += [solve(one, replace(settings, time_limit=left)) for one in programs[len(solutions) :][:1]]
+        unfinished = Solution("stopped", message=INTERRUPTED, interrupted=True)
+    except KeyboardInterrupt:
+        unfinished = Solution("stopped", message=INTERRUPTED, interrupted=True)
+    except TimeoutError:
+        pass
+    return solutions + [unfinished] * (len(jobs) - len(solutions))
+
+
+def load(program: Program, settings: Settings = DEFAULTS) -> None:
+    """Hand the program to the solver, in this process, and solve nothing."""
+    solver = backend(next(name for name in routes(program, settings) if name != "relaxation"))
+    try:
+        if len(program.cost):
+            solver.load(program, settings)
+    except ValueError as error:
+        raise refusal(f"{solver.NAME} cannot load the model: {error}.", path=("solver", "name")) from None
+
+
+def _deadline(settings: Settings) -> float | None:
+    if settings.time_limit is None:
+        return None
+    return time.monotonic() + settings.time_limit + (HANDOVER_TIME if settings.solver.lower() in COMMERCIAL else 0)
+
+
+def _attempt_apart(deadline: float | None, name: str, program: Program, run: Run) -> Solution:
+    try:
+        solution: Solution = isolated(partial(_attempt, name, program, replace(run, tell=ignore)), run.tell, deadline)
+    except Aborted as error:
+        return Solution("stopped", message=f"The route '{backend(name).NAME}' failed: {error}.")
+    return solution
+
+
+def _attempt(name: str, program: Program, run: Run, send: Send) -> Solution:
+    return attempt_here(name, program, replace(run, tell=send))
+
+
+def _solve_in_turn(jobs: Sequence[tuple[Program, list[str]]], settings: Settings, send: Send) -> None:
+    for program, names in jobs:
+        send(Search(program, settings).follow(names, attempt_here))
+
+
+def _salvaged(search: Search, message: str) -> Solution:
+    """Make a plan of the last incumbent of a solver that did not finish."""
+    if search.guess is not None:
+        search.progress = None
+        plan = as_it_stands(search.program, search.guess)
+        with suppress(Aborted, TimeoutError, KeyboardInterrupt):
+            job = partial(_polish, search.program, search.guess, search.settings)
+            plan = isolated(job, ignore, time.monotonic() + POLISHING_TIME)
+        search.hear(News(plan=plan))
+    return search.outcome(message)
+
+
+def _polish(program: Program, x: np.ndarray, settings: Settings, _: Send) -> Solution:
+    return polish(program, x, Run(settings))

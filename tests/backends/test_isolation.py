@@ -1,0 +1,109 @@
+"""Limits, Ctrl-C and crashes end a solve, and keep the best plan."""
+
+import multiprocessing
+import os
+import select
+import signal
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from backends.small_programs import CASES, market_split
+
+from hedgespec.backends import highs, isolation
+from hedgespec.backends.run import Run
+from hedgespec.backends.settings import Settings
+from hedgespec.backends.solving import solve, solve_each
+
+KNAPSACK = CASES["knapsack"]
+needs_fork = pytest.mark.skipif(not isolation.CAN_FORK, reason="the child must inherit the test's state")
+
+
+def assert_is_plan(solution, model):
+    assert solution.status == "feasible"
+    assert model.matrix @ solution.x == pytest.approx(model.row_lower)
+    assert (solution.x[model.integer] % 1 == 0).all()
+    assert solution.objective == pytest.approx(model.value(solution.x))
+    assert solution.row_duals is not None
+
+
+def press_ctrl_c_at_the_first_plan(progress):
+    if progress.objective is not None:
+        signal.raise_signal(signal.SIGINT)
+
+
+@pytest.mark.parametrize("solver", ["highs", "scip", "cuts"])
+def test_ctrl_c_keeps_the_plan(solver):
+    model = market_split()
+    if solver == "cuts":
+        model = replace(model, squares=np.where(model.integer, 0, 0.1))
+    solution = solve(model, Settings(solver), press_ctrl_c_at_the_first_plan)
+    assert solution.interrupted
+    assert_is_plan(solution, model)
+
+
+def test_the_time_limit_keeps_the_plan():
+    solution = solve(market_split(), Settings(time_limit=2))
+    assert_is_plan(solution, market_split())
+    assert solution.bound < solution.objective
+    assert "time limit" in solution.message
+    assert not solution.interrupted
+
+
+def test_no_time_gives_no_plan():
+    settings = Settings(time_limit=0)
+    for solution in (solve(KNAPSACK.program, settings), *solve_each([KNAPSACK.program] * 2, settings)):
+        assert (solution.status, solution.x) == ("stopped", None)
+
+
+@needs_fork
+def test_a_crash_gives_the_next_route_or_a_message(monkeypatch):
+    monkeypatch.setattr(highs, "solve", lambda *_: os.kill(os.getpid(), signal.SIGKILL))
+    case = CASES["linear"]
+    for solution in (solve(case.program), *solve_each([case.program] * 2)):
+        assert (solution.route, solution.objective) == ("Clarabel", pytest.approx(case.objective))
+    solution = solve(case.program, Settings("highs"))
+    assert solution.status == "stopped"
+    assert "HiGHS" in solution.message
+    assert "crashed" in solution.message
+
+
+def test_without_fork(monkeypatch):
+    monkeypatch.setattr(isolation, "CAN_FORK", False)
+    assert solve(KNAPSACK.program).objective == pytest.approx(KNAPSACK.objective)
+    assert_is_plan(solve(market_split(), Settings(), press_ctrl_c_at_the_first_plan), market_split())
+
+
+def test_from_threads_that_have_used_highs():
+    def work(threads):
+        highs.solve(KNAPSACK.program, Run(Settings(threads=2)))
+        return solve(KNAPSACK.program, Settings("highs", threads=threads)).objective
+
+    with ThreadPoolExecutor(3) as pool:
+        assert list(pool.map(work, [1, 2, 3] * 2)) == pytest.approx([KNAPSACK.objective] * 6)
+
+
+def test_from_a_daemonic_process():
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        assert pool.apply(solve, (KNAPSACK.program,)).objective == pytest.approx(KNAPSACK.objective)
+
+
+@needs_fork
+@pytest.mark.parametrize("solver", ["highs", "scip"])
+def test_the_child_ends_with_its_parent(solver):
+    script = f"""
+import os
+from backends.small_programs import market_split
+from hedgespec.backends.solving import Settings, solve
+solve(market_split(), Settings("{solver}"), lambda progress: progress.objective and os._exit(7))
+"""
+    reading, writing = os.pipe()  # which ends once every process that inherited it has
+    parent = subprocess.run([sys.executable, "-c", script], cwd=Path(__file__).parents[1], pass_fds=[writing])
+    os.close(writing)
+    assert parent.returncode == 7
+    assert select.select([reading], [], [], 60)[0]
+    os.close(reading)
