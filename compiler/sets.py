@@ -1,9 +1,14 @@
 """A set with its members. Everything else in the compiler speaks of members by position."""
 
+import re
 from dataclasses import dataclass
+from datetime import date, datetime
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
+
+from hedgespec.compiler import zones
 
 
 @dataclass(eq=False)
@@ -14,6 +19,7 @@ class IndexSet:
     zone: str | None = None
     parent: "IndexSet | None" = None
     in_parent: np.ndarray | None = None  # for a subset, the position of each member in `parent`
+    end: int | None = None  # for a range of times, when its last step ends, as `seconds` counts
 
     def __len__(self) -> int:
         return len(self.members)
@@ -41,19 +47,60 @@ class IndexSet:
         return np.where(np.abs(self.members[nearest] - numbers) < 1e-9, nearest, -1)
 
     def find(self, member: object) -> int:
-        """The position of one member as a spec or a result writes it, or -1."""
-        labels = [str(label) for label in self.labels()]
-        return labels.index(str(member)) if str(member) in labels else -1
+        """The position of one member as a spec or a result writes it, or -1.
+
+        TOML's keys are always text, so "3" finds the integer 3. The number 3 never finds a text.
+        """
+        if isinstance(member, np.generic):
+            member = member.astype("datetime64[us]").item() if isinstance(member, np.datetime64) else member.item()
+        if self.kind == "text":
+            return self._positions.get(member, -1) if isinstance(member, str) else -1
+        return self._positions.get(self._instant(member) if self.kind == "time" else _whole(member), -1)
+
+    @cached_property
+    def _positions(self) -> dict[object, int]:
+        keys = self.seconds if self.kind == "time" else self.members
+        return dict(zip(keys.tolist(), range(len(self)), strict=True))
+
+    def _instant(self, member: object) -> int | None:
+        """A time with no offset is read on the set's clock, where that leaves one instant."""
+        try:
+            moment = datetime.fromisoformat(member) if isinstance(member, str) else member
+            if not isinstance(moment, date) or getattr(moment, "microsecond", 0):
+                return None
+            clock, offset = zones.clock_and_offset(moment)
+        except ValueError:
+            return None
+        if offset is not None:
+            return clock - offset if self.zone else None
+        first, last, exists = zones.to_instants(np.array([clock]), self.zone)
+        return int(first[0]) if exists[0] and first[0] == last[0] else None
+
+    @property
+    def seconds(self) -> np.ndarray:
+        """The members of a time set, in seconds since 1970."""
+        return self.members.astype("datetime64[s]", copy=False).view(np.int64)
 
     def labels(self, positions: np.ndarray | None = None) -> list[int | str]:
         """The members as JSON holds them."""
+        if self.kind == "time":
+            return [*zones.iso_texts(self.seconds if positions is None else self.seconds[positions], self.zone)]
         return (self.members if positions is None else self.members[positions]).tolist()
 
     def index(self, name: str) -> object:
         """The members as a pandas index."""
         import pandas as pd
 
-        return pd.Index(self.members, name=name)
+        index = pd.Index(self.members, name=name)
+        if self.kind == "time" and self.zone:
+            return index.tz_localize("UTC").tz_convert(zones.zone_named(self.zone))
+        return index
+
+
+def _whole(member: object) -> int | float | None:
+    if isinstance(member, str):
+        return int(member) if re.fullmatch(r"0|-?[1-9][0-9]{0,18}", member) else None
+    return member if isinstance(member, int | float) and not isinstance(member, bool) else None
 
 
 @dataclass(frozen=True)

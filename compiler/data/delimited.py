@@ -1,0 +1,147 @@
+"""CSV and TSV. Regular lines go to polars; a file with odd quoting or overlong rows goes to the `csv` module."""
+
+import codecs
+import csv
+import io
+import itertools
+import re
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+import polars as pl
+
+from hedgespec.compiler.data.table import SPACES, TITLE_ROWS, Head, Note, Table
+from hedgespec.schemas.errors import Place, Problem, SpecError, refusal
+from hedgespec.schemas.limits import ENTRIES
+
+DELIMITERS = ",;\t|"
+MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+HEADER_LINES = 200  # the most line breaks within the cells of a header
+
+
+class Delimited:
+    def __init__(self, content: bytes, name: str, encoding: str | None, delimiter: str | None, note: Note) -> None:
+        self.name = name
+        self.text = _decode(content, name, encoding, note).removeprefix("\ufeff")
+        if "\r" in self.text:
+            self.text = self.text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+        self.delimiter = {"\\t": "\t", "tab": "\t"}.get(delimiter or "", delimiter)
+        if self.delimiter is not None and (len(self.delimiter) != 1 or self.delimiter in '"\r\n'):
+            raise refusal(f"{delimiter!r} cannot be the `delimiter`.", 'Give one character, such as ";" or "\\t".')
+        lines = itertools.islice(re.finditer("^", self.text, re.MULTILINE), TITLE_ROWS + HEADER_LINES)
+        self._starts = [line.start() for line in lines]
+        self._heads: dict[int, list[Head]] = {}
+
+    def sheets(self, wanted: str | None) -> list[str]:
+        return [""]
+
+    def heads(self, sheet: str) -> Iterator[Head]:
+        for line in range(min(len(self._starts), TITLE_ROWS)):
+            if line not in self._heads:
+                self._heads[line] = self._split(line)
+            yield from self._heads[line]
+
+    def _lines(self, first: int) -> Iterator[str]:
+        for start in self._starts[first : first + HEADER_LINES]:
+            yield self.text[start : self.text.find("\n", start) + 1 or None]
+
+    def _split(self, line: int) -> list[Head]:
+        """The line as each delimiter splits it, widest first, and last as a single cell."""
+        heads = []
+        for delimiter in self.delimiter or [*DELIMITERS, ""]:
+            reader = csv.reader(self._lines(line), delimiter=delimiter or "\0", skipinitialspace=True)
+            try:
+                cells = [cell.strip(SPACES) for cell in next(reader, [])]
+            except csv.Error:
+                continue
+            if any(cells) and (len(cells) > 1 or self.delimiter or not delimiter):
+                heads.append(Head(cells, line + 1, partial(self._table, cells, line + reader.line_num, delimiter)))
+        return sorted(heads, key=lambda head: -len(head.cells))
+
+    def _table(self, header: list[str], above: int, delimiter: str) -> Table:
+        body = self.text[self._starts[above] :].rstrip("\n") if above < len(self._starts) else ""
+        count = body.count("\n") + 1 if body else 0
+        if count * len(header) > 2 * len(body):  # mostly padding, which the file's size does not bound
+            ENTRIES.enforce(count * len(header), self.name)
+        separator = delimiter or "\0"
+        columns = _regular(body, separator, len(header) + 1, count)
+        lines = np.arange(1, count + 1)
+        if columns is None:
+            columns, lines = self._irregular(body, separator, len(header), above)
+        return Table(self.name, header, columns, lines + above, delimiter)
+
+    def _irregular(self, body: str, delimiter: str, width: int, above: int) -> tuple[list[pl.Series], np.ndarray]:
+        ended = io.StringIO(body + "\n\n")  # the last row is empty, unless an open quote swallows it
+        reader = csv.reader(ended, delimiter=delimiter, skipinitialspace=True)
+        rows, lines = [], [1]
+        try:
+            for cells in reader:
+                rows.append([*cells[:width], *[""] * (width - len(cells)), "".join(cells[width:])])
+                lines.append(reader.line_num + 1)
+            unclosed = lines[-2] if cells else None
+        except csv.Error:
+            unclosed = lines[-1]
+        if unclosed is None:  # or the quote is closed by a stray one further down, swallowing whole rows
+            spread = np.flatnonzero(np.diff(lines) > 1).tolist()
+            unclosed = next((lines[row] for row in spread if _swallows_rows(rows[row], delimiter, width)), None)
+        if unclosed is not None:
+            message = f"{self.name} has a quote on line {unclosed + above} that is not closed, or a cell far too long."
+            raise SpecError(
+                Problem(message, "Close the quote, or remove it.", places=(Place(self.name, unclosed + above),))
+            )
+        return [pl.Series(cells, dtype=pl.String) for cells in zip(*rows, strict=True)], np.array(lines[:-1])
+
+
+def _swallows_rows(cells: list[str], delimiter: str, width: int) -> bool:
+    """Whether a quoted cell goes on over lines that each have as many cells as a row."""
+    for cell in cells:
+        lines = cell.split("\n")
+        if len(lines) > 1 and cell.count(delimiter) >= (len(lines) - 1) * (width - 1) > 0:
+            return True
+    return False
+
+
+def _regular(body: str, delimiter: str, width: int, count: int) -> list[pl.Series] | None:
+    """The columns, if each line is one row of at most `width` cells, with quotes only around whole cells."""
+    if not body or not delimiter.isascii() or delimiter == " ":
+        return None
+    if '"' in body:
+        between = f"\\x{ord(delimiter):02x}\\n"
+        cell = f'(?:"(?:[^"\\n]|"")*"|[^"{between}]*)'
+        if not pl.Series([body]).str.contains(f"^{cell}(?:[{between}]{cell})*$")[0]:
+            return None
+    names = [f"c{column}" for column in range(width)]
+    try:
+        content = f"{delimiter.join(names)}\n{body}\n".encode()
+        frame = pl.read_csv(content, separator=delimiter, infer_schema=False)
+    except pl.exceptions.PolarsError:
+        return None
+    return frame.rechunk().get_columns() if frame.height == count else None
+
+
+def _decode(content: bytes, name: str, encoding: str | None, note: Note) -> str:
+    marked = next((codec for mark, codec in MARKS.items() if content.startswith(mark)), None)
+    if marked is None and content[:200].count(0) > len(content[:200]) // 4:
+        marked = "utf-16-le" if content[1:200:2].count(0) > content[:200:2].count(0) else "utf-16-be"
+    codec = encoding or marked
+    try:
+        text = content.decode(codec or "utf-8")
+        text.isascii() or text.encode()  # some codecs let half characters through
+    except UnicodeError as error:
+        if codec:
+            line = content[: getattr(error, "start", 0)].count(b"\n") + 1
+            raise refusal(f"{name} is not {codec} text, on line {line}.", "Give its real `encoding`.") from None
+        text = content.decode("cp1252", errors="replace")
+        note(f"{name} is not UTF-8, and is read as Windows-1252. If its letters look wrong, add `encoding`.")
+    except (LookupError, ValueError):
+        raise refusal(f"{encoding!r} is not an `encoding`.", 'Try "utf-8", "utf-16" or "cp1252".') from None
+    if "\0" in text:
+        raise refusal(f"{name} is not a text file.", "Save it as CSV, xlsx or Parquet, or give its `encoding`.")
+    return text

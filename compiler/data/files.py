@@ -1,0 +1,60 @@
+"""Opens a data file. Its kind is told from its first bytes, since names are often wrong."""
+
+import io
+from pathlib import Path
+
+import polars as pl
+
+from hedgespec.compiler.data.delimited import Delimited
+from hedgespec.compiler.data.request import Request
+from hedgespec.compiler.data.table import Frame, Note, Source
+from hedgespec.schemas.errors import did_you_mean, refusal
+from hedgespec.schemas.limits import ENTRIES, FILE_BYTES
+
+UNREADABLE = {
+    b"\xd0\xcf\x11\xe0": "an old .xls workbook, or one with a password",
+    b"\x1f\x8b": "a compressed file",
+    b"%PDF": "a PDF",
+    b"\x89HDF": "an HDF5 or netCDF file",
+    b"version https://git-lfs": "only a Git LFS pointer to the data",
+}
+
+
+def read_bytes(path: str | Path, shown: str) -> bytes:
+    file = Path(path)
+    try:
+        if not file.is_file():
+            if file.exists():
+                raise refusal(f"{shown} is not a plain file.", "Name a CSV, TSV, xlsx or Parquet file.")
+            neighbours = [other.name for other in file.parent.iterdir()] if file.parent.is_dir() else []
+            remedy = did_you_mean(file.name, neighbours) + "A path is relative to the file that names it."
+            raise refusal(f"There is no file {shown}.", remedy)
+        FILE_BYTES.enforce(file.stat().st_size, shown)
+        return file.read_bytes()
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise refusal(f"{shown} cannot be opened: {reason}.", "Check its name, and that you may read it.") from None
+
+
+def open_source(content: bytes, name: str, request: Request, note: Note) -> Source:
+    for start, kind in UNREADABLE.items():
+        if content.startswith(start):
+            raise refusal(f"{name} is {kind}.", "Save the table as CSV, xlsx or Parquet.")
+    if content.startswith(b"PK\x03\x04"):
+        from hedgespec.compiler.data.workbook import Workbook
+
+        return Workbook(content, name)
+    if content.startswith(b"PAR1\x15") or (content.startswith(b"PAR1") and content.endswith(b"PAR1")):
+        return _parquet(content, name)
+    return Delimited(content, name, request.encoding, request.delimiter, note)
+
+
+def _parquet(content: bytes, name: str) -> Frame:
+    try:
+        scan = pl.scan_parquet(io.BytesIO(content))
+        ENTRIES.enforce(scan.select(pl.len()).collect().item() * len(scan.collect_schema()), name)
+        frame = scan.collect()
+    except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError, ValueError):
+        raise refusal(f"{name} is a damaged Parquet file.", "Export it again.") from None
+    named = (pl.Categorical, pl.Enum)
+    return Frame(name, frame.columns, [c.cast(pl.String) if isinstance(c.dtype, named) else c for c in frame])

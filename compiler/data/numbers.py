@@ -1,0 +1,142 @@
+"""Cells to numbers. The decimal mark is the one that the cells allow; where they allow both, the spec must say."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import polars as pl
+
+from hedgespec.compiler.data.table import Note, Table, quoted
+
+# What programs and people write where they have no value. These count as blank cells.
+NO_VALUE = ["", "-", "--", "–", "—", ".", "..", "...", "na", "n/a", "n.a.", "#n/a", "#nv", "n/e", "nan", "null", "none"]
+WORDS = {"true": 1.0, "false": 0.0} | {
+    sign + word: float(sign + "inf") for sign in ("", "+", "-") for word in ("inf", "infinity", "∞")
+}
+GAPS = " \xa0\u2009\u202f'’"  # between thousands, with either decimal mark
+
+
+def grammar(decimal: str) -> str:
+    other = "," if decimal == "." else "."
+    grouped = f"[1-9][0-9]{{0,2}}(?:(?:[{other}][0-9]{{3}})+|(?:[{GAPS}][0-9]{{3}})+)"
+    if decimal == ".":
+        grouped += "|[1-9][0-9]?(?:,[0-9]{2})+,[0-9]{3}"  # lakhs and crores
+    plain = f"(?:[0-9]+(?:[{decimal}][0-9]*)?|[{decimal}][0-9]+)(?:[eE][+-]?[0-9]+)?"
+    return f"^[+-]?(?:{plain}|(?:{grouped})(?:[{decimal}][0-9]*)?)$"
+
+
+def allowed_marks(texts: pl.Series) -> tuple[np.ndarray, np.ndarray]:
+    """Which texts are numbers with a decimal point, and which with a decimal comma."""
+    return texts.str.contains(grammar(".")).to_numpy(), texts.str.contains(grammar(",")).to_numpy()
+
+
+def convert(texts: pl.Series, decimal: str) -> np.ndarray:
+    """NaN for what is no number."""
+    bare = texts.str.replace_all(f"[{GAPS}{',' if decimal == '.' else '.'}]", "").str.replace(",", ".", literal=True)
+    return np.where(texts.str.contains(grammar(decimal)).to_numpy(), _cast(bare), np.nan)
+
+
+def _cast(column: pl.Series) -> np.ndarray:
+    if column.dtype == pl.Float32:  # 0.1 was meant, not 0.10000000149
+        column = column.cast(pl.String)
+    return column.cast(pl.Float64, strict=False).to_numpy(writable=True)
+
+
+def read_numbers(table: Table, columns: Sequence[int], rows: np.ndarray, decimal: str | None, note: Note) -> np.ndarray:
+    """The cells, one column after the other. NaN is a blank, and any other text is an error."""
+    if all(table.columns[column].dtype.is_numeric() for column in columns):
+        return np.concatenate([np.zeros(0), *(_cast(table.columns[column])[rows] for column in columns)])
+    return _Cells(table, columns, rows, note).numbers(decimal)
+
+
+class _Cells:
+    def __init__(self, table: Table, columns: Sequence[int], rows: np.ndarray, note: Note) -> None:
+        self.table, self.columns, self.rows, self.note = table, columns, rows, note
+        self.texts = pl.concat([table.text(column).gather(rows) for column in columns], rechunk=True)
+        self.stored = np.concatenate([table.was_stored(column)[rows] for column in columns])
+
+    def at(self, cell: int) -> tuple[int, int]:
+        return self.rows[cell % len(self.rows)], self.columns[cell // len(self.rows)]
+
+    def numbers(self, decimal: str | None) -> np.ndarray:
+        values = _cast(self.texts)
+        if np.isfinite(values).all() and (decimal or self._plain_point()) == ".":
+            return values
+        texts = self.texts.str.replace("^[−–]", "-")
+        percent = texts.str.ends_with("%").to_numpy()
+        texts = texts.str.strip_suffix("%").str.strip_chars_end() if percent.any() else texts
+        decimal = decimal or self._decimal(texts)
+        values = np.where(self.stored, values, convert(texts, decimal))
+        if len(odd := np.flatnonzero(~np.isfinite(values))):
+            words = texts.gather(odd).str.to_lowercase()
+            known = words.is_in([*NO_VALUE, *WORDS]).to_numpy() & ~percent[odd]
+            if not known.all():
+                raise self._no_number(int(odd[known.argmin()]), decimal, values)
+            values[odd] = words.replace_strict(WORDS, default=np.nan, return_dtype=pl.Float64).to_numpy()
+        return self._shares(values, percent) if percent.any() else values
+
+    def _plain_point(self) -> str | None:
+        """A short cut for the usual file, in which the first cells settle it."""
+        point, comma = allowed_marks(self.texts[:100])
+        settled = (point & ~comma & ~self.stored[:100]).any() or not self.texts.str.contains(".", literal=True).any()
+        return "." if settled else None
+
+    def _decimal(self, texts: pl.Series) -> str:
+        point, comma = (allowed & ~self.stored for allowed in allowed_marks(texts))
+        only_point, only_comma = point & ~comma, comma & ~point
+        if only_point.any() and only_comma.any():
+            rare, usual = sorted((only_point, only_comma), key=np.count_nonzero)
+            row, column = self.at(int(usual.argmax()))
+            why = f", but {quoted(self.table.cell(row, column))} on {self.table.line(row)} has the other decimal mark"
+            raise self.table.fault(*self.at(int(rare.argmax())), why, "Use one decimal mark throughout.")
+        if only_point.any() or only_comma.any():
+            return "." if only_point.any() else ","
+        open_cells = point & comma & texts.str.contains("[.,]").to_numpy()
+        return self._settle(int(open_cells.argmax()), texts) if open_cells.any() else "."
+
+    def _settle(self, cell: int, texts: pl.Series) -> str:
+        """The cells that are read all look like 1,234 or 1.234."""
+        table, text = self.table, texts[cell]
+        if len(marks := _marks_shown(table, self.columns, len(table))) == 1:
+            return marks.pop()
+        marks = _marks_shown(table, range(len(table.header)), 1000)
+        if not texts.str.contains(",", literal=True).any() and "," not in marks:
+            if marks or table.delimiter == ",":
+                return "."
+            if table.delimiter in ("", "\t", " ", "|", None):
+                self.note(f"{table.holding(*self.at(cell))}, and its point is read as the `decimal` mark.")
+                return "."
+        small, large = text.replace(",", "."), text.replace(",", "").replace(".", "")
+        mark, other = ",." if "," in text else ".,"
+        remedy = f'Add decimal = "{mark}" for {small}, or decimal = "{other}" for {large}.'
+        raise table.fault(*self.at(cell), ", which can be read in two ways", remedy)
+
+    def _shares(self, values: np.ndarray, percent: np.ndarray) -> np.ndarray:
+        if (bare := ~percent & ~np.isnan(values) & (values != 0)).any():
+            why = ", where other cells have a percent sign"
+            raise self.table.fault(*self.at(int(bare.argmax())), why, "Write all of them with the sign, or none.")
+        first = int(percent.argmax())
+        self.note(f"{self.table.holding(*self.at(first))}. Percentages are read as fractions: {values[first] / 100:g}.")
+        return values / 100
+
+    def _no_number(self, cell: int, decimal: str, values: np.ndarray) -> Exception:
+        text = self.texts[cell]
+        why, remedy = ", which is not a number", "Write a bare number, or leave the cell blank and give a `default`."
+        if np.isinf(values[cell]):
+            why, remedy = ", which overflows", "Write inf for an open bound."
+        elif text.startswith("="):
+            why, remedy = ", a formula with no saved result", "Open the file in a spreadsheet program, and save it."
+        elif self.stored[cell]:
+            why, remedy = ", which is a date or a time", "Format the cell as a number, and enter its value again."
+        elif any(allowed[0] for allowed in allowed_marks(pl.Series([text]))):
+            why, remedy = f', which is not a number with decimal = "{decimal}"', "Correct the cell, or `decimal`."
+        elif not any(character.isdigit() for character in text):
+            remedy += " If the column holds members of a set, add `in`."
+        return self.table.fault(*self.at(cell), why, remedy)
+
+
+def _marks_shown(table: Table, columns: Sequence[int], depth: int) -> set[str]:
+    """The decimal marks that the first cells of these columns leave no doubt about."""
+    written = [column for column in columns if table.columns[column].dtype == pl.String]
+    texts = [table.text(column)[:depth].filter(~table.was_stored(column)[:depth]) for column in written]
+    point, comma = allowed_marks(pl.concat(texts))
+    return {mark for mark, shown in ((".", point & ~comma), (",", comma & ~point)) if shown.any()}

@@ -1,0 +1,129 @@
+"""Texts to clock times, by a strptime pattern or by their look. Either becomes one regular expression."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from hedgespec.compiler.zones import DAY
+from hedgespec.schemas.errors import refusal
+
+MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
+OFFSET = "(?P<z>Z|(?:UTC|GMT)?[+-][0-9]{2}(?::?[0-9]{2})?|UTC|GMT)"
+DIRECTIVES = {letter: f"(?P<{letter}>[0-9]{{1,2}})" for letter in "mdHMS"} | {
+    "Y": "(?P<Y>[0-9]{4})",
+    "y": "(?P<y>[0-9]{2})",
+    "j": "(?P<j>[0-9]{1,3})",
+    "I": "(?P<H>[0-9]{1,2})",
+    "f": "(?P<f>[0-9]{1,9})",
+    "p": r"(?P<p>[AP])\.?M\.?",
+    "b": r"(?P<b>[a-z]{3})[a-z]*",
+    "B": r"(?P<b>[a-z]{3})[a-z]*",
+    "a": r"\p{L}+",
+    "A": r"\p{L}+",
+    "z": OFFSET,
+    "Z": "(?P<z>UTC|GMT|Z)",
+    "%": "%",
+}
+SHORTHANDS = {"%F": "%Y-%m-%d", "%T": "%H:%M:%S", "%R": "%H:%M", "%e": "%d", "%:z": "%z", "%-": "%"}
+
+_SECONDS = r"(?::(?P<S>[0-9]{2})(?:[.,](?P<f>[0-9]{1,9}))?)?"
+_CLOCK = rf"(?:(?:T|,?\s+)(?P<H>[0-9]{{1,2}}):(?P<M>[0-9]{{2}}){_SECONDS}(?:\s*{DIRECTIVES['p']})?\s*{OFFSET}?)?"
+_END = r"(?:\s[-–]\s[0-9][0-9\s.:/T-]*)?$"  # "01:00 - 02:00" is read by its start
+_YEAR, _MONTH, _DAY, _NAME = (DIRECTIVES[letter] for letter in "Ymdb")
+ISO = f"^{_YEAR}[-/.]{_MONTH}[-/.]{_DAY}{_CLOCK}{_END}"
+DAY_FIRST = f"^{_DAY}[-/]{_MONTH}[-/]{_YEAR}{_CLOCK}{_END}"
+MONTH_FIRST = f"^{_MONTH}[-/]{_DAY}[-/]{_YEAR}{_CLOCK}{_END}"
+UNMISTAKABLE = [
+    ISO,
+    rf"^{_DAY}\.\s?{_MONTH}\.\s?{_YEAR}{_CLOCK}{_END}",
+    rf"^{_DAY}[-\s]{_NAME}[-\s]{_YEAR}{_CLOCK}{_END}",
+    rf"^{_NAME}\s{_DAY},?\s{_YEAR}{_CLOCK}{_END}",
+    rf"^(?P<Y>(?:19|20)[0-9]{{2}})(?P<m>[0-9]{{2}})(?P<d>[0-9]{{2}})(?:[T:\s]?(?P<H>[0-9]{{2}})(?P<M>[0-9]{{2}})(?P<S>[0-9]{{2}})?{OFFSET}?)?$",  # noqa: E501
+    rf"^{_YEAR}-(?P<m>[0-9]{{2}})$",
+]
+
+
+@dataclass
+class Times:
+    clock: np.ndarray  # seconds since 1970, as written
+    offset: np.ndarray  # seconds ahead of UTC; NaN where none is written
+    valid: np.ndarray
+
+    @classmethod
+    def unread(cls, count: int) -> "Times":
+        return cls(np.zeros(count, np.int64), np.full(count, np.nan), np.zeros(count, bool))
+
+    def fill(self, texts: pl.Series, expression: str, among: np.ndarray | bool = True) -> "Times":
+        """Reads those that are not yet valid."""
+        if len(todo := np.flatnonzero(~self.valid & among)):
+            read = _match(texts.gather(todo), expression)
+            self.clock[todo], self.offset[todo], self.valid[todo] = read.clock, read.offset, read.valid
+        return self
+
+
+def translate(pattern: str) -> str:
+    """The regular expression for a strptime pattern. Unlike strptime it allows 24:00, and any text after the time."""
+    spelt = pattern.strip()
+    for short, long in SHORTHANDS.items():
+        spelt = spelt.replace(short, long)
+    pieces = []
+    for piece in re.findall(r"%.?|\s+|.", spelt, re.DOTALL):
+        if piece[0] == "%" and piece[1:] not in DIRECTIVES:
+            known = " ".join(f"%{letter}" for letter in DIRECTIVES)
+            raise refusal(f"`format` cannot hold {piece}.", f"It may hold {known}.")
+        pieces.append(
+            DIRECTIVES[piece[1]] if piece[0] == "%" else r"\s+" if piece.isspace() else f"\\x{{{ord(piece):x}}}"
+        )
+    expression = "^" + "".join(pieces) + ("(?:[^0-9]|$)" if spelt.endswith("%y") else "")
+    fields = re.findall(r"\?P<(.)>", expression)
+    if len(set(fields)) < len(fields) or not {"Y", "y"} & set(fields) or len(pieces) > 100:
+        remedy = 'Write it like "%d.%m.%Y %H:%M": %m is the month, %M the minute, and text after it is ignored.'
+        raise refusal(f"`format` is {pattern!r}, but must give the year, and no part of the time twice.", remedy)
+    if "%I" in spelt and "p" not in fields:
+        raise refusal("`format` has %I, for the hours 1 to 12, but no %p for AM and PM.", "Add %p, or write %H.")
+    return expression
+
+
+def _match(texts: pl.Series, expression: str) -> Times:
+    parts = texts.str.extract_groups("(?i)" + expression).struct.unnest()
+
+    def part(letter: str, default: int) -> np.ndarray:
+        if letter not in parts.columns:
+            return np.full(len(texts), default)
+        return parts[letter].cast(pl.Int64).fill_null(default).to_numpy()
+
+    year, month, day = part("Y", -1), part("m", 1), part("d", 1)
+    hour, minute, second = part("H", 0), part("M", 0), part("S", 0)
+    if "y" in parts.columns:
+        short = part("y", -1)
+        year = np.where(short < 0, -1, short + np.where(short < 69, 2000, 1900))
+    if "b" in parts.columns:
+        numbers = {name: number for number, name in enumerate(MONTHS, 1)}
+        month = parts["b"].str.to_lowercase().replace_strict(numbers, default=0).fill_null(0).to_numpy()
+    valid = (year > 1) & (year < 9999) & (month >= 1) & (month <= 12) & (minute < 60) & (second < 60)
+    if "p" in parts.columns:
+        half = parts["p"].str.to_uppercase().fill_null("")
+        twelve = (half != "").to_numpy()
+        valid &= ~twelve | (hour <= 12)
+        hour = np.where(twelve, hour % 12 + 12 * (half == "P").to_numpy(), hour)
+    if "f" in parts.columns:
+        second = second + parts["f"].str.contains("^[5-9]").fill_null(False).to_numpy()
+    period = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
+    if "j" in parts.columns:
+        period, day = period.astype("datetime64[Y]"), part("j", 0)
+    date = period.astype("datetime64[D]") + (day - 1)
+    within = hour * 3600 + minute * 60 + second
+    offset = _offsets(parts["z"]) if "z" in parts.columns else np.full(len(texts), np.nan)
+    valid &= (date.astype(period.dtype) == period) & (within <= DAY) & ~(np.abs(offset) > 14 * 3600)
+    return Times(date.astype(np.int64) * DAY + within, offset, valid)
+
+
+def _offsets(texts: pl.Series) -> np.ndarray:
+    def seconds(text: str) -> float:
+        found = re.search(r"([+-])(..):?(..)?", text)
+        return int(found[1] + "1") * (int(found[2]) * 3600.0 + int(found[3] or 0) * 60) if found else 0.0
+
+    known = {text: seconds(text) for text in texts.drop_nulls().unique()} | {"": np.nan}
+    return texts.fill_null("").replace_strict(known, return_dtype=pl.Float64).to_numpy()

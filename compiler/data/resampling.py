@@ -1,0 +1,120 @@
+"""Rows with times onto the steps of a time set."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hedgespec.compiler.data.stamps import Stamps
+from hedgespec.compiler.data.times import Step, step_ends, step_lengths
+from hedgespec.compiler.sets import IndexSet
+
+COMBINE = 'Add resample = "mean", "sum" or "max" to combine the rows of a step.'
+
+
+@dataclass
+class Timeline:
+    stamps: Stamps
+    over: IndexSet
+    series: np.ndarray  # for each row, a number that stands for its other keys
+
+    def __post_init__(self) -> None:
+        request = self.stamps.request
+        self.at_end = request.marks == "end"
+        self.instants = self.stamps.instants_for(self.over, self.series)
+        self.order = np.lexsort((self.instants, self.series))
+        self.zone = request.zone or self.over.zone
+        times = self.instants[self.order]
+        self.follows = np.diff(self.series[self.order]) == 0
+        apart = self.follows & (np.diff(times) > 0)
+        self.spacing = Step.usual(times[:-1][apart], times[1:][apart], self.zone)
+        self.starts, self.ends = self.over.seconds, step_ends(self.over)
+
+    def repeated(self, used: np.ndarray) -> tuple[int, int] | None:
+        """Two rows of one series with the same time, one of which is used."""
+        matters = np.zeros(len(self.order), bool)
+        matters[used] = True
+        matters = matters[self.order]
+        twice = self.follows & (np.diff(self.instants[self.order]) == 0) & (matters[:-1] | matters[1:])
+        return (self.order[twice.argmax()], self.order[twice.argmax() + 1]) if twice.any() else None
+
+    def steps(self) -> np.ndarray:
+        """The step within which each row falls, or -1."""
+        if not len(self.over):
+            return np.full(len(self.instants), -1)
+        if self.at_end:
+            step_lengths(self.over)
+        moments = self.instants - self.at_end
+        order = np.argsort(self.starts, kind="stable")
+        steps = order[(np.searchsorted(self.starts[order], moments, side="right") - 1).clip(0)]
+        within = (moments >= self.starts[steps]) & (moments < np.maximum(self.ends, self.starts + 1)[steps])
+        return np.where(within, steps, -1)
+
+    def matched(self) -> np.ndarray:
+        """The member of each row, or -1, where nothing is resampled."""
+        steps = self.steps()
+        inside = np.flatnonzero(steps >= 0)
+        between = inside[self.instants[inside] != (self.ends if self.at_end else self.starts)[steps[inside]]]
+        if len(between):
+            why = f"which falls within the step of {self._member(steps[between[0]])}, between two members"
+            raise self.stamps.fault(between[0], why, COMBINE)
+        return steps
+
+    def combined(self) -> np.ndarray:
+        """The step of each row, or -1. A step that has rows must have all of them."""
+        lengths, steps = step_lengths(self.over), self.steps()
+        inside = np.flatnonzero(steps >= 0)
+        if self.spacing is None or not len(inside):
+            return steps
+        entries = self.series[inside] * len(self.over) + steps[inside]
+        _, first, counts = np.unique(entries, return_index=True, return_counts=True)
+        rows = inside[first]
+        needed = self.spacing.fits(lengths[steps[rows]])
+        if not needed.all():
+            why = f"and its rows are {self.spacing} apart, which is longer than a step of {self.over.name}"
+            raise self.stamps.fault(rows[needed.argmin()], why, 'Write resample = "hold" to repeat each row.')
+        if (short := counts < needed).any():
+            at = short.argmax()
+            why = (
+                f"but the step of {self._member(steps[rows[at]])} has only {counts[at]} of the {needed[at]} rows "
+                f"that a spacing of {self.spacing} calls for"
+            )
+            remedy = "`resample` fills no gap. Add the missing rows, or check `marks`, `zone` and the ends of the set."
+            raise self.stamps.fault(rows[at], why, remedy)
+        return steps
+
+    def held(self) -> tuple[np.ndarray, np.ndarray]:
+        """Pairs of a row and a step that it covers. A row lasts the usual spacing, or until the next one."""
+        if self.spacing is None:
+            steps = self.matched()
+            return np.flatnonzero(steps >= 0), steps[steps >= 0]
+        times = self.instants[self.order]
+        if self.at_end:
+            since, until = self.spacing.after(times, -1, self.zone), times
+            since[1:] = np.where(self.follows, np.maximum(since[1:], times[:-1]), since[1:])
+        else:
+            since, until = times, self.spacing.after(times, 1, self.zone)
+            until[:-1] = np.where(self.follows, np.minimum(until[:-1], times[1:]), until[:-1])
+        order = np.argsort(self.starts, kind="stable")
+        starts, ends = self.starts[order], np.maximum(self.ends, self.starts + 1)[order]
+        first, stop = np.searchsorted(ends, since, side="right"), np.searchsorted(starts, until)
+        counts = (stop - first).clip(0)
+        rows = np.repeat(np.arange(len(times)), counts)
+        steps = np.arange(len(rows)) - np.repeat(np.cumsum(counts) - counts - first, counts)
+        if (partly := (starts[steps] < since[rows]) | (ends[steps] > until[rows])).any():
+            at = partly.argmax()
+            why = f"a row that covers only a part of the step of {self._member(order[steps[at]])}"
+            remedy = '"hold" repeats a longer row over whole steps. To combine rows, write resample = "mean".'
+            raise self.stamps.fault(self.order[rows[at]], why, remedy)
+        return self.order[rows], order[steps]
+
+    def hint(self) -> str:
+        """What may explain a step with no row."""
+        if not len(self.instants):
+            return ""
+        if self.spacing and not self.stamps.request.resample and not self.spacing.fits(self.ends - self.starts).any():
+            return f' (its rows are {self.spacing} apart, and resample = "hold" would repeat them)'
+        first, last = (self.stamps.texts[int(at)] for at in (self.instants.argmin(), self.instants.argmax()))
+        return f" (its times run from {first} to {last})"
+
+    def _member(self, step: int) -> str:
+        return f"{self.over.name} = {self.over.labels(np.array([step]))[0]}"

@@ -1,0 +1,131 @@
+"""A table's time columns to instants: formats, zones, and the hours that a clock change skips or repeats."""
+
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from hedgespec.compiler import zones
+from hedgespec.compiler.data import patterns
+from hedgespec.compiler.data.patterns import Times
+from hedgespec.compiler.data.request import Request
+from hedgespec.compiler.data.table import Table, distinct, quoted
+from hedgespec.compiler.sets import IndexSet
+from hedgespec.schemas.errors import SpecError
+
+
+@dataclass
+class Stamps:
+    """The times of some rows of a table."""
+
+    table: Table
+    columns: Sequence[int]
+    rows: np.ndarray
+    request: Request
+
+    def __post_init__(self) -> None:
+        self.texts = self.table.text(self.columns[0]).gather(self.rows)
+        for column in self.columns[1:]:
+            date = self.texts.str.strip_suffix("T00:00:00")
+            self.texts = (date + " " + self.table.text(column).gather(self.rows)).str.strip_chars()
+        values, codes = distinct(self.texts)
+        stored = np.zeros(len(values), bool)
+        stored[codes[self.table.was_stored(self.columns[0])[self.rows]]] = True
+        times = Times.unread(len(values)).fill(values, patterns.ISO, among=stored)
+        if self.request.format is not None:
+            times.fill(values, patterns.translate(self.request.format))
+        else:
+            self._detect(times, values, codes)
+        if not times.valid.all():
+            raise self._unreadable(int(times.valid[codes].argmin()))
+        self.clock, self.offset = times.clock[codes], times.offset[codes]
+
+    def fault(self, place: int, why: str, remedy: str) -> SpecError:
+        table, row, text = self.table, self.rows[place], self.texts[int(place)]
+        names = " and ".join(table.header[column] for column in self.columns)
+        message = f"{table.title} has {quoted(text) if text else 'a blank cell'} in column {names}, {table.line(row)}"
+        return table.error(row, f"{message}, {why}.", remedy, self.columns[0])
+
+    def _detect(self, times: Times, values: pl.Series, codes: np.ndarray) -> None:
+        for expression in patterns.UNMISTAKABLE:
+            times.fill(values, expression)
+        by_day, by_month = (
+            Times.unread(len(values)).fill(values, expression, among=~times.valid)
+            for expression in (patterns.DAY_FIRST, patterns.MONTH_FIRST)
+        )
+        differ = by_day.valid & by_month.valid & (by_day.clock != by_month.clock)
+        if differ.any() and (by_day.valid == by_month.valid).all():
+            place = int(differ[codes].argmax())
+            mark, clock = "/" if "/" in self.texts[place] else "-", _clock_format(self.texts[place])
+            remedy = f'Add format = "%d{mark}%m{mark}%Y{clock}" or format = "%m{mark}%d{mark}%Y{clock}".'
+            raise self.fault(place, "where the day or the month may come first", remedy)
+        times.fill(values, patterns.DAY_FIRST if by_day.valid.sum() >= by_month.valid.sum() else patterns.MONTH_FIRST)
+        if len(np.unique(times.offset[times.valid & (times.offset < 0)])) > 2:  # 01:00-02:00 is no offset
+            raise self.fault(0, "and the times end in many different offsets", "Give the `format` of the start.")
+        if self.request.marks == "end" and (spans := self.texts.str.contains(r"\s[-–]\s")).any():
+            raise self.fault(spans.arg_max() or 0, "which is read by its start", "Remove `marks`.")
+
+    def _unreadable(self, place: int) -> SpecError:
+        if self.request.format is not None:
+            why = f"which is not a time in the format {self.request.format!r}"
+            return self.fault(place, why, "Correct the cell, or `format`.")
+        remedy = 'Correct the cell, or say how times are written, as in format = "%d.%m.%Y %H:%M".'
+        return self.fault(place, "which cannot be read as a time", remedy)
+
+    def instants_for(self, over: IndexSet, series: np.ndarray | None = None) -> np.ndarray:
+        """The times, to compare with those of a set. Those with no zone of their own are on the set's clock."""
+        if over.zone is None and len(self.rows) and (self.request.zone or not np.isnan(self.offset).all()):
+            why = f"which is in a time zone, while the times of {over.root.name} are not"
+            zone = self.request.zone or "UTC"
+            raise self.fault(
+                int(np.isnan(self.offset).argmin()), why, f'Give that set its zone, as in zone = "{zone}".'
+            )
+        return self.instants(self.request.zone or over.zone, series)
+
+    def instants(self, zone: str | None, series: np.ndarray | None = None) -> np.ndarray:
+        """`series` tells apart the rows that may have the same time, such as those of two sites."""
+        local = np.flatnonzero(np.isnan(self.offset))
+        instants = self.clock - np.nan_to_num(self.offset).astype(np.int64)
+        if zone is None or not len(local):
+            return instants
+        groups = np.zeros(len(local), np.int64) if series is None else series[local]
+        found, exists, faults = _localise(self.clock[local], groups, zone)
+        if faults and self.request.marks == "end":
+            # The step that ends at a clock change may be stamped by the old clock, or by the new.
+            before, existed, old_faults = _localise(self.clock[local] - 1, groups, zone)
+            if old_faults < faults:
+                found, exists = before + 1, existed
+        if not exists.all():
+            remedy = 'If the file keeps one offset all year, give that as its zone, as in zone = "UTC+01:00".'
+            raise self.fault(local[exists.argmin()], f"a time that the clocks of {zone} skip", remedy)
+        instants[local] = found
+        return instants
+
+
+def _clock_format(text: str) -> str:
+    clock = ["", " %H:%M", " %H:%M:%S"][min(text.split(" - ")[0].count(":"), 2)]
+    return clock.replace("%H", "%I") + " %p" if text.upper().endswith("M") else clock
+
+
+def _localise(clock: np.ndarray, series: np.ndarray, zone: str) -> tuple[np.ndarray, np.ndarray, int]:
+    """The instants, which of them exist, and how many are impossible or repeated."""
+    instants, later, exists = zones.to_instants(clock, zone)
+    nights = defaultdict(list)
+    for row in np.flatnonzero(instants != later).tolist():
+        nights[series[row], clock[row] // zones.DAY].append(row)
+    if nights:
+        order = np.argsort(series, kind="stable")
+        newest_first = np.sign(np.diff(clock[order]))[np.diff(series[order]) == 0].sum() < -len(clock) / 2
+    for rows in nights.values():
+        counts, seen = Counter(clock[rows].tolist()), set()
+        previous, set_back = None, False
+        for row in reversed(rows) if newest_first else rows:
+            set_back |= previous is not None and clock[row] <= previous
+            if clock[row] in seen or (set_back and counts[clock[row]] == 1):
+                instants[row] = later[row]
+            seen.add(previous := clock[row])
+    order = np.lexsort((instants, series))
+    repeats = (np.diff(instants[order]) == 0) & (np.diff(series[order]) == 0)
+    return instants, exists, int((~exists).sum() + repeats.sum())

@@ -1,0 +1,132 @@
+"""Time steps: their length, where each one ends, and the calendar functions."""
+
+import re
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from hedgespec.compiler import zones
+from hedgespec.compiler.sets import IndexSet
+from hedgespec.compiler.zones import DAY
+from hedgespec.schemas.errors import refusal
+
+Unit = Literal["second", "day", "month"]
+SECONDS_IN: dict[Unit, int] = {"second": 1, "day": DAY, "month": 2_629_746}  # on average
+SPELLINGS: dict[str, tuple[int, Unit]] = {
+    "s|secs?|seconds?": (1, "second"),
+    "mins?|minutes?": (60, "second"),
+    "h|hrs?|hours?": (3600, "second"),
+    "d|days?": (1, "day"),
+    "w|weeks?": (7, "day"),
+    "mo|months?": (1, "month"),
+    "y|years?": (12, "month"),
+}
+
+
+@dataclass(frozen=True)
+class Step:
+    """A length of time. Days and months follow the clock, so a day may have 23 hours."""
+
+    count: int
+    unit: Unit
+
+    @classmethod
+    def parse(cls, text: str) -> "Step":
+        written = re.fullmatch(r"\s*([0-9]{1,9}(?:\.[0-9]{1,9})?)?\s*([a-z]+)\s*", text.lower())
+        for spelling, (size, unit) in SPELLINGS.items():
+            if written and re.fullmatch(spelling, written[2]):
+                count = round(float(written[1] or 1) * size, 6)
+                if count.is_integer() and 0 < count * SECONDS_IN[unit] < zones.LATEST:
+                    return cls(int(count), unit)
+        raise refusal(f"{text!r} is not the length of a step.", 'Write it like "15min", "1h", "1d", "1w" or "1month".')
+
+    @classmethod
+    def usual(cls, earlier: np.ndarray, later: np.ndarray, zone: str | None) -> "Step | None":
+        """The most common distance within pairs of instants; of several, the shortest."""
+        if not len(earlier):
+            return None
+        unit: Unit = "second"
+        distances = later - earlier
+        if distances.min() >= DAY - 7200:
+            start, end = zones.to_clock(earlier, zone), zones.to_clock(later, zone)
+            (start_month, start_rest), (end_month, end_rest) = _months(start), _months(end)
+            if (start_rest == end_rest).all():
+                unit, distances = "month", end_month - start_month
+            elif not ((end - start) % DAY).any():
+                unit, distances = "day", (end - start) // DAY
+        lengths, counts = np.unique(distances, return_counts=True)
+        return cls(int(lengths[counts.argmax()]), unit)
+
+    @property
+    def seconds(self) -> int:
+        return self.count * SECONDS_IN[self.unit]
+
+    def after(self, instants: np.ndarray, steps: np.ndarray | int, zone: str | None) -> np.ndarray:
+        if self.unit == "second":
+            return instants + steps * self.count
+        clock = zones.to_clock(instants, zone)
+        if self.unit == "day":
+            return zones.to_instants(clock + steps * self.seconds, zone)[0]
+        month, rest = _months(clock)
+        return zones.to_instants(_month_starts(month + steps * self.count) + rest, zone)[0]
+
+    def fits(self, lengths: np.ndarray) -> np.ndarray:
+        """How many whole steps go into each length, allowing for short days and months."""
+        slack = {"second": 0, "day": 7200, "month": 3 * DAY}[self.unit]
+        return (lengths + slack) // self.seconds
+
+    def __str__(self) -> str:
+        count, unit = self.count, str(self.unit)
+        for size, name in (3600, "hour"), (60, "minute"):
+            if unit == "second" and count % size == 0:
+                count, unit = count // size, name
+        return f"{count} {unit}{'s' * (count != 1)}"
+
+
+def _months(clock: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Months since 1970, and the seconds into the month."""
+    month = clock.astype("datetime64[s]").astype("datetime64[M]").astype(np.int64)
+    return month, clock - _month_starts(month)
+
+
+def _month_starts(month: np.ndarray) -> np.ndarray:
+    return month.astype("datetime64[M]").astype("datetime64[s]").astype(np.int64)
+
+
+def step_ends(over: IndexSet) -> np.ndarray:
+    """When each member's step ends: at the next member in time. A subset keeps the steps of its parent."""
+    if over.parent:
+        return step_ends(over.parent)[over.in_parent]
+    order = np.argsort(over.seconds, kind="stable")
+    starts = over.seconds[order]
+    ends = starts.copy()  # a lone member with no `step` is left with no length
+    ends[:-1] = starts[1:]
+    if over.end is not None and len(over):
+        ends[-1] = over.end
+    elif last := Step.usual(starts[:-1][-1:], starts[1:][-1:], over.zone):
+        ends[-1:] = last.after(starts[-1:], 1, over.zone)
+    return ends[np.argsort(order, kind="stable")]
+
+
+def step_lengths(over: IndexSet) -> np.ndarray:
+    lengths = step_ends(over) - over.seconds
+    if not lengths.all():
+        message = f"{over.root.name} has one member, so the length of its step is not known."
+        raise refusal(message, "Declare it with `from`, `to` and `step`.")
+    return lengths
+
+
+def calendar(function: str, over: IndexSet) -> np.ndarray:
+    """`hour`, `weekday`, `month` or `duration` of each member, on the clock of the set's zone."""
+    if over.kind != "time":
+        if not len(over):
+            return np.zeros(0)
+        message = f"{function}() needs a set of timestamps, and {over.name} holds {over.kind}s."
+        raise refusal(message, 'Declare the set like { from = 2024-01-01T00:00:00, to = ..., step = "1h" }.')
+    if function == "duration":
+        return step_lengths(over) / 3600
+    clock = zones.to_clock(over.seconds, over.zone)
+    if function == "month":
+        return _months(clock)[0] % 12 + 1.0
+    return {"hour": clock % DAY // 3600, "weekday": (clock // DAY + 3) % 7 + 1}[function].astype(float)
