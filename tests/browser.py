@@ -39,7 +39,7 @@ class Visit:
             """() => [...document.querySelectorAll("[data-chart]")].map((figure) => ({
                 title: figure.querySelector("h3").textContent,
                 marks: figure.querySelectorAll(".js-line, .point").length,
-                series: Object.fromEntries((figure.querySelector(".plot").data ?? []).map((t) => [t.name, {x: t.x, y: t.y}])),
+                series: Object.fromEntries(figure.querySelector(".plot").data.map(({name, x, y}) => [name, {x, y}])),
             }))"""
         )
 

@@ -1,6 +1,6 @@
 """What check, compile and solve tell a person at the terminal."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sized
 from itertools import product
 from typing import TYPE_CHECKING
 
@@ -21,7 +21,7 @@ def print_checked(document: "Document", sets: Mapping[str, int], warnings: int) 
     say(f"{document.name} is valid" + (f", with {counted(warnings, 'warning')}." if warnings else "."), "bold")
     spec = document.spec
     rows = [("Sets", ", ".join(f"{name} ({size:,})" for name, size in sets.items()))] if sets else []
-    declared = {
+    declared: dict[str, Sized] = {
         "parameter": spec.parameters,
         "uncertain value": spec.uncertain,
         "variable": spec.variables,

@@ -122,7 +122,7 @@ def _fits(group: list[tuple[Named, Laid]], named: Named, laid: Laid) -> bool:
 def _series(name: str, values: np.ndarray, laid: Laid, among: int) -> Series:
     if not laid.ordered:
         return Series(name, values, "bar" if among * values.shape[-1] <= MOST_BARS else "points")
-    return Series(name, values, "steps" if np.array_equal(values, values.round()) else "line")
+    return Series(name, values, "steps" if np.isin(values, (0, 1)).all() else "line")
 
 
 def _together(group: list[tuple[Named, Laid]]) -> Chart:

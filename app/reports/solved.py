@@ -120,7 +120,16 @@ def _arrays(arranger: Arranger, arrays: Sequence[Named]) -> list[Block]:
             description = "" if position else named.array.description
             rows.append((wording.entry(named.name, at), float(values.flat[position]), named.array.unit, description))
     charts = arranger.charts([named for named in arrays if values_of(named.array).size > FEW])
-    return [Table(["Name", "Value", "Unit", "Description"], rows), *charts] if rows else charts
+    return [_values_table(rows), *charts] if rows else charts
+
+
+def _values_table(rows: Sequence[tuple[str, float, str, str]], title: str = "") -> Table:
+    header = [
+        "Name",
+        "Value",
+        *(word if any(row[n] for row in rows) else "" for n, word in ((2, "Unit"), (3, "Description"))),
+    ]
+    return Table(header, rows, title, folded=bool(title))
 
 
 def _probabilities(result: Result) -> list[Block]:
@@ -174,7 +183,7 @@ def _model(result: Result) -> list[Block]:
         (wording.step_place(s), s.rewrite, s.exactness, s.why) for s in (result.model.steps if result.model else ())
     ]
     found = [
-        Table(["Name", "Value", "Unit", "Description"], scalars, "Parameters", folded=True),
+        _values_table(scalars, "Parameters"),
         Table(["Name", "Rule", "Description"], rules, "Constraints", code=[1], folded=True),
         Table(["Declaration", "Rewrite", "Exactness", "Why"], steps, "Rewrites", folded=True),
         Table(["File", "SHA-256"], list(result.digests.items()), "Data files", code=[1], folded=True),

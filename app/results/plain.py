@@ -99,5 +99,5 @@ def _read_array(result: Result, array: Array, plain: dict[str, Any]) -> np.ndarr
     return values
 
 
-def _listed(values: np.ndarray | np.generic) -> Any:
+def _listed(values: np.ndarray) -> Any:
     return (values + 0.0 if values.dtype.kind == "f" else values).tolist()  # the sum turns -0.0 into 0.0

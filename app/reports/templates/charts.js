@@ -78,7 +78,7 @@
       hovermode: chart.horizontal ? "closest" : "x unified",
       hoverlabel: { namelength: -1 },
       xaxis: chart.horizontal ? values : along,
-      yaxis: chart.horizontal ? { ...along, autorange: "reversed", ticksuffix: "  ", fixedrange: true } : values,
+      yaxis: chart.horizontal ? { ...along, autorange: "reversed", ticklabelstandoff: 8, fixedrange: true } : values,
     };
   }
 
