@@ -1,6 +1,7 @@
 """list, new and schema."""
 
 import json
+from itertools import groupby
 from typing import Annotated
 
 import typer
@@ -15,6 +16,20 @@ def list_specs(as_json: JsonOption = False) -> None:
 
     Example: hedgespec list
     """
+    from hedgespec.catalogue import shipped
+
+    specs = shipped()
+    if as_json:
+        return print_json({"specs": [spec._asdict() for spec in specs]})
+    for kind, group in groupby(specs, lambda spec: spec.kind):
+        rows = []
+        for spec in group:
+            rows.append((spec.name, spec.description))
+            rows += [(f"  @{name}", description) for name, description in spec.variants.items()]
+        say(kind.capitalize(), "bold")
+        say_table(rows)
+        say()
+    say("hedgespec solve NAME@VARIANT solves one, and hedgespec new FOLDER --from NAME copies it.", "dim")
 
 
 def new(
