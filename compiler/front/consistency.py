@@ -7,7 +7,7 @@ from hedgespec.compiler.front.written import Written
 from hedgespec.schemas.errors import Problem, did_you_mean
 
 # A key, and those of which it needs one.
-NEEDS = {
+NEEDS: dict[str, dict[str, tuple[str, ...]]] = {
     "sets": {"from": ("to",), "to": ("from",)},
     "variables": {"policy": ("adapts_to",)},
     "uncertain": {
@@ -50,7 +50,7 @@ def inconsistencies(spec: Written, supplied: Collection[str]) -> Iterator[Proble
 
 def _forms(section: str, name: str, entry: Written, is_supplied: bool) -> Iterator[Problem]:
     forms = FORMS.get(section, {})
-    given = {form: key for form in forms for key in form if key in entry}
+    given = {form: key for form in forms for key in reversed(form) if key in entry}
     if len(given) > 1:
         first, second, *_ = given.values()
         yield entry[second].problem(f"{name} has both `{first}` and `{second}`.", "Keep one of them.")

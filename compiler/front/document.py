@@ -12,8 +12,9 @@ from typing import Any
 
 from hedgespec.compiler.front.assembly import READERS, assemble
 from hedgespec.compiler.front.components import Library
-from hedgespec.compiler.front.layers import lay
+from hedgespec.compiler.front.layers import WAITING, lay
 from hedgespec.compiler.front.settings import setting_layer
+from hedgespec.compiler.front.validation import validated
 from hedgespec.compiler.front.written import Written
 from hedgespec.schemas.errors import KeyPath, Place, Problem, Problems, Span, SpecError
 from hedgespec.schemas.limits import FILE_BYTES
@@ -39,11 +40,17 @@ class Draft:
                 merged = lay(merged, layer)
                 data = {name: given for name, given in data.items() if not _replaces(layer, name)}
         with problems.collect():
-            tree, spec = assemble(self.library.expand(merged), data)
+            tree, spec = assemble(self._expanded(merged), data)
         if problems.found:
             raise in_order(problems.found)
         name = (spec.name or self.stem) + (f"@{','.join(self.variants)}" if self.variants else "")
         return Document(spec, name, data, {}, tree, replace(self, merged=merged))
+
+    def _expanded(self, merged: Written) -> Written:
+        try:
+            return self.library.expand(merged)
+        except SpecError as error:
+            raise SpecError(*error.problems, *validated(merged.without("use", WAITING), partial=True)[1]) from None
 
 
 @dataclass

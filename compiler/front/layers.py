@@ -142,7 +142,7 @@ def _removed(spec: Written, parts: list[str], path: Written, needed: bool = True
             rest = _without(spec, ["use", use, *inner])
             return _waiting(rest or spec, ("use", use), inner, path, needed and rest is None)
         if parts[0] == "parameters" and any(parts[1] in columns_of(table) for table in spec["tables"].entries.values()):
-            return _waiting(rest or spec, (), parts, path, needed and rest is None)
+            return _waiting(rest or spec, (), parts, path, needed and rest is None and len(parts) > 2)
     if rest is None and len(parts) > 2 and parts[0] == "use" and parts[1] in spec["use"] and parts[2] != "with":
         return _waiting(spec, ("use", parts[1]), parts[2:], path, needed)
     if rest is None and needed:

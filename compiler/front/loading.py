@@ -2,7 +2,7 @@
 
 import os
 import unicodedata
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -22,16 +22,17 @@ def load(
     spec: str | Path | Mapping[str, Any],
     settings: Mapping[str, object] | None = None,
     data: Mapping[str, object] | None = None,
+    variants: Sequence[str] = (),
 ) -> Document:
     """`spec` is a path or a shipped name, with `@variant,...` if wanted, or the spec itself as a dict."""
     if isinstance(spec, Mapping):
         tree = merged(written(spec, Origin(Source("<spec>", os.getcwd(), "dict"))), [])
-        stem, chosen = "model", []
+        stem, chosen = "model", list[str]()
     else:
         file, chosen = find_spec(os.fspath(spec))
         tree = read_merged(file)
         stem = (file.path.stem == "model" and file.path.absolute().parent.name) or file.path.stem
-    problems = Problems()
+    problems, chosen = Problems(), [*chosen, *variants]
     with problems.collect():
         document = Draft(with_variants(tree, chosen), stem, tuple(chosen)).document(settings or {}, data or {})
     reported = {problem.places[:1] for problem in problems.found}

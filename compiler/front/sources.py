@@ -51,9 +51,9 @@ class Source:
 def _as_written(span: Span, formula: str, written: str) -> Span:
     """The range of `written` that became `span` of `formula`. They differ in escapes, or in a component's names."""
     ours, theirs = list(TOKEN.finditer(formula)), list(TOKEN.finditer(written))
-    words = ([token[0].rpartition(".")[2] for token in tokens] for tokens in (ours, theirs))
+    our_words, their_words = ([token[0].rpartition(".")[2] for token in tokens] for tokens in (ours, theirs))
     marked: list[re.Match[str]] = []
-    for _, low, high, their_low, their_high in difflib.SequenceMatcher(None, *words).get_opcodes():
+    for _, low, high, their_low, their_high in difflib.SequenceMatcher(None, our_words, their_words).get_opcodes():
         for at in range(low, high):
             if ours[at].start() < span[1] and span[0] < ours[at].end():
                 same_length = high - low == their_high - their_low

@@ -14,7 +14,7 @@ def with_table_parameters(spec: Written) -> Written:
             if parameter in made:
                 message = f"tables.{name} and tables.{made[parameter]['table'].value} both declare {parameter}."
                 problems.add(column.problem(message, f'Rename one: parameters = {{ other_name = "{column.value}" }}.'))
-            made[parameter] = column.holding({"table": column.holding(name), "column": column})
+            made[parameter] = column.holding({"table": Written(name, column.origin), "column": column})
     problems.raise_any()
     if made:
         generated = spec.holding({"parameters": spec.holding({key: _with_sets(p, spec) for key, p in made.items()})})
@@ -34,4 +34,5 @@ def _well_listed(table: Written) -> bool:
 
 def _with_sets(parameter: Written, spec: Written) -> Written:
     table = spec["tables"][str(parameter["table"].value)]
-    return parameter.updated({"over": table["over"]}) if "over" in table and "over" not in parameter else parameter
+    takes_sets = "over" in table and "over" not in parameter and not parameter["table"].outside
+    return parameter.updated({"over": table["over"]}) if takes_sets else parameter

@@ -14,7 +14,13 @@ from hedgespec.compiler.front.written import Written
 from hedgespec.schemas.errors import KeyPath, Problem, did_you_mean, dotted
 from hedgespec.schemas.spec import Spec
 
-WORDS = {bool: "true or false", int: "a whole number", float: "a number", str: "a text in quotes", datetime: "a time"}
+WORDS: dict[Any, str] = {
+    bool: "true or false",
+    int: "a whole number",
+    float: "a number",
+    str: "a text in quotes",
+    datetime: "a time",
+}
 # Keys that other modelling languages teach, and that no spelling check would lead from.
 HABITS = {"lower": "min", "lb": "min", "upper": "max", "ub": "max", "index": "over", "foreach": "over", "dims": "over"}
 HABITS |= {"expression": "rule", "expr": "value", "domain": "type", "binary": "type", "integer": "type"}
@@ -84,8 +90,8 @@ def _unknown_key(tree: Written, path: KeyPath, key: str, known: list[str]) -> Pr
     remedy = close or f"Its keys are {', '.join(known)}."
     if path and key in ("extends", "remove", "name") and not close:
         remedy = f"If it is the spec's own `{key}`, move it above the first [section]."
-    elif len(path) == 2 and path[0] == "parameters" and not close and "value" not in tree.at(path):
-        remedy = f"Values by member go under `value`, as in value = {{ {key} = ... }}. {remedy}"
+    elif len(path) == 2 and path[0] == "parameters" and not {"value", "file", "table"} & set(tree.at(path).entries):
+        remedy = f"{close}Values by member go under `value`, as in value = {{ {key} = ... }}."
     return tree.at((*path, key)).problem(f"{dotted(path) or 'A spec'} has no key `{key}`.", remedy)
 
 
@@ -121,7 +127,7 @@ def _kind(value: Any) -> str:
         return f'"{value[:60]}"'
     if isinstance(value, int | float | date | time):
         return str(value)
-    return {list: "a list", dict: "a table"}.get(type(value), f"a {type(value).__name__}")
+    return "a table" if isinstance(value, dict) else f"a {type(value).__name__}"
 
 
 def _remedy(expected: Any, value: Any, path: KeyPath) -> str:

@@ -1,0 +1,23 @@
+"""The specs that come with hedgespec."""
+
+from typing import NamedTuple
+
+from hedgespec.compiler.front.files import SpecFile, read_merged
+from hedgespec.compiler.front.shipped import KINDS, shipped_files
+
+
+class Shipped(NamedTuple):
+    name: str
+    kind: str  # example, paper, textbook or component
+    description: str
+    variants: dict[str, str]  # each with its description
+
+
+def shipped() -> list[Shipped]:
+    found = []
+    for folder, kind in KINDS.items():
+        for name, path in shipped_files(folder).items():
+            spec = read_merged(SpecFile(path, str(path))).plain()
+            variants = {name: variant.get("description", "") for name, variant in spec.get("variants", {}).items()}
+            found.append(Shipped(name, kind, spec.get("description", ""), variants))
+    return found
