@@ -44,8 +44,8 @@ def application() -> typer.Typer:
     for command in (models.check, models.compile, models.solve):
         app.command()(command)
     for module, names in (("diff", ["diff"]), ("studies", ["sweep", "evaluate", "search", "scenarios"])):
-        with suppress(ImportError, AttributeError):
-            for name in names:
+        for name in names:
+            with suppress(ImportError, AttributeError):
                 app.command()(getattr(importlib.import_module(f"hedgespec.commands.{module}"), name))
     app.command("list")(authoring.list_specs)
     app.command()(authoring.new)

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from studies.chores import Squares, has_ended, starts, wait_for
+from study_jobs import Squares, has_ended, starts, wait_for
 
 from hedgespec.schemas.errors import SpecError
 from hedgespec.studies.execution import Executor, Failure
@@ -15,7 +15,7 @@ from hedgespec.studies.execution.journal import Journal, fingerprint
 
 SCRIPT = """
 from pathlib import Path
-from studies.chores import Squares
+from study_jobs import Squares
 from hedgespec.studies.execution import Executor
 
 with Executor(Squares(Path.cwd(), held=(3,)), "Squaring", 4, workers=1, output="out.json", identity="a") as executor:
@@ -28,7 +28,7 @@ def start_script(folder):
     return subprocess.Popen(
         [sys.executable, "unguarded.py"],
         cwd=folder,
-        env={**os.environ, "PYTHONPATH": str(Path(__file__).parents[1])},
+        env={**os.environ, "PYTHONPATH": str(Path(__file__).parents[2])},
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
         text=True,

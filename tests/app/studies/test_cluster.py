@@ -10,7 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
-from studies.chores import Squares, has_ended, starts, wait_for
+from study_jobs import Squares, has_ended, starts, wait_for
 
 from hedgespec.schemas.errors import SpecError
 from hedgespec.studies.execution import Executor, cluster
@@ -24,7 +24,7 @@ LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127
 def dask(tmp_path_factory):
     """The scheduler's address, and the workers' processes."""
     folder = tmp_path_factory.mktemp("cluster")
-    environment = {**os.environ, "PYTHONPATH": str(Path(__file__).parents[1]), "DASK_TEMPORARY_DIRECTORY": str(folder)}
+    environment = {**os.environ, "PYTHONPATH": str(Path(__file__).parents[2]), "DASK_TEMPORARY_DIRECTORY": str(folder)}
 
     def start(role, *flags):
         command = [sys.executable, "-m", f"distributed.cli.dask_{role}", "--scheduler-file", "where", *LOOPBACK, *flags]

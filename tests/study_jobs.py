@@ -54,3 +54,13 @@ def has_ended(pid):
         return psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
     except psutil.NoSuchProcess:
         return True
+
+
+def linear_critic_loss(weights):
+    import numpy as np
+
+    from hedgespec.studies.scenarios.network import critic_loss
+
+    critic = [(np.array([*weights, 0, 0, 0])[:, None], np.zeros(1))]  # blind to the changes and to the state
+    real, made = np.ones((1, 2, 1)), np.zeros((1, 2, 1))
+    return float(critic_loss(critic, real, made, np.ones((1, 1)), np.full((1, 1, 1), 0.3)))

@@ -1,0 +1,196 @@
+"""The commands of the studies."""
+
+from typing import Annotated
+
+import typer
+
+from hedgespec.commands.common import (
+    FixOption,
+    GapOption,
+    JsonOption,
+    MethodOption,
+    SetOption,
+    SolverOption,
+    SpecArgument,
+    ThreadsOption,
+    TimeLimitOption,
+    exit_with,
+    output_option,
+)
+from hedgespec.commands.terminal import note, print_json
+from hedgespec.inputs import settings_from
+
+WorkersOption = Annotated[
+    int | None, typer.Option("--workers", metavar="N", help="Spread the runs over N processes; one a core by default.")
+]
+SchedulerOption = Annotated[
+    str | None, typer.Option("--scheduler", metavar="ADDRESS", help="Spread the runs over this Dask cluster.")
+]
+SeedOption = Annotated[int, typer.Option("--seed", metavar="N", help="Fixes all that is random.")]
+StudyOutput = Annotated[str | None, output_option(".json, one table as .csv or .xlsx, or a page as .html")]
+
+
+def sweep(
+    context: typer.Context,
+    spec: SpecArgument,
+    vary: Annotated[
+        list[str] | None,
+        typer.Option(metavar="PATH=VALUES", help="Values as a,b,c, or LOW:HIGH:N for N even steps. May be repeated."),
+    ] = None,
+    variants: Annotated[
+        list[str] | None, typer.Option(metavar="A,B", help="Solve each variant. base is none, and a+b is both.")
+    ] = None,
+    output: StudyOutput = None,
+    settings: SetOption = None,
+    fix: FixOption = None,
+    solver: SolverOption = None,
+    method: MethodOption = None,
+    gap: GapOption = None,
+    time_limit: TimeLimitOption = None,
+    threads: ThreadsOption = None,
+    workers: WorkersOption = None,
+    scheduler: SchedulerOption = None,
+    seed: Annotated[int, typer.Option(metavar="N", help="Has no effect: a sweep draws nothing.")] = 0,
+    as_json: JsonOption = False,
+) -> None:
+    """Solve every combination of settings and variants, the last flag changing fastest.
+
+    With -o, a sweep that is interrupted goes on where it stopped.
+
+    Example: hedgespec sweep model.toml --vary price=20,40 --vary eta=0.8:1:5 -o curves.html
+    """
+    from hedgespec.studies import screen, sweeps
+
+    given = {"vary": vary or [], "variants": [f"{sweeps.VARIANT}={','.join(variants)}"] if variants else []}
+    found = sweeps.sweep(
+        spec,
+        [text for flag in context.params for text in given.get(flag, ())],  # `params` is in the order of the flags
+        set=settings_from(settings, solver=solver, method=method, gap=gap, time_limit=time_limit, threads=threads),
+        fix=list(fix or ()),
+        workers=workers,
+        scheduler=scheduler,
+        output=output,
+    )
+    if as_json:
+        print_json(found.to_json())
+    else:
+        screen.print_sweep(found)
+    _note_written(output)
+
+
+def search(
+    spec: SpecArgument,
+    vary: Annotated[
+        list[str],
+        typer.Option(metavar="PATH=LOW:HIGH", help="A range; or LOW:HIGH:N or a,b,c for steps. May be repeated."),
+    ],
+    by: Annotated[str, typer.Option(metavar="NAME", help="pso (particle swarm) or bcc (bacterial colony).")] = "pso",
+    minimize: Annotated[
+        str | None, typer.Option(metavar="EXPRESSION", help="The goal, in place of the spec's objective.")
+    ] = None,
+    population: Annotated[
+        int | None, typer.Option(metavar="N", help="Trials in a round; by default 6, and 3 more for each --vary.")
+    ] = None,
+    rounds: Annotated[int, typer.Option(metavar="N", help="How many rounds.")] = 20,
+    output: StudyOutput = None,
+    settings: SetOption = None,
+    fix: FixOption = None,
+    solver: SolverOption = None,
+    method: MethodOption = None,
+    gap: GapOption = None,
+    time_limit: TimeLimitOption = None,
+    threads: ThreadsOption = None,
+    workers: WorkersOption = None,
+    scheduler: SchedulerOption = None,
+    seed: SeedOption = 0,
+    as_json: JsonOption = False,
+) -> None:
+    """Look for the best settings, with a solve for each trial. It proves nothing.
+
+    Example: hedgespec search model.toml --vary variables.size.fixed=0:20 --minimize "cost + wear"
+    """
+    from hedgespec.studies import screen, searches
+
+    found = searches.search(
+        spec,
+        vary,
+        by=by,
+        minimize=minimize,
+        population=population,
+        rounds=rounds,
+        seed=seed,
+        set=settings_from(settings, solver=solver, method=method, gap=gap, time_limit=time_limit, threads=threads),
+        fix=list(fix or ()),
+        workers=workers,
+        scheduler=scheduler,
+        output=output,
+    )
+    if as_json:
+        note(searches.CAVEAT)
+        print_json(found.to_json())
+    else:
+        screen.print_search(found, searches.CAVEAT)
+    _note_written(output)
+    exit_with(found.status)
+
+
+def scenarios(
+    history: Annotated[str, typer.Argument(metavar="HISTORY", help="A table with a row for each step.")],
+    columns: Annotated[
+        str, typer.Option(metavar="A,B", help="The columns to use. A name with a comma goes in double quotes.")
+    ],
+    output: Annotated[
+        str | None, typer.Option("--output", "-o", metavar="FOLDER", help="Write series.csv and probabilities.csv.")
+    ] = None,
+    day_length: Annotated[int, typer.Option(metavar="STEPS", help="The rows in a day.")] = 24,
+    states: Annotated[str, typer.Option(metavar="N", help="How many kinds of day there are.")] = "auto",
+    days: Annotated[int, typer.Option(metavar="N", help="The days in a scenario.")] = 7,
+    draws: Annotated[int, typer.Option(metavar="N", help="How many sequences of states to draw.")] = 20,
+    sampler: Annotated[str, typer.Option(metavar="NAME", help="lhs (Latin hypercube) or markov.")] = "lhs",
+    days_from: Annotated[str, typer.Option(metavar="NAME", help="history or gan.")] = "history",
+    keep: Annotated[int, typer.Option(metavar="N", help="How many scenarios to reduce the draws to.")] = 3,
+    gan_steps: Annotated[int, typer.Option(metavar="N", help="How long the GAN trains.")] = 8000,
+    read: Annotated[
+        list[str] | None, typer.Option(metavar="KEY=VALUE", help="How to read the file, as in a spec: sheet=Data.")
+    ] = None,
+    workers: WorkersOption = None,
+    scheduler: SchedulerOption = None,
+    seed: SeedOption = 0,
+    as_json: JsonOption = False,
+) -> None:
+    """Turn a long series into a few typical periods with probabilities, and compare them with it.
+
+    Example: hedgespec scenarios year.csv --columns demand,price -o weeks
+    """
+    from hedgespec.studies import screen
+    from hedgespec.studies.scenarios import typical
+
+    found = typical.scenarios(
+        history,
+        columns,
+        day_length=day_length,
+        states=states,
+        days=days,
+        draws=draws,
+        sampler=sampler,
+        days_from=days_from,
+        keep=keep,
+        gan_steps=gan_steps,
+        seed=seed,
+        read=settings_from(read),
+        workers=workers,
+        scheduler=scheduler,
+        output=output,
+    )
+    for text in found.report["notes"]:
+        note(f"note: {text}")
+    if as_json:
+        print_json(found.report)
+    else:
+        screen.print_scenarios(found.report)
+    _note_written(output)
+
+
+def _note_written(output: str | None) -> None:
+    if output is not None:
+        note(f"Wrote {output}")

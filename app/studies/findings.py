@@ -1,0 +1,51 @@
+"""What a study found, as JSON, as one table and as a page."""
+
+import json
+from abc import ABC, abstractmethod
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from hedgespec.outputs import atomic, check_writable
+from hedgespec.results.sheets import Sheet, write_csv, write_xlsx
+from hedgespec.studies.subject import SUFFIXES
+from hedgespec.studies.varying import is_number, plain
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Findings(ABC):
+    @abstractmethod
+    def to_json(self) -> bytes: ...
+
+    @abstractmethod
+    def sheet(self) -> Sheet: ...
+
+    @abstractmethod
+    def page(self) -> str: ...
+
+    def table(self) -> "pd.DataFrame":
+        """A row for each run."""
+        import pandas as pd
+
+        sheet = self.sheet()
+        return pd.DataFrame(list(sheet.rows), columns=list(sheet.header))
+
+    def write(self, path: str | Path) -> None:
+        """Write .json, the table as .csv or .xlsx, or the page as .html."""
+        kind = check_writable(path, SUFFIXES)
+        with atomic(path) as temporary:
+            if kind == ".json":
+                temporary.write_bytes(self.to_json() + b"\n")
+            elif kind == ".csv":
+                write_csv(temporary, self.sheet())
+            elif kind == ".xlsx":
+                write_xlsx(temporary, [self.sheet()])
+            else:
+                temporary.write_text(self.page(), "utf-8")
+
+
+def cell_of(setting: Any) -> str | float:
+    """A setting's value for one cell of a table."""
+    value = plain(setting)
+    return value if is_number(value) or isinstance(value, str) else json.dumps(value, ensure_ascii=False)

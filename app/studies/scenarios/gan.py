@@ -1,0 +1,87 @@
+"""Days from a GAN that is trained on the history.
+
+The training is a chain of tasks, each taking the weights from the one before. So it shows progress, resumes and runs
+on a cluster as any study does, and JAX, whose threads do not survive a fork, stays out of a process that may solve.
+"""
+
+import base64
+from dataclasses import dataclass
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hedgespec.schemas.errors import SpecError
+from hedgespec.studies.execution import Executor, Failure
+from hedgespec.studies.extras import check_installed
+
+STEPS = 8000  # of the generator
+STAGES = 10
+
+
+@dataclass(frozen=True)
+class Trainer:
+    days: np.ndarray  # (day, step, column), scaled to [-1, 1]
+    states: np.ndarray
+    seed: int
+
+    def __call__(self, task: dict[str, Any]) -> str:
+        """Either trains through `steps` and gives the new weights, or gives a day for each state in `wanted`."""
+        import jax
+        from jax.flatten_util import ravel_pytree
+
+        from hedgespec.studies.scenarios import network
+
+        starting, learning, making = jax.random.split(jax.random.key(self.seed % 2**32), 3)
+        conditions = np.eye(self.states.max() + 1, dtype=np.float32)
+        training = network.start(starting, self.days[0].size, len(conditions))
+        if task["weights"]:
+            training = ravel_pytree(training)[1](_from_text(task["weights"]))
+        if "wanted" in task:
+            return _to_text(network.generate(training.average, making, jax.numpy.asarray(conditions[task["wanted"]])))
+        training = network.train(training, learning, self.days, conditions[self.states], *task["steps"])
+        return _to_text(ravel_pytree(training)[0])
+
+
+def generated_days(
+    days: np.ndarray,
+    states: np.ndarray,
+    wanted: np.ndarray,
+    steps: int,
+    seed: int,
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    output: str | Path | None = None,
+) -> np.ndarray:
+    """A new day for each state in `wanted`. Each value lies in the history's range for its column and time of day."""
+    if scheduler is None:
+        for module in ("jax", "optax"):
+            check_installed(module, extra="gan", purpose="--days-from gan")
+    low, high = days.min(axis=0), days.max(axis=0)
+    # One scale for each column, so that the critic weighs a difference alike at every time of day.
+    least, width = low.min(axis=0), np.ptp(days, axis=(0, 1))
+    scaled = 2 * (days - least) / np.where(width > 0, width, 1) - 1
+    trainer = Trainer(scaled.astype(np.float32), states, seed)
+    marks = np.linspace(0, steps, min(STAGES, steps) + 1).astype(int).tolist()
+    tasks = [*({"steps": span} for span in pairwise(marks)), {"wanted": wanted.ravel().tolist()}]
+    with Executor(
+        trainer, "Training", len(tasks), workers=workers, scheduler=scheduler, output=output, identity=trainer
+    ) as executor:
+        answer = ""
+        for task in tasks:
+            (outcome,) = executor.map([{**task, "weights": answer}])
+            if isinstance(outcome, Failure):
+                raise SpecError(*outcome.problems)
+            answer = outcome
+    made = _from_text(answer).reshape(*wanted.shape, *low.shape).astype(float)
+    return np.clip(least + (made + 1) / 2 * width, low, high)
+
+
+def _to_text(values: Any) -> str:
+    return base64.b64encode(np.asarray(values, "<f4").tobytes()).decode()
+
+
+def _from_text(text: str) -> Any:
+    return np.frombuffer(base64.b64decode(text), "<f4")

@@ -1,0 +1,114 @@
+"""A long series, cut into whole days."""
+
+import tempfile
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pydantic import ValidationError
+
+from hedgespec.compiler.data.columns import Columns, read_columns
+from hedgespec.compiler.data.stamps import Stamps
+from hedgespec.compiler.data.table import fold
+from hedgespec.results.wording import counted
+from hedgespec.schemas.errors import SpecError, refusal
+from hedgespec.schemas.spec import Reading
+
+DAY = 86_400
+READING_KEYS = ("sheet", "decimal", "delimiter", "encoding", "select", "time", "format", "marks")
+
+
+@dataclass(frozen=True)
+class History:
+    days: np.ndarray  # (day, step, column)
+    follows: np.ndarray  # for each day, whether it comes straight after the one before
+    notes: list[str]
+
+    def series(self) -> np.ndarray:
+        """(step, column), with a day of NaN at each break."""
+        breaks = np.flatnonzero(~self.follows)[1:]
+        return np.insert(self.days, breaks, np.nan, axis=0).reshape(-1, self.days.shape[2])
+
+
+def read_history(
+    source: str | Path | pd.DataFrame, names: Sequence[str], length: int, reading: Mapping[str, Any]
+) -> History:
+    """By the calendar where the file has times and `length` steps make a day; else in the order of the rows."""
+    if isinstance(source, pd.DataFrame):
+        with tempfile.TemporaryDirectory() as folder:
+            source.to_csv(file := Path(folder, "history.csv"), index=isinstance(source.index, pd.DatetimeIndex))
+            return read_history(file, names, length, {"decimal": ".", **reading})
+    _check_keys(reading)
+    table = read_columns(source, names, **reading)
+    values = np.column_stack([table.numbers(name) for name in names])
+    if not np.isfinite(values).all():
+        line = table.lines[np.isfinite(values).all(axis=1).argmin()]
+        raise refusal(f"{source} has an infinite value on line {line}.", "Give every row a finite number.")
+    rows, dates = _by_calendar(table, length) or _by_order(table, length)
+    if not len(rows):
+        message = f"{source} has {counted(len(table), 'row')}, and no whole day of {length} steps."
+        raise refusal(message, "Give a longer history, or the right --day-length.")
+    return History(values[rows], np.diff(dates, prepend=dates[0]) == 1, table.notes)
+
+
+def _check_keys(reading: Mapping[str, Any]) -> None:
+    for key, value in reading.items():
+        if key not in READING_KEYS:
+            raise refusal(f"--read has no key {key}.", f"Its keys are {', '.join(READING_KEYS)}.")
+        try:
+            Reading.model_validate({key: value})
+        except ValidationError as error:
+            raise refusal(f"--read {key} cannot be {value!r}.", f"{error.errors()[0]['msg']}.") from None
+
+
+def _by_order(table: Columns, length: int) -> tuple[np.ndarray, np.ndarray]:
+    """The rows of each day, and the days' numbers."""
+    count, rest = divmod(len(table), length)
+    table.notes.append(f"The history is cut into days of {counted(length, 'row')} in file order, not by its times.")
+    if rest:
+        table.notes.append(f"The last {counted(rest, 'row')} of the history, less than a day, are left out.")
+    return np.arange(count * length).reshape(count, length), np.arange(count)
+
+
+def _by_calendar(table: Columns, length: int) -> tuple[np.ndarray, np.ndarray] | None:
+    clock = _clock(table)
+    if clock is None or len(times := np.unique(clock)) < 2:
+        return None
+    spacings, counts = np.unique(np.diff(times), return_counts=True)
+    step = int(spacings[counts.argmax()])
+    if step < DAY and len(times) <= len(clock) / 2:
+        remedy = "If it holds several series, choose one, as in --read 'select={site=\"north\"}'."
+        raise refusal(f"{table.table.title} has several rows for each time.", remedy)
+    if step * length != DAY:
+        if step < DAY:
+            span = f"{length} steps of this history last {step * length / 3600:g} hours"
+            table.notes.append(f"{span}, and are taken as a day. A calendar day needs --day-length {DAY / step:g}.")
+        return None
+    order = np.argsort(clock, kind="stable")
+    starts = clock[order] - (step if table.request.marks == "end" else 0)
+    dates, first, sizes = np.unique(starts // DAY, return_index=True, return_counts=True)
+    rows = (first[:, None] + np.arange(length)).clip(max=len(clock) - 1)
+    whole = (sizes == length) & (starts[rows] % DAY // step == np.arange(length)).all(axis=1)
+    if not whole.all():
+        shown = ", ".join(map(str, dates[~whole][:4].astype("datetime64[D]"))) + (", ..." * int((~whole).sum() > 4))
+        left_out = counted(int((~whole).sum()), "day")
+        table.notes.append(f"Left out, for not having one row for each of {length} steps: {left_out} ({shown}).")
+    return order[rows[whole]], dates[whole]
+
+
+def _clock(table: Columns) -> np.ndarray | None:
+    """Each row's time as the wall clock reads, from the columns named in `time`, or else the first that holds times."""
+    header = [fold(name) for name in table.names]
+    if named := table.request.time_columns:
+        if missing := [name for name in named if fold(name) not in header]:
+            raise refusal(f"{table.table.title} has no column {missing[0]}.", "Name the right one in --read time.")
+        return Stamps(table.table, [header.index(fold(name)) for name in named], table.rows, table.request).clock
+    for column in range(len(header) if len(table) else 0):
+        with suppress(SpecError):
+            if table.table.text(column).gather(table.rows[:20]).str.contains(r"\d[-/.]\w+[-/.]\d|\d:\d").all():
+                return Stamps(table.table, [column], table.rows, table.request).clock
+    return None

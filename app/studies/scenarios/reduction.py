@@ -1,0 +1,24 @@
+"""Reduces many draws to a few, each standing for those that are like it."""
+
+import numpy as np
+
+from hedgespec.studies.scenarios.states import distinct, k_means, unit_range
+
+
+def features(series: np.ndarray) -> np.ndarray:
+    """The mean, mean square and range of each column of each (draw, step, column), scaled to [0, 1] over the draws."""
+    return unit_range(np.hstack([series.mean(axis=1), (series**2).mean(axis=1), np.ptp(series, axis=1)]), axis=0)
+
+
+def reduce_draws(series: np.ndarray, keep: int, random: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """The draw nearest the centre of each K-means cluster, and the cluster's share; the likeliest first."""
+    points = features(series)
+    labels = np.arange(keep) if keep == len(points) else k_means(points, min(keep, distinct(points)), random)
+    sizes = np.bincount(labels)
+    order = np.argsort(-sizes, kind="stable")
+    clusters = (np.flatnonzero(labels == label) for label in order)
+    kept = [members[((points[members] - points[members].mean(0)) ** 2).sum(1).argmin()] for members in clusters]
+    probabilities = sizes[order] / len(points)
+    if probabilities.cumsum()[-1] != 1:
+        probabilities[-1] = 1 - probabilities.cumsum()[-2]  # takes up the rounding
+    return np.array(kept), probabilities

@@ -1,0 +1,184 @@
+"""`search`: the best settings that a population method finds, with a solve for each trial."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict, dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any, cast
+
+import numpy as np
+
+from hedgespec import inputs
+from hedgespec.compiler.front.document import Document
+from hedgespec.results.arrays import UniqueNames
+from hedgespec.results.plain import dumps
+from hedgespec.results.sheets import Sheet
+from hedgespec.schemas.errors import SpecError, refusal
+from hedgespec.studies.arguments import check_arguments
+from hedgespec.studies.execution import Executor, Failure
+from hedgespec.studies.findings import Findings, cell_of
+from hedgespec.studies.subject import HAS_PLAN, Subject, prepare, reworded
+from hedgespec.studies.swarms import METHODS
+from hedgespec.studies.varying import RUNS, Interval, Vary, plain, read_vary
+
+CAVEAT = "A search proves nothing: these are the best settings that it tried, and better ones may exist."
+GOAL = "search_goal"  # the expression that --minimize adds to the spec
+ROUNDS = 20
+
+Range = Interval | Sequence[Any]
+
+
+@dataclass(frozen=True)
+class Trial:
+    round: int
+    set: dict[str, Any]
+    status: str
+    value: float | None = None
+    message: str = ""
+
+
+@dataclass(frozen=True)
+class Search(Findings):
+    name: str
+    by: str
+    goal: str
+    sense: str
+    trials: list[Trial]
+    history: list[Trial | None]  # the best so far, after each round
+
+    @property
+    def best(self) -> Trial | None:
+        return self.history[-1]
+
+    @property
+    def status(self) -> str:
+        """Without a best trial, `stopped`: that no trial has a plan does not show that no setting has."""
+        return "feasible" if self.best else "stopped"
+
+    def to_json(self) -> bytes:
+        def point(trial: Trial | None) -> dict[str, Any]:
+            return {"set": trial and plain(trial.set), "value": trial and trial.value}
+
+        heading = {"name": self.name, "status": self.status, "by": self.by, "goal": self.goal, "sense": self.sense}
+        found = {
+            "best": self.best and point(self.best),
+            "notes": [CAVEAT],
+            "history": [{"round": number} | point(trial) for number, trial in enumerate(self.history, 1)],
+            "trials": [plain(asdict(trial)) for trial in self.trials],
+        }
+        return dumps(heading | found)
+
+    def sheet(self) -> Sheet:
+        names = UniqueNames(["round", "status", "value", "message"], fold_case=False)
+        header = ["round", *map(names.take, self.trials[0].set), "status", "value", "message"]
+        rows = [[t.round, *map(cell_of, t.set.values()), t.status, t.value, t.message] for t in self.trials]
+        return Sheet("Trials", header, rows, keys=1)
+
+    def page(self) -> str:
+        from hedgespec.studies.pages import search_page
+
+        return search_page(self)
+
+
+def search(
+    spec: str | Path | dict[str, Any],
+    vary: Vary,
+    *,
+    by: str = "pso",
+    minimize: str | None = None,
+    population: int | None = None,
+    rounds: int = ROUNDS,
+    seed: int = 0,
+    set: Mapping[str, object] | Iterable[str] | None = None,
+    data: Mapping[str, object] | None = None,
+    fix: Any = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    output: str | Path | None = None,
+    **solver: Any,
+) -> Search:
+    """Look within `vary`, such as {"price": (20, 40)}, for the best objective or the least `minimize`.
+
+    `solver` takes `solver`, `method`, `gap`, `time_limit` and `threads`.
+    """
+    ranges = read_vary(vary, intervals=True)
+    if not ranges:
+        raise refusal("The search has nothing to vary.", "Give a range, as in --vary eta=0.8:1.")
+    size = 6 + 3 * len(ranges) if population is None else population
+    check_arguments({"population": (size, 2), "rounds": (rounds, 1), "seed": (seed, 0)}, {"by": (by, METHODS)})
+    RUNS.enforce(size * rounds, "The search")
+    document, goal, sense = _with_goal(inputs.document_from(spec, set, data=data, **solver), minimize)
+    ranges = {path: _whole_if_needed(document, path, within) for path, within in ranges.items()}
+    samples = {path: [r.low, r.high] if isinstance(r, Interval) else r[:1000] for path, r in ranges.items()}
+    subject = prepare({None: document}, samples, inputs.pins_for(fix), output)
+    job, identity = partial(_try, subject, goal), ["search", goal, subject.identity()]
+    with Executor(
+        job, "Searching", size * rounds, workers=workers, scheduler=scheduler, output=output, identity=identity
+    ) as executor:
+        found = Search(document.name, by, minimize or "objective", sense, [], [])
+        swarm = METHODS[by](size, len(ranges), rounds, np.random.default_rng(seed))
+        costs: Any = None
+        for _ in range(rounds):
+            costs = _play_round(found, executor, [_settings_at(ranges, point) for point in swarm.send(costs)])
+        if output is not None:
+            found.write(output)
+    return found
+
+
+def _play_round(found: Search, executor: Executor[Any, Any], settings: list[dict[str, Any]]) -> np.ndarray:
+    """Record a round of trials, and give their costs: lower is better, and infinite without a value."""
+
+    def cost(trial: Trial | None) -> float:
+        if trial is None or trial.value is None:
+            return math.inf
+        return -trial.value if found.sense == "maximize" else trial.value
+
+    number, answers = len(found.history) + 1, executor.map(settings)
+    if number == 1 and all(isinstance(answer, Failure) for answer in answers):  # then the mistake is not one trial's
+        problems = cast(Failure, answers[0]).problems
+        raise SpecError(*reworded(problems, "--set expressions", "--minimize"))
+    fields = ({"status": "error", "message": str(a)} if isinstance(a, Failure) else a for a in answers)
+    trials = [Trial(number, tried, **outcome) for tried, outcome in zip(settings, fields, strict=True)]
+    found.trials.extend(trials)
+    found.history.append(min([found.best if found.history else None, *trials], key=cost))
+    return np.array([cost(trial) for trial in trials])
+
+
+def _with_goal(document: Document, minimize: str | None) -> tuple[Document, str | None, str]:
+    """The document, the name of its expression to judge by (None for the objective), and the sense."""
+    objective = document.spec.objective
+    if minimize is None or (minimize.strip() == "objective" and "objective" not in document.spec.expressions):
+        if objective is None:
+            raise refusal("The spec has no objective to search by.", "Name a goal with --minimize.")
+        return document, None, "maximize" if minimize is None and objective.maximize is not None else "minimize"
+    name = UniqueNames(document.spec.expressions).take(GOAL).replace("-", "_")
+    return document.with_settings({"expressions": {name: {"value": minimize}}}), name, "minimize"
+
+
+def _whole_if_needed(document: Document, path: str, within: Range) -> Range:
+    """An integer variable can be pinned to whole numbers only."""
+    variable = document.spec.variables.get(path.removeprefix("variables.").removesuffix(".fixed"))
+    if isinstance(within, Interval) and variable and variable.type != "continuous":
+        return range(math.ceil(within.low), math.floor(within.high) + 1) or within
+    return within
+
+
+def _settings_at(ranges: Mapping[str, Range], point: np.ndarray) -> dict[str, Any]:
+    def value_at(within: Range, share: float) -> Any:
+        if isinstance(within, Interval):
+            return min(max(within.low * (1 - share) + within.high * share, within.low), within.high)
+        return within[min(int(share * len(within)), len(within) - 1)]
+
+    return dict(zip(ranges, map(value_at, ranges.values(), point.tolist()), strict=True))
+
+
+def _try(subject: Subject, goal: str | None, settings: dict[str, Any]) -> dict[str, Any]:
+    """The fields of a Trial that the solve decides."""
+    result = subject.solve(None, settings)
+    if result.status not in HAS_PLAN:
+        return {"status": result.status, "message": result.message}
+    value = result.objective if goal is None else float(result.expressions[goal].data)
+    if value is None or not math.isfinite(value):
+        return {"status": result.status, "message": "The goal is undefined on this plan."}
+    return {"status": result.status, "value": value}

@@ -1,0 +1,183 @@
+"""`sweep`: a solve for every combination of settings."""
+
+import json
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+from itertools import product
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, cast
+
+from hedgespec import inputs, results
+from hedgespec.compiler.front.document import Document
+from hedgespec.compiler.front.files import find_spec, read_merged
+from hedgespec.compiler.front.loading import load
+from hedgespec.results.arrays import UniqueNames, labels_of, values_of
+from hedgespec.results.plain import dumps
+from hedgespec.results.sheets import Sheet
+from hedgespec.results.wording import entry
+from hedgespec.schemas.errors import Problems, SpecError, refusal
+from hedgespec.schemas.result import Result
+from hedgespec.studies.execution import Executor, Failure
+from hedgespec.studies.findings import Findings, cell_of
+from hedgespec.studies.subject import HAS_PLAN, Subject, prepare
+from hedgespec.studies.varying import RUNS, Vary, plain, read_vary
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+VARIANT = "@"  # the variants, among the varied paths
+BASE = "base"  # no variant, unless the spec has one of this name
+MOST_ENTRIES = 12  # of a variable or an expression that gets columns in the table
+
+Combination = tuple[str | None, dict[str, Any]]
+
+
+@dataclass(frozen=True)
+class Run:
+    variant: str | None
+    set: dict[str, Any]
+    status: str
+    objective: float | None = None  # only of a plan that passed the check
+    exactness: str = ""
+    message: str = ""
+    figures: dict[str, float] = field(default_factory=dict, repr=False)  # the plan's few-valued parts
+    units: dict[str, str] = field(default_factory=dict, repr=False)  # of the figures; and of the objective, under ""
+    saved: str = field(default="", repr=False)  # the whole result as JSON, which is compact and is seldom read
+
+    @property
+    def result(self) -> "xr.Dataset":
+        """What `solve` gives for this run."""
+        from hedgespec.results.plain import loads
+
+        if self.status == "error":
+            raise refusal(f"This run has no result. {self.message}")
+        return results.to_dataset(loads(self.saved))
+
+
+@dataclass(frozen=True)
+class Sweep(Findings):
+    name: str
+    varied: dict[str, Sequence[Any]]  # the last changes fastest
+    runs: list[Run]
+
+    def to_json(self) -> bytes:
+        runs = (dumps({"variant": run.variant, "set": plain(run.set)} | json.loads(run.saved)) for run in self.runs)
+        return b'{"name":%b,"runs":[%b]}' % (dumps(self.name), b",".join(runs))
+
+    @cached_property
+    def figure_names(self) -> list[str]:
+        return list(dict.fromkeys(name for run in self.runs for name in run.figures))
+
+    def sheet(self) -> Sheet:
+        keys = ["variant" if path == VARIANT else path for path in self.varied]
+        names = UniqueNames(["status", "objective", "exactness", "message"], fold_case=False)
+        keys, figures = ([names.take(name) for name in group] for group in (keys, self.figure_names))
+        rows = [
+            [
+                *map(cell_of, values),
+                *(run.status, run.objective, run.exactness),
+                *map(run.figures.get, self.figure_names),
+                run.message,
+            ]
+            for values, run in zip(product(*self.varied.values()), self.runs, strict=True)
+        ]
+        return Sheet("Runs", [*keys, "status", "objective", "exactness", *figures, "message"], rows, len(keys))
+
+    def page(self) -> str:
+        from hedgespec.studies.pages import sweep_page
+
+        return sweep_page(self)
+
+
+def sweep(
+    spec: str | Path | dict[str, Any],
+    vary: Vary = (),
+    *,
+    variants: str | Iterable[str] = (),
+    set: Mapping[str, object] | Iterable[str] | None = None,
+    data: Mapping[str, object] | None = None,
+    fix: Any = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    output: str | Path | None = None,
+    **solver: Any,
+) -> Sweep:
+    """Solve every combination of `vary`, such as {"price": [20, 40], "eta": "0.8:1:5"}, and of `variants`.
+
+    The last changes fastest. `solver` takes `solver`, `method`, `gap`, `time_limit` and `threads`.
+    """
+    varied = cast(dict[str, Sequence[Any]], read_vary(vary))
+    if names := variants.split(",") if isinstance(variants, str) else list(variants):
+        varied[VARIANT] = names
+    if not varied:
+        raise refusal("The sweep has nothing to vary.", "Give --vary, as in --vary eta=0.8:1:5, or --variants a,b.")
+    RUNS.enforce(math.prod(map(len, varied.values())), "The sweep")
+    if VARIANT in varied:
+        varied[VARIANT] = [str(name).strip() or BASE for name in varied[VARIANT]]
+    documents = _documents(spec, varied.get(VARIANT, [None]), inputs.settings_from(set, **solver), data)
+    paths = {path: values for path, values in varied.items() if path != VARIANT}
+    subject = prepare(documents, paths, inputs.pins_for(fix), output)
+    combinations = [_combination(dict(zip(varied, values, strict=True))) for values in product(*varied.values())]
+    job, identity = partial(_solve, subject), ["sweep", subject.identity()]
+    with Executor(
+        job, "Solving", len(combinations), workers=workers, scheduler=scheduler, output=output, identity=identity
+    ) as executor:
+        answers = executor.map(combinations)
+        if all(isinstance(answer, Failure) for answer in answers):  # then the mistake is not one run's
+            raise SpecError(*cast(Failure, answers[0]).problems)
+        name = next(iter(documents.values())).name
+        runs = list(map(_run, combinations, answers))
+        found = Sweep(name.partition("@")[0] if VARIANT in varied else name, varied, runs)
+        if output is not None:
+            found.write(output)
+    return found
+
+
+def _documents(
+    spec: str | Path | dict[str, Any], names: Sequence[str | None], settings: dict[str, object], data: Any
+) -> dict[str | None, Document]:
+    """By variant. `a+b` is both, as `@a,b` is."""
+    problems, documents = Problems(), {}
+    for name in names:
+        with problems.collect():
+            is_plain = name is None or (name == BASE and not _declares(spec, BASE))
+            documents[name] = load(spec, settings, data, [] if is_plain else str(name).replace("+", ",").split(","))
+    problems.raise_any()
+    return documents
+
+
+def _declares(spec: str | Path | dict[str, Any], variant: str) -> bool:
+    return variant in (
+        spec.get("variants", {}) if isinstance(spec, dict) else read_merged(find_spec(str(spec))[0])["variants"]
+    )
+
+
+def _combination(values: dict[str, Any]) -> Combination:
+    return values.pop(VARIANT, None), values
+
+
+def _solve(subject: Subject, combination: Combination) -> dict[str, Any]:
+    """The fields of a Run that the solve decides."""
+    result = subject.solve(*combination)
+    fields = {"status": result.status, "exactness": result.exactness, "message": result.message}
+    plan = {"objective": result.objective, **_figures(result)} if result.status in HAS_PLAN else {}
+    return fields | plan | {"saved": results.to_json(result).decode()}
+
+
+def _figures(result: Result) -> dict[str, Any]:
+    figures, units = {}, {"": result.unit}
+    arrays = sorted((result.variables | result.expressions).items(), key=lambda named: bool(named[1].dims))
+    for name, array in arrays:
+        if values_of(array).size <= MOST_ENTRIES:
+            for at, value in zip(product(*labels_of(result, array)), values_of(array).flat, strict=True):
+                figures[entry(name, at)], units[entry(name, at)] = float(value), array.unit
+    return {"figures": figures, "units": units}
+
+
+def _run(combination: Combination, answer: dict[str, Any] | Failure) -> Run:
+    if isinstance(answer, Failure):
+        saved = {"status": "error", "objective": None, "errors": [problem.as_json() for problem in answer.problems]}
+        return Run(*combination, "error", message=str(answer), saved=json.dumps(saved))
+    return Run(*combination, **answer)

@@ -1,0 +1,128 @@
+"""What `--vary` says: the values that a setting takes."""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date, time
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from hedgespec.compiler.front.loading import parse_setting
+from hedgespec.schemas.errors import Problems, refusal
+from hedgespec.schemas.limits import Limit
+
+RUNS = Limit(100_000, "runs", "HEDGESPEC_MAX_RUNS")
+
+Vary = Mapping[str, Any] | Iterable[str]  # values by path, or texts as the flag takes them
+
+
+@dataclass(frozen=True)
+class Interval:
+    low: float
+    high: float
+
+
+def read_vary(vary: Vary, intervals: bool = False) -> dict[str, Sequence[Any] | Interval]:
+    """By path: a list of values; or, where `intervals` are allowed, LOW:HIGH or a tuple of the two."""
+    problems = Problems()
+    varied: dict[str, Sequence[Any] | Interval] = {}
+    texts = [vary] if isinstance(vary, str) else vary
+    for path, given in vary.items() if isinstance(vary, Mapping) else map(_path_and_rest, texts):
+        with problems.collect():
+            if path in varied:
+                raise refusal(f"--vary names {path} twice.", f"Give all its values at once, as in {path}=1,2,3.")
+            varied[path] = _interval(path, given) if intervals and _is_interval(given) else _values(path, given)
+    problems.raise_any()
+    return varied
+
+
+def even_steps(low: float, high: float, count: int) -> list[int] | list[float]:
+    """Worked out in the decimals that were written, so 0.8:1:5 holds 0.85 itself. Whole steps are integers."""
+    start, end = Fraction(str(low)), Fraction(str(high))
+    steps = [start + (end - start) * step / max(count - 1, 1) for step in range(count)]
+    if all(step.denominator == 1 and abs(step) < 2**53 for step in steps):
+        return [int(step) for step in steps]
+    return [float(step) for step in steps]
+
+
+def plain(value: Any) -> Any:
+    """A setting's value as JSON can hold it."""
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if isinstance(value, date | time):
+        return value.isoformat()
+    return value if isinstance(value, int | str | None) or (is_number(value) and math.isfinite(value)) else str(value)
+
+
+def is_number(value: object) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool)
+
+
+def _path_and_rest(text: str) -> tuple[str, str]:
+    path, _, rest = text.partition("=")
+    return path.strip(), rest.strip()
+
+
+def _is_interval(given: object) -> bool:
+    return isinstance(given, tuple) or (isinstance(given, str) and len(_numbers(given)) == 2)
+
+
+def _interval(path: str, given: str | tuple[Any, ...]) -> Interval:
+    ends = _numbers(given) if isinstance(given, str) else [_native(end) for end in given]
+    if len(ends) != 2 or not all(map(is_number, ends)) or not -math.inf < ends[0] < ends[1] < math.inf:
+        raise refusal(f"--vary gives {path} the range {given}.", "Give two finite numbers, the lower first: 0:10.")
+    return Interval(float(ends[0]), float(ends[1]))
+
+
+def _values(path: str, given: object) -> list[Any]:
+    if isinstance(given, str):
+        values = [value for piece in _pieces(given) for value in _read_piece(path, piece)]
+    else:
+        values = [_native(value) for value in (given if isinstance(given, Iterable) else [given])]
+    if not values:
+        raise refusal(f"--vary gives {path} no values.", "Give at least one.")
+    return values
+
+
+def _read_piece(path: str, piece: str) -> Sequence[Any]:
+    if not path or not piece:
+        raise refusal(f"--vary {path}= lacks a path or a value.", "Write it as --vary eta=0.8,0.9 or eta=0.8:1:5.")
+    numbers = _numbers(piece)
+    if len(numbers) < 2:
+        return [parse_setting(f"{path}={piece}")[1]]
+    low, high, count = numbers if len(numbers) == 3 else (0, 0, 0)
+    if not all(map(math.isfinite, numbers)) or count % 1 or count < (1 if low == high else 2):
+        remedy = "Write LOW:HIGH:N, with finite ends and a whole N of 2 or more: 0.8:1:5 is five even steps."
+        raise refusal(f"--vary {path}={piece} is not a range of steps.", remedy)
+    RUNS.enforce(count, f"--vary {path}={piece}")
+    return even_steps(low, high, int(count))
+
+
+def _numbers(text: str) -> list[float]:
+    """The parts between the colons, if all are numbers."""
+    try:
+        return [float(part) for part in text.split(":")]
+    except ValueError:
+        return []
+
+
+def _pieces(text: str) -> Iterator[str]:
+    """The parts between those commas that stand outside brackets and quotes."""
+    start, depth, quote = 0, 0, ""
+    for at, character in enumerate(text):
+        if quote or character in "\"'":
+            quote = "" if character == quote else quote or character
+        elif character in "([{)]}":
+            depth += 1 if character in "([{" else -1
+        elif character == "," and depth == 0:
+            yield text[start:at].strip()
+            start = at + 1
+    yield text[start:].strip()
+
+
+def _native(value: Any) -> Any:
+    return value.tolist() if isinstance(value, np.generic | np.ndarray) else value
