@@ -66,7 +66,7 @@ class IndexSet:
         """A time with no offset is read on the set's clock, where that leaves one instant."""
         try:
             moment = datetime.fromisoformat(member) if isinstance(member, str) else member
-            if not isinstance(moment, date) or getattr(moment, "microsecond", 0):
+            if not isinstance(moment, date) or (isinstance(moment, datetime) and moment.microsecond):
                 return None
             clock, offset = zones.clock_and_offset(moment)
         except ValueError:

@@ -56,7 +56,7 @@ class Columns:
 
     def members(self, name: str) -> IndexSet:
         """The distinct values in file order, as integers, times or texts."""
-        return column_as_set(self.table, [self._column(name)], self.rows, self.request, False, self.notes.append)
+        return column_as_set(self.table, self._column(name), self.rows, self.request, self.notes.append)
 
     def positions(self, name: str, over: IndexSet) -> np.ndarray:
         """The position in the set of each row's member, or -1 where the set lacks it."""

@@ -71,32 +71,37 @@ class Delimited:
         if count * len(header) > 2 * len(body):  # mostly padding, which the file's size does not bound
             ENTRIES.enforce(count * len(header), self.name)
         separator = delimiter or "\0"
-        columns = _regular(body, separator, len(header) + 1, count)
-        lines = np.arange(1, count + 1)
-        if columns is None:
-            columns, lines = self._irregular(body, separator, len(header), above)
-        return Table(self.name, header, columns, lines + above, delimiter)
+        if (columns := _regular(body, separator, len(header) + 1, count)) is None:
+            columns, lines, widths = self._irregular(body, separator, len(header), above)
+            return Table(self.name, header, columns, lines + above, delimiter, widths=widths)
+        table = Table(self.name, header, columns, np.arange(1, count + 1) + above, delimiter)
+        if columns[-2].null_count():
+            texts = pl.Series([body]).str.replace_all('"[^"]*"', "").str.split("\n")[0]
+            table.widths = texts.str.count_matches(separator, literal=True).to_numpy() + 1
+        return table
 
-    def _irregular(self, body: str, delimiter: str, width: int, above: int) -> tuple[list[pl.Series], np.ndarray]:
+    def _irregular(self, body: str, delimiter: str, width: int, above: int) -> tuple[list, np.ndarray, np.ndarray]:
+        """The columns, and each row's line and number of cells."""
         ended = io.StringIO(body + "\n\n")  # the last row is empty, unless an open quote swallows it
         reader = csv.reader(ended, delimiter=delimiter, skipinitialspace=True)
-        rows, lines = [], [1]
+        rows, lines, widths = [], [1], []
         try:
             for cells in reader:
+                if reader.line_num > lines[-1] and _swallows_rows(cells, delimiter, width):
+                    raise self._unclosed(lines[-1] + above)
                 rows.append([*cells[:width], *[""] * (width - len(cells)), "".join(cells[width:])])
                 lines.append(reader.line_num + 1)
-            unclosed = lines[-2] if cells else None
+                widths.append(len(cells))
         except csv.Error:
-            unclosed = lines[-1]
-        if unclosed is None:  # or the quote is closed by a stray one further down, swallowing whole rows
-            spread = np.flatnonzero(np.diff(lines) > 1).tolist()
-            unclosed = next((lines[row] for row in spread if _swallows_rows(rows[row], delimiter, width)), None)
-        if unclosed is not None:
-            message = f"{self.name} has a quote on line {unclosed + above} that is not closed, or a cell far too long."
-            raise SpecError(
-                Problem(message, "Close the quote, or remove it.", places=(Place(self.name, unclosed + above),))
-            )
-        return [pl.Series(cells, dtype=pl.String) for cells in zip(*rows, strict=True)], np.array(lines[:-1])
+            raise self._unclosed(lines[-1] + above) from None
+        if widths[-1]:
+            raise self._unclosed(lines[-2] + above)
+        columns = [pl.Series(cells, dtype=pl.String) for cells in zip(*rows, strict=True)]
+        return columns, np.array(lines[:-1]), np.array(widths)
+
+    def _unclosed(self, line: int) -> SpecError:
+        message = f"{self.name} has a quote on line {line} that is not closed, or a cell that is far too long."
+        return SpecError(Problem(message, "Close the quote, or remove it.", places=(Place(self.name, line),)))
 
 
 def _swallows_rows(cells: list[str], delimiter: str, width: int) -> bool:

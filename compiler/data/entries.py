@@ -14,7 +14,7 @@ from hedgespec.compiler.data.numbers import read_numbers
 from hedgespec.compiler.data.request import Request
 from hedgespec.compiler.data.resampling import Timeline
 from hedgespec.compiler.data.stamps import Stamps
-from hedgespec.compiler.data.table import Note, Source, Table, counted, listing
+from hedgespec.compiler.data.table import Note, Source, Table, counted, distinct, listing
 from hedgespec.compiler.sets import Axis, IndexSet
 from hedgespec.schemas.errors import Place, SpecError, did_you_mean, refusal
 from hedgespec.schemas.limits import ENTRIES
@@ -73,6 +73,10 @@ class _Reader:
         if pair := _repeat(columns.flat):
             names = listing(table.header[columns.at[place]] for place in pair)
             raise refusal(f"{table.title} has two columns for one member: {names}.", "Remove or rename one of them.")
+        lacking = np.delete(np.arange(self.shape[axis]), columns.flat // max(self.strides[axis], 1))
+        if len(lacking) and self.request.default is not None:
+            names = listing(self.axes[axis].set.labels(lacking[:9]))
+            self.note(f"{self.request.name} takes its default for {names}, as {table.title} has no such column.")
         return columns
 
     def _place_rows(self) -> None:
@@ -84,14 +88,9 @@ class _Reader:
                 self._note_skipped(table, column, rows.at[found < 0], axis)
                 rows.flat += found * self.strides[axis]
                 rows.keep(found >= 0)
-        if timed in self.keys and self.layout.in_order:
-            found = read_keys(table, self.keys[timed][0], rows.at, self.axes[timed].set, self.request)
-            self._note_skipped(table, self.keys[timed][0], rows.at[found < 0], timed)
-            rows.flat += found * self.strides[timed]
-            rows.keep(found >= 0)
         if self.layout.in_order:
             self._place_in_order()
-        elif timed in self.keys:
+        if timed in self.keys:
             self._place_times(table, self.keys[timed], rows)
         elif pair := _repeat(rows.flat):
             raise self._twice(table, rows.at[pair[0]], rows.at[pair[1]])
@@ -108,20 +107,22 @@ class _Reader:
             rows.keep(~blank)
 
     def _place_in_order(self) -> None:
-        rows, axes = self.rows, self.layout.in_order
-        sizes = [self.shape[axis] for axis in axes]
-        order = np.argsort(rows.flat, kind="stable")
-        _, first, counts = np.unique(rows.flat, return_index=True, return_counts=True)
+        """Among the rows that have the same keys, the order in the file fills the sets of `rows`."""
+        rows, axes, timed = self.rows, self.layout.in_order, self.layout.timed
+        sizes, groups = [self.shape[axis] for axis in axes], rows.flat
+        if timed in self.keys:
+            times, codes = distinct(Stamps(self.table, self.keys[timed], rows.at, self.request).texts)
+            groups = groups * len(times) + codes
+        order = np.argsort(groups, kind="stable")
+        _, first, counts = np.unique(groups, return_index=True, return_counts=True)
         if not self.keys:
             counts = np.array([len(rows.at)])
         if (wrong := counts != math.prod(sizes)).any():
             group = f" for {self._key_cells(rows.at[first[wrong.argmax()]])}" if self.keys else ""
-            sets = " times ".join(
-                f"{size:,} of {self.axes[axis].index}" for axis, size in zip(axes, sizes, strict=True)
-            )
-            message = f"{self.table.title} has {counted(counts[wrong.argmax()], 'row')}{group}, and `rows` needs"
+            sets = " times ".join(self.axes[axis].index for axis in axes)
+            message = f"{self.table.title} has {counted(counts[wrong.argmax()], 'row')}{group}, but `rows` needs"
             remedy = "Make the set and the file agree, or keep only some rows with `select`. Blank rows do not count."
-            raise refusal(f"{message} {math.prod(sizes):,}: the members, {sets}.", remedy)
+            raise refusal(f"{message} {math.prod(sizes):,}, one for each member of {sets}.", remedy)
         if len(order):
             for axis, found in zip(axes, np.unravel_index(np.arange(len(order)) % counts[0], sizes), strict=True):
                 rows.flat[order] += found * self.strides[axis]
@@ -174,10 +175,8 @@ class _Reader:
         self.blanks = np.flatnonzero(np.isnan(cells))
         self.blank_entries = flat[self.blanks]
         if len(self.blanks) and self.request.default is not None:
-            example = self.table.holding(*self._cell(self.blanks[0]))
-            self.note(
-                f"{self.request.name} takes its default for {counted(len(self.blanks), 'cell')} with no value: {example}."
-            )
+            count, example = counted(len(self.blanks), "cell"), self.table.holding(*self._cell(self.blanks[0]))
+            self.note(f"{self.request.name} takes its default for {count} with no value: {example}.")
         values = np.full(math.prod(self.shape), np.nan)
         if self.combining:
             self._combine(values, flat, cells)

@@ -36,7 +36,7 @@ def match(texts: pl.Series, over: IndexSet, decimal: str | None = None) -> np.nd
     found = positions_in(texts, pl.Series(over.members.tolist(), dtype=pl.String))
     if len(inexact := np.flatnonzero(found == ABSENT)):
         alike = defaultdict(list)
-        for position, member in enumerate(over.root.members.tolist()):
+        for member in over.root.members.tolist():
             alike[fold(member)].append(member)
         values, codes = distinct(texts.gather(inexact))
         found[inexact] = np.array([_loosely(text, alike.get(fold(text), []), over) for text in values])[codes]

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
-from hedgespec.compiler.data.body import FIGURE
 from hedgespec.compiler.data.header import Wanted
 from hedgespec.compiler.data.keys import match
+from hedgespec.compiler.data.margins import FIGURE
 from hedgespec.compiler.data.request import Request, spellings
 from hedgespec.compiler.data.table import Head, Table
 from hedgespec.compiler.sets import Axis, IndexSet
@@ -58,17 +58,15 @@ class Layout:
 
     def _key_columns(self, axis: int) -> list[Wanted]:
         request, index, names = self.request, self.axes[axis].index, self.names(self.axes[axis])
-        if (
-            axis == self.timed
-            and request.time_columns
-            and not (index in request.keys and "time" not in request.own and "keys" in request.own)
-        ):
+        renamed = [request.keys[name] for name in names if name in request.keys]
+        overridden = renamed and "keys" in request.own and "time" not in request.own
+        if axis == self.timed and request.time_columns and not overridden:
             return [Wanted((column,), "It is named in `time`.") for column in request.time_columns]
-        if renamed := [request.keys[name] for name in names if name in request.keys]:
+        if renamed:
             return [Wanted((renamed[0],), "It is named in `keys`.")]
         if axis == self.timed:
             return [Wanted(names, 'Name the column that holds the times, as in time = "Date".')]
-        remedy = f'Name the column for {index} with keys = {{ {index} = "..." }}, or, if there is none, add rows = ["{index}"].'
+        remedy = f'Name its column with keys = {{ {index} = "..." }}, or, if it has none, add rows = ["{index}"].'
         return [Wanted(names, remedy)]
 
     def value_columns(self, cells: list[str], taken: Sequence[int]) -> np.ndarray:

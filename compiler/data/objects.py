@@ -4,6 +4,7 @@ import hashlib
 import json
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from datetime import date
 from typing import Any
@@ -37,8 +38,7 @@ def digest(content: object) -> str:
 def as_members(given: Any) -> list[object]:
     if isinstance(given, str | set | frozenset) or not isinstance(given, Iterable) or getattr(given, "ndim", 1) != 1:
         raise refusal(f"Its data is a {type(given).__name__}.", "Pass the members in order, as a list or an index.")
-    members = given.to_series() if _is(given, "xarray.DataArray") else given
-    return [_plain(member) for member in members]
+    return [_plain(member) for member in (np.asarray(given) if _is(given, "xarray.DataArray") else given)]
 
 
 def _plain(member: object) -> object:
@@ -86,11 +86,21 @@ def for_parameter(given: Any, request: Request, axes: Sequence[Axis]) -> tuple[F
         frame = for_table(given, request.name)
         named = {fold(name) for name in frame.header}
         if request.columns or fold(request.column or request.name) in named or not _is(given, "pandas.DataFrame"):
-            return frame, request
+            return frame, keyed_by_index(frame, request, axes)
         given = given.iloc[:, 0] if given.shape[1] == 1 and given.index.nlevels == len(axes) else given.stack()
     if _is(given, "pandas.Series") and not (request.rows and _is_unlabelled(given.index)):
         return _from_series(given, request, axes)
     return _from_array(given, request, axes)
+
+
+def keyed_by_index(frame: Frame, request: Request, axes: Sequence[Axis]) -> Request:
+    """An index with no name stands for the one set that has no column."""
+    layout, head = Layout(request, axes), next(frame.heads(""))
+    lacking = [axis for axis, key in layout.keys.items() if not layout.wanted[key][0].among(head)]
+    if frame.header[:1] != [""] or len(lacking) != 1:
+        return request
+    time = None if lacking == [layout.timed] else request.time
+    return replace(request, keys=request.keys | {axes[lacking[0]].index: ""}, time=time)
 
 
 def _is_unlabelled(index: Any) -> bool:
@@ -108,7 +118,9 @@ def _flattened(given: Mapping, above: tuple = ()) -> Iterable[tuple[object, obje
 def _labelled(array: Any, request: Request, axes: Sequence[Axis]) -> Any:
     if not array.ndim:
         return array.item()
-    for dimension, axis in zip(array.dims, _axes_of(list(array.dims), request, axes), strict=True):
+    levels = [None if str(dimension).startswith("dim_") else dimension for dimension in array.dims]
+    order = _axes_of(levels, request, axes, strict=True)
+    for dimension, axis in zip(array.dims, order, strict=True):
         if dimension not in array.coords:
             if array.sizes[dimension] != len(axis.set):
                 message = (
@@ -116,11 +128,11 @@ def _labelled(array: Any, request: Request, axes: Sequence[Axis]) -> Any:
                 )
                 raise refusal(message, "Give that dimension coordinates, or one entry for each member.")
             array = array.assign_coords({dimension: axis.set.index(dimension)})
-    return array.to_series()
+    return array.to_series().rename_axis([axis.index for axis in order])
 
 
-def _axes_of(levels: list[object], request: Request, axes: Sequence[Axis]) -> list[Axis]:
-    """The axis of each level: by name, and in order for those that have none."""
+def _axes_of(levels: list[object], request: Request, axes: Sequence[Axis], strict: bool = False) -> list[Axis]:
+    """The axis of each level: by name, and in order for those that have none. The last one left may be misnamed."""
     layout = Layout(Request(request.name), axes)
     known: dict[str, Axis] = {}
     for axis in axes:
@@ -129,7 +141,7 @@ def _axes_of(levels: list[object], request: Request, axes: Sequence[Axis]) -> li
     named = [None if level is None else known.get(fold(str(level))) for level in levels]
     rest = [axis for axis in axes if axis not in named]
     strangers = [level for level, axis in zip(levels, named, strict=True) if axis is None and level is not None]
-    if len(levels) != len(axes) or len(rest) != named.count(None) or (strangers and len(rest) > 1):
+    if len(levels) != len(axes) or len(rest) != named.count(None) or (strangers and (strict or len(rest) > 1)):
         over = listing(axis.index for axis in axes) or "no set"
         shown = listing("no name" if level is None else level for level in levels)
         raise refusal(
@@ -145,7 +157,8 @@ def _from_series(series: Any, request: Request, axes: Sequence[Axis]) -> tuple[F
         raise refusal(message, "Index it by the members, or pass its `.to_numpy()` to fill them in order.")
     columns = [*map(series.index.get_level_values, range(len(order))), series]
     frame = _frame(request.name, [*(axis.index for axis in order), VALUE], columns)
-    return frame, replace(request, column=VALUE, columns=None, rows=[], keys={}, select={}, time=None)
+    format = None if any(getattr(column.dtype, "kind", "") == "M" for column in columns) else request.format
+    return frame, replace(request, column=VALUE, columns=None, rows=[], keys={}, select={}, time=None, format=format)
 
 
 def _from_array(given: Any, request: Request, axes: Sequence[Axis]) -> tuple[Frame, Request]:
@@ -179,6 +192,10 @@ def _frame(name: str, header: Sequence[object], columns: Sequence[Any]) -> Frame
 def _column(given: Any) -> pl.Series:
     if isinstance(given, pl.Series):
         return given
+    if zone := getattr(getattr(getattr(given, "dtype", None), "tz", None), "key", None):
+        in_utc = pl.Series(np.asarray(given, "datetime64[us]")).dt.replace_time_zone("UTC")
+        with suppress(pl.exceptions.PolarsError):  # a zone that polars lacks is kept as offsets, below
+            return in_utc.dt.convert_time_zone(zone)
     array = np.asarray(given, None if hasattr(given, "dtype") else object)
     if array.ndim != 1:
         raise refusal("Its data is not a column of values.", "Pass a list or a Series for each column.")

@@ -26,6 +26,7 @@ class Request:
     rows: list[str] = field(default_factory=list)
     resample: str | None = None
     default: int | float | str | None = None
+    table_zone: str | None = None  # a set's own `zone` is its clock, and leaves that of its table's file as it is
     own: frozenset[str] = frozenset()  # the keys that do not come from the table
 
     @classmethod
@@ -38,7 +39,7 @@ class Request:
             raise refusal(f"There is no table {declared.table}.", remedy)
         shared = _given(spec.tables[declared.table])
         merged = shared | own | {key: shared.get(key, {}) | own.get(key, {}) for key in ("keys", "select")}
-        return cls(name, **merged, own=frozenset(own))
+        return cls(name, **merged, table_zone=shared.get("zone"), own=frozenset(own))
 
     @property
     def time_columns(self) -> list[str]:

@@ -52,8 +52,15 @@ class Timeline:
     def matched(self) -> np.ndarray:
         """The member of each row, or -1, where nothing is resampled."""
         steps = self.steps()
-        inside = np.flatnonzero(steps >= 0)
-        between = inside[self.instants[inside] != (self.ends if self.at_end else self.starts)[steps[inside]]]
+        if not len(self.over):
+            return steps
+        on_time = self.instants == (self.ends if self.at_end else self.starts)[steps]
+        if self.at_end and self.spacing:  # a set with gaps has steps that outlast their rows
+            if self.spacing.fits((self.ends - self.starts).min()) == 1:
+                on_time |= self.spacing.after(self.instants, -1, self.zone) == self.starts[steps]
+        elif not self.at_end and self.over.root.end is None:  # after the last member there is no between
+            steps = np.where(self.instants > self.over.root.seconds.max(), -1, steps)
+        between = np.flatnonzero((steps >= 0) & ~on_time)
         if len(between):
             why = f"which falls within the step of {self._member(steps[between[0]])}, between two members"
             raise self.stamps.fault(between[0], why, COMBINE)

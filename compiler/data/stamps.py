@@ -30,6 +30,12 @@ class Stamps:
         for column in self.columns[1:]:
             date = self.texts.str.strip_suffix("T00:00:00")
             self.texts = (date + " " + self.table.text(column).gather(self.rows)).str.strip_chars()
+        key = (*self.columns, self.request.format, self.request.marks, self.rows.tobytes())
+        if key not in self.table.times:
+            self.table.times[key] = self._parse()
+        self.clock, self.offset = self.table.times[key]
+
+    def _parse(self) -> tuple[np.ndarray, np.ndarray]:
         values, codes = distinct(self.texts)
         stored = np.zeros(len(values), bool)
         stored[codes[self.table.was_stored(self.columns[0])[self.rows]]] = True
@@ -40,7 +46,7 @@ class Stamps:
             self._detect(times, values, codes)
         if not times.valid.all():
             raise self._unreadable(int(times.valid[codes].argmin()))
-        self.clock, self.offset = times.clock[codes], times.offset[codes]
+        return times.clock[codes], times.offset[codes]
 
     def fault(self, place: int, why: str, remedy: str) -> SpecError:
         table, row, text = self.table, self.rows[place], self.texts[int(place)]

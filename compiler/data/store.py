@@ -70,6 +70,8 @@ class Data:
                 self.digests[f"data:{name}"] = source.digest
             else:
                 source = self._source(name, declared, request)
+                if declared.table in self.document.data and isinstance(source, objects.Frame):
+                    request = objects.keyed_by_index(source, request, axes)
             values, self._explain[name] = read_entries(source, request, axes, lookup, self._note)
             return values
 

@@ -45,6 +45,8 @@ class Table:
     delimiter: str | None = None  # "" for a text file with one column, and None if the file is not text
     sheet: str | None = None
     stored: dict[int, np.ndarray] = field(default_factory=dict)  # in a column of text: cells that were not text
+    widths: np.ndarray | None = None  # how many cells each line has, where they may differ
+    times: dict[object, tuple[np.ndarray, np.ndarray]] = field(default_factory=dict)  # parsed once for all parameters
     _texts: dict[int, pl.Series] = field(default_factory=dict)
 
     def __len__(self) -> int:
@@ -63,10 +65,11 @@ class Table:
         return np.full(len(self), self.columns[column].dtype != pl.String)
 
     def cell(self, row: int, column: int) -> str:
-        return (_as_text(self.columns[column][int(row) : int(row) + 1])[0] or "").strip(SPACES)
+        cells = self.columns[column]
+        return ((cells if cells.dtype == pl.String else self.text(column))[int(row)] or "").strip(SPACES)
 
-    def row(self, row: int) -> list[str]:
-        return [self.cell(row, column) for column in range(len(self.columns))]
+    def row(self, row: int, width: int | None = None) -> list[str]:
+        return [self.cell(row, column) for column in range(width or len(self.columns))]
 
     @cached_property
     def filled(self) -> np.ndarray:
