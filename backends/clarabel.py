@@ -37,7 +37,7 @@ def _solver(form: ConicForm, settings: Settings, changes: dict[str, Any]) -> cla
     options = clarabel.DefaultSettings()
     # A plan on a curved boundary is only as exact as the square root of the gap.
     tolerances = {"tol_gap_abs": 1e-12, "tol_gap_rel": 1e-11, "tol_feas": 1e-10, "tol_infeas_rel": 1e-10}
-    for name, value in ({"verbose": False, "max_threads": settings.threads or 0} | tolerances | changes).items():
+    for name, value in ({"verbose": False, "max_threads": settings.threads or 1} | tolerances | changes).items():
         setattr(options, name, value)
     return clarabel.DefaultSolver(form.hessian, form.cost, form.matrix, form.limits, form.cones, options)
 

@@ -116,7 +116,7 @@ def _ray_support(program: Program, count: int, settings: Settings) -> np.ndarray
     model.run()
     if highs.answer(model, linear).status != "infeasible":
         return None
-    _, exists, ray = model.getDualRay()
+    _, exists, ray = model.getDualRay()  # type: ignore[attr-defined]
     if not exists:
         return None
     rows[:] = np.abs(ray) > 1e-11 * np.abs(ray).max()
@@ -140,8 +140,8 @@ def _part(program: Program, members: np.ndarray) -> Program:
         used[involved.indices] = True
     pairs = program.exclusive
     if pairs is not None:
-        used[pairs[(program.lower[pairs] > 0).all(axis=1)]] = True
-        pairs = (np.cumsum(used) - 1)[pairs[used[pairs].all(axis=1)]]
+        used[pairs] = True
+        pairs = (np.cumsum(used) - 1)[pairs]
     return Program(
         cost=program.cost[used],
         lower=np.where(lower, program.lower, -np.inf)[used],

@@ -48,7 +48,8 @@ def file_model(program: Program, columns: Sequence[str], rows: Sequence[str], ma
     column_names = legal_names([*columns, *entries])
     *row_names, objective = legal_names([*rows, *entries, *cone_names, "objective"])
     linear = len(rows) + len(entries)
-    quadratic_rows, cone_names, offset = [], row_names[linear:], len(columns)
+    quadratic_rows: list[QuadraticRow] = []
+    cone_names, offset = row_names[linear:], len(columns)
     for family in families:
         for start, end in zip(family.starts[:-1] + offset, family.starts[1:] + offset, strict=True):
             last_head = start + (family.kind == "rotated")

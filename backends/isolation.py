@@ -11,7 +11,7 @@ import threading
 import time
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, redirect_stdout, suppress
 from dataclasses import dataclass
 from typing import IO, Any, NoReturn
 
@@ -36,10 +36,13 @@ class _End:
     error: Exception | None = None
 
 
-def isolated(job: Job, listen: Send, deadline: float | None = None) -> Any:
-    """The job's result. Raises TimeoutError at `deadline`, by `time.monotonic`. The child never outlives the call."""
+def isolated(job: Job, listen: Send, deadline: float | None = None, fresh: bool = False) -> Any:
+    """The job's result. Raises TimeoutError at `deadline`, by `time.monotonic`. The child never outlives the call.
+
+    A `fresh` child is not forked, for jobs whose libraries keep threads that a fork would lose.
+    """
     inbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
-    child: AbstractContextManager[IO[bytes]] = _forked(job) if CAN_FORK else _spawned(job)
+    child: AbstractContextManager[IO[bytes]] = _forked(job) if CAN_FORK and not fresh else _spawned(job)
     with child as stream:
         threading.Thread(target=_read, args=(stream, inbox), daemon=True).start()
         while deadline is None or time.monotonic() < deadline:
@@ -54,6 +57,20 @@ def isolated(job: Job, listen: Send, deadline: float | None = None) -> Any:
             else:
                 return message.result
     raise TimeoutError
+
+
+@contextmanager
+def silenced() -> Iterator[None]:
+    """Discard what this process prints to standard output, even from C: some solvers announce their licence."""
+    sys.stdout.flush()
+    saved = os.dup(1)
+    with open(os.devnull, "w") as nowhere, redirect_stdout(nowhere):
+        os.dup2(nowhere.fileno(), 1)
+        try:
+            yield
+        finally:
+            os.dup2(saved, 1)
+            os.close(saved)
 
 
 def _read(stream: IO[bytes], inbox: queue.SimpleQueue[Any]) -> None:

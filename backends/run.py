@@ -12,6 +12,9 @@ import numpy as np
 from hedgespec.backends.settings import Settings
 from hedgespec.compiler.program import Solution
 
+OUT_OF_TIME = "The time limit was reached."
+INTERRUPTED = "The solve was interrupted."
+
 
 @dataclass(frozen=True)
 class News:

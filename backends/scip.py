@@ -30,6 +30,7 @@ class Loaded:
 
     def plan(self) -> np.ndarray:
         best = self.model.getBestSol()
+        assert best is not None
         return np.array([best[column] for column in self.columns])
 
 

@@ -8,11 +8,11 @@ from functools import partial
 
 import numpy as np
 
-from hedgespec.backends.isolation import Aborted, Send, isolated
+from hedgespec.backends.isolation import Aborted, Send, isolated, silenced
 from hedgespec.backends.polish import as_it_stands, polish
 from hedgespec.backends.programs import tidied
 from hedgespec.backends.routes import COMMERCIAL, backend, routes
-from hedgespec.backends.run import News, Run, ignore
+from hedgespec.backends.run import INTERRUPTED, OUT_OF_TIME, News, Run, ignore
 from hedgespec.backends.search import Search, attempt_here
 from hedgespec.backends.settings import Progress, Settings
 from hedgespec.compiler.program import Program, Solution
@@ -21,8 +21,6 @@ from hedgespec.schemas.errors import refusal
 DEFAULTS = Settings()
 POLISHING_TIME = 3.0  # seconds, after a time limit or Ctrl-C
 HANDOVER_TIME = 30.0  # a commercial solver keeps its own time limit, and shows its plan only when it returns
-OUT_OF_TIME = "The time limit was reached."
-INTERRUPTED = "The solve was interrupted."
 
 
 def solve(
@@ -51,7 +49,8 @@ def solve_each(programs: Sequence[Program], settings: Settings = DEFAULTS) -> li
     try:
         while len(solutions) < len(jobs) and not (solutions and solutions[-1].interrupted):
             try:
-                isolated(partial(_solve_in_turn, jobs[len(solutions) :], settings), solutions.append, deadline)
+                job = partial(_solve_in_turn, jobs[len(solutions) :], settings)
+                isolated(job, solutions.append, deadline, fresh=settings.solver.lower() in COMMERCIAL)
             except Aborted:  # on its own, that program can go on to its next route
                 left = None if deadline is None else deadline - time.monotonic()
                 solutions += [solve(one, replace(settings, time_limit=left)) for one in programs[len(solutions) :][:1]]
@@ -67,8 +66,9 @@ def load(program: Program, settings: Settings = DEFAULTS) -> None:
     """Hand the program to the solver, in this process, and solve nothing."""
     solver = backend(next(name for name in routes(program, settings) if name != "relaxation"))
     try:
-        if len(program.cost):
-            solver.load(program, settings)
+        with silenced():
+            if len(program.cost):
+                solver.load(program, settings)
     except ValueError as error:
         raise refusal(f"{solver.NAME} cannot load the model: {error}.", path=("solver", "name")) from None
 
@@ -81,7 +81,8 @@ def _deadline(settings: Settings) -> float | None:
 
 def _attempt_apart(deadline: float | None, name: str, program: Program, run: Run) -> Solution:
     try:
-        solution: Solution = isolated(partial(_attempt, name, program, replace(run, tell=ignore)), run.tell, deadline)
+        job = partial(_attempt, name, program, replace(run, tell=ignore))
+        solution: Solution = isolated(job, run.tell, deadline, fresh=name in COMMERCIAL)
     except Aborted as error:
         return Solution("stopped", message=f"The route '{backend(name).NAME}' failed: {error}.")
     return solution

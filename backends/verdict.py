@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from hedgespec.backends.polish import polish
 from hedgespec.backends.programs import HOLDS, has_objective, violation, within_gap, without_objective
-from hedgespec.backends.run import News, Run
+from hedgespec.backends.run import OUT_OF_TIME, News, Run
 from hedgespec.compiler.program import Program, Solution
 
 Solver = Callable[[Program, Run], Solution]
@@ -17,7 +17,7 @@ def verified(solver: Solver, program: Program, run: Run) -> Solution:
     """Solve; and if the answer does not hold up, solve once more with tighter tolerances."""
     claim = solver(program, run)
     solution = _examined(claim, solver, program, run)
-    if solution.status not in ("feasible", "stopped") or run.careful:
+    if solution.status not in ("feasible", "stopped") or run.careful or claim.message == OUT_OF_TIME:
         return solution
     start = solution if solution.x is not None else run.start
     again = verified(solver, program, replace(run, careful=True, start=start))
