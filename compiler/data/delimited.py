@@ -11,7 +11,7 @@ from functools import partial
 import numpy as np
 import polars as pl
 
-from hedgespec.compiler.data.table import SPACES, TITLE_ROWS, Head, Note, Table
+from hedgespec.compiler.data.table import INVISIBLE, SPACES, TITLE_ROWS, Head, Note, Table
 from hedgespec.schemas.errors import Place, Problem, SpecError, refusal
 from hedgespec.schemas.limits import ENTRIES
 
@@ -29,7 +29,9 @@ HEADER_LINES = 200  # the most line breaks within the cells of a header
 class Delimited:
     def __init__(self, content: bytes, name: str, encoding: str | None, delimiter: str | None, note: Note) -> None:
         self.name = name
-        self.text = _decode(content, name, encoding, note).removeprefix("\ufeff")
+        self.text = _decode(content, name, encoding, note)
+        for character in INVISIBLE:
+            self.text = self.text.replace(character, "")
         if "\r" in self.text:
             self.text = self.text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
         self.delimiter = {"\\t": "\t", "tab": "\t"}.get(delimiter or "", delimiter)
@@ -128,7 +130,7 @@ def _regular(body: str, delimiter: str, width: int, count: int) -> list[pl.Serie
         frame = pl.read_csv(content, separator=delimiter, infer_schema=False)
     except pl.exceptions.PolarsError:
         return None
-    return frame.rechunk().get_columns() if frame.height == count else None
+    return frame.get_columns() if frame.height == count else None
 
 
 def _decode(content: bytes, name: str, encoding: str | None, note: Note) -> str:

@@ -100,10 +100,12 @@ class _Reader:
         table, rows = self.table, self.rows
         for column, *_ in self.keys.values():
             blank = (table.text(column).gather(rows.at) == "").to_numpy()
-            for value in self.columns.at if blank.any() else []:
-                if (orphans := table.text(value).gather(rows.at[blank]) != "").any():
+            if blank.any() and len(self.columns.at):
+                valued = (table.texts(self.columns.at.tolist(), rows.at[blank]) != "").to_numpy()
+                if valued.any():
                     remedy = "Give every row its member, or remove the row. Merged cells must be split, and filled."
-                    raise table.fault(rows.at[blank][orphans.arg_max()], column, ", where the row has a value", remedy)
+                    row = rows.at[blank][valued.argmax() % blank.sum()]
+                    raise table.fault(row, column, ", where the row has a value", remedy)
             rows.keep(~blank)
 
     def _place_in_order(self) -> None:
@@ -130,7 +132,10 @@ class _Reader:
     def _place_times(self, table: Table, columns: list[int], lines: _Lines) -> None:
         axis = self.layout.timed
         assert axis is not None
-        timeline = Timeline(Stamps(table, columns, lines.at, self.request), self.axes[axis].set, lines.flat)
+        over, stamps = self.axes[axis].set, Stamps(table, columns, lines.at, self.request)
+        stamps, kept = stamps.without_fillers(self.request.zone or over.zone, self.note)
+        lines.keep(kept)
+        timeline = Timeline(stamps, over, lines.flat)
         if self.request.resample == "hold":
             used, steps = timeline.held()
         else:

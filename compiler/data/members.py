@@ -83,6 +83,7 @@ def _in_order(values: np.ndarray) -> np.ndarray:
 def _times(stamps: Stamps, note: Note) -> IndexSet:
     request, zone = stamps.request, _zone(stamps, note)
     clock = request.table_zone or zone
+    stamps, _ = stamps.without_fillers(clock, note)
     instants = _in_order(stamps.instants(clock, _series(stamps.clock, clock)))
     if (np.diff(instants) < 0).any():
         note(f"The times of {request.name} are in the order of {stamps.table.title}, which is not the order in time.")
@@ -120,5 +121,5 @@ def _series(clock: np.ndarray, zone: str | None) -> np.ndarray:
         return np.zeros(len(clock), np.int64)
     occurrence = np.empty(len(clock), np.int64)
     occurrence[np.argsort(codes, kind="stable")] = np.arange(len(clock)) - np.repeat(np.cumsum(counts) - counts, counts)
-    sorted_by_time = (np.diff(clock) == 0).mean() > 0.25
+    sorted_by_time = (np.diff(clock) == 0).mean() >= 0.5
     return occurrence % usual if sorted_by_time else occurrence // np.maximum(counts[codes] // usual, 1)

@@ -51,7 +51,7 @@ def read_numbers(table: Table, columns: Sequence[int], rows: np.ndarray, decimal
 class _Cells:
     def __init__(self, table: Table, columns: Sequence[int], rows: np.ndarray, note: Note) -> None:
         self.table, self.columns, self.rows, self.note = table, columns, rows, note
-        self.texts = pl.concat([table.text(column).gather(rows) for column in columns], rechunk=True)
+        self.texts = table.texts(columns, rows)
         self.stored = np.concatenate([table.was_stored(column)[rows] for column in columns])
 
     def at(self, cell: int) -> tuple[int, int]:
@@ -125,7 +125,7 @@ class _Cells:
             why, remedy = ", which overflows", "Write inf for an open bound."
         elif text.startswith("="):
             why, remedy = ", a formula with no saved result", "Open the file in a spreadsheet program, and save it."
-        elif self.stored[cell]:
+        elif self.stored[cell] and text[:1].isdigit():
             why, remedy = ", which is a date or a time", "Format the cell as a number, and enter its value again."
         elif any(allowed[0] for allowed in allowed_marks(pl.Series([text]))):
             why, remedy = f', which is not a number with decimal = "{decimal}"', "Correct the cell, or `decimal`."
@@ -136,7 +136,7 @@ class _Cells:
 
 def _marks_shown(table: Table, columns: Sequence[int], depth: int) -> set[str]:
     """The decimal marks that the first cells of these columns leave no doubt about."""
-    written = [column for column in columns if table.columns[column].dtype == pl.String]
-    texts = [table.text(column)[:depth].filter(~table.was_stored(column)[:depth]) for column in written]
-    point, comma = allowed_marks(pl.concat(texts))
+    rows = np.arange(min(depth, len(table)))
+    stored = np.concatenate([table.was_stored(column)[rows] for column in columns])
+    point, comma = allowed_marks(table.texts(columns, rows).filter(~stored))
     return {mark for mark, shown in ((".", point & ~comma), (",", comma & ~point)) if shown.any()}

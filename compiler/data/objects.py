@@ -157,8 +157,7 @@ def _from_series(series: Any, request: Request, axes: Sequence[Axis]) -> tuple[F
         raise refusal(message, "Index it by the members, or pass its `.to_numpy()` to fill them in order.")
     columns = [*map(series.index.get_level_values, range(len(order))), series]
     frame = _frame(request.name, [*(axis.index for axis in order), VALUE], columns)
-    format = None if any(getattr(column.dtype, "kind", "") == "M" for column in columns) else request.format
-    return frame, replace(request, column=VALUE, columns=None, rows=[], keys={}, select={}, time=None, format=format)
+    return frame, replace(request, column=VALUE, columns=None, rows=[], keys={}, select={}, time=None)
 
 
 def _from_array(given: Any, request: Request, axes: Sequence[Axis]) -> tuple[Frame, Request]:
@@ -192,10 +191,11 @@ def _frame(name: str, header: Sequence[object], columns: Sequence[Any]) -> Frame
 def _column(given: Any) -> pl.Series:
     if isinstance(given, pl.Series):
         return given
-    if zone := getattr(getattr(getattr(given, "dtype", None), "tz", None), "key", None):
+    zone = getattr(getattr(given, "dtype", None), "tz", None)
+    if zone is not None:
         in_utc = pl.Series(np.asarray(given, "datetime64[us]")).dt.replace_time_zone("UTC")
         with suppress(pl.exceptions.PolarsError):  # a zone that polars lacks is kept as offsets, below
-            return in_utc.dt.convert_time_zone(zone)
+            return in_utc.dt.convert_time_zone(str(zone))
     array = np.asarray(given, None if hasattr(given, "dtype") else object)
     if array.ndim != 1:
         raise refusal("Its data is not a column of values.", "Pass a list or a Series for each column.")

@@ -1,8 +1,9 @@
 """A table's time columns to instants: formats, zones, and the hours that a clock change skips or repeats."""
 
+import re
 from collections import Counter, defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
@@ -11,7 +12,7 @@ from hedgespec.compiler import zones
 from hedgespec.compiler.data import patterns
 from hedgespec.compiler.data.patterns import Times
 from hedgespec.compiler.data.request import Request
-from hedgespec.compiler.data.table import Table, distinct, quoted
+from hedgespec.compiler.data.table import Note, Table, distinct, quoted
 from hedgespec.compiler.sets import IndexSet
 from hedgespec.schemas.errors import SpecError
 
@@ -42,6 +43,8 @@ class Stamps:
         times = Times.unread(len(values)).fill(values, patterns.ISO, among=stored)
         if self.request.format is not None:
             times.fill(values, patterns.translate(self.request.format))
+            if self.table.delimiter is None:  # time objects among texts were written out as ISO
+                times.fill(values, patterns.ISO, among=values.str.contains("T").to_numpy())
         else:
             self._detect(times, values, codes)
         if not times.valid.all():
@@ -50,7 +53,7 @@ class Stamps:
 
     def fault(self, place: int, why: str, remedy: str) -> SpecError:
         table, row, text = self.table, self.rows[place], self.texts[int(place)]
-        names = " and ".join(table.header[column] for column in self.columns)
+        names = " and ".join(table.header[column] or str(column + 1) for column in self.columns)
         message = f"{table.title} has {quoted(text) if text else 'a blank cell'} in column {names}, {table.line(row)}"
         return table.error(row, f"{message}, {why}.", remedy, self.columns[0])
 
@@ -79,6 +82,21 @@ class Stamps:
             return self.fault(place, why, "Correct the cell, or `format`.")
         remedy = 'Correct the cell, or say how times are written, as in format = "%d.%m.%Y %H:%M".'
         return self.fault(place, "which cannot be read as a time", remedy)
+
+    def without_fillers(self, zone: str | None, note: Note) -> tuple["Stamps", np.ndarray]:
+        """Some exports keep a row, with no values, for the hour that the clocks skip. Also gives the rows kept."""
+        kept = zones.to_instants(self.clock, zone)[2] | ~np.isnan(self.offset)
+        others = [column for column in range(len(self.table.header)) if column not in self.columns]
+        for place in np.flatnonzero(~kept):
+            cells = (self.table.cell(self.rows[place], column) for column in others)
+            kept[place] = not others or any(re.fullmatch(r"[-+\d.,\s]*\d.{0,5}", cell) for cell in cells)
+            if kept[place]:
+                return self, np.ones(len(kept), bool)
+        if kept.all():
+            return self, kept
+        line = self.table.line(self.rows[kept.argmin()])
+        note(f"{self.table.title}: rows with no values are skipped where the clocks go forward, from {line}.")
+        return replace(self, rows=self.rows[kept]), kept
 
     def instants_for(self, over: IndexSet, series: np.ndarray | None = None) -> np.ndarray:
         """The times, to compare with those of a set. Those with no zone of their own are on the set's clock."""

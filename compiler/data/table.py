@@ -1,7 +1,7 @@
 """The cells under one header, whatever kind of file they came from."""
 
 import unicodedata
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Protocol
@@ -13,8 +13,8 @@ from hedgespec.schemas.errors import Place, Problem, SpecError
 
 Note = Callable[[str], None]
 TITLE_ROWS = 1000  # how far down a header is looked for
-INVISIBLE = "\u200b\u200e\u200f\u2060\ufeff"
-SPACES = " \t\r\n\xa0\u2007\u2009\u202f\u3000\x1a" + INVISIBLE
+INVISIBLE = "\x1a\u200b\u200e\u200f\u2060\ufeff"  # an old end-of-file mark, and what copying from the web leaves
+SPACES = " \t\r\n\xa0\u2007\u2009\u202f\u3000" + INVISIBLE
 
 
 def fold(text: str) -> str:
@@ -33,7 +33,7 @@ def listing(texts: Iterable[object], most: int = 8) -> str:
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 @dataclass(eq=False)
@@ -55,8 +55,16 @@ class Table:
     def text(self, column: int) -> pl.Series:
         """A column as text, without outer spaces. A blank is the empty text."""
         if column not in self._texts:
-            self._texts[column] = _as_text(self.columns[column]).str.strip_chars(SPACES).fill_null("")
+            self._texts[column] = _as_text(self.columns[column]).str.strip_chars().fill_null("")
         return self._texts[column]
+
+    def texts(self, columns: Sequence[int], rows: np.ndarray) -> pl.Series:
+        """Some cells as text, one column after the other. A wide table is joined first, as each call has its cost."""
+        if len(columns) == 1:
+            return self.text(columns[0]).gather(rows)
+        joined = pl.concat([_as_text(self.columns[column]) for column in columns], rechunk=True)
+        cells = (np.arange(len(columns))[:, None] * len(self) + rows).ravel()
+        return joined.gather(cells).str.strip_chars().fill_null("")
 
     def was_stored(self, column: int) -> np.ndarray:
         """Which cells the file holds as numbers or times, so that no locale applies to them."""
@@ -77,7 +85,7 @@ class Table:
         blank = np.arange(len(self))
         for column in self.columns:
             if len(blank) and column.dtype == pl.String:
-                blank = blank[(column.gather(blank).str.strip_chars(SPACES).fill_null("") == "").to_numpy()]
+                blank = blank[(column.gather(blank).str.strip_chars().fill_null("") == "").to_numpy()]
             elif len(blank):
                 blank = blank[column.gather(blank).is_null().to_numpy()]
         return np.delete(np.arange(len(self)), blank)
@@ -114,6 +122,8 @@ class Table:
 
 
 def _as_text(column: pl.Series) -> pl.Series:
+    if column.dtype == pl.String:
+        return column
     if isinstance(column.dtype, pl.Datetime):
         return column.dt.round("1s").dt.to_string("%Y-%m-%dT%H:%M:%S" + ("%:z" if column.dtype.time_zone else ""))
     if column.dtype.is_float():
@@ -121,7 +131,7 @@ def _as_text(column: pl.Series) -> pl.Series:
     try:
         return column.cast(pl.String)
     except pl.exceptions.PolarsError:  # lists, durations and the like
-        return pl.Series([None if cell is None else str(cell) for cell in column], dtype=pl.String)
+        return pl.Series([None if cell is None else str(cell) for cell in column.to_list()], dtype=pl.String)
 
 
 def distinct(texts: pl.Series) -> tuple[pl.Series, np.ndarray]:
