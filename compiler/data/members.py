@@ -40,6 +40,7 @@ def read_members(source: Source, request: Request, cyclic: bool, note: Note) -> 
 def column_as_set(table: Table, column: int, rows: np.ndarray, request: Request, note: Note) -> IndexSet:
     """Timestamps, integers or texts, as the cells suggest."""
     name, values = request.name, table.text(column).gather(rows).unique(maintain_order=True)
+    values = values.str.normalize("NFC").unique(maintain_order=True)  # as the spec's own texts are
     dated = values.str.contains("(?i)" + patterns.ISO.replace("[-/.]", "-"))
     if request.format is not None:
         dated |= values.str.contains("(?i)" + patterns.translate(request.format))

@@ -17,8 +17,11 @@ from hedgespec.schemas.limits import EXPANSION, NESTING
 KEYWORDS = frozenset({"if", "else", "for", "in", "and", "or", "not"})
 # What pasting from a paper brings. Each of these has one meaning, so it is read as that.
 PASTED = {"−": "-", "–": "-", "×": "*", "·": "*", "⋅": "*", "∗": "*", "÷": "/", "≤": "<=", "≥": ">=", "≠": "!="}
+PASTED |= {"‐": "-", "‑": "-", "⩽": "<=", "⩾": ">=", "≦": "<=", "≧": ">="}
 PASTED |= {"“": '"', "”": '"', "„": '"', "‘": "'", "’": "'"}
 ADVICE = {"=": "Write == for an equality.", "%": "Write a share as a fraction, or mod(a, b) for a remainder."}
+ADVICE |= dict.fromkeys("⁰¹²³⁴⁵⁶⁷⁸⁹", "Write a power as x^2.") | {"|": "Write abs(x), or `or`.", "&": "Write `and`."}
+ADVICE |= {"∑": "Write sum(x[t] for t).", "√": "Write sqrt(x).", "∞": "Write inf.", "∈": "Write `k in t`."}
 CLOSERS = {"(": ")", "[": "]"}
 
 
@@ -33,9 +36,10 @@ def parse(formula: str | float, path: KeyPath = (), *, family: bool = False) -> 
 
     _scan(text, path, at)
     try:
-        tree = _parser().parse(text, start="family" if family else "expression")
+        tree: Any = _parser().parse(text, start="family" if family else "expression")
     except UnexpectedCharacters as error:
-        raise _bad_character(text[error.pos_in_stream], path, at(error.pos_in_stream, error.pos_in_stream + 1)) from None
+        start = error.pos_in_stream or 0
+        raise _bad_character(text[start], path, at(start, start + 1)) from None
     except UnexpectedToken as error:
         raise _bad_token(error, text, path, at) from None
 
@@ -123,7 +127,9 @@ def _bad_token(error: UnexpectedToken, text: str, path: KeyPath, at: Any) -> Spe
 
 
 def _over(*parts: Any) -> Span:
-    first, last = ((p.start_pos, p.end_pos) if isinstance(p, Token) else p.span for p in (parts[0], parts[-1]))
+    first, last = (
+        (p.start_pos or 0, p.end_pos or 0) if isinstance(p, Token) else p.span for p in (parts[0], parts[-1])
+    )
     return first[0], last[1]
 
 
