@@ -20,10 +20,13 @@ NAME = "Clarabel"
 ACCEPTS = frozenset({"LP", "QP", "SOCP", "EXP"})
 
 PRECISE = 2e-8  # an error that another try would not improve enough to matter
+# The objective sqrt(x) grows for ever, but along no ray, so there is no certificate. Each try then ends further out.
+RUNAWAY = 1e16
 # Each try: whether it is scaled by the best point so far, and its changes to Clarabel's settings.
 TRIES: tuple[tuple[bool, dict[str, Any]], ...] = (
     (False, {}),
     (True, {}),
+    (True, {"max_step_fraction": 0.95}),
     (True, {"static_regularization_constant": 1e-11, "max_step_fraction": 0.9}),
     (False, {"static_regularization_constant": 1e-11, "max_step_fraction": 0.8, "equilibrate_enable": False}),
 )
@@ -60,10 +63,10 @@ def _without_columns(program: Program) -> Solution:
 
 def _solve(program: Program, run: Run) -> Solution:
     best: Point | None = None
-    least, verdict = np.inf, None
+    least, verdict, guide = np.inf, None, _typical_sizes(program)
+    runaway = RUNAWAY * np.abs(guide).max(initial=1)
     for scaled, changes in TRIES:
-        guide = (_typical_sizes(program) if best is None else best.x) if scaled else None
-        form = ConicForm(program, guide)
+        form = ConicForm(program, guide if scaled else None)
         found = _solver(form, run.settings, changes).solve()
         status = str(found.status)
         if status.endswith("Infeasible"):
@@ -78,10 +81,15 @@ def _solve(program: Program, run: Run) -> Solution:
             best, least = point, error
         if least <= (HOLDS / 5 if scaled else PRECISE):
             break
-    if best is None or least > HOLDS:
-        return verdict or Solution("stopped", message=f"Clarabel could not reach an accurate answer ({status}).")
-    value = program.value(best.x)
-    return Solution("optimal", best.x, value, min(best.bound, value), best.row_duals, best.cone_duals)
+        holds = violation(program, point.x) <= HOLDS
+        if holds and np.abs(point.x).max() > runaway and program.value(point.x) < program.value(guide) - 1:
+            return Solution("unbounded")
+        if holds or point is best:
+            guide = point.x
+    if best is not None and least <= HOLDS:
+        value = program.value(best.x)
+        return Solution("optimal", best.x, value, min(best.bound, value), best.row_duals, best.cone_duals)
+    return verdict or Solution("stopped", message=f"Clarabel could not reach an accurate answer ({status}).")
 
 
 def _typical_sizes(program: Program) -> np.ndarray:
@@ -98,4 +106,4 @@ def _error(program: Program, point: Point, dual_residual: float) -> float:
         return np.inf
     value = program.value(point.x)
     size = max(abs(value), 1e-2 * (np.abs(program.cost) @ np.abs(point.x)), 1e-2)
-    return max(violation(program, point.x), abs(value - point.bound) / size, dual_residual)
+    return max(violation(program, point.x), max(abs(value - point.bound), point.doubt / 10) / size, dual_residual)

@@ -16,6 +16,7 @@ class Point:
     row_duals: np.ndarray
     cone_duals: tuple[np.ndarray, ...]
     bound: float
+    doubt: float  # how far the dual residual could move the bound, for a plan of this size
 
 
 class ConicForm:
@@ -58,12 +59,14 @@ class ConicForm:
         program = self.program
         duals = np.array(found.z) * self.cost_unit
         linear, *conic = np.split(duals, np.cumsum([len(self.rows), *(mapping.shape[0] for mapping in self.maps)])[:-1])
-        count = len(program.row_lower)
+        count, x = len(program.row_lower), np.array(found.x)
+        residual = self.cost + self.hessian @ x + self.matrix.T @ np.array(found.z)
         return Point(
-            x=np.clip(np.array(found.x) * self.units, program.lower, program.upper),
+            x=np.clip(x * self.units, program.lower, program.upper),
             row_duals=np.bincount(self.rows, -self.weights * linear, count)[:count].astype(float),
             cone_duals=tuple(mapping.T @ part for mapping, part in zip(self.maps, conic, strict=True)),
             bound=found.obj_val_dual * self.cost_unit + program.offset,
+            doubt=float(np.abs(residual) @ np.abs(x)) * self.cost_unit,
         )
 
 

@@ -4,6 +4,7 @@ The linear enclosure gives bounds and discrete choices. Polishing those choices 
 make the enclosure exact for them. So the search ends at the gap, or when the same choices come back.
 """
 
+from collections import Counter
 from dataclasses import replace
 
 import numpy as np
@@ -11,7 +12,7 @@ from scipy.sparse import csr_array, diags_array
 
 from hedgespec.backends import highs
 from hedgespec.backends.polish import as_it_stands, polish, solve_continuous
-from hedgespec.backends.programs import is_linear, largest_terms, relaxed, rounded, within_gap
+from hedgespec.backends.programs import FINEST_GAP, is_linear, largest_terms, relaxed, rounded, within_gap
 from hedgespec.backends.run import News, Run
 from hedgespec.backends.settings import Settings
 from hedgespec.backends.tangents import Enclosure
@@ -20,23 +21,24 @@ from hedgespec.compiler.program import Program, Solution
 NAME = "tangent cuts on HiGHS"
 ACCEPTS = frozenset({"LP", "QP", "SOCP", "EXP", "MILP", "MIQP", "MISOCP", "MIEXP"})
 
-CUT_SIZE = 100.0  # the largest coefficient of a cut: HiGHS's tolerance is absolute, and the curves need a finer one
+CUT_SIZE = 100.0  # HiGHS's tolerance is absolute, so cuts are scaled up: to this coefficient, or 1000 times this term
 LINEAR_ROUNDS = 8
 REPEATS = 60  # rounds on choices already seen, which only happen where polishing fails
 FAN = (0.1, 0.4, 0.025, 0.2, 0.8, 0.05, 0.3, 0.6, 1.2, 0.0125, 0.15, 1.8)  # distances of further tangents, by priority
 
 
 class Approximation:
-    def __init__(self, program: Program, run: Run) -> None:
+    def __init__(self, program: Program, run: Run, guide: np.ndarray | None = None) -> None:
         self.program, self.run = program, run
-        self.enclosure = Enclosure(program)
+        guide = np.zeros(len(program.cost)) if guide is None else guide
+        self.enclosure = Enclosure(program, guide)
+        self.sizes = np.r_[np.maximum(1, np.abs(self.enclosure.lifted(guide))), 1]
         self.outer = self.enclosure.outer()
         self.model = highs.load(self.outer, run.settings)
         if run.careful:
             highs.tighten(self.model)
         self.best: Solution | None = None
         self.bound = -np.inf
-        self.seen: set[bytes] = set()
         self.incumbents: list[np.ndarray] = []
         # As many tangents around each point as leave the enclosure about the size of the program.
         room = max(program.matrix.shape[0], 500) // (4 * max(1, len(self.enclosure)))
@@ -47,7 +49,7 @@ class Approximation:
         """Require each form to be at least 0."""
         matrix = forms[:, :-1]
         sizes = largest_terms(matrix, np.ones(matrix.shape[1]))
-        factors = CUT_SIZE / np.where(sizes > 0, sizes, 1)
+        factors = CUT_SIZE / np.maximum(sizes, largest_terms(forms, self.sizes) / 1e3).clip(1e-9)
         matrix, lower = (diags_array(factors) @ matrix).tocsr(), -factors * forms[:, -1:].toarray().ravel()
         count = len(lower)
         self.model.addRows(count, lower, np.full(count, np.inf), matrix.nnz, matrix.indptr, matrix.indices, matrix.data)
@@ -70,9 +72,9 @@ class Approximation:
             self.bound = bound
             self.run.tell(News(bound=bound))
 
-    def closed(self) -> bool:
+    def closed(self, gap: float) -> bool:
         x = self.best.x if self.best else None
-        return x is not None and within_gap(self.program, x, self.bound, self.run.settings.gap)
+        return x is not None and within_gap(self.program, x, self.bound, gap)
 
     def linear_rounds(self) -> None:
         """Cuts are far cheaper to find before the integers are switched on."""
@@ -103,8 +105,8 @@ class Approximation:
             self.linear_rounds()
             highs.configure(self.model, mip_rel_gap=self.run.settings.gap / 2)  # the other half is for the curves
             highs.watch(self.model, self.note_incumbent, self.raise_bound)
-        repeats = 0
-        while repeats < REPEATS and not self.closed():
+        visits: Counter[bytes] = Counter()
+        while not self.closed(self.run.settings.gap):
             outer = self.solve_outer()
             if outer.x is None:
                 if outer.status == "infeasible" and self.best is None:
@@ -113,27 +115,20 @@ class Approximation:
             self.raise_bound(outer.bound)
             x = rounded(program, outer.x[: len(program.cost)])
             choices = x[program.integer].tobytes()
-            fresh = choices not in self.seen
-            if fresh:
-                self.seen.add(choices)
+            visits[choices] += 1
+            cuts = self.add(self.enclosure.cuts_against(outer.x, 1e-8))
+            for incumbent in self.incumbents[-4:-1]:
+                self.add(self.enclosure.cuts_against(incumbent, 1e-4))
+            if visits[choices] == 1:
                 plan = polish(program, x, self.run)
                 if plan.status == "unbounded":
                     return plan
                 self.keep(plan)
                 self.add_around(plan)
-            else:
-                repeats += 1
-            for incumbent in self.incumbents[-4:-1]:
-                self.add(self.enclosure.cuts_against(incumbent, 1e-4))
-            if not self.add(self.enclosure.cuts_against(outer.x, 1e-8)) and not fresh:
-                self.keep(as_it_stands(program, x))
+            elif self.closed(FINEST_GAP):
                 break
-            if (
-                repeats >= 2
-                and self.best
-                and self.best.x is not None
-                and within_gap(program, self.best.x, self.bound, 1e-6)
-            ):
+            elif not cuts or visits[choices] > REPEATS:
+                self.keep(as_it_stands(program, x))
                 break
         if self.best is None:
             return Solution("stopped", message="The tangent cuts did not converge.")
@@ -152,7 +147,7 @@ def solve(program: Program, run: Run) -> Solution:
     if relaxation.status in ("infeasible", "unbounded"):
         return relaxation
     # Without integers the rounds are cheap, and the plan and its duals should be exact.
-    approximation = Approximation(program, run if program.integer.any() else run.with_gap(1e-8))
+    approximation = Approximation(program, run if program.integer.any() else run.with_gap(1e-8), relaxation.x)
     approximation.add_around(relaxation)
     if run.start is not None:
         approximation.keep(run.start)

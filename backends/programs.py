@@ -8,6 +8,7 @@ from scipy.sparse import csr_array
 from hedgespec.compiler.program import Cones, Program
 
 HOLDS = 1e-6  # the largest `violation` of a plan that needs no second look
+FINEST_GAP = 1e-6  # a solver pursues any gap, but its tolerances blur a proof that is finer than this
 
 
 def is_discrete(program: Program) -> bool:

@@ -27,10 +27,13 @@ def _weighted(*terms: tuple[np.ndarray, csr_array]) -> csr_array:
 
 
 class Enclosure:
-    def __init__(self, program: Program) -> None:
+    """`guide` is a rough solution, which sets the units of the squares."""
+
+    def __init__(self, program: Program, guide: np.ndarray) -> None:
         self.program = program
         self.columns = len(program.cost)
         self.squared = np.flatnonzero(program.squares) if program.squares is not None else np.zeros(0, int)
+        self.square_units = np.maximum(1, np.abs(guide[self.squared]))
         self.families = [family for family in program.cones if len(family)]
         quadratic = [family for family in self.families if family.kind != "exponential"]
         self.width = self.columns + len(self.squared) + sum(int(_split(family).sum()) for family in quadratic) + 1
@@ -62,7 +65,8 @@ class Enclosure:
     def _square_pieces(self) -> tuple[csr_array, csr_array, csr_array]:
         count = len(self.squared)
         self.raised.append(np.ones(count, bool))
-        return self._new_columns(count), self._unit(np.full(count, self.width - 1)), self._unit(self.squared)
+        ones = self._unit(np.full(count, self.width - 1))
+        return self._new_columns(count), ones, _weighted((1 / self.square_units, self._unit(self.squared)))
 
     def _cone_pieces(self, family: Cones) -> tuple[csr_array, csr_array, csr_array]:
         forms, owner, heads = self.forms(family), owners(family), family.starts[:-1]
@@ -86,7 +90,7 @@ class Enclosure:
         program, extra = self.program, np.zeros(self.width - self.columns - 1)
         cost = np.r_[program.cost, extra]
         if program.squares is not None:
-            cost[self.columns : self.columns + len(self.squared)] = program.squares[self.squared]
+            cost[self.columns : self.columns + len(self.squared)] = program.squares[self.squared] * self.square_units**2
         matrix = program.matrix
         return Program(
             cost=cost,
@@ -156,10 +160,8 @@ class Enclosure:
         u, v, w = (self.u @ point).clip(0), (self.v @ point).clip(0), self.w @ point
         pieces = np.flatnonzero(w**2 - u * v > tolerance * np.maximum(w**2, 1e-3 * (u + v)).clip(1e-9))
         u, v, w = u[pieces], v[pieces], w[pieces]
-        # Any slope between u / w and w / v cuts the point off. The second is the deepest, unless v is about 0.
-        slopes = np.where(v > 1e-3 * np.abs(w), w / v.clip(1e-300), np.nan)
-        steep = np.minimum(np.abs(w) / v.clip(1e-300), np.maximum(4 * u / np.abs(w), np.where(v > 1e-6, np.inf, 4)))
-        slopes = np.where(np.isnan(slopes), np.sign(w) * steep, slopes)
+        # Any slope between u / w and w / v cuts the point off. The second is best, unless v is about 0.
+        slopes = np.sign(w) * np.minimum(np.abs(w) / v.clip(1e-300), np.maximum(4 * u / np.abs(w), 4 + 1e6 * v))
         power, scale, top = self.power @ point, (self.scale @ point).clip(1e-12), (self.top @ point).clip(1e-12)
         highest = np.log(top / scale)
         cones = np.flatnonzero(power - scale * highest > tolerance * np.maximum(scale, np.abs(power)))

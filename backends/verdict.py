@@ -4,13 +4,11 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from hedgespec.backends.polish import polish
-from hedgespec.backends.programs import HOLDS, has_objective, violation, within_gap, without_objective
+from hedgespec.backends.programs import FINEST_GAP, HOLDS, has_objective, violation, within_gap, without_objective
 from hedgespec.backends.run import OUT_OF_TIME, News, Run
 from hedgespec.compiler.program import Program, Solution
 
 Solver = Callable[[Program, Run], Solution]
-
-FINEST_GAP = 1e-6  # a solver pursues any gap, but its tolerances blur a proof that is finer than this
 
 
 def verified(solver: Solver, program: Program, run: Run) -> Solution:
