@@ -45,6 +45,15 @@ def _solver(form: ConicForm, settings: Settings, changes: dict[str, Any]) -> cla
     return clarabel.DefaultSolver(form.hessian, form.cost, form.matrix, form.limits, form.cones, options)
 
 
+def estimate(program: Program, settings: Settings) -> np.ndarray | None:
+    """A rough solution, quickly."""
+    form = ConicForm(program)
+    rough = {"tol_gap_rel": 1e-5, "tol_feas": 1e-6, "iterative_refinement_enable": False, "max_iter": 80}
+    found = _solver(form, settings, rough).solve()
+    x = form.point(found).x
+    return x if np.isfinite(x).all() and "Infeasible" not in str(found.status) else None
+
+
 def solve(program: Program, run: Run) -> Solution:
     presolved = Presolved(program)
     rest = presolved.program

@@ -55,8 +55,8 @@ def tighten(highs: highspy.Highs) -> None:
 
 
 def wants_interior_point(program: Program) -> bool:
-    """The simplex method slows down on large programs whose bases fill in."""
-    return program.kind == "LP" and program.matrix.shape[0] > 5_000 and program.matrix.nnz > 200_000
+    """The simplex method slows down on large programs with long rows, whose bases fill in."""
+    return program.kind == "LP" and program.matrix.nnz > max(40_000, 8 * program.matrix.shape[0])
 
 
 def solve(program: Program, run: Run) -> Solution:

@@ -12,7 +12,7 @@ from scipy.sparse import csr_array, eye_array, hstack
 from hedgespec.backends import highs
 from hedgespec.backends.polish import polish
 from hedgespec.backends.programs import HOLDS, rounded, violation
-from hedgespec.backends.routes import solvers_for, switches
+from hedgespec.backends.routes import fastest_first, switches
 from hedgespec.backends.run import News, Run
 from hedgespec.backends.search import Search, attempt_here
 from hedgespec.compiler.program import Program, Solution
@@ -25,7 +25,7 @@ def solve(program: Program, run: Run) -> Solution:
     easier = replace(program, integer=program.integer & ~dropped, exclusive=None)
     settings = run.with_gap(run.settings.gap / 2).settings  # the other half is for the choices
     search = Search(easier, settings, lambda progress: run.tell(News(bound=progress.bound)))
-    relaxation = search.follow(solvers_for(easier)[:1], attempt_here)
+    relaxation = search.follow(fastest_first(easier)[:1], attempt_here)
     if relaxation.x is None:
         return relaxation if relaxation.status == "infeasible" else Solution("stopped")
     plan = polish(program, choose_around(program, relaxation.x, dropped, run), run)

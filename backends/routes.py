@@ -47,8 +47,12 @@ def accepts(name: str, program: Program) -> bool:
 def routes(program: Program, settings: Settings) -> list[str]:
     """The back ends to try in turn, until one reaches a verdict."""
     if settings.solver.lower() != "auto":
-        return [_named(settings.solver.lower(), program)]
-    return (["relaxation"] if worth_relaxing(program) else []) + solvers_for(program)
+        return [named_solver(settings.solver, program)]
+    return (["relaxation"] if worth_relaxing(program) else []) + fastest_first(program)
+
+
+def fastest_first(program: Program) -> list[str]:
+    return (["long_columns"] if _has_long_columns(program) else []) + solvers_for(program)
 
 
 def solvers_for(program: Program) -> list[str]:
@@ -65,6 +69,18 @@ def solvers_for(program: Program) -> list[str]:
     if program.kind == "MIEXP":
         return ["cuts"]
     return ["cuts", "scip"] if _few_curves(program) else ["scip", "cuts"]
+
+
+def long_columns(program: Program) -> np.ndarray:
+    return np.flatnonzero(np.bincount(program.matrix.indices) >= 1000)
+
+
+def _has_long_columns(program: Program) -> bool:
+    """Whether a few of them tie together a large linear program that is otherwise sparse."""
+    rows = program.matrix.shape[0]
+    if program.kind != "LP" or rows < 15_000 or program.matrix.nnz > 8 * rows:
+        return False
+    return 0 < len(long_columns(program)) <= 100
 
 
 def _few_curves(program: Program) -> bool:
@@ -87,8 +103,8 @@ def worth_relaxing(program: Program) -> bool:
     return bool(dropped > (10 if is_linear(program) else 1) * kept)
 
 
-def _named(name: str, program: Program) -> str:
-    known = ("auto", *OPEN, *COMMERCIAL)
+def named_solver(name: str, program: Program) -> str:
+    name, known = name.lower(), ("auto", *OPEN, *COMMERCIAL)
     if name not in known:
         remedy = f"{did_you_mean(name, known)}The solvers are {', '.join(known)}."
         raise refusal(f"There is no solver called {name}.", remedy, NAME_KEY)

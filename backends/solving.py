@@ -11,7 +11,7 @@ import numpy as np
 from hedgespec.backends.isolation import Aborted, Send, isolated, silenced
 from hedgespec.backends.polish import as_it_stands, polish
 from hedgespec.backends.programs import tidied
-from hedgespec.backends.routes import COMMERCIAL, backend, routes
+from hedgespec.backends.routes import COMMERCIAL, backend, named_solver, routes, solvers_for
 from hedgespec.backends.run import INTERRUPTED, OUT_OF_TIME, News, Run, ignore
 from hedgespec.backends.search import Search, attempt_here
 from hedgespec.backends.settings import Progress, Settings
@@ -64,7 +64,8 @@ def solve_each(programs: Sequence[Program], settings: Settings = DEFAULTS) -> li
 
 def load(program: Program, settings: Settings = DEFAULTS) -> None:
     """Hand the program to the solver, in this process, and solve nothing."""
-    solver = backend(next(name for name in routes(program, settings) if name != "relaxation"))
+    auto = settings.solver.lower() == "auto"
+    solver = backend(solvers_for(program)[0] if auto else named_solver(settings.solver, program))
     try:
         with silenced():
             if len(program.cost):

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from backends.small_programs import CASES, INF, cones, program
+from scipy.sparse import csr_array, eye_array, hstack
 
 from hedgespec.backends.routes import OPEN, accepts
 from hedgespec.backends.settings import Settings
@@ -98,6 +99,18 @@ def test_mixed_integer_routes_agree_with_enumeration(seed):
         solutions = solve_each([form for form, _ in forms], Settings(solver, gap=1e-6))
         assert [one.status for one in solutions] == ["optimal"] * 3
         assert [one.objective for one in solutions] == pytest.approx([value for _, value in forms], rel=1e-5)
+
+
+def test_one_size_for_thousands_of_rows():
+    """A size costs 100.5 and each unit of shortfall 1, so the best size falls short of exactly 100 demands."""
+    count = 16_000
+    demands = np.random.default_rng(0).permutation(count).astype(float)
+    matrix = hstack([csr_array(np.ones((count, 1))), eye_array(count)], format="csr")
+    model = replace(program([100.5] + [1] * count), matrix=matrix, row_lower=demands, row_upper=demands + INF)
+    solution = solve(model)
+    assert "estimate" in solution.route
+    assert solution.x[0] == pytest.approx(count - 101, abs=1e-7)
+    assert solution.row_duals[demands == count - 101] == pytest.approx(0.5)
 
 
 def test_the_relaxation_settles_switches_that_cost_nothing():
