@@ -9,6 +9,9 @@ from scipy.sparse import csr_array
 
 ConeKind = Literal["second_order", "rotated", "exponential"]
 
+# A row is met within this share of the larger of 1 and its largest term.
+MET = 1e-5
+
 
 @dataclass(frozen=True)
 class Cones:
@@ -74,3 +77,18 @@ class Solution:
 
 # How the compiler solves its own small problems without knowing any solver.
 Solve = Callable[[Program], Solution]
+
+
+class Unsolved(Exception):
+    """One of those problems has no answer, though it should."""
+
+
+def solved(program: Program, solve: Solve) -> np.ndarray:
+    if not len(program.cost):
+        return np.empty(0)
+    solution = solve(program)
+    if solution.interrupted:
+        raise KeyboardInterrupt
+    if solution.status != "optimal" or solution.x is None:
+        raise Unsolved(f"a search over the uncertain values ended as {solution.status}. {solution.message}".strip())
+    return solution.x

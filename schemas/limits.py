@@ -18,13 +18,17 @@ class Limit:
         try:
             return int(float(given)) if given else self.default
         except (ValueError, OverflowError):
-            raise refusal(f"{self.variable} is {given!r}, which is not a number.", "Set it to one, or unset it.") from None
+            raise refusal(
+                f"{self.variable} is {given!r}, which is not a number.", "Set it to one, or unset it."
+            ) from None
 
     def enforce(self, amount: float, what: str, path: KeyPath = (), span: Span | None = None) -> None:
         if amount > self.value:
             raising = f"If that is meant, raise the limit with the environment variable {self.variable}."
             remedy = raising if self.variable else "Split it into named expressions."
-            raise refusal(f"{what} has {amount:,.0f} {self.counts}, and the limit is {self.value:,}.", remedy, path, span)
+            raise refusal(
+                f"{what} has {amount:,.0f} {self.counts}, and the limit is {self.value:,}.", remedy, path, span
+            )
 
 
 SET_SIZE = Limit(25_000_000, "members", "HEDGESPEC_MAX_MEMBERS")

@@ -1,0 +1,128 @@
+"""A compiled spec: its model for a solver, and what the passes did."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from hedgespec.backends.settings import Settings
+from hedgespec.compiler.binding.binder import Binding
+from hedgespec.compiler.front.document import Document
+from hedgespec.compiler.lowering import labels
+from hedgespec.compiler.lowering.arrays import Lowered
+from hedgespec.compiler.passes.catalogue import REWRITES
+from hedgespec.compiler.program import Program
+from hedgespec.schemas.errors import refusal
+from hedgespec.schemas.result import Exactness, Size, Step, Summary
+
+if TYPE_CHECKING:
+    import linopy
+
+
+def weakest(steps: Iterable[Step]) -> Exactness:
+    found = {step.exactness for step in steps}
+    return "relaxed" if "relaxed" in found else "safe" if "safe" in found else "exact"
+
+
+@dataclass
+class Compiled:
+    document: Document
+    binding: Binding = field(repr=False)
+    lowered: Lowered = field(repr=False)
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def program(self) -> Program:
+        return self.lowered.program
+
+    @property
+    def lacks(self) -> str:
+        """What lies beside the linopy model, if anything."""
+        model, cones = self.lowered.model, sum(map(len, self.program.cones))
+        parts = [f"{cones:,} cone{'s' * (cones > 1)}"] if cones else []
+        if model.recourse or model.weighings:
+            parts.append("the rows that column-and-constraint generation adds to its first master problem")
+        return " and ".join(parts)
+
+    @cached_property
+    def linear(self) -> linopy.Model:
+        from hedgespec.compiler.lowering.labelled import labelled
+
+        return labelled(self.lowered, self.binding.sign, self.lacks)
+
+    @cached_property
+    def summary(self) -> Summary:
+        program, steps = self.program, self._steps()
+        return Summary(
+            kind=program.kind,  # type: ignore[call-arg]
+            variables=len(program.cost),
+            integers=int(program.integer.sum()),
+            constraints=len(program.row_lower),
+            cones=sum(map(len, program.cones)),
+            nonzeros=program.matrix.nnz + sum(family.matrix.nnz for family in program.cones),
+            exactness=weakest(steps),
+            steps=steps,
+            declarations=labels.sizes(self.lowered),
+            warnings=labels.scaling_warnings(self.lowered),
+        )
+
+    def _steps(self) -> list[Step]:
+        """One for each declaration and rewrite, however many blocks that took."""
+        steps: dict[tuple[str, ...], Step] = {}
+        for record in self.lowered.model.records:
+            origin, key = record.origin, (record.origin.name, record.rewrite, record.exactness)
+            if key not in steps:
+                place = self.document.place(*((origin.node.path, origin.node.span) if origin.node else (origin.path,)))
+                why = REWRITES[record.rewrite].reason(record.exactness)
+                steps[key] = Step(
+                    path=key[0],
+                    rewrite=record.rewrite,
+                    exactness=record.exactness,
+                    why=why,
+                    file=place.file,
+                    line=place.line,
+                )
+            steps[key].added = Size(**{name: count + getattr(record.added, name) for name, count in steps[key].added})
+        return list(steps.values())
+
+    @cached_property
+    def settings(self) -> Settings:
+        facts, found = self.binding.facts, {}
+        for key, least in (("gap", 0), ("time_limit", 0), ("threads", 1)):
+            if (path := ("solver", key)) in facts.names.trees:
+                found[key] = facts.whole_number(path) if key == "threads" else facts.number(path)
+                if not found[key] >= least:
+                    raise refusal(f"solver.{key} is {found[key]:g}.", f"Give a number of at least {least}.", path)
+        closed = {key: value for key, value in found.items() if value < float("inf")}
+        return Settings(solver=facts.spec.solver.name, **closed)  # type: ignore[arg-type]
+
+    def load(self) -> None:
+        """Hand the model to the spec's solver, and solve nothing."""
+        from hedgespec.backends import solving
+
+        with self.document.located():
+            solving.load(self.program, self.settings)
+
+    def write(self, path: str | Path) -> None:
+        """As .lp, .mps or .nc. The caller makes it atomic."""
+        from hedgespec.backends.files import write_model
+        from hedgespec.backends.netcdf_file import write_netcdf
+
+        model = self.lowered.model
+        if model.recourse or model.weighings:
+            self.notes.append(
+                "The file holds only the first master problem. Its optimum is a bound, and not the answer."
+            )
+        if Path(path).suffix.lower() != ".nc":
+            write_model(
+                path, self.lowered.in_own_units(), *labels.file_names(self.lowered), maximise=self.binding.sign < 0
+            )
+            return
+        write_netcdf(path, self.linear, self.program)
+        if self.program.cones:
+            self.notes.append(
+                "linopy reads only the linear part of this file. The cones are in its groups cones/0, cones/1, ..."
+            )

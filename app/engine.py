@@ -1,0 +1,153 @@
+"""The way of the data, for one loaded spec: bind, rewrite, lower, solve, map back, check, report."""
+
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hedgespec import iterating, reporting
+from hedgespec.backends.answers import Session, solve_small
+from hedgespec.backends.settings import Progress
+from hedgespec.compiled import Compiled
+from hedgespec.compiler.binding.binder import Binding, bind
+from hedgespec.compiler.binding.pins import Pin
+from hedgespec.compiler.front import lint
+from hedgespec.compiler.front.document import Document
+from hedgespec.compiler.lowering.arrays import lower
+from hedgespec.compiler.passes import rewritten
+from hedgespec.compiler.program import Unsolved
+from hedgespec.schemas.errors import Problem, did_you_mean, refusal
+from hedgespec.schemas.result import Result
+
+Pins = Mapping[str, Pin]
+Listener = Callable[[Progress], None]
+
+
+@dataclass(frozen=True)
+class Checked:
+    notes: list[str]
+    warnings: list[Problem]
+    sets: dict[str, int]
+
+
+def pins_from(result: Result, names: Sequence[str] | None = None) -> Pins:
+    """The named variables; by default those that neither adapt nor have a scenario index."""
+    if not result.variables:
+        raise refusal(f"The result to pin has no plan: its status is {result.status}.", "Pin one that was solved.")
+    for name in set(names or ()) - result.variables.keys():
+        raise refusal(
+            f"The saved plan has no variable {name}.", did_you_mean(name, result.variables) + "Name its variables."
+        )
+    pins = {}
+    for name in names or result.variables:
+        array = result.variables[name]
+        sets = array.sets or array.dims
+        adapts = result.spec.get("variables", {}).get(name, {}).get("adapts_to")
+        if names or not (adapts or any(result.set_facts[of].scenarios for of in sets)):
+            pins[name] = Pin(np.asarray(array.data, float), sets, [result.sets[of] for of in sets], named=bool(names))
+    return pins
+
+
+@contextmanager
+def compiling(document: Document) -> Iterator[None]:
+    """Errors that pass through get their file and line."""
+    with document.located():
+        try:
+            yield
+        except Unsolved as error:
+            raise refusal(
+                f"The uncertainty set cannot be examined: {error}", "Bring its numbers closer to 1.", ("uncertain",)
+            ) from None
+
+
+def bind_document(
+    document: Document, pins: Pins | None = None, overrides: Mapping[str, np.ndarray] | None = None
+) -> tuple[Binding, list[str]]:
+    """The model as stated, and notes on its data and its pins."""
+    spec, fitting, notes = document.spec, {}, []
+    for name, pin in (pins or {}).items():
+        variable = spec.variables.get(name)
+        if variable is None and pin.named:
+            raise refusal(
+                f"--fix names {name}, which is not a variable of {document.name}.",
+                did_you_mean(name, spec.variables) + "Name only its variables.",
+            )
+        if variable is not None and (
+            pin.named or not (variable.adapts_to or spec.scenarios.keys() & set(variable.over))
+        ):
+            fitting[name] = pin
+    if left := [name for name in pins or () if name not in fitting]:
+        if not fitting:
+            raise refusal(
+                f"None of the saved plan's variables ({', '.join(left)}) can be pinned in {document.name}.",
+                "Pin a plan of this model.",
+            )
+        notes.append(f"Not pinned, since this spec lacks them or decides them later: {', '.join(left)}.")
+    with compiling(document):
+        binding = bind(document, solve_small, fitting, overrides)
+    return binding, [*binding.facts.data.notes, *notes]
+
+
+def compile_binding(document: Document, binding: Binding, notes: Sequence[str] = ()) -> Compiled:
+    with compiling(document):
+        compiled = Compiled(document, binding, lower(rewritten(binding.model)), list(notes))
+        _ = compiled.settings  # refused now, if they are wrong
+    return compiled
+
+
+def compile_document(
+    document: Document, pins: Pins | None = None, overrides: Mapping[str, np.ndarray] | None = None
+) -> Compiled:
+    compiled = compile_binding(document, *bind_document(document, pins, overrides))
+    _ = compiled.linear
+    return compiled
+
+
+def check_document(document: Document) -> Checked:
+    compiled = compile_binding(document, *bind_document(document))
+    facts = compiled.binding.facts
+    warnings = [document.locate(problem) for problem in lint.unused(facts.names)]
+    return Checked(compiled.notes, warnings, {name: len(facts.set(name)) for name in facts.spec.sets})
+
+
+def describe_document(document: Document) -> Result:
+    return reporting.described(compile_binding(document, *bind_document(document)))
+
+
+def solve_compiled(
+    compiled: Compiled, progress: Listener | None = None, began: float | None = None
+) -> reporting.Solved:
+    from hedgespec.backends.strategy import solve_model
+
+    def hear(news: Progress) -> None:
+        objective, bound = (None if v is None else compiled.binding.sign * v for v in (news.objective, news.bound))
+        if progress:
+            progress(replace(news, objective=objective, bound=bound))
+
+    session = Session(compiled.settings, hear if progress else None, began or time.monotonic())
+    with compiling(compiled.document):
+        answer = solve_model(compiled.lowered, session)
+        session.tell(
+            Progress(
+                "checking the plan" if answer.x is not None else "looking for the cause", answer.solution.objective
+            )
+        )
+        return reporting.solved(compiled, answer)
+
+
+def solve_document(document: Document, pins: Pins | None = None, progress: Listener | None = None) -> Result:
+    began = time.monotonic()
+    compiled = compile_document(document, pins)
+    solving_began = time.monotonic()
+
+    def solve(overrides: Mapping[str, np.ndarray]) -> reporting.Solved:
+        return solve_compiled(
+            compile_document(document, pins, overrides) if overrides else compiled, progress, solving_began
+        )
+
+    with document.located():
+        result = iterating.to_fixed_point(compiled.binding.facts, solve) if document.spec.iterate else solve({}).result
+    result.seconds = round(time.monotonic() - began, 3)
+    return result

@@ -1,0 +1,102 @@
+"""The adversary that chooses the uncertain values, under policy = "exact".
+
+For a plan, the second stage is  W y + c + H u <= 0,  where one row keeps its cost within an estimate. By Farkas's
+lemma the least violation at u is the largest  pi.(c + H u)  over  pi >= 0, sum(pi) <= 1, W'pi = 0.  That set is
+bounded whether or not every outcome has an answer, so no big-M is guessed and complete recourse is not assumed.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from hedgespec.backends import solving
+from hedgespec.backends.answers import Session
+from hedgespec.backends.ccg import Appraisal
+from hedgespec.backends.ccg_search import OutcomeSearch, Stage
+from hedgespec.compiler.ir import ragged
+from hedgespec.compiler.ir.columns import ADAPTING
+from hedgespec.compiler.ir.expansion import coefficients
+from hedgespec.compiler.ir.linear import Linear
+from hedgespec.compiler.ir.middle import middle
+from hedgespec.compiler.ir.model import Model
+from hedgespec.compiler.passes.two_stage import add_outcome
+from hedgespec.compiler.program import Program, Solution, solved
+
+
+class WorstOutcome:
+    def __init__(self, master: Model, session: Session) -> None:
+        self.master, self.session, self.outcomes = master, session, [middle(master)]
+        self.search = OutcomeSearch(master, self._solve)
+        self.adapting = np.flatnonzero(master.columns.role == ADAPTING)
+        blocks = [
+            (rows.label == "worst", sign * rows.body)
+            for rows in master.recourse
+            for sign in (1.0, -1.0)[: 1 + rows.equal]
+        ]
+        self.is_cost = np.concatenate([np.empty(0, bool), *(np.full(len(body), flag) for flag, body in blocks)])
+        self.split = coefficients(master, Linear.stack([body for _, body in blocks]))
+        self.estimate = [atoms.columns[0] for atoms in master.defined if atoms.kind == "worst"]
+
+    def _solve(self, program: Program) -> Solution:
+        return solving.solve(program, self.session.remaining(solver="auto", gap=1e-9))
+
+    def appraise(self, x: np.ndarray, objective: float) -> Appraisal:
+        stage, x = self._stage(x), x.copy()
+        known = [self._answer(stage, outcome, loosely=True) for outcome in self.outcomes]
+        worst = max(range(len(known)), key=lambda k: known[k][0])
+        outcome, (overrun, answer) = self.outcomes[worst], known[worst]
+        # Raise the estimate to the worst cost found, until no outcome needs more. Climbing is quick, and proof is slow.
+        for find in (self.search.climb, self.search.prove):
+            while np.isfinite(overrun):
+                candidate = find(replace(stage, constant=stage.constant - overrun * self.is_cost), outcome)
+                more, its_answer = self._answer(stage, candidate, loosely=self._is_known(candidate))
+                if more <= overrun + 1e-9 * max(1, abs(objective)):
+                    break
+                outcome, overrun, answer = candidate, more, its_answer
+        added = not self._is_known(outcome)
+        if added:
+            self.outcomes.append(outcome)
+            add_outcome(self.master, outcome)
+        if np.isinf(overrun):
+            return Appraisal(np.inf, x, added)
+        x[self.adapting] = answer
+        weight = np.abs(self.master.objective.weights[np.isin(self.master.objective.columns, self.estimate)]).sum()
+        return Appraisal(objective + weight * overrun, x, added, outcome)
+
+    def _is_known(self, outcome: np.ndarray) -> bool:
+        return any(np.allclose(outcome, known, rtol=1e-9, atol=1e-9) for known in self.outcomes)
+
+    def _stage(self, x: np.ndarray) -> Stage:
+        split, place = self.split, ragged.find(self.adapting, self.split.nominal.columns)
+        answers = split.nominal.keep(place >= 0).with_constant(0.0)
+        answers = replace(answers, columns=place[place >= 0].astype(np.int32))
+        outcomes = Linear.from_terms(split.row, split.entry, split.slope.at(x), len(answers))
+        return Stage(answers, outcomes, split.nominal.keep(place < 0).at(x), len(self.adapting))
+
+    def _answer(self, stage: Stage, outcome: np.ndarray, *, loosely: bool) -> tuple[float, np.ndarray]:
+        """By how much the best answer's cost overruns the estimate, inf if there is none; and that answer."""
+        rules, cost = stage.answers.take(~self.is_cost), stage.answers.take(self.is_cost).total()
+        limit, width = -(stage.constant + stage.outcomes.at(outcome)), stage.width
+        room, weights = limit[~self.is_cost], cost.matrix(width).toarray()[0]
+        size = np.maximum(1, np.abs(stage.constant[~self.is_cost]))
+        there = rules.lengths > 0
+        if (room < -1e-6 * size)[~there].any():
+            return np.inf, np.empty(0)
+        free = np.full(width, np.inf)
+        # The master has answered a known outcome within its solver's tolerance, so rounding must not refuse it here.
+        for give in (0.0, 1e-8, 1e-6)[: 3 if loosely else 2]:
+            upper = (room + give * size)[there]
+            program = Program(
+                weights,
+                -free,
+                free,
+                np.zeros(width, bool),
+                rules.take(there).matrix(width),
+                np.full(len(upper), -np.inf),
+                upper,
+            )
+            solution = self._solve(program)
+            if solution.status != "infeasible":
+                answer = solved(program, lambda _, solution=solution: solution)  # type: ignore[misc]
+                return float(weights @ answer - limit[self.is_cost].sum()), answer
+        return np.inf, np.empty(0)

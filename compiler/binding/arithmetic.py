@@ -1,0 +1,93 @@
+"""Sums, products and powers. `inf` passes where it leaves a bound open, and is refused elsewhere."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from hedgespec.compiler.binding.values import Allow, Value, constant_of, merged, numbers, taken
+from hedgespec.compiler.ir.atoms import Atoms, Origin
+from hedgespec.compiler.ir.frame import Frame
+from hedgespec.compiler.ir.linear import Linear
+from hedgespec.compiler.ir.terms import product
+from hedgespec.compiler.syntax import nodes as n
+from hedgespec.compiler.syntax.printer import brief
+
+if TYPE_CHECKING:
+    from hedgespec.compiler.binding.evaluator import Evaluator
+
+INF_ADVICE = "inf may only leave a bound open. Rule the case out with a condition, or give a finite number."
+
+
+def sound(by: Evaluator, node: n.Node, frame: Frame, result: Value, given: Sequence[Value]) -> Value:
+    """Refuse a result that overflowed or is undefined, though what went into it was defined."""
+    constant = constant_of(result)
+    bad_weights = isinstance(result, Linear) and not np.isfinite(result.weights).all()
+    if not bad_weights and np.isfinite(constant).all():
+        return result
+    was_open = functools.reduce(np.logical_or, (np.isinf(constant_of(value)) for value in given), np.False_)
+    bad = numbers(np.isnan(constant) | (np.isinf(constant) & ~was_open), frame.size)
+    if isinstance(result, Linear):
+        bad = bad | (result.count(~np.isfinite(result.weights)) > 0)
+    refuse(by, node, frame, bad & was_open, f"works out {brief(node)} with inf<at>, which gives no number", INF_ADVICE)
+    refuse(by, node, frame, bad, f"finds that {brief(node)} is undefined or overflows<at>", "Check the data there.")
+    constant = np.where(bad, np.nan, constant)
+    return result.keep(~bad[result.rows]).with_constant(constant) if isinstance(result, Linear) else constant
+
+
+def refuse(by: Evaluator, node: n.Node, frame: Frame, rows: np.ndarray, complaint: str, remedy: str) -> None:
+    by.fault(node, frame, rows, complaint, remedy, Allow.UNDEFINED)
+
+
+def finite(by: Evaluator, node: n.Node, frame: Frame, value: Value) -> None:
+    refuse(by, node, frame, np.isinf(constant_of(value)), f"has inf in {brief(node)}<at>", INF_ADVICE)
+
+
+def add(by: Evaluator, node: n.Sum, frame: Frame) -> Value:
+    values = [by.value(term, frame) for term in node.terms]
+    signed = [value if sign > 0 else -value for value, sign in zip(values, node.signs, strict=True)]
+    linears = [value for value in signed if isinstance(value, Linear)]
+    while len(linears) > 1:  # in pairs, so that a long sum does not copy its first terms over and over
+        linears = [functools.reduce(Linear.__add__, linears[k : k + 2]) for k in range(0, len(linears), 2)]
+    parts: list[Value] = [*(value for value in signed if not isinstance(value, Linear)), *linears]
+    return sound(by, node, frame, functools.reduce(lambda a, b: a + b, parts), values)
+
+
+def multiply(by: Evaluator, node: n.Product, frame: Frame) -> Value:
+    values = [by.value(factor, frame) for factor in node.factors]
+    weight, linears = np.asarray(1.0), []
+    for factor, value, exponent in zip(node.factors, values, node.powers, strict=True):
+        if exponent < 0:
+            value = by.data(factor, frame) if isinstance(value, Linear) else value
+            remedy = "Rule the case out with a condition, or change the data."
+            refuse(by, factor, frame, value == 0, f"divides by {brief(factor)}, which is 0<at>", remedy)
+            finite(by, factor, frame, value)
+            weight = weight / value
+        elif isinstance(value, Linear):
+            linears.append(value)
+        else:
+            weight = weight * value
+    if not linears:
+        return sound(by, node, frame, weight, values)
+    for value in linears if len(linears) > 1 else ():
+        finite(by, node, frame, value)
+    whole = functools.reduce(lambda a, b: product(by.model, Origin.of(node), frame, a, b), linears)
+    return sound(by, node, frame, whole * weight, values)
+
+
+def power(by: Evaluator, node: n.Power, frame: Frame) -> Value:
+    base, exponent = by.value(node.base, frame), by.data(node.exponent, frame)
+    finite(by, node, frame, base)
+    finite(by, node, frame, exponent)
+    if not isinstance(base, Linear):
+        return sound(by, node, frame, base**exponent, (base, exponent))
+    known, linear, squared = (base.lengths == 0) | (exponent == 0), exponent == 1, exponent == 2
+    remedy = "Only squares can be compiled. Approximate it with piecewise, or write norm(...) for the root of squares."
+    refuse(by, node, frame, ~(known | linear | squared), f"raises a variable to a power in {brief(node)}<at>", remedy)
+    squares = by.model.define(Atoms.of("square", Origin.of(node), frame.take(squared), base.take(squared)))
+    rest = known & ~linear & ~squared
+    parts = [(squared, squares), (linear, taken(base, linear)), (rest, base.constant[rest] ** exponent[rest])]
+    return sound(by, node, frame, merged(parts), (base, exponent))

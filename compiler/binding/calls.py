@@ -1,0 +1,215 @@
+"""The built-in functions. On data each gives numbers, and on variables an atom for a later pass."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from hedgespec.compiler.binding import entries, loops
+from hedgespec.compiler.binding.arithmetic import INF_ADVICE, finite, refuse, sound
+from hedgespec.compiler.binding.values import Value, merged
+from hedgespec.compiler.front.builtins import CALENDAR, ON_DATA
+from hedgespec.compiler.front.names import RANGE
+from hedgespec.compiler.ir import ragged, terms
+from hedgespec.compiler.ir.atoms import Atoms, Kind, Origin
+from hedgespec.compiler.ir.frame import Frame, Members
+from hedgespec.compiler.ir.linear import Linear
+from hedgespec.compiler.sets import IndexSet
+from hedgespec.compiler.syntax import nodes as n
+from hedgespec.compiler.syntax.printer import brief
+
+if TYPE_CHECKING:
+    from hedgespec.compiler.binding.evaluator import Evaluator
+
+
+def call(by: Evaluator, node: n.Call, frame: Frame) -> Value:
+    if node.name in ON_DATA:
+        given = [by.data(argument, frame) for argument in node.arguments]
+        for value in given:
+            finite(by, node, frame, value)
+        return sound(by, node, frame, getattr(np, node.name)(*given), given)
+    if node.name in CALENDAR:
+        return _calendar(by, node, frame)
+    return _BUILTINS[node.name](by, node, frame)
+
+
+def spread(by: Evaluator, node: n.Call, frame: Frame, parts: tuple[n.Node, ...]) -> tuple[Linear, np.ndarray, Frame]:
+    """The values of a call's arguments or of its loop, the row of `frame` that owns each, and their own frame."""
+    if node.loop:
+        inner, owner = loops.run(by, node.loop, frame)
+        return by.linear(parts[-1], inner), owner, inner
+    owner = np.repeat(np.arange(frame.size), len(parts))
+    return Linear.weave([by.linear(part, frame) for part in parts]), owner, frame.take(owner)
+
+
+def _counts(by: Evaluator, node: n.Call, frame: Frame, owner: np.ndarray) -> np.ndarray:
+    counts = np.bincount(owner, minlength=frame.size)
+    remedy = "Rule the case out with a condition."
+    refuse(by, node, frame, counts == 0, f"takes {node.name} of nothing<at>, in {brief(node)}", remedy)
+    return np.where(counts > 0, counts, np.nan)
+
+
+def _sum(by: Evaluator, node: n.Call, frame: Frame) -> Value:
+    values, owner, _ = spread(by, node, frame, node.arguments)
+    opened = np.isinf(values.constant)
+    was_open = np.where(ragged.marked(owner[opened], frame.size), np.inf, 0)
+    total = sound(by, node, frame, values.sum_by(owner, frame.size), [was_open])
+    return total * (1 / _counts(by, node, frame, owner)) if node.name == "mean" else total
+
+
+def _extreme(by: Evaluator, node: n.Call, frame: Frame) -> Value:
+    sign = 1.0 if node.name == "max" else -1.0
+    values, owner, inner = spread(by, node, frame, node.arguments)
+    values, counts = values * sign, _counts(by, node, frame, owner)
+    # Of the arguments that are data only the largest matters, and -inf not even that.
+    known = values.lengths == 0
+    floor = ragged.largest(owner[known], values.constant[known], frame.size) + 0 * counts
+    live = ragged.marked(owner[~known], frame.size)
+    if not live.any():
+        return sign * floor
+    opened = np.isinf(values.constant) & (~known | (values.constant > 0) & live[owner])
+    refuse(by, node, inner, opened, f"has inf in {brief(node)}<at>", INF_ADVICE)
+    floored = np.flatnonzero(~live | (floor != -np.inf))
+    arguments = Linear.stack([values.take(~known), Linear.of(floor[floored])])
+    return sign * terms.maximum(by.model, Origin.of(node), frame, arguments, np.append(owner[~known], floored))
+
+
+def _abs(by: Evaluator, node: n.Call, frame: Frame) -> Value:
+    value = by.value(node.arguments[0], frame)
+    if not isinstance(value, Linear):
+        return np.abs(value)
+    finite(by, node, frame, value)
+    return terms.absolute(by.model, Origin.of(node), frame, value)
+
+
+def _norm(by: Evaluator, node: n.Call, frame: Frame) -> Value:
+    values, owner, inner = spread(by, node, frame, node.arguments)
+    finite(by, node, inner, values)
+    return sound(by, node, frame, terms.norm(by.model, Origin.of(node), frame, values, owner), [])
+
+
+def _piecewise(by: Evaluator, node: n.Call, frame: Frame) -> Value:
+    points: Any = node.arguments[1:]
+    x, origin = by.linear(node.arguments[0], frame), Origin.of(node)
+    xs, owner, inner = spread(by, node, frame, tuple(point.x for point in points))
+    ys, _, _ = spread(by, node, frame, tuple(point.y for point in points))
+    for values in (xs, ys):
+        finite(by, node, inner, values)
+    counts = np.bincount(owner, minlength=frame.size)
+    if not counts.all():
+        raise origin.refuse(
+            f"gives piecewise no point{frame.describe(int(np.argmin(counts)))}", "Give it at least one."
+        )
+    follows, rise = np.diff(owner, prepend=-1) == 0, np.diff(xs.constant, prepend=0)
+    repeated = follows & (rise == 0) & (np.diff(ys.constant, prepend=0) == 0)
+    if (wrong := follows & (rise <= 0) & ~repeated).any():
+        complaint = f"has points in {brief(node)} whose x does not rise{inner.describe(int(np.argmax(wrong)))}"
+        raise origin.refuse(complaint, "List the points from left to right, with one y for each x.")
+    low, high = ragged.smallest(owner, xs.constant, frame.size), ragged.largest(owner, xs.constant, frame.size)
+    live, reach = x.lengths > 0, 1e-5 * np.maximum(1, np.maximum(np.abs(low), np.abs(high)))
+    outside = ~live & ((x.constant < low - reach) | (x.constant > high + reach))
+    refuse(by, node, frame, outside, f"reads {brief(node)} beyond its points<at>", "Add a point that covers it.")
+    for body in (low - x, x - high):
+        by.model.require("", origin, frame.take(live), body.take(live))
+    kept = Linear.weave([xs, ys]).take(np.repeat(~repeated, 2))
+    owners = np.append(np.arange(frame.size), np.repeat(owner[~repeated], 2))
+    curves = Atoms.grouped("piecewise", origin, frame, Linear.stack([x, kept]), owners)
+    # Of uncertain values only a kink can be compiled, or searched by the check. So a curve becomes one at once.
+    up, down = curves.bends()
+    kinked = by.model.varying(x) & ~(up & down) & (curves.counts > 3)
+    parts = [(kinked, terms.lines_of(by.model, curves.take(kinked))), (~kinked, by.model.define(curves.take(~kinked)))]
+    return merged(parts) + np.where(outside, np.nan, 0)
+
+
+def _measure(by: Evaluator, node: n.Call, frame: Frame) -> Value:
+    origin = Origin.of(node)
+    values, owner, inner = spread(by, node, frame, node.arguments[-1:])
+    finite(by, node, inner, values)
+    if node.loop is None:
+        varying = by.model.varying(values)
+        kind: Kind = "worst" if node.name == "worst" else "expected"
+        measured = by.model.define(Atoms.of(kind, origin, frame.take(varying), values.take(varying)))
+        return values * ~varying + measured.sum_by(np.flatnonzero(varying), frame.size)
+    over = node.loop.binders[0].set
+    scenarios, level = by.facts.scenarios(over), None
+    if node.name == "cvar":
+        level = np.array(by.data(node.arguments[0], frame))
+        if (wrong := ~((level >= 0) & (level < 1))).any():
+            remedy = "Give a level from 0 up to, but not including, 1. For the very worst, write worst(...)."
+            raise origin.refuse(f"takes cvar at the level {level[wrong][0]:g}", remedy)
+    if by.model.varying(values).any():
+        if node.name == "expected" and not scenarios.ambiguity:
+            return (values * np.tile(scenarios.probability, frame.size)).sum_by(owner, frame.size)
+        # Each scenario meets its own worst uncertain values, which overstates a mean of them.
+        by.model.note(origin, "worst_in_scenarios", "exact" if node.name == "worst" else "safe")
+        values = by.model.define(Atoms.of("worst", origin, inner, values))
+    kinds: dict[str, Kind] = {"worst": "scenario_worst", "expected": "scenario_expected", "cvar": "scenario_cvar"}
+    return by.model.define(
+        replace(Atoms.grouped(kinds[node.name], origin, frame, values, owner), scenarios=over, detail=level)
+    )
+
+
+def _rainflow(by: Evaluator, node: n.Call, frame: Frame) -> Value:
+    assert node.loop is not None
+    inner, owner = loops.run(by, node.loop, frame)
+    series = np.split(by.data(node.arguments[1], inner), np.searchsorted(owner, np.arange(1, frame.size)))
+    cyclic = len(node.loop.binders) == 1 and by.facts.set(node.loop.binders[0].set).cyclic
+    found = [_cycles(values, cyclic) for values in series]
+    ranges, weights = np.concatenate(found).T
+    owner = ragged.owners_of(np.array(list(map(len, found))))
+    cycles = frame.take(owner).adding(RANGE, Members(IndexSet("range", ranges), np.arange(len(ranges))))
+    return ragged.total(owner, weights * by.data(node.arguments[0], cycles), frame.size)
+
+
+def _cycles(series: np.ndarray, cyclic: bool) -> np.ndarray:
+    """The range and the count of each cycle, by ASTM E1049."""
+    import rainflow
+
+    if np.isnan(series).any():
+        return np.array([[np.nan, np.nan]])
+    if cyclic and len(series):
+        series = np.roll(series, -np.argmax(series))
+        series = np.append(series, series[0])
+    # A solver's last digits are not cycles.
+    digits = 9 - int(np.ceil(np.log10(np.abs(series).max(initial=1e-9))))
+    series = series[np.diff(series.round(digits), prepend=np.inf) != 0]
+    if len(series) == 2:  # the library finds no turning point here
+        return np.array([[abs(series[1] - series[0]), 0.5]])
+    return np.array([(size, count) for size, _, count, _, _ in rainflow.extract_cycles(series)]).reshape(-1, 2)
+
+
+def _calendar(by: Evaluator, node: n.Call, frame: Frame) -> Value:
+    from hedgespec.compiler.data.times import calendar
+
+    members = entries.members(by, node.arguments[0], frame)
+    if members.set.kind != "time":
+        raise Origin.of(node).refuse(
+            f"takes {node.name} of {members.set.name}, which holds no times", "Use a set of timestamps."
+        )
+    members = members.within(members.set.root)  # a subset's steps are as long as they are in the whole
+    return np.append(calendar(node.name, members.set), np.nan)[members.positions]
+
+
+def _position(by: Evaluator, node: n.Call, frame: Frame) -> Value:
+    positions = entries.members(by, node.arguments[0], frame).positions
+    return np.where(positions >= 0, positions + 1.0, np.nan)
+
+
+_BUILTINS: dict[str, Any] = {
+    "sum": _sum,
+    "mean": _sum,
+    "max": _extreme,
+    "min": _extreme,
+    "abs": _abs,
+    "norm": _norm,
+    "piecewise": _piecewise,
+    "worst": _measure,
+    "expected": _measure,
+    "cvar": _measure,
+    "rainflow": _rainflow,
+    "position": _position,
+    "count": lambda by, node, frame: np.asarray(float(len(by.facts.set(node.arguments[0].name)))),
+    "dual": lambda by, node, frame: by.value(node.arguments[0], frame),
+}

@@ -1,0 +1,75 @@
+"""The rules, the bounds and the objective of a spec, as blocks. The binder and the check both state them here."""
+
+import numpy as np
+
+from hedgespec.compiler.binding import loops
+from hedgespec.compiler.binding.arithmetic import INF_ADVICE, finite
+from hedgespec.compiler.binding.evaluator import Evaluator, links
+from hedgespec.compiler.ir.atoms import Origin
+from hedgespec.compiler.ir.blocks import Chance, Rows
+from hedgespec.compiler.ir.frame import Frame
+from hedgespec.compiler.ir.linear import Linear
+from hedgespec.compiler.syntax import nodes as n
+
+BOUND_RELATIONS = {"min": ">=", "max": "<=", "fixed": "=="}
+
+Sides = tuple[Linear, Linear]
+
+
+def compare(origin: Origin, frame: Frame, left: Linear, relation: str, right: Linear) -> Rows:
+    with np.errstate(invalid="ignore"):
+        body = right - left if relation == ">=" else left - right
+    if not np.isfinite(body.constant).all():
+        wrong = ~np.isfinite(body.constant) if relation == "==" else ~(body.constant < np.inf)
+        wrong &= np.isinf(left.constant) | np.isinf(right.constant)
+        if wrong.any():
+            raise origin.refuse(f"has inf where no plan can meet it{frame.describe(int(np.argmax(wrong)))}", INF_ADVICE)
+    return Rows(
+        origin, frame, body, relation == "==", flipped=relation == ">=", shift=1.0 if relation == ">=" else -1.0
+    )
+
+
+def rule(by: Evaluator, origin: Origin, chain: n.Comparison, frame: Frame) -> list[tuple[Rows, Sides]]:
+    """A block for each link of the chain, with its two sides."""
+    sides = [by.linear(operand, frame) for operand in chain.operands]
+    blocks = []
+    for k, link in enumerate(links(chain)):
+        left, (relation,), right = sides[k], link.relations, sides[k + 1]
+        if k and by.names.holds_measure(link.operands[0]):
+            left = by.linear(link.operands[0], frame)  # what is worst for one limit is best for the other
+        if k == 0 and len(sides) > 2:  # the right-hand side of the first link is the chain's first limit
+            left, relation, right = right, loops.MIRRORED[relation], left
+        rows = compare(origin, frame, left, relation, right)
+        rows.shift *= k in (0, len(sides) - 2)
+        blocks.append((rows, (left, right)))
+    return blocks
+
+
+def chance(by: Evaluator, origin: Origin, call: n.Call, level: n.Node, frame: Frame, method: str | None) -> Chance:
+    inner, owner = loops.run(by, call.loop, frame) if call.loop else (frame, np.arange(frame.size))
+    bodies: list[Linear] = []
+    events: list[np.ndarray] = []
+    for chain in call.arguments:
+        assert isinstance(chain, n.Comparison)
+        blocks = rule(by, origin, chain, inner)
+        for k, (rows, _) in enumerate(blocks):
+            for body in (rows.body, -rows.body) if rows.equal else (rows.body,):
+                own = len(bodies) * inner.size + np.arange(inner.size)
+                # Two limits on one uncertain quantity are one event.
+                second = k == 1 and not rows.equal and len(blocks) == 2 and not blocks[0][0].equal
+                events.append(np.where(by.model.varying(body + bodies[-1]), own, events[-1]) if second else own)
+                bodies.append(body)
+    body = Linear.stack(bodies)
+    probability = by.linear(level, frame)
+    finite(by, level, frame, probability)
+    return Chance(origin, frame, body, probability, np.tile(owner, len(bodies)), np.concatenate(events), method)
+
+
+def objective(by: Evaluator) -> tuple[Linear, float]:
+    """What to minimise, and the sign that turns it into the author's objective."""
+    for key, sign in (("minimize", 1.0), ("maximize", -1.0)):
+        if tree := by.names.trees.get(("objective", key)):
+            value, by.model.aim = by.linear(tree, Frame(1)), Origin.of(tree)
+            finite(by, tree, Frame(1), value)
+            return (value if sign > 0 else -value), sign
+    return Linear.of(0.0, 1), 1.0

@@ -1,0 +1,69 @@
+"""The probability with which a plan is sure to meet each chance constraint."""
+
+import numpy as np
+
+from hedgespec.compiler.check.transport import least_share_kept
+from hedgespec.compiler.ir import ragged
+from hedgespec.compiler.ir.blocks import Chance
+from hedgespec.compiler.ir.expansion import at_samples, entries_read, pieces
+from hedgespec.compiler.ir.linear import Linear
+from hedgespec.compiler.ir.model import Model
+
+
+def assured(model: Model, chance: Chance, tolerance: np.ndarray) -> np.ndarray:
+    """For each row of the frame. A limit counts as met within its `tolerance`."""
+    closed, size, laws = np.flatnonzero(chance.body.constant != -np.inf), chance.frame.size, model.laws
+    limit, body = pieces(model, chance.body.take(closed))
+    limit = closed[limit]
+    owner, tolerance = chance.owner[limit], tolerance[limit]
+    event = np.where(
+        np.bincount(limit, minlength=1)[limit] > 1, len(chance.event) + np.arange(len(limit)), chance.event[limit]
+    )
+    row, entry = entries_read(model, body)
+    law, found = laws.of_rows(owner[row], entry, size, chance.origin, model.columns), np.ones(size)
+    for number in np.unique(law):
+        own = law[owner] == number
+        limits, count = body.take(own), laws.counts[number] if number >= 0 else 0
+        if not count:
+            kind = laws.laws[number].kind if number >= 0 else "any"
+            each = _from_moments(model, limits, owner[own], event[own], tolerance[own], kind, size)
+        elif laws.laws[number].radius:
+            each = least_share_kept(model, limits - tolerance[own], owner[own], size, number)
+        else:
+            broken = np.zeros((size, count), bool)
+            np.logical_or.at(
+                broken,
+                owner[own],
+                ~(at_samples(model, limits - tolerance[own], count).constant <= 0).reshape(-1, count),
+            )
+            each = 1 - broken.mean(axis=1)
+        found[law == number] = each[law == number]
+    return found
+
+
+def _from_moments(
+    model: Model, limits: Linear, owner: np.ndarray, event: np.ndarray, tolerance: np.ndarray, kind: str, size: int
+) -> np.ndarray:
+    laws = model.laws
+    margin = -limits.at(np.nan_to_num(laws.mean))
+    std = (
+        np.sqrt((limits.matrix(len(laws.law)) @ laws.factor).power(2).sum(axis=1))
+        if limits.terms
+        else np.zeros(len(limits))
+    )
+    # Near a std of 0 the ratio is a solver's noise, so there the tolerance counts in full.
+    margin = margin + tolerance * np.where(std < 1e3 * tolerance, 1, 1e-2)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        _, first, event = np.unique(event, return_index=True, return_inverse=True)
+        r, two = ragged.smallest(event, margin / std, len(first)), np.bincount(event, minlength=len(first)) == 2
+        if kind == "normal":
+            from scipy.special import ndtr
+
+            risk = ndtr(-r) * (1 + two)
+        else:
+            risk = 1 / (r**2 + ~two)
+            # With one peak. The second form takes over where the margin is small (Vysochanskij and Petunin).
+            risk = np.maximum(4 / 9 * risk, 4 / 3 * risk - 1 / 3) if kind == "unimodal" else risk
+    return np.where(
+        ragged.marked(owner[~(margin >= 0)], size), -1.0, (1 - ragged.total(owner[first], risk, size)).clip(min=0)
+    )

@@ -1,0 +1,125 @@
+"""The spec's expressions with a plan's numbers in them."""
+
+from collections.abc import Mapping
+from functools import cached_property
+
+import numpy as np
+
+from hedgespec.compiler.binding import uncertain
+from hedgespec.compiler.binding.binder import Binding, column_reader
+from hedgespec.compiler.binding.evaluator import Evaluator, Reader
+from hedgespec.compiler.binding.facts import Facts
+from hedgespec.compiler.binding.values import Allow, Value, taken
+from hedgespec.compiler.check.measures import Measures
+from hedgespec.compiler.front.builtins import RISK_MEASURES
+from hedgespec.compiler.ir import ragged
+from hedgespec.compiler.ir.expansion import at_points
+from hedgespec.compiler.ir.frame import Frame, size_of
+from hedgespec.compiler.ir.linear import Linear
+from hedgespec.compiler.ir.middle import middle
+from hedgespec.compiler.ir.model import Model
+from hedgespec.compiler.lowering.plan import Plan
+from hedgespec.compiler.syntax import nodes as n
+from hedgespec.schemas.errors import KeyPath
+
+
+def value_reader(facts: Facts, path: KeyPath, values: Value) -> Reader:
+    """For values on the entries that pass `where`. The others are 0."""
+    frame = facts.frame(path)
+    if frame.size == size_of(facts.axes(path)):
+        return lambda flat: taken(values, flat)
+    present = frame.flat()
+    padded = Linear.stack([values, Linear.of(0.0, 1)]) if isinstance(values, Linear) else np.append(values, 0.0)
+    return lambda flat: taken(padded, ragged.find(present, flat) % (frame.size + 1))
+
+
+class Reading:
+    """`by` gives each expression as a function of the uncertain values, which `model` holds with their set."""
+
+    def __init__(self, binding: Binding, rewritten: Model, plan: Plan) -> None:
+        self.binding, self.facts, self.plan = binding, binding.facts, plan
+        stated, size = binding.model, len(binding.model.laws.law)
+        self.model = Model(stated.solve, laws=stated.laws, scenarios=stated.scenarios, region=rewritten.region)
+        self.blocks = uncertain.declare(self.facts, self.model)
+        self.readers = {name: column_reader(self.facts, block) for name, block in self.blocks.items()}
+        for name, values in {**plan.values, **plan.policies}.items():
+            self.readers[name] = value_reader(self.facts, ("variables", name), values)
+        self.by = Evaluator(self.facts, self.model, self.readers, Allow.ABSENT)
+        self.measures = Measures(self.model, rewritten)
+        columns = self.model.columns
+        columns.lower[:], columns.upper[:] = rewritten.columns.lower[:size], rewritten.columns.upper[:size]
+        self.ranges = {}  # the chosen ones, each with its two ends
+        for chosen in stated.ranges:
+            block = self.blocks[str(chosen.origin.path[1])]
+            low, high = self.ranges[block.name] = tuple(end.constant for end in uncertain.ends(self.by, block))
+            own = chosen.columns - block.start
+            columns.lower[chosen.columns], columns.upper[chosen.columns] = low[own], np.maximum(low, high)[own]
+        if plan.outcome is not None:
+            self.readers |= self._readers_at(plan.outcome)
+        for name in self.blocks if plan.outcome is None else ():
+            uncertain.bind_within(self.by, name)
+
+    @cached_property
+    def middle(self) -> np.ndarray:
+        return middle(self.model)
+
+    @cached_property
+    def nominal(self) -> np.ndarray:
+        """The uncertain values at which variables and expressions are reported."""
+        mean = self.model.laws.mean
+        if self.plan.outcome is not None:
+            return self.plan.outcome
+        return np.where(np.isnan(mean), self.middle, mean) if np.isnan(mean).any() else mean
+
+    def _readers_at(self, point: np.ndarray) -> dict[str, Reader]:
+        return {
+            name: value_reader(self.facts, block.origin.path, point[block.columns])
+            for name, block in self.blocks.items()
+        }
+
+    def values(self, name: str) -> np.ndarray:
+        return self.plan.policies[name].at(self.nominal) if name in self.plan.policies else self.plan.values[name]
+
+    def reporter(self, duals: Mapping[str, np.ndarray]) -> Evaluator:
+        """Gives each expression as a number."""
+        readers = dict(self.readers)
+        for name in (*self.blocks, *self.plan.policies):
+            readers[name] = lambda flat, name=name: self._at_nominal(self.readers[name](flat))  # type: ignore[misc]
+        for name in self.facts.spec.constraints:
+            path = ("constraints", name)
+            readers[f"constraints.{name}'"] = lambda flat, path=path: (  # type: ignore[misc]
+                value_reader(self.facts, path, duals[path[1]])(flat) if path[1] in duals else np.full(len(flat), np.nan)
+            )
+        self.by.readers = self.readers | {name: reader for name, reader in readers.items() if name not in self.readers}
+        return _Reporter(self, readers)
+
+    def _at_nominal(self, value: Value) -> np.ndarray:
+        if not isinstance(value, Linear):
+            return value
+        return at_points(
+            self.model,
+            value,
+            np.zeros(len(value), int),
+            lambda entry, _: self.nominal[entry] if len(entry) else np.empty(0),
+        ).constant
+
+    def measure(self, node: n.Call, frame: Frame) -> np.ndarray:
+        """In the direction in which the model reads it; else in that which would hurt the objective."""
+        if id(node) in self.measures.scalars and not frame.indices:
+            return self.measures.scalars[id(node)][0]
+        value = self.by.linear(node, frame)
+        self.model.rows, self.model.chances = [], []
+        self.model.objective = (value * self.measures.signs.get(id(node), self.binding.sign)).total()
+        self.measures.settle()
+        return self._at_nominal(self.measures.known(value))
+
+
+class _Reporter(Evaluator):
+    def __init__(self, reading: Reading, readers: Mapping[str, Reader]) -> None:
+        super().__init__(reading.facts, reading.model, readers, Allow.ABSENT)
+        self.reading = reading
+
+    def call(self, node: n.Call, frame: Frame) -> Value:
+        return (
+            np.asarray(self.reading.measure(node, frame)) if node.name in RISK_MEASURES else super().call(node, frame)
+        )

@@ -1,0 +1,111 @@
+"""The columns of a model: decisions, uncertain values and nonlinear terms alike. None is ever renumbered."""
+
+from __future__ import annotations
+
+import copy
+from dataclasses import dataclass
+
+import numpy as np
+
+from hedgespec.compiler.ir.atoms import Origin
+from hedgespec.compiler.ir.frame import Frame
+from hedgespec.compiler.ir.linear import Numbers
+from hedgespec.schemas.limits import ENTRIES
+
+# What a column is. From UNCERTAIN on, its value varies with the uncertain values.
+DECISION, ATOM, UNCERTAIN, ADAPTING, VARYING_ATOM = range(5)
+
+
+@dataclass(frozen=True)
+class Block:
+    name: str
+    origin: Origin
+    frame: Frame
+    start: int
+    declared: bool  # by the author, so it stays even if no row reads it
+
+    @property
+    def columns(self) -> np.ndarray:
+        return np.arange(self.start, self.start + self.frame.size, dtype=np.int32)
+
+
+class Columns:
+    def __init__(self) -> None:
+        self.blocks: list[Block] = []
+        self._size = 0
+        self._arrays = [np.empty(0), np.empty(0), np.empty(0, bool), np.empty(0, np.int8)]
+
+    def __len__(self) -> int:
+        return self._size
+
+    @property
+    def lower(self) -> np.ndarray:
+        return self._arrays[0][: self._size]
+
+    @property
+    def upper(self) -> np.ndarray:
+        return self._arrays[1][: self._size]
+
+    @property
+    def integer(self) -> np.ndarray:
+        return self._arrays[2][: self._size]
+
+    @property
+    def role(self) -> np.ndarray:
+        return self._arrays[3][: self._size]
+
+    @property
+    def varies(self) -> np.ndarray:
+        return self.role >= UNCERTAIN
+
+    @property
+    def binary(self) -> np.ndarray:
+        return self.integer & (self.lower >= 0) & (self.upper <= 1)
+
+    def reserve(self, size: int) -> None:
+        ENTRIES.enforce(size, "The model")
+        if size > len(self._arrays[0]):
+            grown = [np.empty(max(size, 2 * self._size), old.dtype) for old in self._arrays]
+            for new, old in zip(grown, self._arrays, strict=True):
+                new[: self._size] = old[: self._size]
+            self._arrays = grown
+
+    def add(
+        self,
+        name: str,
+        origin: Origin,
+        frame: Frame,
+        lower: Numbers = -np.inf,
+        upper: Numbers = np.inf,
+        *,
+        integer: bool = False,
+        role: int | np.ndarray = DECISION,
+        declared: bool = False,
+    ) -> Block:
+        start, end = self._size, self._size + frame.size
+        self.reserve(end)
+        for array, values in zip(self._arrays, (lower, upper, integer, role), strict=True):
+            array[start:end] = values
+        self._size = end
+        self.blocks.append(Block(name, origin, frame, start, declared))
+        return self.blocks[-1]
+
+    def make_certain(self) -> None:
+        """Treat the uncertain values, and all that follows them, as decisions."""
+        self.role[:] = np.where(np.isin(self.role, (ATOM, VARYING_ATOM)), ATOM, DECISION)
+
+    def block_of(self, column: int) -> Block:
+        return self.blocks[int(np.searchsorted([block.start for block in self.blocks], column, "right")) - 1]
+
+    def describe(self, column: int) -> str:
+        """For a message: level[3]."""
+        block = self.block_of(column)
+        if not block.declared:
+            return block.origin.text
+        members = ", ".join(map(str, block.frame.members(column - block.start).values()))
+        return f"{block.name}[{members}]" if members else block.name
+
+    def copy(self) -> Columns:
+        twin = copy.copy(self)
+        twin.blocks, twin._arrays = list(self.blocks), [array[: self._size].copy() for array in self._arrays]
+        return twin

@@ -1,0 +1,168 @@
+"""Ways to read an expression that varies with the uncertain values: by coefficients, by pieces, and at points."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hedgespec.compiler.ir import ragged
+from hedgespec.compiler.ir.atoms import Atoms
+from hedgespec.compiler.ir.columns import UNCERTAIN, VARYING_ATOM
+from hedgespec.compiler.ir.linear import Linear
+from hedgespec.compiler.ir.model import Model
+from hedgespec.schemas.errors import SpecError
+
+MOST_PIECES = 100_000  # of one row
+
+
+@dataclass(frozen=True)
+class Coefficients:
+    """Row i is  nominal[i] + sum(slope[k] * u[entry[k]] for each k with row[k] == i), sorted by row and entry."""
+
+    nominal: Linear
+    row: np.ndarray
+    entry: np.ndarray
+    slope: Linear
+
+    @staticmethod
+    def gathered(nominal: Linear, row: np.ndarray, entry: np.ndarray, slope: Linear) -> "Coefficients":
+        row, entry, which = ragged.distinct_pairs(row, entry)
+        summed = Coefficients(nominal, row, entry, slope.sum_by(which, len(row)))
+        size = ragged.total(which, np.abs(slope.constant), len(row))
+        return summed.take((summed.slope.lengths > 0) | (np.abs(summed.slope.constant) > 1e-13 * size))
+
+    def take(self, which: np.ndarray) -> "Coefficients":
+        return Coefficients(self.nominal, self.row[which], self.entry[which], self.slope.take(which))
+
+    def at(self, values: np.ndarray) -> Linear:
+        """With a value for each of `entry`."""
+        return self.nominal + (self.slope * values).sum_by(self.row, len(self.nominal))
+
+    def settling(self, which: np.ndarray, values: np.ndarray) -> "Coefficients":
+        """With some entries replaced by their values."""
+        return replace(self.take(~which), nominal=self.take(which).at(values[which]))
+
+
+def coefficients(model: Model, linear: Linear) -> Coefficients:
+    """Split rows that are affine in the uncertain values."""
+    rows, role = linear.rows, model.columns.role[linear.columns]
+    plain = role == UNCERTAIN
+    row, entry, slope = [rows[plain]], [linear.columns[plain]], [Linear.of(linear.weights[plain])]
+    for atoms, terms, place in model.read_by(linear.keep(role == VARYING_ATOM)):
+        if atoms.kind != "coefficient":
+            raise not_affine(atoms, int(place[0]))
+        assert atoms.detail is not None
+        terms = np.flatnonzero(role == VARYING_ATOM)[terms]
+        row.append(rows[terms])
+        entry.append(atoms.detail[place])
+        slope.append(atoms.arguments.take(place) * linear.weights[terms])
+    nominal = linear.keep(~plain & (role != VARYING_ATOM))
+    return Coefficients.gathered(nominal, np.concatenate(row), np.concatenate(entry), Linear.stack(slope))
+
+
+def not_affine(atoms: Atoms, place: int) -> SpecError:
+    where = f"holds {atoms.origin.text}{atoms.frame.describe(place)}"
+    if atoms.kind in ("max", "piecewise"):
+        remedy = "Use it only where a larger max or abs, or a smaller min, hurts, and not in an equality."
+        return atoms.origin.refuse(f"{where}, which reads uncertain values and is not pushed the convex way", remedy)
+    remedy = "A term may read uncertain values only affinely, or through max, min and abs."
+    return atoms.origin.refuse(f"{where}, which is not affine in the uncertain values", remedy)
+
+
+def kinks(model: Model, linear: Linear) -> np.ndarray:
+    """Which terms are a `max` that varies. Each must count against its row, or the row is not convex."""
+    found = (model.columns_of("max") & model.columns.varies)[linear.columns]
+    for atoms, _, place in model.read_by(linear.keep(found & (linear.weights < 0))):
+        raise not_affine(atoms, int(place[0]))
+    return found
+
+
+def branch(model: Model, linear: Linear, terms: np.ndarray) -> tuple[np.ndarray, Linear]:
+    """rest + w * max(a, b) is the larger of rest + w * a and rest + w * b. `terms` marks at most one in a row.
+
+    Gives the row that each new row comes from, and the new rows.
+    """
+    opened, rest = linear.keep(terms), linear.keep(~terms)
+    untouched = np.flatnonzero(opened.lengths == 0)
+    owners, parts = [untouched], [rest.take(untouched)]
+    for atoms, reading, place in model.read_by(opened, "max"):
+        term, argument = ragged.items_of(atoms.starts, place)
+        owners.append(opened.rows[reading][term])
+        parts.append(rest.take(owners[-1]) + atoms.arguments.take(argument) * opened.weights[reading][term])
+    order = np.argsort(np.concatenate(owners), kind="stable")
+    return np.concatenate(owners)[order], Linear.stack(parts).take(order)
+
+
+def pieces(model: Model, linear: Linear) -> tuple[np.ndarray, Linear]:
+    """Each row as the largest of some rows that have no kink: the row of each piece, and the pieces."""
+    owner = np.arange(len(linear))
+    while (found := kinks(model, linear)).any():
+        if np.bincount(owner).max() > MOST_PIECES:
+            atoms, _, _ = next(model.read_by(linear.keep(found)))
+            remedy = "Give the inner terms adapting variables of their own, or split the rule."
+            raise atoms.origin.refuse(f"has more than {MOST_PIECES:,} cases once {atoms.origin.text} is opened", remedy)
+        before = ragged.starts_of(found)
+        parent, linear = branch(model, linear, found & (before[:-1] == before[linear.starts[linear.rows]]))
+        owner = owner[parent]
+    return owner, linear
+
+
+def beneath(model: Model, linear: Linear) -> Iterator[tuple[np.ndarray, Linear]]:
+    """The rows, and then the arguments of their varying atoms at any depth, each with the row that it lies under."""
+    waiting = [(np.arange(len(linear)), linear)]
+    while waiting:
+        owner, linear = waiting.pop()
+        yield owner, linear
+        varying = linear.keep(model.columns.role[linear.columns] == VARYING_ATOM)
+        for atoms, terms, place in model.read_by(varying):
+            row, place, _ = ragged.distinct_pairs(owner[varying.rows[terms]], place)
+            pair, argument = ragged.items_of(atoms.starts, place)
+            waiting.append((row[pair], atoms.arguments.take(argument)))
+            if atoms.kind == "coefficient":
+                assert atoms.detail is not None
+                waiting.append((row, Linear.reading(atoms.detail[place])))
+
+
+def entries_read(model: Model, linear: Linear, role: int = UNCERTAIN) -> tuple[np.ndarray, np.ndarray]:
+    """Each distinct row and uncertain column that it reads, at any depth."""
+    rows, entries = [], []
+    for owner, part in beneath(model, linear):
+        plain = model.columns.role[part.columns] == role
+        rows.append(owner[part.rows[plain]])
+        entries.append(part.columns[plain])
+    return ragged.distinct_pairs(np.concatenate(rows), np.concatenate(entries))[:2]
+
+
+Values = Callable[[np.ndarray, np.ndarray], np.ndarray]  # of uncertain columns, at points
+
+
+def at_points(model: Model, linear: Linear, point: np.ndarray, values: Values) -> Linear:
+    """Row i where the uncertain values are those of point[i]. Nonlinear terms are made anew for each point."""
+    role = model.columns.role[linear.columns]
+    plain, varying = linear.keep(role == UNCERTAIN), linear.keep(role == VARYING_ATOM)
+    known = ragged.total(plain.rows, plain.weights * values(plain.columns, point[plain.rows]), len(linear))
+    found = linear.keep((role != UNCERTAIN) & (role != VARYING_ATOM)) + known
+    for atoms, terms, place in model.read_by(varying):
+        rows = varying.rows[terms]
+        place, at, which = ragged.distinct_pairs(place, point[rows])
+        copies = atoms.take(place)
+        copies.arguments = at_points(model, copies.arguments, at[copies.owner], values)
+        if copies.kind == "coefficient":
+            assert copies.detail is not None
+            value = copies.arguments * values(copies.detail, at)
+        else:
+            value = model.define(copies)
+        found += (value.take(which) * varying.weights[terms]).sum_by(rows, len(linear))
+    return found
+
+
+def at_samples(model: Model, linear: Linear, count: int) -> Linear:
+    """Each row at each observation, the observations running fastest."""
+    rows, sample = np.divmod(np.arange(len(linear) * count), count)
+    return at_points(model, linear.take(rows), sample, lambda entry, at: model.laws.samples[entry, at])
+
+
+def kink_pieces(model: Model, linear: Linear) -> tuple[np.ndarray, np.ndarray, Linear]:
+    """For rows whose every term is a kink: the row of each kink, the kink of each piece, and the pieces."""
+    each = Linear.reading(linear.columns) * linear.weights
+    return linear.rows, *pieces(model, each)

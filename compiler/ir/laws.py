@@ -1,0 +1,71 @@
+"""What the spec says of how likely the uncertain values are."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from hedgespec.compiler.ir import ragged
+from hedgespec.compiler.ir.atoms import Origin
+from hedgespec.compiler.ir.columns import Columns
+from hedgespec.compiler.ir.linear import Linear
+
+
+@dataclass(frozen=True)
+class Law:
+    """What one `prob` or `expected` may not mix."""
+
+    kind: str  # any, unimodal, normal or samples
+    observed_over: tuple[str, ...] = ()
+    radius: float = 0.0
+
+    def __str__(self) -> str:
+        return f"samples over {', '.join(self.observed_over)}" if self.observed_over else f"distribution {self.kind}"
+
+
+@dataclass(frozen=True)
+class Laws:
+    """Each array has a row for each uncertain entry. Those are the model's first columns."""
+
+    laws: list[Law]
+    law: np.ndarray  # a place in `laws`, or -1
+    mean: np.ndarray
+    std: np.ndarray
+    factor: csr_array  # the covariance is factor @ factor.T
+    correlated: np.ndarray  # declared with a covariance
+    samples: np.ndarray  # entries by observations, padded with NaN
+    counts: list[int]  # the observations of each law
+
+    @staticmethod
+    def none() -> Laws:
+        nothing = np.empty(0)
+        return Laws([], nothing.astype(int), nothing, nothing, csr_array((0, 0)), nothing > 0, np.empty((0, 0)), [])
+
+    def of_rows(self, row: np.ndarray, entry: np.ndarray, size: int, origin: Origin, columns: Columns) -> np.ndarray:
+        """The one law of the entries that each row reads, or -1 if it reads none."""
+        law = np.append(self.law, -1)[np.minimum(entry, len(self.law))]
+        if (law < 0).any():
+            column = int(entry[np.argmax(law < 0)])
+            name = columns.block_of(column).origin.path[1]
+            own = next(block.columns for block in columns.blocks if block.name == name)
+            if column >= len(self.law) and (self.law[own] >= 0).all():
+                complaint = f"reads a variable that adapts to {name}, whose range the plan chooses"
+                raise origin.refuse(complaint, "Leave adapting variables out of it, or give the range as data.")
+            remedy = f"Give uncertain.{name} a `mean` and a `std`, or `samples`; or ask for every value, with worst."
+            raise origin.refuse(f"asks how likely {name} is in {origin.text}, and the spec does not say", remedy)
+        found = np.full(size, -1)
+        found[row] = law
+        if (clash := found[row] != law).any():
+            one = int(np.argmax(clash))
+            other = int(np.argmax((row == row[one]) & (law != law[one])))
+            first, second = (f"{columns.block_of(entry[k]).name} ({self.laws[law[k]]})" for k in (one, other))
+            raise origin.refuse(f"mixes {first} with {second}", "Declare them in the same way.")
+        return found
+
+    def deviations(self, row: np.ndarray, entry: np.ndarray, slope: Linear) -> tuple[Linear, np.ndarray]:
+        """Rows, with their owners, whose norm for each owner is the standard deviation of its  sum(slope * entry)."""
+        term, place = ragged.items_of(self.factor.indptr, entry)
+        owner, _, which = ragged.distinct_pairs(row[term], self.factor.indices[place])
+        return (slope.take(term) * self.factor.data[place]).sum_by(which, len(owner)), owner

@@ -1,0 +1,223 @@
+"""Many affine expressions at once: the one kind of value that the binder makes and the passes rewrite."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from hedgespec.compiler.ir import ragged
+from hedgespec.schemas.limits import TERMS
+
+# Columns are added all the time, so every matrix is as wide as an index allows. Nothing here costs by the width.
+WIDTH = 2**31 - 2
+# What is left of terms that cancel to within this share of their sizes is rounding, and row scaling must not blow it up.
+ROUNDING = 1e-13
+
+Numbers = np.ndarray | float
+
+
+@dataclass(frozen=True, eq=False)
+class Linear:
+    """Row i is  constant[i] + sum(weights[k] * x[columns[k]] for k in starts[i]:starts[i+1]).
+
+    Within a row the columns rise, and no weight is 0. The arrays are shared, and never changed.
+    """
+
+    starts: np.ndarray
+    columns: np.ndarray
+    weights: np.ndarray
+    constant: np.ndarray
+
+    __array_ufunc__ = None  # so that array * Linear comes here
+
+    @staticmethod
+    def of(constant: Numbers | Linear, size: int | None = None) -> Linear:
+        if isinstance(constant, Linear):
+            return constant
+        values = np.asarray(constant, float)
+        values = values if size is None else np.broadcast_to(values, size)
+        return Linear(np.zeros(len(values) + 1, np.int32), np.empty(0, np.int32), np.empty(0), values)
+
+    @staticmethod
+    def reading(columns: np.ndarray) -> Linear:
+        """One column in each row; a negative one stands for 0."""
+        there = columns >= 0
+        if there.all():
+            starts, read = np.arange(len(columns) + 1, dtype=np.int32), columns
+        else:
+            starts, read = ragged.starts_of(there).astype(np.int32), columns[there]
+        return Linear(starts, read.astype(np.int32, copy=False), np.ones(len(read)), np.broadcast_to(0.0, len(columns)))
+
+    @staticmethod
+    def from_terms(rows: np.ndarray, columns: np.ndarray, weights: np.ndarray, size: int) -> Linear:
+        if (rows[1:] < rows[:-1]).any():
+            order = np.argsort(rows, kind="stable")
+            columns, weights = columns[order], weights[order]
+        return _tidied(ragged.starts_of(np.bincount(rows, minlength=size)), columns, weights, np.zeros(size))
+
+    @staticmethod
+    def stack(parts: Sequence[Linear]) -> Linear:
+        if len(parts) < 2:
+            return parts[0] if parts else Linear.of(np.empty(0))
+        offsets = ragged.starts_of(np.array([part.terms for part in parts]))
+        TERMS.enforce(offsets[-1], "The model")
+        ends = [part.starts[1:] + np.int32(offset) for part, offset in zip(parts, offsets, strict=False)]
+        rest = (np.concatenate([getattr(part, key) for part in parts]) for key in ("columns", "weights", "constant"))
+        return Linear(np.concatenate([np.zeros(1, np.int32), *ends]), *rest)
+
+    @staticmethod
+    def weave(parts: Sequence[Linear]) -> Linear:
+        """Row 0 of each part, then row 1 of each, and so on."""
+        return Linear.stack(parts).take(np.arange(len(parts) * len(parts[0])).reshape(len(parts), -1).T.ravel())
+
+    def __len__(self) -> int:
+        return len(self.constant)
+
+    @property
+    def terms(self) -> int:
+        return len(self.columns)
+
+    @property
+    def lengths(self) -> np.ndarray:
+        return np.diff(self.starts)
+
+    @property
+    def rows(self) -> np.ndarray:
+        """The row of each term."""
+        return ragged.owners_of(self.lengths)
+
+    def matrix(self, width: int = WIDTH) -> csr_array:
+        return csr_array((self.weights, self.columns, self.starts), shape=(len(self), width))
+
+    def with_constant(self, constant: Numbers) -> Linear:
+        return Linear(self.starts, self.columns, self.weights, np.broadcast_to(np.asarray(constant, float), len(self)))
+
+    def __add__(self, other: Linear | Numbers) -> Linear:
+        if not isinstance(other, Linear):
+            return self.with_constant(self.constant + other)
+        constant = self.constant + other.constant
+        if not (self.terms and other.terms):
+            return (self if self.terms else other).with_constant(constant)
+        TERMS.enforce(self.terms + other.terms, "The model")
+        both = self.matrix() + other.matrix()
+        if both.nnz < self.terms + other.terms:
+            return Linear.stack([self, other]).sum_by(np.tile(np.arange(len(self)), 2), len(self))
+        return Linear(both.indptr, both.indices, both.data, constant)
+
+    def __mul__(self, factor: Numbers) -> Linear:
+        spread = factor if np.ndim(factor) == 0 or self.terms == 0 else np.repeat(factor, self.lengths)
+        weights = self.weights * spread if self.terms else self.weights
+        scaled = Linear(self.starts, self.columns, weights, self.constant * factor)
+        return scaled if weights.all() else scaled.keep(weights != 0)
+
+    __radd__, __rmul__ = __add__, __mul__
+
+    def __neg__(self) -> Linear:
+        return self * -1.0
+
+    def __sub__(self, other: Linear | Numbers) -> Linear:
+        return self + -other
+
+    def __rsub__(self, other: Numbers) -> Linear:
+        return -self + other
+
+    def take(self, rows: np.ndarray) -> Linear:
+        """The rows that a mask selects, or those listed, which may repeat."""
+        if rows.dtype == bool:
+            return self if rows.all() else self.take(np.flatnonzero(rows))
+        if not self.terms or not len(rows):
+            return Linear.of(self.constant[rows])
+        TERMS.enforce((self.starts[rows + 1] - self.starts[rows]).sum(dtype=np.int64), "The model")
+        taken = self.matrix()[rows.astype(np.int32, copy=False)]
+        return Linear(taken.indptr, taken.indices, taken.data, self.constant[rows])
+
+    def keep(self, terms: np.ndarray) -> Linear:
+        """Only the terms that the mask selects, and the constants."""
+        starts = ragged.starts_of(terms)[self.starts].astype(np.int32)
+        return Linear(starts, self.columns[terms], self.weights[terms], self.constant)
+
+    def sum_by(self, owner: np.ndarray, size: int) -> Linear:
+        """Row i is the sum of the rows whose owner is i."""
+        if (owner[1:] < owner[:-1]).any():
+            order = np.argsort(owner, kind="stable")
+            return self.take(order).sum_by(owner[order], size)
+        starts = self.starts[np.searchsorted(owner, np.arange(size + 1, dtype=owner.dtype))]
+        constant = ragged.total(owner, self.constant, size) if self.constant.any() else np.broadcast_to(0.0, size)
+        return _tidied(starts, self.columns, self.weights, constant)
+
+    def total(self) -> Linear:
+        return self.sum_by(np.zeros(len(self), np.int32), 1)
+
+    def count(self, terms: np.ndarray) -> np.ndarray:
+        """How many terms of each row the mask selects."""
+        return np.diff(ragged.starts_of(terms)[self.starts])
+
+    def reads(self, columns: np.ndarray) -> np.ndarray:
+        """Which rows read a column that the mask selects."""
+        return self.count(columns[self.columns]) > 0
+
+    def at(self, x: np.ndarray) -> np.ndarray:
+        return self.constant + self.matrix(len(x)) @ x if self.terms else self.constant
+
+    def highest(self, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
+        """The most that each row can be with each column between its bounds."""
+        ends = np.where(self.weights > 0, upper[self.columns], lower[self.columns])
+        return self.constant + ragged.total(self.rows, self.weights * ends, len(self))
+
+    def lowest(self, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
+        return self.highest(upper, lower)
+
+    def substitute(self, columns: np.ndarray, values: Linear) -> Linear:
+        """With each of the sorted `columns` replaced by its row of `values`."""
+        if not len(columns) or not ((self.columns >= columns[0]) & (self.columns <= columns[-1])).any():
+            return self
+        place = ragged.find(columns, self.columns)
+        hit = place >= 0
+        return self.keep(~hit) + (values.take(place[hit]) * self.weights[hit]).sum_by(self.rows[hit], len(self))
+
+    def renumbered(self, number: np.ndarray) -> Linear:
+        return _tidied(self.starts, number[self.columns], self.weights, self.constant)
+
+    def is_zero(self) -> np.ndarray:
+        return (self.lengths == 0) & (np.abs(self.constant) < 1e-12)
+
+    def leading(self) -> np.ndarray:
+        """The first weight of each row, or 1 if it has none."""
+        return np.where(self.lengths > 0, np.append(self.weights, 1.0)[self.starts[:-1]], 1.0)
+
+    def twins(self) -> tuple[np.ndarray, np.ndarray]:
+        """(twin, ratio): row i is ratio[i] times row twin[i], the first such row."""
+        leading = self.leading()
+        plain = self * (1 / leading)
+        # Rows are grouped by a hash, and then compared term by term, so a collision costs only the sharing.
+        keys = np.sin(plain.columns * 12.9898 + 1.0) * 43758.5453 % 1 + 0.5
+        hashes = ragged.total(plain.rows, keys * plain.weights, len(self)) + plain.constant / np.e
+        fraction, exponent = np.frexp(hashes)
+        _, first, group = np.unique(np.ldexp(fraction.round(12), exponent), return_index=True, return_inverse=True)
+        twin = first[group]
+        later = np.flatnonzero(twin != np.arange(len(self)))
+        mine, theirs = plain.take(later), plain.take(twin[later])
+        alike = (mine.lengths == theirs.lengths) & np.isclose(mine.constant, theirs.constant, rtol=ROUNDING, atol=0)
+        mine, theirs = mine.take(alike), theirs.take(alike)
+        apart = (mine.columns != theirs.columns) | (abs(mine.weights - theirs.weights) > ROUNDING * abs(mine.weights))
+        alike[alike] = mine.count(apart) == 0
+        twin[later[~alike]] = later[~alike]
+        return twin, leading / leading[twin]
+
+
+def _tidied(starts: np.ndarray, columns: np.ndarray, weights: np.ndarray, constant: np.ndarray) -> Linear:
+    """Sort each row's terms, add up those on one column, and drop what cancels."""
+    loose = Linear(starts.astype(np.int32, copy=False), columns.astype(np.int32, copy=False), weights, constant)
+    if loose.matrix().has_canonical_format:
+        return loose if weights.all() else loose.keep(weights != 0)
+    matrix = loose.matrix().sorted_indices()
+    if not matrix.has_canonical_format:
+        # The imaginary part adds up the sizes of the terms in the same sweep.
+        matrix = csr_array((matrix.data + 1j * np.abs(matrix.data), matrix.indices, matrix.indptr), matrix.shape)
+        matrix.sum_duplicates()
+    merged = Linear(matrix.indptr, matrix.indices, np.ascontiguousarray(matrix.data.real), constant)
+    lost = np.abs(merged.weights) <= ROUNDING * matrix.data.imag if np.iscomplexobj(matrix) else merged.weights == 0
+    return merged.keep(~lost | np.isinf(merged.weights)) if lost.any() else merged

@@ -1,0 +1,41 @@
+"""Where an uncertainty set lies: how far each entry reaches, and the point in its middle."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from hedgespec.compiler.ir.model import Model
+from hedgespec.compiler.program import solved
+
+
+def extents(model: Model, entries: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each entry's `min` and `max`; where one is not given, how far the set lets it go."""
+    region, local = model.region, model.region.local(entries)
+    ends = [model.columns.lower[entries].copy(), model.columns.upper[entries].copy()]
+    for sign, end in zip((-1.0, 1.0), ends, strict=True):
+        asked = np.flatnonzero(np.isinf(end) & (local >= 0))
+        slices = region.slices(np.arange(len(asked)), local[asked])
+        onward = slices.maximise(slices.set.directions(), np.full(len(asked), sign), model.solve)[slices.place]
+        asked = asked[sign * onward < 1e-4]
+        end[asked] = region.farthest(np.arange(len(asked)), local[asked], np.full(len(asked), sign), model.solve)
+    return ends[0], ends[1]
+
+
+def middle(model: Model) -> np.ndarray:
+    """The point of the set that is nearest the middle of each entry's range."""
+    low, high = extents(model, np.arange(len(model.laws.law)))
+    with np.errstate(invalid="ignore"):
+        point = np.where(np.isfinite(high - low), (low + high) / 2, np.clip(0.0, low, high))
+    region = model.region
+    if count := len(region.entries):
+        target, squares = np.zeros((2, len(region.rest)))
+        target[:count], squares[:count] = point[region.entries] - region.rest[:count], 1.0
+        scale = 1 / max(1e-9, np.max(np.nan_to_num(high - low, posinf=1.0)[region.entries])) ** 2
+        program = replace(
+            region.set.program(-2 * scale * target), squares=scale * squares, offset=scale * target @ target
+        )
+        nearest = solved(program, model.solve)[:count] + region.rest[:count]
+        # A quadratic solver lands close to a middle that is in the set, and not on it.
+        if not np.allclose(nearest, point[region.entries], rtol=0, atol=1e-7 * scale**-0.5):
+            point[region.entries] = nearest
+    return point

@@ -1,0 +1,65 @@
+"""Lists of lists as flat arrays, so that no Python loop runs for each row or term."""
+
+import numpy as np
+
+
+def starts_of(counts: np.ndarray) -> np.ndarray:
+    return np.concatenate([[0], np.cumsum(counts, dtype=np.int64)])
+
+
+def owners_of(counts: np.ndarray) -> np.ndarray:
+    """[2, 0, 1] gives [0, 0, 2]."""
+    return np.repeat(np.arange(len(counts)), counts)
+
+
+def ranges(first: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The ranges first[i] : first[i] + counts[i] end to end, after the i that owns each item."""
+    starts = starts_of(counts)
+    return owners_of(counts), np.arange(starts[-1]) + np.repeat(first - starts[:-1], counts)
+
+
+def items_of(starts: np.ndarray, lists: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The items of the chosen lists, after the place in `lists` that owns each."""
+    return ranges(starts[lists], starts[lists + 1] - starts[lists])
+
+
+def distinct_pairs(first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The distinct (first, second) in sorted order, and which of them each given pair is."""
+    width = int(second.max(initial=0)) + 1
+    keys, which = np.unique(first.astype(np.int64) * width + second, return_inverse=True)
+    return keys // width, keys % width, which
+
+
+def find(haystack: np.ndarray, needles: np.ndarray) -> np.ndarray:
+    """The place of each needle in a sorted haystack, or -1."""
+    if not len(haystack):
+        return np.full(len(needles), -1)
+    place = np.searchsorted(haystack, needles).clip(max=len(haystack) - 1)
+    return np.where(haystack[place] == needles, place, -1)
+
+
+def total(owner: np.ndarray, values: np.ndarray, size: int) -> np.ndarray:
+    return np.bincount(owner, values, size).astype(float, copy=False)
+
+
+def largest(owner: np.ndarray, values: np.ndarray, size: int, empty: float = -np.inf) -> np.ndarray:
+    found = np.full(size, empty, float)
+    with np.errstate(invalid="ignore"):
+        np.maximum.at(found, owner, values)
+    return found
+
+
+def smallest(owner: np.ndarray, values: np.ndarray, size: int, empty: float = np.inf) -> np.ndarray:
+    return -largest(owner, -values, size, -empty)
+
+
+def best(owner: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """For each owner that has any, in order, the place of its largest value."""
+    order = np.lexsort((-values, owner))
+    return order[np.diff(owner[order], prepend=-1) != 0]
+
+
+def marked(places: np.ndarray, size: int) -> np.ndarray:
+    mask = np.zeros(size, bool)
+    mask[places] = True
+    return mask

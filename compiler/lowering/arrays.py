@@ -1,0 +1,163 @@
+"""The rewritten model as a Program, with the way back."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from hedgespec.compiler.ir import ragged
+from hedgespec.compiler.ir.blocks import ConeRows, Rows
+from hedgespec.compiler.ir.columns import DECISION
+from hedgespec.compiler.ir.linear import Linear, Numbers
+from hedgespec.compiler.ir.model import Model
+from hedgespec.compiler.lowering import scaling
+from hedgespec.compiler.program import MET, Cones, Program, Solution, solved
+
+
+@dataclass(frozen=True)
+class Placed:
+    """Rows or cones in the program. There each is `scale` times what it is in the model."""
+
+    block: Rows | ConeRows
+    start: int
+    scale: Numbers
+
+
+@dataclass(frozen=True)
+class Lowered:
+    model: Model
+    program: Program
+    kept: np.ndarray  # a mask of the model's columns; the program may have one more, which is pinned to 0
+    rows: list[Placed]
+    cones: list[Placed]  # one for each family of the program
+    objective_scale: float
+
+    def values(self, x: np.ndarray) -> np.ndarray:
+        """A value for each of the model's columns, within its bounds."""
+        columns, values = self.model.columns, np.zeros(len(self.kept))
+        values[self.kept] = x[: np.count_nonzero(self.kept)]
+        size = len(values)
+        values = np.where(columns.integer[:size], values.round(), values)
+        near = np.clip(values, columns.lower[:size], columns.upper[:size])
+        # Only a solver's last digits are tidied. Anything more is for the check to find.
+        return np.where(~self.kept | (np.abs(near - values) < 1e-7), near, values) + 0.0
+
+    def in_own_units(self) -> Program:
+        """With the author's objective, for a file."""
+        program, factor = self.program, 1 / self.objective_scale
+        squares = None if program.squares is None else program.squares * factor
+        return replace(program, cost=program.cost * factor, offset=program.offset * factor, squares=squares)
+
+    def unscaled(self, solution: Solution) -> Solution:
+        objective, bound = (
+            None if v is None else v / self.objective_scale for v in (solution.objective, solution.bound)
+        )
+        return replace(solution, objective=objective, bound=bound)
+
+
+def lower(model: Model) -> Lowered:
+    columns = model.columns
+    pinned = columns.lower == columns.upper
+    blocks = [rows for stated in model.rows if (rows := _undecided(stated, pinned, columns.lower)).frame.size]
+    kept = _kept(model, blocks)
+    whole, count = bool(kept.all()), np.count_nonzero(kept)
+    number = None if whole else (np.cumsum(kept) - 1).astype(np.int32)
+    # A false row without variables gets a column that is 0, since solvers overlook an empty row.
+    extra = int(any(not rows.body.lengths.all() for rows in blocks))
+    width = count + extra
+
+    def placed(linear: Linear) -> Linear:
+        return linear if number is None else replace(linear, columns=number[linear.columns])
+
+    def per_column(values: np.ndarray) -> np.ndarray:
+        own = values if whole else values[kept]
+        return np.append(own, np.zeros(1, values.dtype)) if extra else own
+
+    bodies = [placed(rows.body) for rows in blocks]
+    if extra:
+        bodies = [body + Linear.reading(np.where(body.lengths == 0, count, -1)) for body in bodies]
+    rows, matrix, row_lower, row_upper = _stacked(blocks, bodies, width)
+    cones, families = [], []
+    for block in model.cones:
+        body, owner = placed(block.body), ragged.owners_of(np.diff(block.starts))
+        _, high = scaling.extremes(owner[body.rows], body.weights, block.frame.size)
+        cones.append(Placed(block, 0, scale := scaling.factors(high, high)))
+        body = body * scale[owner]
+        families.append(Cones(block.kind, body.matrix(width), np.array(body.constant), block.starts))
+
+    objective, squares = placed(model.objective), placed(model.squares)
+    weights = np.append(objective.weights, squares.weights) if squares.terms else objective.weights
+    factor = (
+        1.0
+        if scaling.in_range(weights)
+        else float(scaling.factors(*scaling.extremes(np.zeros(len(weights), int), weights, 1))[0])
+    )
+    cost, diagonal = np.zeros(width), np.zeros(width) if squares.terms else None
+    cost[objective.columns] = objective.weights if factor == 1 else objective.weights * factor
+    if diagonal is not None:
+        diagonal[squares.columns] = squares.weights * factor
+    limits = map(per_column, (columns.lower, columns.upper, columns.integer))
+    program = Program(
+        cost, *limits, matrix, row_lower, row_upper, float(objective.constant[0]) * factor, diagonal, (*families,)
+    )  # type: ignore[call-arg, arg-type]
+    return Lowered(model, program, kept, rows, cones, factor)
+
+
+def best_values(model: Model) -> np.ndarray:
+    """Solve a small model that needs no pass, and must have an optimum."""
+    lowered = lower(model)
+    return lowered.values(solved(lowered.program, model.solve))
+
+
+def _undecided(rows: Rows, pinned: np.ndarray, values: np.ndarray) -> Rows:
+    """Without the rows that have no free variable, and are true."""
+    body = rows.body
+    known = body.lengths == (body.count(pinned[body.columns]) if pinned.any() else 0)
+    if not known.any():
+        return rows
+    data = body.take(known)
+    terms = data.weights * values[data.columns]
+    excess = data.constant + ragged.total(data.rows, terms, len(data))
+    size = ragged.largest(data.rows, np.abs(terms), len(data), 1.0)
+    known[known] = (np.abs(excess) if rows.equal else excess) <= 0.5 * MET * size
+    return rows.take(~known)
+
+
+def _kept(model: Model, blocks: list[Rows]) -> np.ndarray:
+    kept = np.zeros(len(model.columns), bool)
+    for block in model.columns.blocks:
+        kept[block.start : block.start + block.frame.size] = block.declared
+    kept &= model.columns.role == DECISION
+    if not kept.all():
+        for linear in (
+            model.objective,
+            model.squares,
+            *(block.body for block in blocks),
+            *(block.body for block in model.cones),
+        ):
+            kept[linear.columns] = True
+        assert (model.columns.role[kept] == DECISION).all(), "a pass left a term that no solver takes"
+    return kept
+
+
+def _stacked(
+    blocks: list[Rows], bodies: list[Linear], width: int
+) -> tuple[list[Placed], csr_array, np.ndarray, np.ndarray]:
+    height, terms = sum(map(len, bodies)), sum(body.terms for body in bodies)
+    starts, columns, weights = np.zeros(height + 1, np.int32), np.empty(terms, np.int32), np.empty(terms)
+    lower, upper = np.empty(height), np.empty(height)
+    places, row, term = [], 0, 0
+    for rows, body in zip(blocks, bodies, strict=True):
+        scale: Numbers = -1.0 if rows.flipped else 1.0
+        if not scaling.in_range(body.weights):
+            scale = scale * scaling.factors(*scaling.extremes(body.rows, body.weights, len(body)))
+        own, within = slice(row, row + len(body)), slice(term, term + body.terms)
+        np.add(body.starts[1:], term, out=starts[1:][own])
+        columns[within] = body.columns
+        np.multiply(body.weights, np.repeat(scale, body.lengths) if np.ndim(scale) else scale, out=weights[within])
+        near, far = (lower, upper) if rows.flipped else (upper, lower)
+        np.multiply(body.constant, -scale, out=near[own])
+        far[own] = near[own] if rows.equal else np.inf if rows.flipped else -np.inf
+        places.append(Placed(rows, row, scale))
+        row, term = own.stop, within.stop
+    return places, csr_array((weights, columns, starts), shape=(height, width)), lower, upper

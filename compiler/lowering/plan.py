@@ -1,0 +1,46 @@
+"""From a solver's values back to the author's variables and policies."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from hedgespec.compiler.binding.binder import Binding
+from hedgespec.compiler.ir import ragged
+from hedgespec.compiler.ir.linear import Linear
+from hedgespec.compiler.ir.model import Model
+
+# A chosen range this narrow, beside its ends, is a point. Dividing by its width would give a slope of solver noise.
+NARROW = 1e-7
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Each variable has a row for each entry that passes its `where`."""
+
+    values: dict[str, np.ndarray]  # under an exact policy, the answer to `outcome`
+    policies: dict[str, Linear] = field(default_factory=dict)  # in the uncertain columns
+    outcome: np.ndarray | None = None  # the worst uncertain values, under an exact policy
+    slacks: dict[str, np.ndarray] = field(default_factory=dict)  # what is paid for, of each rule with a penalty
+
+
+def plan_of(binding: Binding, model: Model, x: np.ndarray, outcome: np.ndarray | None = None) -> Plan:
+    # A policy is written in v = (u - low) / width. Where the range is a point, v stays at 0.
+    size = len(model.laws.law)
+    low, per_unit = np.zeros(size), np.ones(size)
+    for one in model.ranges:
+        low[one.columns], high = one.low.at(x), one.high.at(x)
+        width = high - low[one.columns]
+        wide = width > NARROW * np.maximum(1, np.abs(high)) * ((one.high - one.low).lengths > 0)
+        per_unit[one.columns] = wide / np.where(wide, width, 1)
+    policies = {}
+    for name, policy in model.policies.items():
+        slope, count = policy.slope.at(x) * per_unit[policy.seen], len(policy.intercept)
+        constant = policy.intercept.at(x) - ragged.total(policy.entry, slope * low[policy.seen], count)
+        policies[name] = Linear.from_terms(policy.entry, policy.seen, slope, count) + constant
+    own = {name: x[block.start : block.start + block.frame.size] for name, block in binding.variables.items()}
+    slacks = {
+        str(block.origin.path[1]): x[block.columns]
+        for block in model.columns.blocks
+        if block.name == f"{block.origin.name}.slack"
+    }
+    return Plan({name: values for name, values in own.items() if name not in policies}, policies, outcome, slacks)

@@ -1,0 +1,29 @@
+"""Solvers drop tiny coefficients and refuse huge ones. Powers of two bring them into range, and lose no digit."""
+
+import numpy as np
+
+from hedgespec.compiler.ir import ragged
+
+SMALL, LARGE = 1e-4, 1e9
+
+
+def extremes(owner: np.ndarray, weights: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
+    """The smallest and the largest size of each owner's weights, leaving out what can only be rounding."""
+    sizes = np.abs(weights)
+    high = ragged.largest(owner, sizes, size, 0.0)
+    real = sizes > 1e-15 * high[owner]
+    return np.where(high > 0, ragged.smallest(owner[real], sizes[real], size), 1.0), np.where(high > 0, high, 1.0)
+
+
+def in_range(weights: np.ndarray) -> bool:
+    sizes = np.abs(weights)
+    return bool(sizes.min(initial=1) >= SMALL and sizes.max(initial=1) <= LARGE)
+
+
+def factors(low: np.ndarray, high: np.ndarray) -> np.ndarray:
+    """Rows are scaled down only when they must be, since that loosens the solver's tolerance in the author's units."""
+    centring = 1 / np.sqrt(low) / np.sqrt(high)
+    wanted = np.where(
+        high > LARGE, centring, np.where(low < SMALL, np.maximum(1, np.minimum(centring, 1e6 / high)), 1.0)
+    )
+    return 2.0 ** np.round(np.log2(wanted))

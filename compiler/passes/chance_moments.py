@@ -1,0 +1,81 @@
+"""Chance constraints on values that are known by their mean and covariance."""
+
+import numpy as np
+
+from hedgespec.compiler.ir import bounds, ragged
+from hedgespec.compiler.ir.blocks import Chance
+from hedgespec.compiler.ir.expansion import coefficients
+from hedgespec.compiler.ir.linear import Linear
+from hedgespec.compiler.ir.model import Model
+from hedgespec.compiler.ir.terms import norm
+
+# The bounds of Chebyshev and Cantelli shrink by this for one peak (Gauss; Vysochanskij and Petunin).
+SHAPE = {"any": 1.0, "unimodal": 4 / 9}
+# The largest risk for which each formula holds: with one limit, and with two.
+MOST_RISK = {"normal": (1 / 2, 1.0), "any": (1.0, 1.0), "unimodal": (1 / 6, 1 / 3)}
+
+
+def by_moments(model: Model, chance: Chance, kind: str) -> None:
+    """mean + r * std <= 0  for each limit, where r follows from the row's share of the risk 1 - p."""
+    origin, frame, level = chance.origin, chance.frame, chance.level
+    _, first, event = np.unique(chance.event, return_index=True, return_inverse=True)
+    owner, two_limits = chance.owner[first], np.bincount(event, minlength=len(first)) == 2
+    with model.rewriting(origin, "chance_moments") as record:
+        split, lead = coefficients(model, chance.body), coefficients(model, chance.body.take(first))
+        mean = split.at(model.laws.mean[split.entry])
+        std = norm(model, origin, frame.take(owner), *model.laws.deviations(lead.row, lead.entry, lead.slope))
+        risky = (std.lengths > 0) | (std.constant > 0)
+        rows = np.bincount(owner[risky], minlength=frame.size)
+        if (rows > 1).any() or (risky & (two_limits | (kind == "unimodal"))).any():
+            record.exactness = "safe"
+        unfit = ragged.marked(owner[risky & (~two_limits | (std.lengths > 0) | (kind == "normal"))], frame.size)
+        if (unfit & (level.lengths > 0)).any():
+            remedy = "That needs two limits on each row, distribution any or unimodal, and a std that is data. Or give a number."
+            raise origin.refuse("has a probability that is a variable", remedy)
+        chosen = ~unfit & ((rows > 1) | (level.lengths > 0))
+
+        most = 1 - level.lowest(*bounds.declared(model))
+        risk = np.where(chosen, most, most / rows.clip(min=1))[owner]
+        limit = np.where(two_limits, *MOST_RISK[kind][::-1])
+        if (beyond := risky & (risk > limit + 1e-9)).any():
+            k = int(np.argmax(beyond))
+            complaint = f"allows a probability of {1 - risk[k]:g}{frame.describe(owner[k])}, and the bound for {kind} holds from {1 - limit[k]:.4g}"
+            raise origin.refuse(complaint, "Ask for at least that, or give the variable that `min`.")
+        if (risky & (risk <= 0)).any():
+            raise origin.refuse(
+                "asks for a probability of 1, which no margin gives",
+                "Ask for less, or state the rule without prob over a range.",
+            )
+
+        equal = risky & ~chosen[owner]
+        factor = np.zeros(len(first))
+        factor[equal] = _safety_factor(kind, np.minimum(risk, limit)[equal], two_limits[equal])
+        margin = std * factor
+        if chosen.any():
+            record.rewrite = "chance_split"
+            margin += _chosen_split(model, chance, chosen, owner, risky & chosen[owner], SHAPE[kind]) * std.constant
+        model.require("", origin, frame.take(chance.owner), mean + margin.take(event))
+
+
+def _safety_factor(kind: str, risk: np.ndarray, two_limits: np.ndarray) -> np.ndarray:
+    if kind == "normal":
+        from scipy.special import ndtri
+
+        return -ndtri(np.where(two_limits, risk / 2, risk))
+    return np.sqrt(SHAPE[kind] / risk - ~two_limits)
+
+
+def _chosen_split(
+    model: Model, chance: Chance, rows: np.ndarray, owner: np.ndarray, which: np.ndarray, shape: float
+) -> Linear:
+    """Margins r, in standard deviations, with  sum(shape / r^2) <= 1 - p:   r * w >= 1,  risk * 1 >= w^2.
+
+    Risk is counted in hundredths, so that each cone's entries are of one size.
+    """
+    origin, frame = chance.origin, chance.frame.take(owner[which])
+    margin, inverse, risk = (model.variable(label, origin, frame, 0) for label in ("margin", "inverse", "risk"))
+    model.require_cone("margin", origin, frame, "rotated", margin, inverse, Linear.of(10**0.5, frame.size))
+    model.require_cone("risk", origin, frame, "rotated", risk, Linear.of(1.0, frame.size), inverse)
+    spent = (risk * shape).sum_by(owner[which], chance.frame.size) + 100.0 * (chance.level - 1.0)
+    model.require("", origin, chance.frame.take(rows), spent.take(rows))
+    return margin.sum_by(np.flatnonzero(which), len(which))

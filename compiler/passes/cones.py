@@ -1,0 +1,168 @@
+"""Squares and norms."""
+
+import numpy as np
+
+from hedgespec.compiler.ir import bounds, ragged
+from hedgespec.compiler.ir.atoms import DOWN, Atoms
+from hedgespec.compiler.ir.blocks import ConeRows, Rows
+from hedgespec.compiler.ir.columns import DECISION
+from hedgespec.compiler.ir.linear import Linear
+from hedgespec.compiler.ir.model import Model
+from hedgespec.compiler.passes.curvature import pressed_atoms
+from hedgespec.compiler.program import ConeKind
+
+
+def cones_of_rows(model: Model) -> None:
+    """A row of squares is one cone.
+
+    sum(w * a^2) <= c       becomes   norm(sqrt(w) * a) <= sqrt(c)
+    sum(w * a^2) <= y       becomes   the rotated cone  sum(w * a^2) <= y * 1
+    sum(w * a^2) <= u * v   becomes   that rotated cone, if u and v are not negative; a square z^2 is z * z
+    """
+    if not model.pending("square", "product"):
+        return
+    square, product = model.columns_of("square"), model.columns_of("product")
+    blocks = [rows for rows in model.rows if not rows.equal and rows.body.reads(square | product).any()]
+    side = _signs_of_factors(model, [rows.body.keep(rows.body.weights < 0) for rows in blocks])
+    for rows in blocks:
+        body = rows.body
+        convex = square[body.columns] & (body.weights > 0)
+        other = (square | product)[body.columns] & ~convex
+        squares, others = body.count(convex), body.count(other)
+        alone = (
+            (others == 1) & (squares + 1 == body.lengths) & (body.constant >= 0) & ((squares > 0) | (body.constant > 0))
+        )
+        under_product = alone & (body.count(other & (body.weights < 0) & (side[body.columns] != 0)) == 1)
+        under_data, under_rest = (
+            (squares > 0) & (squares == body.lengths),
+            (squares > 0) & (squares < body.lengths) & (others == 0),
+        )
+        if not (taken := under_product | under_data | under_rest).any():
+            continue
+        with model.rewriting(rows.origin, "rotated_cone" if under_product.any() else "second_order_cone"):
+            rest = -body.keep(~convex)
+            radius = np.sign(rest.constant) * np.sqrt(np.abs(rest.constant))
+            _add(model, rows, under_data, convex, "second_order", [Linear.of(radius)])
+            _add(model, rows, under_rest, convex, "rotated", [rest, Linear.of(1.0, len(rest))])
+            factors = _factors(model, rest.keep((side[rest.columns] != 0) & under_product[rest.rows]), side)
+            _add(model, rows, under_product, convex, "rotated", factors, np.sqrt(body.constant.clip(min=0)))
+            vars(rows).update(vars(rows.take(~taken)))
+
+
+def _signs_of_factors(model: Model, bodies: list[Linear]) -> np.ndarray:
+    """For each product or square that they read: 1 if no factor is negative, -1 if none is positive, else 0."""
+    side = np.zeros(len(model.columns))
+    read = [
+        atoms.take(np.unique(place)) for body in bodies for atoms, _, place in model.read_by(body, "square", "product")
+    ]
+    for find in (bounds.declared, bounds.implied):
+        if all(side[atoms.columns].all() for atoms in read):
+            break
+        known = find(model)
+        for atoms in read:
+            negative, positive = (
+                atoms.any(atoms.arguments.lowest(*known) < -1e-9),
+                atoms.any(atoms.arguments.highest(*known) > 1e-9),
+            )
+            side[atoms.columns] = np.where(~negative, 1, np.where(~positive, -1, 0))
+    return side
+
+
+def _factors(model: Model, heads: Linear, side: np.ndarray) -> list[Linear]:
+    """For rows  w * u * v:  sqrt(w) * u  and  sqrt(w) * v."""
+    factors = [Linear.of(0.0, len(heads))] * 2
+    for atoms, terms, place in model.read_by(heads, "square", "product"):
+        weight = np.sqrt(heads.weights[terms]) * side[heads.columns[terms]]
+        for k, at in enumerate((atoms.starts[place], atoms.starts[place + 1] - 1)):
+            factors[k] += (atoms.arguments.take(at) * weight).sum_by(heads.rows[terms], len(heads))
+    return factors
+
+
+def _add(
+    model: Model,
+    rows: Rows,
+    which: np.ndarray,
+    squares: np.ndarray,
+    kind: ConeKind,
+    heads: list[Linear],
+    extra: np.ndarray | None = None,
+) -> None:
+    if not which.any():
+        return
+    body, count = rows.body.keep(squares).take(which), int(which.sum())
+    parts, owners = [head.take(which) for head in heads], [np.arange(count)] * len(heads)
+    for atoms, terms, place in model.read_by(body, "square"):
+        parts.append(atoms.arguments.take(place) * np.sqrt(body.weights[terms]))
+        owners.append(body.rows[terms])
+    if extra is not None:
+        parts.append(Linear.of(extra[which & (extra > 0)]))
+        owners.append(np.flatnonzero(extra[which] > 0))
+    cones = Atoms.grouped("norm", rows.origin, rows.frame.take(which), Linear.stack(parts), np.concatenate(owners))
+    model.cones.append(ConeRows(rows.origin, cones.frame, cones.arguments, kind, cones.starts, rows.label, rows.shift))
+
+
+def quadratic_objective(model: Model) -> None:
+    """w * a^2 in the objective, with w > 0,   becomes   w * d^2  with  d == a,   which solvers take as it is."""
+    objective = model.objective
+    convex = (
+        model.columns_of("square")[objective.columns] & (objective.weights > 0) if model.atoms else np.empty(0, bool)
+    )
+    if not convex.any():
+        return
+    squares, model.objective, known = objective.keep(convex), objective.keep(~convex), bounds.declared(model)
+    for atoms, terms, place in model.read_by(squares, "square"):
+        with model.rewriting(atoms.origin, "quadratic_objective"):
+            base, frame, weight = atoms.arguments.take(place), atoms.frame.take(place), squares.weights[terms]
+            base = base * np.where(base.highest(*known) <= 0, -1.0, 1.0)
+            nested = base.reads(model.columns.role != DECISION)
+            bare = (base.lengths == 1) & (base.constant == 0) & ~nested
+            # A base that is not negative may be overstated, which keeps the terms inside it convex.
+            one_sided = (nested & (base.lowest(*known) >= 0))[~bare]
+            own = model.variable("base", atoms.origin, frame.take(~bare))
+            for which, equal in ((one_sided, False), (~one_sided, True)):
+                model.require(
+                    "base",
+                    atoms.origin,
+                    frame.take(~bare).take(which),
+                    (base.take(~bare) - own).take(which),
+                    equal=equal,
+                )
+            model.squares += (own * weight[~bare]).total() + (base * (weight * base.leading())).take(bare).total()
+
+
+def cones_of_terms(model: Model) -> None:
+    """y = norm(a, b), pressed down,   becomes   y >= norm(a, b);   and  y = a^2  becomes  y * 1 >= a^2."""
+    for atoms, pressed in pressed_atoms(model, "norm", "square"):
+        if not (which := pressed == DOWN).any():
+            continue
+        with model.rewriting(atoms.origin, "second_order_cone"):
+            convex = atoms.take(which)
+            if atoms.kind == "square":
+                model.require_cone(
+                    "cone",
+                    convex.origin,
+                    convex.frame,
+                    "rotated",
+                    convex.value,
+                    Linear.of(1.0, len(convex)),
+                    convex.arguments,
+                )
+            else:
+                owner = np.append(np.arange(len(convex)), convex.owner)
+                body = Linear.stack([convex.value, convex.arguments]).take(np.argsort(owner, kind="stable"))
+                model.cones.append(
+                    ConeRows(
+                        convex.origin, convex.frame, body, "second_order", ragged.starts_of(convex.counts + 1), "cone"
+                    )
+                )
+            model.retire(atoms, which)
+
+
+def unrotated(cones: ConeRows) -> Linear:
+    """u * v >= sum(a^2)   is   (u + v) / 2 >= norm((u - v) / 2, a)."""
+    if cones.kind != "rotated":
+        return cones.body
+    first, size = cones.starts[:-1], len(cones.body)
+    u, v = cones.body.take(first), cones.body.take(first + 1)
+    rest = cones.body * ~ragged.marked(np.append(first, first + 1), size)
+    return rest + (0.5 * (u + v)).sum_by(first, size) + (0.5 * (u - v)).sum_by(first + 1, size)

@@ -1,0 +1,129 @@
+"""The largest value of an affine function on an uncertainty set, as the least value of its dual."""
+
+import numpy as np
+
+from hedgespec.compiler.ir import bounds, ragged
+from hedgespec.compiler.ir.atoms import Origin
+from hedgespec.compiler.ir.blocks import ConeRows
+from hedgespec.compiler.ir.columns import DECISION
+from hedgespec.compiler.ir.expansion import Coefficients
+from hedgespec.compiler.ir.frame import Frame
+from hedgespec.compiler.ir.linear import Linear
+from hedgespec.compiler.ir.model import Model
+from hedgespec.compiler.ir.region import EXPONENTIAL, NOT_NEGATIVE, SECOND_ORDER, Region
+from hedgespec.compiler.passes.running_sums import running_sums
+
+
+class Support:
+    """Serves many rows, so that those with the same coefficient share the columns that split it."""
+
+    def __init__(self, model: Model, region: Region) -> None:
+        self.model, self.region, self._bounds = model, region, bounds.declared(model)
+        nothing = Linear.of(np.empty(0))
+        self._split, self._above, self._below = nothing, nothing, nothing  # split = above - below
+
+    @property
+    def bounds(self) -> bounds.Bounds:
+        columns, known = self.model.columns, len(self._bounds.lower)
+        if known < len(columns):
+            self._bounds = bounds.Bounds(*map(np.append, self._bounds, (columns.lower[known:], columns.upper[known:])))
+        return self._bounds
+
+    def without_points(self, split: Coefficients) -> Coefficients:
+        """An entry whose range is a point is data."""
+        low, high = self.model.columns.lower[split.entry], self.model.columns.upper[split.entry]
+        return split.settling((low == high) & (self.region.local(split.entry) < 0), low)
+
+    def largest(self, origin: Origin, frame: Frame, split: Coefficients) -> Linear:
+        """Never below each row's largest value, and equal to it for the best choice of the columns that this adds."""
+        split = self.without_points(split)
+        linked = self.region.local(split.entry) >= 0
+        alone, columns = split.take(~linked), self.model.columns
+        each = self._on_box(
+            origin,
+            frame.take(alone.row),
+            alone.slope,
+            columns.lower[alone.entry],
+            columns.upper[alone.entry],
+            share=True,
+        )
+        value = split.nominal + each.sum_by(alone.row, frame.size)
+        return value + self._on_region(origin, frame, split.take(linked)) if linked.any() else value
+
+    def _on_region(self, origin: Origin, frame: Frame, split: Coefficients) -> Linear:
+        """For z in a box with A z + b in a cone K, the largest a.z is the least  b.y + max over the box of (a + A'y).z
+        for y in the dual cone of K."""
+        model, local = self.model, self.region.local(split.entry)
+        slices = self.region.slices(split.row, local)
+        copies, body = slices.set, slices.set.body
+        inner = frame.take(slices.row_owner)
+        dual = model.variable("multiplier", origin, inner, np.where(copies.kind == NOT_NEGATIVE, 0, -np.inf))
+        rows, starts = copies.cones(SECOND_ORDER)
+        if len(rows):
+            model.cones.append(
+                ConeRows(origin, inner.take(rows[starts[:-1]]), dual.take(rows), "second_order", starts, "dual_cone")
+            )
+        first = np.flatnonzero(copies.heads & (copies.kind == EXPONENTIAL))
+        u, v, w = (dual.take(first + k) for k in range(3))
+        model.require_cone("dual_cone", origin, inner.take(first), "exponential", u - v, -u, w)
+        width = len(copies.lower)
+        reduced = split.slope.sum_by(slices.place, width) + Linear.from_terms(
+            body.columns, dual.columns[body.rows], body.weights, width
+        )
+        each = self._on_box(origin, frame.take(slices.owner), reduced, copies.lower, copies.upper, share=False)
+        at_rest = (split.slope * self.region.rest[local]).sum_by(split.row, frame.size)
+        return (
+            at_rest
+            + (dual * body.constant).sum_by(slices.row_owner, frame.size)
+            + each.sum_by(slices.owner, frame.size)
+        )
+
+    def _on_box(
+        self, origin: Origin, frame: Frame, slope: Linear, low: np.ndarray, high: np.ndarray, *, share: bool
+    ) -> Linear:
+        """The largest  a * z  for z in [low, high] is  low * a + (high - low) * max(a, 0).
+
+        A slope of known sign needs no column. Where the range has no end, the slope must not lead that way.
+        """
+        rises, falls = slope.highest(*self.bounds) > 0, slope.lowest(*self.bounds) < 0
+        no_top, no_bottom = np.isinf(high), np.isinf(low)
+        for which, body, equal in (
+            (no_top & no_bottom, slope, True),
+            (no_top & ~no_bottom & rises, slope, False),
+            (no_bottom & ~no_top & falls, -slope, False),
+        ):
+            self.model.require("dual", origin, frame.take(which), body.take(which), equal=equal)
+        end = np.where(no_bottom | (~no_top & ~falls), high, low)
+        either = rises & falls & ~no_top & ~no_bottom & (high > low)
+        # Splitting holds a slope from both sides, which a convex term inside it could not bear.
+        shared = either & share & ~slope.reads(self.model.columns.role != DECISION)
+        own = either & ~shared
+        above = self.model.variable("above", origin, frame.take(own), 0)
+        self.model.require("dual", origin, frame.take(own), slope.take(own) - above)
+        positive = Linear.stack([above, self._positive_part(origin, frame.take(shared), slope.take(shared))])
+        rows = np.append(np.flatnonzero(own), np.flatnonzero(shared))
+        return slope * np.where(np.isinf(end), 0, end) + (positive * (high[rows] - low[rows])).sum_by(rows, len(slope))
+
+    def _positive_part(self, origin: Origin, frame: Frame, slope: Linear) -> Linear:
+        """a = above - below, both not negative. Every row wants both as small as can be, so all may share them."""
+        if not len(slope):
+            return slope
+        alike = np.isin(self._split.lengths, slope.lengths)
+        known = int(alike.sum())
+        twin, ratio = (part[known:] for part in Linear.stack([self._split.take(alike), slope]).twins())
+        new = twin == known + np.arange(len(slope))
+        fresh, inner = slope.take(new), frame.take(new)
+        above, below = (self.model.variable(label, origin, inner, 0) for label in ("above", "below"))
+        rows, shortened = running_sums(fresh, above - below)
+        self.model.require("split", origin, inner, rows, equal=True)
+        if shortened:
+            self.model.note(origin, "running_sums")
+        place = ragged.starts_of(np.append(np.ones(known, bool), new))[twin]
+        parts = [
+            Linear.stack([old.take(alike), added]).take(place)
+            for old, added in ((self._above, above), (self._below, below))
+        ]
+        self._split, self._above, self._below = map(
+            Linear.stack, zip((self._split, self._above, self._below), (fresh, above, below), strict=True)
+        )
+        return parts[0] * ratio.clip(min=0) - parts[1] * ratio.clip(max=0)

@@ -1,0 +1,65 @@
+"""Ranges as a fixed unit box."""
+
+import numpy as np
+
+from hedgespec.compiler.ir import ragged
+from hedgespec.compiler.ir.blocks import Range
+from hedgespec.compiler.ir.columns import UNCERTAIN
+from hedgespec.compiler.ir.linear import Linear
+from hedgespec.compiler.ir.model import Model
+from hedgespec.compiler.passes.curvature import pressed_atoms
+
+
+def open_unit_box(model: Model) -> None:
+    """Give a unit value v in [0, 1] to each range that the plan chooses, and to each plain one that a policy sees.
+
+    Policies are written in v. `prob` and `expected` still read the author's own values, so those stay until `unit_box`.
+    """
+    for chosen in model.ranges:
+        model.require("", chosen.origin, chosen.frame, chosen.low - chosen.high)
+    columns = model.columns
+    seen = np.unique(np.concatenate([np.empty(0, int), *(one.seen for one in model.adaptations if not one.exact)]))
+    width = columns.upper[seen] - columns.lower[seen]
+    plain = seen[np.isfinite(width) & (width > 0) & (model.region.local(seen) < 0) & (model.laws.law[seen] < 0)]
+    for block in list(columns.blocks) if len(plain) else ():
+        if len(own := plain[(plain >= block.start) & (plain < block.start + block.frame.size)]):
+            ends = Linear.of(columns.lower[own]), Linear.of(columns.upper[own])
+            model.ranges.append(Range(block.origin, block.frame.take(own - block.start), own, *ends))
+    for one in model.ranges:
+        one.unit = model.variable("unit", one.origin, one.frame, 0, 1, role=UNCERTAIN).columns
+
+
+def basis(model: Model, entries: np.ndarray) -> np.ndarray:
+    """What a policy that sees these uncertain columns is written in."""
+    found = entries.copy()
+    for one in model.ranges:
+        assert one.unit is not None
+        place = ragged.find(one.columns, entries)
+        found[place >= 0] = one.unit[place[place >= 0]]
+    return found
+
+
+def unit_box(model: Model) -> None:
+    """xi in [lo, hi]   becomes   xi = lo + (hi - lo) * v,  v in [0, 1],  lo <= hi.
+
+    Exact, and linear as long as a chosen xi is multiplied by data only.
+    """
+    products = [atoms for atoms, _ in pressed_atoms(model, "coefficient")] if model.ranges else []
+    for one in model.ranges:
+        assert one.unit is not None
+        width = one.high - one.low
+        if width.terms or one.low.terms:
+            model.note(one.origin, "unit_box")
+        model.substitute(one.columns, one.low + model.times_uncertain(one.origin, one.frame, width, one.unit))
+        for atoms in products:
+            place = ragged.find(one.columns, np.asarray(atoms.detail))
+            if atoms not in model.atoms or not (place >= 0).any():
+                continue
+            taken, place = model.claim(atoms, place >= 0), place[place >= 0]
+            if width.take(place).terms or one.low.take(place).terms:
+                complaint = f"multiplies {one.origin.path[1]}, whose range the plan chooses, by a variable in {taken.origin.text}"
+                raise taken.origin.refuse(complaint, "Multiply it by data only, or give it a range that is data.")
+            moving = model.times_uncertain(
+                taken.origin, taken.frame, taken.arguments * width.constant[place], one.unit[place]
+            )
+            model.substitute(taken.columns, taken.arguments * one.low.constant[place] + moving)
