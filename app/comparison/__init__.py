@@ -1,1 +1,29 @@
-"""What changed between two models, and what that did to the plan."""
+"""What changed between two models, what that did to the plan, and which change did it."""
+
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from hedgespec.comparison.records import Diff
+
+__all__ = ["diff"]
+
+
+def diff(
+    a: Any,
+    b: Any,
+    *,
+    model_only: bool = False,
+    attribute: bool = False,
+    settings: Mapping[str, object] | None = None,
+    pins: Any = None,
+    progress: Callable[[Any], None] | None = None,
+) -> "Diff":
+    """Compare two sides, each a spec or a result, in memory or as a path.
+
+    The answer has the fields of `diff --json`, prints as the command does, and has a `write(path)`.
+    `settings` and `pins` are those of --set and --fix, and go to each side that is a spec.
+    """
+    from hedgespec.comparison.comparing import Comparison
+
+    return Comparison(a, b, settings or {}, pins).run(model_only, attribute, progress)

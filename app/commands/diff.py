@@ -1,0 +1,80 @@
+"""diff."""
+
+from typing import Annotated
+
+import typer
+
+from hedgespec import inputs
+from hedgespec.commands.common import (
+    EXIT_CODES,
+    FixOption,
+    GapOption,
+    JsonOption,
+    MethodOption,
+    SetOption,
+    SolverOption,
+    ThreadsOption,
+    TimeLimitOption,
+    exit_with,
+    output_option,
+)
+from hedgespec.commands.progress import live_progress
+from hedgespec.commands.terminal import note, print_json, say
+from hedgespec.outputs import check_writable
+from hedgespec.schemas.errors import Problems
+
+SIDE = "A spec, with @variant if wanted, or a saved .json or .nc result."
+
+
+def diff(
+    a: Annotated[str, typer.Argument(metavar="A", help=SIDE)],
+    b: Annotated[str, typer.Argument(metavar="B", help=SIDE)],
+    output: Annotated[str | None, output_option("the comparison as .json, .html or .md")] = None,
+    model_only: Annotated[bool, typer.Option("--model-only", help="Compare the models, and solve neither.")] = False,
+    attribute: Annotated[
+        bool, typer.Option("--attribute", help="Solve once more for each change, to find its effect on the objective.")
+    ] = False,
+    settings: SetOption = None,
+    fix: FixOption = None,
+    solver: SolverOption = None,
+    method: MethodOption = None,
+    gap: GapOption = None,
+    time_limit: TimeLimitOption = None,
+    threads: ThreadsOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Show what changed in the model from A to B, and what that did to the plan.
+
+    --set, --fix and the solver's flags go to each side that is a spec.
+
+    Example: hedgespec diff battery_year battery_year@robust -o diff.html
+    """
+    from hedgespec.comparison import writing
+    from hedgespec.comparison.comparing import Comparison
+    from hedgespec.comparison.screen import screen
+
+    problems, read = Problems(), [a, b]
+    with problems.collect():
+        changed = inputs.settings_from(
+            settings, solver=solver, method=method, gap=gap, time_limit=time_limit, threads=threads
+        )
+        comparison = Comparison(a, b, changed, inputs.pins_for(list(fix or ())))
+        read += [file for document in comparison.documents() for file in inputs.files_read(document)]
+    if output is not None:
+        with problems.collect():
+            check_writable(output, writing.SUFFIXES, read)
+    problems.raise_any()
+    with live_progress() as progress:
+        report = comparison.run(model_only, attribute, progress)
+    try:
+        if output is not None:
+            report.write(output)
+            note(f"Wrote {output}")
+    finally:  # a full disk should not also cost the answer
+        if not as_json:
+            for line, heading in screen(report):
+                say(line, "bold" if heading else "")
+    if as_json:
+        print_json(writing.to_json(report))
+    if report.results:
+        exit_with(max(report.results.status.values(), key=EXIT_CODES.__getitem__))

@@ -1,0 +1,106 @@
+"""The comparison from end to end."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any
+
+from hedgespec.comparison.changes import compare_models
+from hedgespec.comparison.plans import compare_compiled, compare_plans
+from hedgespec.comparison.records import Diff, Pair, pair
+from hedgespec.comparison.sides import Side, name_of, opened
+from hedgespec.compiler.front.document import Document
+from hedgespec.schemas.errors import Problems, refusal
+from hedgespec.schemas.result import Result
+
+Report = Callable[[Any], None]  # takes a text, or a solver's progress
+
+
+class Comparison:
+    """Two sides, read and checked. Nothing is solved until `run`."""
+
+    def __init__(self, a: Any, b: Any, settings: Mapping[str, object], pins: Any = None) -> None:
+        self.progress: Report = lambda news: None
+        self.given: list[tuple[str, Result | Document]] = []
+        self.pins = pins
+        problems = Problems()
+        for given in (a, b):
+            with problems.collect():
+                side = opened(given, settings)
+                self.given.append((name_of(given, side), side))
+        problems.raise_any()
+        if (pins or any(not key.startswith("solver.") for key in settings)) and not self.documents():
+            raise refusal(
+                "--set and --fix cannot change a saved result, and both sides are saved.", "Give a spec instead."
+            )
+
+    def documents(self) -> list[Document]:
+        return [side for _, side in self.given if isinstance(side, Document)]
+
+    def run(self, model_only: bool, attribute: bool, progress: Report | None = None) -> Diff:
+        self.progress = progress or self.progress
+        if model_only and attribute:
+            raise refusal("--attribute needs the solves that --model-only skips.", "Leave out one of the two.")
+        a, b = self._sides(model_only)
+        found = compare_models(a.result, b.result)
+        report = Diff(
+            names={"a": a.name or "A", "b": b.name or "B"},
+            sense={"a": a.result.sense, "b": b.result.sense},
+            unit=b.result.unit if a.result.unit == b.result.unit else "",
+            model=list(found.model.values()),
+            labels=found.labels,
+            solver=found.solver,
+        )
+        report._sides = [a, b]
+        if a.result.model and b.result.model:
+            report.compiled = compare_compiled(a.result.model, b.result.model)
+        if not model_only:
+            report.objective = Pair(**pair(a.result.objective, b.result.objective))
+            report.results = compare_plans(a.result, b.result)
+            report.notes = _cautions(report, a.result, b.result)
+        if attribute:
+            from hedgespec.comparison import attribution
+
+            report.attribution = attribution.attribute(a, b, list(found.model), self._solve)
+        return report
+
+    def _sides(self, model_only: bool) -> list[Side]:
+        """Both specs are checked before either is solved, so that a slip in B costs no solve of A."""
+        if not self.documents():
+            return [Side(name, side) for name, side in self.given if isinstance(side, Result)]
+        from hedgespec import engine
+
+        problems, sides = Problems(), []
+        for name, given in self.given:
+            with problems.collect():
+                if isinstance(given, Document):
+                    sides.append(Side(name, engine.describe_document(given), given))
+                else:
+                    sides.append(Side(name, given))
+        problems.raise_any()
+        for side in sides:
+            if side.document and not model_only:
+                side.result = self._solve(side.document, side.name)
+        return sides
+
+    def _solve(self, document: Document, name: str) -> Result:
+        from hedgespec import engine
+
+        self.progress(f"{name}: compiling")
+        return engine.solve_document(
+            document, self.pins, lambda news: self.progress(replace(news, stage=f"{name}: {news.stage}"))
+        )
+
+
+def _cautions(report: Diff, a: Result, b: Result) -> list[str]:
+    notes = []
+    if a.sense != b.sense:
+        notes.append(f"The objectives have different senses: {a.sense or 'none'} in A, {b.sense or 'none'} in B.")
+    if a.unit != b.unit and a.unit and b.unit:
+        notes.append(f"The objectives have different units, {a.unit} and {b.unit}. Nothing is converted.")
+    gaps = [
+        abs(side.objective - side.bound) for side in (a, b) if side.objective is not None and side.bound is not None
+    ]
+    change = abs(report.objective.change or 0)
+    if 1e-9 * max(1, abs(a.objective or 0)) < change <= max(gaps, default=0):
+        notes.append("The change in the objective is within the solver's gap, so it may be none. Try a smaller --gap.")
+    return notes

@@ -1,0 +1,150 @@
+"""The page of a comparison: its tables, and a chart of both sides for each array that moved."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+
+from hedgespec.comparison import arrays, story
+from hedgespec.comparison.arrays import Labelled, identity
+from hedgespec.comparison.plans import FEW, TOLERANCE
+from hedgespec.comparison.records import Diff
+from hedgespec.comparison.sides import Side
+from hedgespec.comparison.values import Cells, values
+from hedgespec.comparison.wording import amount, listed, signed
+from hedgespec.reports.arranging import Arranger
+from hedgespec.reports.kit import Axis, Block, Card, Cards, Chart, Paragraph, Section, Series, Table, page
+from hedgespec.results.arrays import kind_of_set
+from hedgespec.schemas.result import Array, Label, Result
+
+MOST_CHARTS = 12  # in one section
+HOMES = {  # the section of the page for each of the story's tables; the others tell of the plan
+    "Model": "What changed",
+    "Labels": "What changed",
+    "Solver settings": "What changed",
+    "What caused the change": "Objective",
+    "Objective terms": "Objective",
+    "Binding rows": "Rules",
+    "Compiled": "Compiled model",
+    "Rewrites": "Compiled model",
+}
+
+Pairs = Mapping[str, tuple[Labelled, Labelled]]
+
+
+def to_page(diff: Diff, sides: Sequence[Side]) -> str:
+    a, b = (side.result for side in sides)
+    blocks: dict[str, list[Block]] = {
+        name: [] for name in ("What changed", "Objective", "Plan", "Rules", "Compiled model")
+    }
+    blocks["Objective"] += _bars(diff)
+    for table in story.story(diff):
+        blocks[HOMES.get(table.title, "Plan")] += _table(table)
+    overlay = Overlay(a, b)
+    blocks["What changed"] += overlay.charts(_changed_data(diff, a, b))
+    if diff.results:
+        blocks["Plan"] += overlay.charts(_moved([each.name for each in diff.results.moves], a, b, "variables"))
+        blocks["Expressions"] = overlay.charts(_moved(b.expressions, a, b, "expressions"))
+        blocks["Prices"] = overlay.charts(_moved(b.duals, a, b, "duals"))
+    sections = [Section("", _headline(diff)), *(Section(title, found) for title, found in blocks.items())]
+    return page(f"{diff.names['a']} against {diff.names['b']}", sections, "What changes on going from A to B.")
+
+
+def _headline(diff: Diff) -> list[Block]:
+    cards = (
+        [Card(name, value, diff.unit * (value != "-"), note) for name, value, note in story.headline(diff)]
+        if diff.results
+        else []
+    )
+    cards[2:] = [replace(card, label="Change") for card in cards[2:]]
+    names = Paragraph(f"A is {diff.names['a']}, and B is {diff.names['b']}. Neither is solved.")
+    return [Cards(cards) if cards else names, *(Paragraph(note, "caution") for note in diff.notes)]
+
+
+def _table(section: story.Section) -> list[Block]:
+    rows = [[cell.replace("\nmost", "; most") for cell in row] for row in section.rows]
+    formulas = [1] if section.header == ["Change"] else []
+    if formulas:  # a row for each version of a long formula
+        rows = [[path * (not place), line] for path, text in rows for place, line in enumerate(text.split("\n"))]
+    table = Table(
+        ["", *section.header], rows, section.title, section.numeric, formulas, folded=section.title == "Labels"
+    )
+    return [*([table] if rows else []), *map(Paragraph, section.remarks)]
+
+
+def _bars(diff: Diff) -> list[Block]:
+    def bars(title: str, parts: list[tuple[str, float | None]]) -> list[Block]:
+        if diff.objective.change is None or len(parts) < 2:
+            return []
+        labels = Axis("", [f"{count}. {name[:70]}" for count, (name, _) in enumerate(parts, 1)])
+        series = Series("change", [0 if amount(value) == "0" else value for _, value in parts], "bar")
+        return [Chart(f"{title}: {signed(diff.objective.change)} in all", labels, [series], diff.unit, horizontal=True)]
+
+    found = bars(
+        "The change by term", [(term.name, term.change) for term in diff.results.terms] if diff.results else []
+    )
+    if diff.attribution and len(diff.attribution.effects) > 1:
+        causes = [(listed(each.paths, 2), each.effect) for each in diff.attribution.effects]
+        found += bars("The change by cause", [*causes, ("interaction", diff.attribution.interaction)])
+    return found
+
+
+def _changed_data(diff: Diff, a: Result, b: Result) -> Pairs:
+    names = [change.entries.name for change in diff.model if change.entries]
+    both = {name: (values(name, a, Cells({}, [])), values(name, b, Cells({}, []))) for name in names}
+    return {name: (left.numbers, right.numbers) for name, (left, right) in both.items() if left and right}
+
+
+def _moved(names: Iterable[str], a: Result, b: Result, kind: str) -> Pairs:
+    left, right = getattr(a, kind), getattr(b, kind)
+    both = {name: (Labelled.of(left[name], a), Labelled.of(right[name], b)) for name in names if name in left}
+    moves = {name: arrays.moves(name, *pair, TOLERANCE) for name, pair in both.items()}
+    return {name: both[name] for name, each in moves.items() if each.changed or each.only_a or each.only_b}
+
+
+class Overlay:
+    """Draws both sides on the members of either. Where a side lacks one, its line has a gap."""
+
+    def __init__(self, a: Result, b: Result) -> None:
+        self.sets = {name: _union(a, b, name) for name in a.sets.keys() & b.sets.keys()}
+        self.arranger = Arranger(b.model_copy(update={"sets": self.sets}))
+
+    def charts(self, pairs: Pairs) -> list[Block]:
+        drawn = [name for name, (a, b) in pairs.items() if a.sets == b.sets and self._is_worth_drawing(a, b)]
+        blocks: list[Block] = [self._chart(name, *pairs[name]) for name in drawn[:MOST_CHARTS]]
+        return blocks + [Paragraph(f"Not drawn, for room: {', '.join(drawn[MOST_CHARTS:])}.")] * (
+            len(drawn) > MOST_CHARTS
+        )
+
+    def _is_worth_drawing(self, a: Labelled, b: Labelled) -> bool:
+        return bool(a.dims) and max(a.values.size, b.values.size) > FEW // 2 and a.mean() is not None
+
+    def _chart(self, name: str, a: Labelled, b: Labelled) -> Chart:
+        left, right = (self.arranger.lay(self._spread(side)) for side in (a, b))
+        style: Literal["line", "bar", "points"] = (
+            "line" if right.ordered else "bar" if len(right.x.labels) <= 60 else "points"
+        )
+        series = [
+            Series("A", left.values, style, dashed=right.ordered, colour=8),
+            Series("B", right.values, style, colour=0),
+        ]
+        return Chart(name, right.x, series, b.unit, right.cut, right.choices)
+
+    def _spread(self, array: Labelled) -> Array:
+        places = [{identity(member): place for place, member in enumerate(self.sets[name])} for name in array.sets]
+        data = np.full([len(each) for each in places], np.nan)
+        taken = [
+            np.array([each[identity(m)] for m in own], int) for each, own in zip(places, array.members, strict=True)
+        ]
+        data[np.ix_(*taken)] = array.values
+        return Array(dims=array.dims, sets=array.sets, data=data)
+
+
+def _union(a: Result, b: Result, name: str) -> list[Label]:
+    members = {identity(member): member for member in (*b.sets[name], *a.sets[name])}
+    members |= {identity(member): member for member in b.sets[name]}
+    kinds = {kind_of_set(side, name) for side in (a, b)}
+    if len(members) == len(b.sets[name]) or kinds not in ({"integer"}, {"time"}):
+        return list(members.values())
+    return [members[key] for key in sorted(members, key=int if kinds == {"integer"} else str)]

@@ -1,0 +1,182 @@
+"""A comparison as a few titled tables, the same in the terminal, the page and Markdown."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+from hedgespec.comparison.records import Attribution, Binding, Change, Compiled, Diff, Moves, Plans, Quantity
+from hedgespec.comparison.wording import MARKS, amount, described, entry, listed, signed
+from hedgespec.results.wording import members, row_name
+from hedgespec.schemas.result import Step
+
+
+@dataclass
+class Section:
+    title: str
+    header: list[str]  # of the columns after the first, which has the title over it
+    rows: list[list[str]]
+    numeric: range = range(0)  # the columns that hold numbers
+    remarks: list[str] = field(default_factory=list)
+    whole: bool = False  # whether it is never cut to fit a screen
+
+
+def story(diff: Diff, width: int | None = None) -> list[Section]:
+    """With a `width`, for a screen: many changes are gathered by kind, and what did not move is left out."""
+    sections = [_model(diff, width)]
+    if not width:
+        sections.append(Section("Labels", ["Change"], _change_rows(diff.labels, None)))
+    sections.append(Section("Solver settings", ["Change"], _change_rows(diff.solver, width)))
+    if diff.compiled:
+        sections += _compiled(diff.compiled)
+    if diff.results:
+        sections += _plans(diff.results, everything=not width)
+    if diff.attribution:
+        sections.append(_attribution(diff.attribution, diff))
+    return [section for section in sections if section.rows or section.remarks]
+
+
+def headline(diff: Diff) -> list[list[str]]:
+    rows = []
+    for side, value in (("a", diff.objective.a), ("b", diff.objective.b)):
+        rows.append([f"{side.upper()}  {diff.names[side]}"])
+        if diff.results:
+            rows[-1] += [amount(value, 8), f"{diff.results.status[side]}, {diff.results.exactness[side]}"]
+    if (change := diff.objective.change) is not None:
+        better = {"minimize": change < 0, "maximize": change > 0}.get(diff.sense["b"] or "")
+        judged = change and better is not None and diff.sense["a"] == diff.sense["b"] and amount(change) != "0"
+        share = f"{abs(change / diff.objective.a):.2%} " if diff.objective.a else ""
+        verdict = f"B is {share}{'better' if better else 'worse'}" if judged else ""
+        rows.append(["Change" + (f", {diff.unit}" if diff.unit else ""), signed(change, 8), verdict])
+    return rows
+
+
+def _model(diff: Diff, width: int | None) -> Section:
+    if not diff.model:
+        labels = f" Only labels differ: {listed([each.path for each in diff.labels], 3)}." if diff.labels else ""
+        return Section("Model", [], [], remarks=["The two models mean the same." + labels])
+    if not width or len(diff.model) <= 8:
+        return Section("Model", ["Change"], _change_rows(diff.model, width))
+    gathered: dict[str, list[str]] = {}
+    rest = []
+    for change in diff.model:
+        section, _, name = change.path.partition(".")
+        if isinstance(change.a or change.b or {}, dict) and change.change != "changed" and name:
+            gathered.setdefault(f"{MARKS[change.change]} {section}", []).append(name)
+        else:
+            rest.append(change)
+    rows = [
+        [kind, f"{len(names)}: {', '.join(names)}" if len(names) > 3 else ", ".join(names)]
+        for kind, names in gathered.items()
+    ]
+    return Section("Model", ["Change"], rows + _change_rows(rest, width))
+
+
+def _change_rows(changes: list[Change], width: int | None) -> list[list[str]]:
+    room = width and width - 6 - max((len(change.path) for change in changes), default=0)
+    return [[f"{MARKS[change.change]} {change.path}", "\n".join(described(change, room))] for change in changes]
+
+
+def _compiled(compiled: Compiled) -> list[Section]:
+    sizes = [key for key, size in compiled.size.items() if size.a or size.b]
+    rows = [
+        [
+            side.upper(),
+            *(amount(getattr(compiled.size[key], side)) for key in sizes),
+            compiled.kind[side],
+            compiled.exactness[side],
+        ]
+        for side in "ab"
+    ]
+    rewrites = _rewrites("+", compiled.only_b) + _rewrites("-", compiled.only_a)
+    return [
+        Section("Compiled", [*sizes, "class", "exactness"], rows, range(1, len(sizes) + 1), whole=True),
+        Section("Rewrites", ["Of"], rewrites),
+    ]
+
+
+def _rewrites(mark: str, steps: list[Step]) -> list[list[str]]:
+    paths: dict[str, dict[str, None]] = {}
+    for step in sorted(steps, key=lambda step: step.exactness == "exact"):
+        name = f"{mark} {step.rewrite.replace('_', ' ')} ({step.exactness})"
+        paths.setdefault(name, {})[step.path.partition(".")[2] if step.path.count(".") else step.path] = None
+    return [[name, ", ".join(where)] for name, where in paths.items()]
+
+
+def _quantities(title: str, quantities: Iterable[Quantity], everything: bool, units: bool = True) -> Section:
+    def moved(each: Quantity) -> bool:
+        return amount(each.a) != amount(each.b)
+
+    shown = [each for each in quantities if (everything or moved(each)) and (each.a, each.b) != (None, None)]
+    rows = [
+        [entry(each), amount(each.a), amount(each.b), signed(each.change) if moved(each) else "0", each.unit * units]
+        for each in shown
+    ]
+    return Section(title, ["A", "B", "Change", ""], rows, range(1, 4))
+
+
+def _plans(plans: Plans, everything: bool) -> list[Section]:
+    terms = sorted(plans.terms, key=lambda term: -abs(term.change or 0))
+    sections = [
+        _quantities("Objective terms", terms, True, units=False),
+        _quantities("Sizes", plans.sizes, everything),
+        _quantities("Worst probabilities", plans.probabilities if everything else [], everything),
+        _quantities("Other named values", plans.expressions, everything),
+        Section("Largest moves", ["A", "B", "Change", "Entries moved"], list(map(_move, plans.moves)), range(1, 4)),
+        Section("Binding rows", ["A", "B", "Became"], list(map(_binding, _by_turnover(plans.binding))), range(1, 3)),
+    ]
+    for side, rows in plans.conflict.items():
+        sections.append(Section(f"Conflict in {side.upper()}", [], [[row_name(row)] for row in rows]))
+    for side, message in plans.messages.items():
+        sections.append(Section(f"No plan in {side.upper()}", [], [], remarks=[message]))
+    return sections
+
+
+def _move(moves: Moves) -> list[str]:
+    """Where no entry that both sides have moved, the means speak for the rest."""
+    count = f"{moves.changed:,} of {moves.shared:,}" + (" in both" if moves.only_a or moves.only_b else "")
+    name, shown = (
+        (entry(moves.largest[0]), moves.largest[0]) if moves.largest else (f"mean of {moves.name}", moves.mean)
+    )
+    name += f", {moves.unit}" if moves.unit else ""
+    return [name, amount(shown.a), amount(shown.b), signed(shown.change), count if moves.shared else "none in both"]
+
+
+def _by_turnover(rules: list[Binding]) -> list[Binding]:
+    """First the rules that began or ceased to bind at all, then those with the most rows that changed."""
+
+    def rank(rule: Binding) -> tuple[bool, bool, int]:
+        both = rule.a is not None and rule.b is not None
+        return not both, bool(rule.a) == bool(rule.b), -(rule.became_binding + rule.became_slack)
+
+    return sorted(rules, key=rank)
+
+
+def _binding(rule: Binding) -> list[str]:
+    def became(word: str, count: int, first: dict | None) -> list[str]:
+        where = f" at {members(first)}" if count == 1 and first else f" in {count:,} rows" if count > 1 else ""
+        return [word + where] if count else []
+
+    words = became("binding", rule.became_binding, rule.first_binding) + became(
+        "slack", rule.became_slack, rule.first_slack
+    )
+    lone = "only in A" if rule.b is None else "only in B" if rule.a is None else "other rows"
+    return [rule.name, amount(rule.a), amount(rule.b), "; ".join(words) or f"({lone})"]
+
+
+def _attribution(attribution: Attribution, diff: Diff) -> Section:
+    rows = []
+    for each in attribution.effects:
+        known = each.status if each.objective is None else amount(each.objective, 8)
+        rows.append([listed(each.paths, 12), signed(each.effect), known])
+    unknown = any(each.effect is None for each in attribution.effects)
+    if attribution.interaction is not None:
+        rest = "interaction, and the changes with no plan alone" if unknown else "interaction"
+        rows += [
+            [rest, signed(attribution.interaction), ""],
+            ["all together", signed(diff.objective.change), amount(diff.objective.b, 8)],
+        ]
+    remarks = ["Each line changes A in that one way. Changes on one line cannot stand apart."]
+    if attribution.tolerance > 1e-6 * max(1, abs(diff.objective.change or 0)):
+        remarks.append(f"The solver's gap leaves each effect open by up to {amount(attribution.tolerance, 2)}.")
+    if attribution.unused:
+        remarks.append(f"Read by no rule, so without effect: {listed(attribution.unused, 6)}.")
+    return Section("What caused the change", ["Effect", "Objective"], rows, range(1, 3), remarks, whole=True)
