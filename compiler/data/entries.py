@@ -45,7 +45,7 @@ class _Reader:
         self.request, self.axes, self.note = request, axes, note
         self.shape = tuple(len(axis.set) for axis in axes)
         self.strides = [math.prod(self.shape[axis + 1 :]) for axis in range(len(axes))]
-        self.hint = ""
+        self.hints: list[str] = []  # what may explain an entry with no row
         self.layout = layout = Layout(request, axes)
         members = None if layout.across is None else layout.count_members
         self.table, found, rows = read_body(source, request, layout.wanted, note, members, layout.is_entry)
@@ -143,7 +143,7 @@ class _Reader:
             used, steps = np.flatnonzero(steps >= 0), steps[steps >= 0]
         if pair := timeline.repeated(used):
             raise self._twice(table, lines.at[pair[0]], lines.at[pair[1]], timed=True)
-        self.hint = timeline.hint()
+        self.hints += timeline.hints()
         self._note_skipped(table, columns[0], np.delete(lines.at, used), axis)
         lines.keep(used)
         lines.flat += steps * self.strides[axis]
@@ -167,6 +167,8 @@ class _Reader:
             examples = listing(table.text(column).gather(rows[:1000]).unique(maintain_order=True), 3)
             what = counted(len(rows), "row" if table is self.table else "column")
             self.note(f"{table.title}: skipped {what} for members that {self.axes[axis].set.name} lacks ({examples}).")
+            if axis != self.layout.timed:
+                self.hints.append(f"it has {examples}, which {self.axes[axis].set.name} lacks")
 
     def values(self, lookup: IndexSet | None) -> np.ndarray:
         rows, columns = self.rows, self.columns
@@ -233,7 +235,7 @@ class _Reader:
             position = np.unravel_index(flat, self.shape)[across]
             if position * self.strides[across] not in self.columns.flat:
                 return f"{table.title} has no column {self.axes[across].set.labels(np.array([position]))[0]}", None
-        return f"{table.title} has no row for it{self.hint}", None
+        return f"{table.title} has no row for it" + (f" ({'; '.join(self.hints)})" if self.hints else ""), None
 
 
 def _repeat(flat: np.ndarray) -> tuple[int, int] | None:

@@ -21,9 +21,10 @@ from hedgespec.schemas.limits import SET_SIZE
 def read_members(source: Source, request: Request, cyclic: bool, note: Note) -> IndexSet:
     name = request.name
     column = request.column if request.column is not None else request.keys.get(name)
-    by_time = bool(request.time_columns) and (column is None or [column] == request.time_columns)
+    times = request.time_columns
+    by_time = bool(times) and (column is None or [column] == times or ("time" in request.own and column in times))
     if by_time:
-        wanted = [Wanted((column,), "It is named in `time`.") for column in request.time_columns]
+        wanted = [Wanted((column,), "It is named in `time`.") for column in times]
     else:
         wanted = [Wanted(spellings(name) if column is None else (column,), "Name the right one in `column`.")]
     table, columns, rows = read_body(source, request, wanted, note)

@@ -114,14 +114,14 @@ class Timeline:
             raise self.stamps.fault(self.order[rows[at]], why, remedy)
         return self.order[rows], order[steps]
 
-    def hint(self) -> str:
+    def hints(self) -> list[str]:
         """What may explain a step with no row."""
-        if not len(self.instants):
-            return ""
+        if not len(self.instants) or not len(self.over):
+            return []
         if self.spacing and not self.stamps.request.resample and not self.spacing.fits(self.ends - self.starts).any():
-            return f' (its rows are {self.spacing} apart, and resample = "hold" would repeat them)'
+            return [f'its rows are {self.spacing} apart, and resample = "hold" would repeat them']
         first, last = (self.stamps.texts[int(at)] for at in (self.instants.argmin(), self.instants.argmax()))
-        return f" (its times run from {first} to {last})"
+        return [f"its times run from {first} to {last}"]
 
     def _member(self, step: int) -> str:
         return f"{self.over.name} = {self.over.labels(np.array([step]))[0]}"

@@ -81,6 +81,10 @@ class Stamps:
             why = f"which is not a time in the format {self.request.format!r}"
             return self.fault(place, why, "Correct the cell, or `format`.")
         remedy = 'Correct the cell, or say how times are written, as in format = "%d.%m.%Y %H:%M".'
+        if re.fullmatch(r"[2-6][0-9]{4}([.,][0-9]+)?", self.texts[place]):
+            remedy = (
+                "It looks like a spreadsheet's count of days. Format the column as a date, and save the file again."
+            )
         return self.fault(place, "which cannot be read as a time", remedy)
 
     def without_fillers(self, zone: str | None, note: Note) -> tuple["Stamps", np.ndarray]:
