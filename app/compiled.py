@@ -15,6 +15,7 @@ from hedgespec.compiler.lowering import labels
 from hedgespec.compiler.lowering.arrays import Lowered
 from hedgespec.compiler.passes.catalogue import REWRITES
 from hedgespec.compiler.program import Program
+from hedgespec.outputs import MATHS_SUFFIXES, atomic
 from hedgespec.schemas.errors import refusal
 from hedgespec.schemas.result import Exactness, Size, Step, Summary
 
@@ -105,6 +106,16 @@ class Compiled:
 
         with self.document.located():
             solving.load(self.program, self.settings)
+
+    def save(self, path: str | Path, explain: bool = False) -> None:
+        """The model, or its mathematics, as the suffix asks."""
+        with atomic(path) as temporary:
+            if temporary.suffix.lower() in MATHS_SUFFIXES:
+                from hedgespec.typeset import write_maths
+
+                write_maths(self, temporary, explain)
+            else:
+                self.write(temporary)
 
     def write(self, path: str | Path) -> None:
         """As .lp, .mps or .nc. The caller makes it atomic."""

@@ -48,7 +48,7 @@ def settings_from(
 
 
 def document_from(
-    spec: str | Path | dict[str, Any],
+    spec: "str | Path | dict[str, Any] | Document",
     assignments: Mapping[str, object] | Iterable[str] | None = None,
     *,
     data: Mapping[str, object] | None = None,

@@ -26,7 +26,7 @@ def to_fixed_point(facts: Facts, solve: Callable[[Values], Solved]) -> Result:
         )
 
     tried: list[Values] = [{name: facts.parameter(name) for name in facts.spec.iterate.update}]
-    history = []
+    history: list[dict[str, object]] = []
     while True:
         solved = solve(tried[-1] if history else {})
         result = solved.result

@@ -10,6 +10,15 @@ from pathlib import Path
 from hedgespec.schemas.errors import SpecError, refusal
 
 FOLDER = ""  # among `suffixes`: a folder will do
+MATHS_SUFFIXES = (".tex", ".md")
+MODEL_SUFFIXES = (".lp", ".mps", ".nc", *MATHS_SUFFIXES)
+
+
+def would_lose(path: str | Path, status: str) -> bool:
+    """A run that failed does not replace what an earlier one wrote."""
+    earlier = Path(path)
+    holds_something = bool(os.listdir(earlier)) if earlier.is_dir() else earlier.exists() and earlier.stat().st_size > 0
+    return holds_something and status in ("stopped", "unverified")
 
 
 def kind_of(path: str | Path) -> str:

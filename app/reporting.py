@@ -92,11 +92,9 @@ def solved(compiled: Compiled, answer: Answer) -> Solved:
     for bounds in answer.iterations:
         lower, upper = (float(sign * end) if np.isfinite(end) else None for end in bounds[:: int(sign)])
         result.iterations.append(Iteration(lower=lower, upper=upper))
-    if result.exactness != "exact" and any(step.exactness == "safe" for step in compiled.summary.steps):
-        what = "That there is no plan" if solution.status == "infeasible" else "The bound"
-        result.notes.append(
-            f"{what} holds for the safe rewrite only. The spec itself may allow {'one' if solution.status == 'infeasible' else 'better'}."
-        )
+    if any(step.exactness == "safe" for step in compiled.summary.steps):
+        what, more = ("That there is no plan", "one") if solution.status == "infeasible" else ("The bound", "better")
+        result.notes.append(f"{what} holds for the safe rewrite only. The spec itself may allow {more}.")
     if solution.status == "infeasible":
         _add_conflict(result, compiled, answer)
     if answer.x is None or solution.objective is None:
@@ -224,7 +222,7 @@ class _Reporter:
 
     def _objective_order(self) -> dict[int, int]:
         """The place of each call in the objective as it is read, through named expressions."""
-        names, order = self.facts.names, {}
+        names, order = self.facts.names, dict[int, int]()
 
         def read(tree: n.Node) -> None:
             for node in tree.walk():
@@ -265,12 +263,10 @@ class _Reporter:
         if not result.sense or result.objective is None or not (result.check and result.check.passed):
             return
         tree, written = trees["objective", result.sense], getattr(self.facts.spec.objective, result.sense)
-        while (
-            isinstance(tree, n.Entry)
-            and not tree.indices
-            and isinstance(trees.get(("expressions", tree.name, "value")), n.Sum)
-        ):
-            tree, written = trees["expressions", tree.name, "value"], self.facts.spec.expressions[tree.name].value
+        while isinstance(tree, n.Entry) and not tree.indices and tree.name in self.facts.spec.expressions:
+            if not isinstance(inner := trees["expressions", tree.name, "value"], n.Sum):
+                break
+            tree, written = inner, self.facts.spec.expressions[tree.name].value
         as_written = parse(written, ("objective",))
         if isinstance(as_written, n.Sum) and isinstance(tree, n.Sum) and len(tree.terms) <= MOST_TERMS:
             for term, text, sign in zip(tree.terms, as_written.terms, tree.signs, strict=True):

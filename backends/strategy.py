@@ -49,7 +49,7 @@ def _second_solve(first: Answer, session: Session) -> Answer:
             )
         if second.solution.interrupted or second.solution.status == "unbounded":
             break
-    note = f"The second solve ended as {second.solution.status}, so the plans of scenarios that have no weight are arbitrary."
+    note = f"The second solve ended as {second.solution.status}, so scenarios without weight have arbitrary plans."
     return replace(first, solution=replace(first.solution, interrupted=second.solution.interrupted), notes=(note,))
 
 

@@ -1,8 +1,6 @@
 """check, compile and solve."""
 
-import os
 from collections.abc import Collection, Iterable
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -10,7 +8,6 @@ import typer
 from hedgespec import inputs, results
 from hedgespec.commands import summaries
 from hedgespec.commands.common import (
-    EXIT_CODES,
     FixOption,
     GapOption,
     JsonOption,
@@ -28,16 +25,13 @@ from hedgespec.commands.common import (
 )
 from hedgespec.commands.progress import live_progress
 from hedgespec.commands.terminal import note, print_json, say
-from hedgespec.outputs import atomic, check_writable
+from hedgespec.outputs import MODEL_SUFFIXES, check_writable, would_lose
 from hedgespec.schemas.errors import Problems
 
 if TYPE_CHECKING:
     from hedgespec.compiler.front.document import Document
     from hedgespec.engine import Pins
     from hedgespec.schemas.result import Result
-
-MATHS_SUFFIXES = (".tex", ".md")
-MODEL_SUFFIXES = (".lp", ".mps", ".nc", *MATHS_SUFFIXES)
 
 
 def check(
@@ -111,13 +105,7 @@ def compile(
             compiled.load()
         if output is not None:
             progress(f"writing {output}")
-            with atomic(output) as temporary:
-                if temporary.suffix.lower() in MATHS_SUFFIXES:
-                    from hedgespec.typeset import write_maths
-
-                    write_maths(compiled, temporary, explain)
-                else:
-                    compiled.write(temporary)
+            compiled.save(output, explain)
     _print_notes(compiled.notes)
     explanation = None
     if explain:
@@ -207,9 +195,7 @@ def _prepare(
 
 
 def _save(result: "Result", output: str) -> None:
-    path = Path(output)
-    holds_something = bool(os.listdir(path)) if path.is_dir() else path.exists() and path.stat().st_size > 0
-    if holds_something and EXIT_CODES[result.status] == EXIT_CODES["stopped"]:
+    if would_lose(output, result.status):
         note(f"{output} is left as it was, since this run is {result.status}.")
         return
     with live_progress(f"writing {output}"):

@@ -9,8 +9,9 @@ import numpy as np
 
 from hedgespec.compiler.binding import entries, loops
 from hedgespec.compiler.binding.arithmetic import INF_ADVICE, finite, refuse, sound
-from hedgespec.compiler.binding.values import Value, merged
+from hedgespec.compiler.binding.values import Value, merged, taken
 from hedgespec.compiler.front.builtins import CALENDAR, ON_DATA
+from hedgespec.compiler.front.lint import indices_in
 from hedgespec.compiler.front.names import RANGE
 from hedgespec.compiler.ir import ragged, terms
 from hedgespec.compiler.ir.atoms import Atoms, Kind, Origin
@@ -32,6 +33,15 @@ def call(by: Evaluator, node: n.Call, frame: Frame) -> Value:
         return sound(by, node, frame, getattr(np, node.name)(*given), given)
     if node.name in CALENDAR:
         return _calendar(by, node, frame)
+    if node.loop and frame.size > 1 and not by.names.holds_measure(node):
+        # A loop is run once for all the rows that differ only in indices which it does not read.
+        read = indices_in(node)
+        if frame.indices.keys() - read:
+            cases, case = frame.only(index for index in frame.indices if index in read).distinct()
+            value = by.value(node, cases)
+            if isinstance(value, Linear):
+                value = terms.named(by.model, Origin.of(node), cases, value, np.bincount(case))
+            return taken(value, case)
     return _BUILTINS[node.name](by, node, frame)
 
 

@@ -8,7 +8,8 @@ import numpy as np
 
 from hedgespec.compiler.binding.values import Allow, Value, merged, taken
 from hedgespec.compiler.front.resolve_expression import complain
-from hedgespec.compiler.ir import ragged
+from hedgespec.compiler.ir import ragged, terms
+from hedgespec.compiler.ir.atoms import Origin
 from hedgespec.compiler.ir.frame import Frame, Members, flat_positions, shape_of
 from hedgespec.compiler.ir.linear import Linear
 from hedgespec.compiler.sets import Axis, IndexSet
@@ -185,7 +186,11 @@ def expression(by: Evaluator, name: str, at: np.ndarray) -> Value:
     place = ragged.find(known, at)
     if (place < 0).any():
         new = np.unique(at[place < 0])
-        fresh = by.value(by.names.trees["expressions", name, "value"], Frame.grid(by.facts.axes_of(name), new))
+        tree, frame = by.names.trees["expressions", name, "value"], Frame.grid(by.facts.axes_of(name), new)
+        fresh = by.value(tree, frame)
+        if isinstance(fresh, Linear):
+            reads = np.bincount(np.searchsorted(new, at[place < 0]), minlength=len(new))
+            fresh = terms.named(by.model, Origin(("expressions", name), tree), frame, fresh, reads)
         both = Linear.stack([Linear.of(values, len(known)), Linear.of(fresh, len(new))])
         known = np.concatenate([known, new])
         order = np.argsort(known, kind="stable")

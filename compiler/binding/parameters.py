@@ -86,9 +86,9 @@ class _Filler:
         seen = set()
         for key, item in enumerate(written) if isinstance(written, list) else written.items():
             with self.problems.collect():
-                position = key if isinstance(written, list) else _position_of(of, key)
+                position = key if isinstance(written, list) else _position_of(of, str(key))
                 if position < 0 or position in seen:
-                    remedy = did_you_mean(key, map(str, of.labels()[:1000])) + "Use each member at most once."
+                    remedy = did_you_mean(str(key), map(str, of.labels()[:1000])) + "Use each member at most once."
                     complaint = "twice" if position >= 0 else f"which is not a member of {of.name}"
                     raise refusal(f"{self.name} has a value for {key}, {complaint}.", remedy, (*path, key))
                 seen.add(position)

@@ -89,7 +89,7 @@ class Measures:
                 found = at_samples(model, rows, count).constant.reshape(-1, count).mean(axis=1)
                 if laws.laws[number].radius:
                     self.notes.append(
-                        f"{atoms.origin.name} has too many overlapping kinks to search, so it is checked at the samples only."
+                        f"{atoms.origin.name} has too many overlapping kinks, so it is checked at the samples only."
                     )
             elif found is None:
                 curved = model.columns.role[rows.columns] == VARYING_ATOM

@@ -42,7 +42,8 @@ class Reading:
         self.model = Model(stated.solve, laws=stated.laws, scenarios=stated.scenarios, region=rewritten.region)
         self.blocks = uncertain.declare(self.facts, self.model)
         self.readers = {name: column_reader(self.facts, block) for name, block in self.blocks.items()}
-        for name, values in {**plan.values, **plan.policies}.items():
+        decided: dict[str, Value] = {**plan.values, **plan.policies}
+        for name, values in decided.items():
             self.readers[name] = value_reader(self.facts, ("variables", name), values)
         self.by = Evaluator(self.facts, self.model, self.readers, Allow.ABSENT)
         self.measures = Measures(self.model, rewritten)

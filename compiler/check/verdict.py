@@ -119,7 +119,8 @@ class _Checker:
 
     def _chances(self) -> Iterator[Chance]:
         for stated in self.stated.chances:
-            assert stated.origin.node and (parts := chance_in(stated.origin.node))
+            parts = chance_in(self.facts.names.trees[*stated.origin.path, "rule"])
+            assert parts
             yield statements.chance(self.by, stated.origin, *parts, stated.frame, stated.method)
 
     def _rule(self, origin: Origin, links: list[tuple[Rows, statements.Sides]]) -> None:
@@ -132,7 +133,7 @@ class _Checker:
             excess = highest(self.model, body)
             if rows.equal:
                 excess, short = np.maximum(excess, other := highest(self.model, -body)), (excess, other)
-                if (side := self.stated.relaxed.get(written)) is not None and side.any():  # type: ignore[arg-type]
+                if (side := self.stated.relaxed.get(written)) is not None and side.any():
                     slack = np.where(side > 0, short[1], short[0]) * (side != 0)
                     verdict.cone_slack[name] = float(slack.max(initial=0)), bool((slack <= MET * size).all())
                     excess = np.where(side > 0, short[0], np.where(side < 0, short[1], excess))

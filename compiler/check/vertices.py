@@ -33,7 +33,7 @@ def corners(model: Model, most: int) -> np.ndarray:
 def excess_at_corners(
     binding: Binding, compiled: Model, plan: Plan, objective: float, slack: dict[Rows, np.ndarray]
 ) -> tuple[float, int]:
-    """The least relative amount by which some corner must break a rule or exceed `objective`; and how many were tried."""
+    """By what share some corner must break a rule or exceed `objective`; and how many were tried."""
     model = replace(binding.model, within=[], adaptations=[], penalties=[], relaxed={}).copy()
     stated = dict(zip(model.rows, binding.model.rows, strict=True))
     adapting = model.columns.role == ADAPTING

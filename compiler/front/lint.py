@@ -50,7 +50,7 @@ def refuse_what_cannot_be_right(names: Names, problems: Problems) -> None:
 def _needs(names: Names) -> dict[str, set[str]]:
     """What each declaration must read to be worked out. `initial` and the checks come later, so they may read it."""
     needs: dict[str, set[str]] = defaultdict(set)
-    for (section, name), over in names.over.items():  # type: ignore[misc]
+    for (section, name), over in names.over.items():
         if section in ("parameters", "expressions"):
             needs[str(name)] |= {binder.set for binder in over}
     for name, declared in names.spec.sets.items():
@@ -223,7 +223,7 @@ def unused(names: Names) -> list[Problem]:
             continue
         read |= {node.name for node in calls if isinstance(node, n.Call)}
     paths = [(section, name) for name, section in names.section.items() if name not in read]
-    tables = {declared.table for declared in (*spec.sets.values(), *spec.parameters.values())}
+    tables = {one.table for one in spec.sets.values()} | {one.table for one in spec.parameters.values()}
     paths += [("tables", name) for name in spec.tables if name not in tables]
     idle = [path for path in paths if path[0] not in ("expressions", "variables")]
     warnings = [Problem(f"{dotted(path)} is never used.", "Use it, or remove it.", path) for path in idle]

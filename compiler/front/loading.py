@@ -3,6 +3,7 @@
 import os
 import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -19,12 +20,17 @@ __all__ = ["Document", "load", "parse_setting"]
 
 
 def load(
-    spec: str | Path | Mapping[str, Any],
+    spec: str | Path | Mapping[str, Any] | Document,
     settings: Mapping[str, object] | None = None,
     data: Mapping[str, object] | None = None,
     variants: Sequence[str] = (),
 ) -> Document:
     """`spec` is a path or a shipped name, with `@variant,...` if wanted, or the spec itself as a dict."""
+    if isinstance(spec, Document):
+        if variants:
+            raise refusal("A spec that is loaded already takes no variants.", "Give its path, with the variants.")
+        changed = replace(spec, data={**spec.data, **(data or {})})
+        return changed.with_settings(settings or {}) if settings or data else spec
     if isinstance(spec, Mapping):
         tree = merged(written(spec, Origin(Source("<spec>", os.getcwd(), "dict"))), [])
         stem, chosen = "model", list[str]()

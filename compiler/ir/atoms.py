@@ -17,6 +17,7 @@ from hedgespec.schemas.errors import KeyPath, SpecError, dotted, refusal
 Kind = Literal[
     "max",  # of its arguments; min and abs are written with it
     "norm",
+    "named",  # its argument, which is long and is read many times
     "square",
     "product",  # of its two arguments
     "gate",  # a product whose first argument is one binary
@@ -147,6 +148,8 @@ class Atoms:
                 return ragged.largest(self.owner, arguments, len(self))
             case "norm":
                 return np.sqrt(ragged.total(self.owner, arguments**2, len(self)))
+            case "named":
+                return arguments
             case "square":
                 return arguments**2
             case "product" | "gate":

@@ -106,6 +106,8 @@ def _range(atoms: Atoms, bounds: Bounds) -> tuple[np.ndarray, np.ndarray]:
                 middle = (0.5 * atoms.arguments).sum_by(atoms.owner, len(atoms)).lowest(*bounds)
                 least = np.where(pair, np.maximum(least, middle), least)
             return least, atoms.evaluate(high)
+        case "named":
+            return low, high
         case "norm" | "square":
             return atoms.evaluate(np.clip(0, low, high)), atoms.evaluate(np.maximum(-low, high))
         case "product" | "gate":

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -35,7 +36,7 @@ class Frame:
         shape = shape_of(axes)
         if not axes:
             return Frame(1 if flat is None else len(flat))
-        positions = (
+        positions: Any = (
             np.indices(shape, np.int32).reshape(len(axes), -1) if flat is None else np.unravel_index(flat, shape)
         )
         indices = {axis.index: Members(axis.set, at) for axis, at in zip(axes, positions, strict=True)}
@@ -94,7 +95,7 @@ def size_of(axes: Sequence[Axis]) -> int:
 
 
 def flat_positions(positions: Sequence[np.ndarray], shape: Sequence[int], size: int) -> np.ndarray:
-    flat = np.zeros(size, np.int32 if math.prod(shape) < 2**31 else np.int64)
+    flat: np.ndarray = np.zeros(size, np.int32 if math.prod(shape) < 2**31 else np.int64)
     for at, length in zip(positions, shape, strict=True):
         flat *= length
         flat += at

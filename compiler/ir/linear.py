@@ -13,7 +13,7 @@ from hedgespec.schemas.limits import TERMS
 
 # Columns are added all the time, so every matrix is as wide as an index allows. Nothing here costs by the width.
 WIDTH = 2**31 - 2
-# What is left of terms that cancel to within this share of their sizes is rounding, and row scaling must not blow it up.
+# What is left of terms that cancel to within this share of their sizes is rounding, which scaling must not blow up.
 ROUNDING = 1e-13
 
 Numbers = np.ndarray | float

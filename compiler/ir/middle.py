@@ -32,7 +32,7 @@ def middle(model: Model) -> np.ndarray:
         target[:count], squares[:count] = point[region.entries] - region.rest[:count], 1.0
         scale = 1 / max(1e-9, np.max(np.nan_to_num(high - low, posinf=1.0)[region.entries])) ** 2
         program = replace(
-            region.set.program(-2 * scale * target), squares=scale * squares, offset=scale * target @ target
+            region.set.program(-2 * scale * target), squares=scale * squares, offset=float(scale * target @ target)
         )
         nearest = solved(program, model.solve)[:count] + region.rest[:count]
         # A quadratic solver lands close to a middle that is in the set, and not on it.

@@ -3,9 +3,12 @@
 import numpy as np
 
 from hedgespec.compiler.ir.atoms import Atoms, Origin
+from hedgespec.compiler.ir.columns import DECISION
 from hedgespec.compiler.ir.frame import Frame
 from hedgespec.compiler.ir.linear import Linear
 from hedgespec.compiler.ir.model import Model
+
+LONG, OFTEN = 16, 8
 
 
 def product(model: Model, origin: Origin, frame: Frame, a: Linear, b: Linear) -> Linear:
@@ -51,3 +54,15 @@ def lines_of(model: Model, curves: Atoms) -> Linear:
     new = (np.diff(owner, prepend=-1) != 0) | (np.abs(np.diff(slope, prepend=0)) > 1e-12 * np.abs(slope))
     lines = ((curves.argument(0).take(owner) - xs) * slope + ys) * sign[owner]
     return maximum(model, curves.origin, curves.frame, lines.take(new), owner[new]) * sign
+
+
+def named(model: Model, origin: Origin, frame: Frame, value: Linear, reads: np.ndarray) -> Linear:
+    """Rows that are long and are read often get a column each. Written out, a mean makes all that reads it dense."""
+    long = (value.lengths >= LONG) & (reads >= OFTEN)
+    if long.any():
+        read = value.columns
+        long &= value.count((model.columns.role[read] != DECISION) | model.columns.integer[read]) == 0
+    if not long.any():
+        return value
+    columns = model.define(Atoms.of("named", origin, frame.take(long), value.with_constant(0.0).take(long)))
+    return value.keep(~long[value.rows]) + columns.sum_by(np.flatnonzero(long), len(value))

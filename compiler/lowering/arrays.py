@@ -60,7 +60,7 @@ def lower(model: Model) -> Lowered:
     pinned = columns.lower == columns.upper
     blocks = [rows for stated in model.rows if (rows := _undecided(stated, pinned, columns.lower)).frame.size]
     kept = _kept(model, blocks)
-    whole, count = bool(kept.all()), np.count_nonzero(kept)
+    whole, count = bool(kept.all()), int(np.count_nonzero(kept))
     number = None if whole else (np.cumsum(kept) - 1).astype(np.int32)
     # A false row without variables gets a column that is 0, since solvers overlook an empty row.
     extra = int(any(not rows.body.lengths.all() for rows in blocks))
@@ -76,7 +76,7 @@ def lower(model: Model) -> Lowered:
     bodies = [placed(rows.body) for rows in blocks]
     if extra:
         bodies = [body + Linear.reading(np.where(body.lengths == 0, count, -1)) for body in bodies]
-    rows, matrix, row_lower, row_upper = _stacked(blocks, bodies, width)
+    places, matrix, row_lower, row_upper = _stacked(blocks, bodies, width)
     cones, families = [], []
     for block in model.cones:
         body, owner = placed(block.body), ragged.owners_of(np.diff(block.starts))
@@ -87,20 +87,15 @@ def lower(model: Model) -> Lowered:
 
     objective, squares = placed(model.objective), placed(model.squares)
     weights = np.append(objective.weights, squares.weights) if squares.terms else objective.weights
-    factor = (
-        1.0
-        if scaling.in_range(weights)
-        else float(scaling.factors(*scaling.extremes(np.zeros(len(weights), int), weights, 1))[0])
-    )
+    factor = scaling.common_factor(weights)
     cost, diagonal = np.zeros(width), np.zeros(width) if squares.terms else None
     cost[objective.columns] = objective.weights if factor == 1 else objective.weights * factor
     if diagonal is not None:
         diagonal[squares.columns] = squares.weights * factor
-    limits = map(per_column, (columns.lower, columns.upper, columns.integer))
-    program = Program(
-        cost, *limits, matrix, row_lower, row_upper, float(objective.constant[0]) * factor, diagonal, (*families,)
-    )  # type: ignore[call-arg, arg-type]
-    return Lowered(model, program, kept, rows, cones, factor)
+    low, high, integer = map(per_column, (columns.lower, columns.upper, columns.integer))
+    offset = float(objective.constant[0]) * factor
+    program = Program(cost, low, high, integer, matrix, row_lower, row_upper, offset, diagonal, tuple(families))
+    return Lowered(model, program, kept, places, cones, factor)
 
 
 def best_values(model: Model) -> np.ndarray:

@@ -26,7 +26,9 @@ SPARSEST = 16  # a block with fewer than one entry in this many is listed, and n
 class LinearPart(linopy.Model):
     """A linopy model that is not the whole model. It can be read, but not solved or written as if it were."""
 
-    __slots__ = ("lacks",)
+    def __init__(self, lacks: str) -> None:
+        super().__init__()
+        self.lacks = lacks
 
     def _refuse(self, *_: Any, **__: Any) -> NoReturn:
         raise refusal(
@@ -40,9 +42,7 @@ class LinearPart(linopy.Model):
 
 
 def labelled(lowered: Lowered, sign: float, lacks: str) -> linopy.Model:
-    model = LinearPart() if lacks else linopy.Model()
-    if lacks:
-        model.lacks = lacks
+    model = LinearPart(lacks) if lacks else linopy.Model()
     label = _add_variables(model, lowered)
     program, matrix = lowered.program, lowered.program.matrix
     # linopy has no constant in the objective, and no model without an objective. A column pinned to 1 gives it both.
@@ -94,7 +94,7 @@ def _add_variables(model: linopy.Model, lowered: Lowered) -> np.ndarray | None:
         integer = program.integer[start:end]
         if integer.any() and not integer.all():  # linopy has one type for a variable
             runs = np.flatnonzero(np.diff(integer, prepend=~integer[0], append=~integer[-1]))
-            parts = [(Frame(b - a), start + a) for a, b in itertools.pairwise(runs)]
+            parts = [(Frame(b - a), start + a) for a, b in itertools.pairwise(runs.tolist())]
         else:
             parts = [(frame, start)]
         for part, first in parts:

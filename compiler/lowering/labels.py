@@ -26,7 +26,7 @@ def placed_columns(lowered: Lowered) -> Iterator[tuple[Block, np.ndarray, int]]:
     start = 0
     for block in lowered.model.columns.blocks:
         kept = lowered.kept[block.start : block.start + block.frame.size]
-        if count := np.count_nonzero(kept):
+        if count := int(np.count_nonzero(kept)):
             yield block, kept, start
             start += count
 
@@ -129,9 +129,9 @@ def conflict_rows(
     ):
         block = placed.block
         found += [(public_name(block.origin), block.frame, row) for row in own[(own >= 0) & (own < block.frame.size)]]
-    number = np.flatnonzero(lowered.kept)
+    number = np.flatnonzero(lowered.kept).tolist()
     for key, columns, ends in (("min", lower, lowered.program.lower), ("max", upper, lowered.program.upper)):
-        for column in columns:
+        for column in columns.tolist():
             variable = lowered.model.columns.block_of(number[column])
             entry, pinned = number[column] - variable.start, binding.pinned.get(variable.name)
             by_pin = pinned is not None and np.isclose(pinned[entry], ends[column])

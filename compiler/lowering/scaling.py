@@ -27,3 +27,7 @@ def factors(low: np.ndarray, high: np.ndarray) -> np.ndarray:
         high > LARGE, centring, np.where(low < SMALL, np.maximum(1, np.minimum(centring, 1e6 / high)), 1.0)
     )
     return 2.0 ** np.round(np.log2(wanted))
+
+
+def common_factor(weights: np.ndarray) -> float:
+    return 1.0 if in_range(weights) else float(factors(*extremes(np.zeros(len(weights), int), weights, 1))[0])

@@ -14,6 +14,7 @@ from hedgespec.compiler.passes import (
     epigraphs,
     expectations,
     leftovers,
+    long_sums,
     piecewise,
     policies,
     products,
@@ -32,6 +33,7 @@ PIPELINE: tuple[Callable[[Model], None], ...] = (
     softening.open_limits,
     uncertainty_sets.uncertainty_sets,
     products.pinned_terms,
+    long_sums.long_sums,
     # Uncertainty, down to rows that must hold on a fixed set.
     leftovers.bare_objective,
     two_stage.two_stage_conditions,

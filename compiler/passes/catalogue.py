@@ -25,6 +25,7 @@ REWRITES = {
         "the slack is what the rule is broken by",
     ),
     "pinned": Rewrite("pinned variable", "a pinned variable in a nonlinear term is data", "it has only that value"),
+    "long_sum": Rewrite("long sum read often", "y == the sum, and y stands where it is read", "it only gets a name"),
     "uncertain_coefficient": Rewrite(
         "uncertain coefficient",
         "(a + sum b[k] u[k]) x = a x + sum (b[k] x) u[k]",

@@ -30,7 +30,7 @@ def by_moments(model: Model, chance: Chance, kind: str) -> None:
             record.exactness = "safe"
         unfit = ragged.marked(owner[risky & (~two_limits | (std.lengths > 0) | (kind == "normal"))], frame.size)
         if (unfit & (level.lengths > 0)).any():
-            remedy = "That needs two limits on each row, distribution any or unimodal, and a std that is data. Or give a number."
+            remedy = "That needs two limits on each row, distribution any or unimodal, and a std that is data."
             raise origin.refuse("has a probability that is a variable", remedy)
         chosen = ~unfit & ((rows > 1) | (level.lengths > 0))
 
@@ -39,7 +39,8 @@ def by_moments(model: Model, chance: Chance, kind: str) -> None:
         limit = np.where(two_limits, *MOST_RISK[kind][::-1])
         if (beyond := risky & (risk > limit + 1e-9)).any():
             k = int(np.argmax(beyond))
-            complaint = f"allows a probability of {1 - risk[k]:g}{frame.describe(owner[k])}, and the bound for {kind} holds from {1 - limit[k]:.4g}"
+            complaint = f"allows a probability of {1 - risk[k]:g}{frame.describe(owner[k])}"
+            complaint += f", and the bound for {kind} holds from {1 - limit[k]:.4g}"
             raise origin.refuse(complaint, "Ask for at least that, or give the variable that `min`.")
         if (risky & (risk <= 0)).any():
             raise origin.refuse(

@@ -64,7 +64,8 @@ def _refuse_outside_support(model: Model, entries: np.ndarray) -> None:
     if (wrong := outside | (variance > room * (1 + 1e-9) + 1e-18)).any():
         k = int(np.argmax(wrong))
         what = "samples" if laws.laws[laws.law[entries[k]]].kind == "samples" else "a mean and a std"
-        complaint = f"has {what} that its support, from {low[k]:g} to {high[k]:g}, cannot hold, at {model.columns.describe(entries[k])}"
+        complaint = f"has {what} that its support, from {low[k]:g} to {high[k]:g}, cannot hold"
+        complaint += f", at {model.columns.describe(entries[k])}"
         raise model.columns.block_of(entries[k]).origin.refuse(complaint, "Widen `min` and `max`, or correct the data.")
     for rows in model.within:
         _refuse_outside_rule(model, rows, entries)

@@ -42,7 +42,7 @@ def kinks_under_moments(model: Model, atoms: Atoms, body: Linear) -> Linear:
 
 
 def _scarf(model: Model, origin: Origin, frame: Frame, lines: Linear, owner: np.ndarray) -> Linear:
-    """E max(a, b) <= (E a + E b + norm(E(a - b), std(a - b))) / 2,  with equality for some distribution (Scarf 1958)."""
+    """E max(a, b) <= (E a + E b + norm(E(a - b), std(a - b))) / 2,  which some distribution reaches (Scarf 1958)."""
     both, gap = (
         coefficients(model, lines),
         coefficients(model, (lines * np.tile([1.0, -1.0], frame.size)).sum_by(owner, frame.size)),

@@ -19,7 +19,7 @@ def pinned_terms(model: Model) -> None:
         return
     columns = model.columns
     pinned = np.flatnonzero((columns.lower == columns.upper) & (columns.role == DECISION))
-    for atoms in model.pending("max", "norm", "square", "product", "piecewise") if len(pinned) else ():
+    for atoms in model.pending("named", "max", "norm", "square", "product", "piecewise") if len(pinned) else ():
         atoms.arguments = atoms.arguments.substitute(pinned, Linear.of(columns.lower[pinned]))
         is_product, known = atoms.kind == "product", atoms.arguments.lengths == 0
         if (simpler := atoms.any(known) if is_product else ~atoms.any(~known)).any():
@@ -42,7 +42,7 @@ def uncertain_coefficients(model: Model) -> None:
         row, adapting = entries_read(model, atoms.arguments, ADAPTING)
         if len(row):
             name = model.columns.block_of(adapting[0]).name
-            remedy = f"A variable that adapts may be multiplied by data only. Remove `adapts_to` from {name}, or the product."
+            remedy = f"It may be multiplied by data only. Remove `adapts_to` from {name}, or the product."
             raise atoms.origin.refuse(f"multiplies {name}, which adapts, in {atoms.origin.text}", remedy)
         if not (single := left != right).any():
             continue

@@ -9,7 +9,7 @@ def running_sums(sums: Linear, names: Linear) -> tuple[Linear, bool]:
     """Rows that say  sums == names,  and whether any was shortened.
 
     Where a sum goes on from a shorter one,   a[1] + ... + a[t] == y[t]   becomes   y[t-1] + a[t] == y[t].
-    That takes one equality from another, so it is exact. Sums that start at the same column are tried in order of length.
+    That takes one equality from another, so it is exact. Sums with one first column are tried in order of length.
     """
     rows = sums - names
     long = np.flatnonzero(sums.lengths > 1)

@@ -30,8 +30,8 @@ def two_stage_conditions(model: Model) -> None:
             )
         if len(one.seen) < size * one.frame.size:
             raise one.origin.refuse("leaves some uncertain entries out", f"{need} a variable adapts to all of them.")
-    for block in (*model.ranges, *model.chances):
-        raise block.origin.refuse("cannot go with an exact policy", f"{need} ranges are data, and there is no prob.")
+    for other in [one.origin for one in model.ranges] + [one.origin for one in model.chances]:
+        raise other.refuse("cannot go with an exact policy", f"{need} ranges are data, and there is no prob.")
     measures = [atoms for atoms, _ in pressed_atoms(model, "worst", "expected", *SCENARIO_MEASURES)]
     for k, atoms in enumerate(measures):
         direct = np.isin(atoms.columns, model.objective.columns).all()

@@ -57,7 +57,7 @@ def unit_box(model: Model) -> None:
                 continue
             taken, place = model.claim(atoms, place >= 0), place[place >= 0]
             if width.take(place).terms or one.low.take(place).terms:
-                complaint = f"multiplies {one.origin.path[1]}, whose range the plan chooses, by a variable in {taken.origin.text}"
+                complaint = f"multiplies {one.origin.path[1]}, whose range the plan chooses, by a variable"
                 raise taken.origin.refuse(complaint, "Multiply it by data only, or give it a range that is data.")
             moving = model.times_uncertain(
                 taken.origin, taken.frame, taken.arguments * width.constant[place], one.unit[place]

@@ -96,7 +96,7 @@ def _by_sample(model: Model, split: Coefficients, count: int) -> tuple[np.ndarra
 
 
 def _on_box(support: Support, origin: Origin, frame: Frame, split: Coefficients, tolls: Linear, count: int) -> Linear:
-    """A sample moves to an end of its range if a unit gains more than its toll. The gain is the same for all samples."""
+    """A sample moves to an end of its range if a unit gains more than its toll. That gain is alike for all."""
     model, (term, row, seen) = support.model, _by_sample(support.model, split, count)
     value, inner = split.slope.take(term) * seen, frame.take(split.row)
     for sign, ends in ((1.0, model.columns.upper[split.entry]), (-1.0, model.columns.lower[split.entry])):

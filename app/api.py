@@ -1,0 +1,168 @@
+"""The public functions. Arguments are named as the flags of the commands, and mean the same."""
+
+from __future__ import annotations
+
+import builtins
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from hedgespec import inputs, outputs, results
+from hedgespec.compiler.front.document import Document
+
+if TYPE_CHECKING:
+    import linopy
+    import xarray as xr
+
+    from hedgespec.comparison.records import Diff
+    from hedgespec.compiled import Compiled
+
+# A path or a shipped name, with @variant if wanted; a dict in the shape of the TOML; or what `load` returns.
+Spec = str | Path | dict[str, Any] | Document
+Values = Mapping[str, object] | None
+
+
+def load(spec: Spec, *, set: Values = None, data: Values = None) -> Document:
+    """Read a spec, to hand to the other functions.
+
+    `set` holds what --set takes, as {"eta": 0.95}. `data` holds pandas or xarray objects in place of files, by the
+    name of the parameter, set or table.
+    """
+    return inputs.document_from(spec, set, data=data)
+
+
+def check(spec: Spec, *, set: Values = None, data: Values = None) -> builtins.list[str]:
+    """Raise SpecError with every mistake in the spec and its data. Returns the warnings."""
+    from hedgespec import engine
+
+    return [str(warning) for warning in engine.check_document(load(spec, set=set, data=data)).warnings]
+
+
+class Model:
+    """A compiled spec."""
+
+    def __init__(self, compiled: Compiled) -> None:
+        self._compiled = compiled
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        """The fields of `compile --json`."""
+        return self._compiled.summary.model_dump()
+
+    @property
+    def linopy(self) -> linopy.Model:
+        """The labelled linopy model. Unless `complete`, it says what it lacks, and refuses to be solved or written."""
+        return self._compiled.linear
+
+    @property
+    def complete(self) -> bool:
+        """Whether `linopy` is the whole model: it is not where there are cones, or rows that C&CG has yet to add."""
+        return not self._compiled.lacks
+
+    def explain(self) -> str:
+        from hedgespec import typeset
+
+        return typeset.explain(self._compiled)
+
+    def write(self, path: str | Path, *, explain: bool = False) -> None:
+        """As .lp, .mps or .nc; or its mathematics as .tex or .md, with the counterpart if `explain`."""
+        outputs.check_writable(path, outputs.MODEL_SUFFIXES, inputs.files_read(self._compiled.document))
+        self._compiled.save(path, explain)
+
+    def __repr__(self) -> str:
+        size, lacks = self._compiled.summary, self._compiled.lacks
+        beside = f"; its linopy model lacks {lacks}" if lacks else ""
+        counts = f"{size.variables:,} variables, {size.constraints:,} constraints"
+        return f"<{self._compiled.document.name}: {size.kind}, {size.exactness}, {counts}{beside}>"
+
+
+def compile(
+    spec: Spec, *, set: Values = None, data: Values = None, fix: Any = None, method: str | None = None
+) -> Model:
+    from hedgespec import engine
+
+    document = inputs.document_from(spec, set, data=data, method=method)
+    return Model(engine.compile_document(document, inputs.pins_for(fix)))
+
+
+def solve(
+    spec: Spec,
+    *,
+    set: Values = None,
+    data: Values = None,
+    fix: Any = None,
+    output: str | Path | None = None,
+    solver: str | None = None,
+    method: str | None = None,
+    gap: float | None = None,
+    time_limit: float | None = None,
+    threads: int | None = None,
+    roll: str | None = None,
+    window: int | None = None,
+    keep: int | None = None,
+) -> xr.Dataset:
+    """Solve, and check the plan. Look at `.attrs["status"]`: a spec with no plan is an answer, and no error.
+
+    `fix` is a result, a path as --fix takes it, or a pair of a result and the names to pin.
+    """
+    from hedgespec import engine
+
+    flags: dict[str, Any] = {
+        "solver": solver,
+        "method": method,
+        "gap": gap,
+        "time_limit": time_limit,
+        "threads": threads,
+    }
+    document, pins = inputs.document_from(spec, set, data=data, **flags), inputs.pins_for(fix)
+    horizon = inputs.rolling_from(roll, window, keep)
+    if output is not None:
+        outputs.check_writable(output, results.SUFFIXES, inputs.files_read(document))
+    if horizon:
+        from hedgespec.studies import rolling
+
+        result = rolling.roll(document, *horizon, pins, None)
+    else:
+        result = engine.solve_document(document, pins)
+    if output is not None and not outputs.would_lose(output, result.status):
+        results.write_result(result, output)
+    return results.to_dataset(result)
+
+
+def diff(
+    a: Spec | xr.Dataset,
+    b: Spec | xr.Dataset,
+    *,
+    set: Values = None,
+    fix: Any = None,
+    model_only: bool = False,
+    attribute: bool = False,
+    **solver: Any,
+) -> Diff:
+    """Each side is a spec or a result. The answer has the fields of `diff --json`, prints as the command does, and
+    has a `write(path)`. Further arguments are the solver's, as for `solve`."""
+    from hedgespec import comparison
+
+    settings, pins = inputs.settings_from(set, **solver), inputs.pins_for(fix)
+    return comparison.diff(a, b, model_only=model_only, attribute=attribute, settings=settings, pins=pins)
+
+
+def list() -> builtins.list[dict[str, Any]]:
+    """The shipped specs, each with its name, kind, description and variants."""
+    from hedgespec.catalogue import shipped
+
+    return [spec._asdict() for spec in shipped()]
+
+
+def new(name: str | Path, source: str | Path | None = None) -> Path:
+    """Write the folder `name` with a copy of `source` and its data, or with a starter. Returns the spec's path."""
+    from hedgespec import authoring
+
+    return authoring.new(name, source)
+
+
+def schema() -> dict[str, Any]:
+    """The JSON Schema of a spec."""
+    from hedgespec.schemas.json_schema import json_schema
+
+    return json_schema()
