@@ -20,7 +20,7 @@ from hedgespec.schemas.errors import SpecError, refusal
 from hedgespec.schemas.json_schema import json_schema
 
 MODEL, SCHEMA = "model.toml", "hedgespec.schema.json"
-CREDITS = re.compile(r"(credits?|licen[cs]es?|notice|copying|notes)(\.(md|txt))?", re.IGNORECASE)
+CREDITS = re.compile(r"(readme|credits?|licen[cs]es?|notice|copying|notes)(\.(md|txt))?", re.IGNORECASE)
 
 
 def new(name: str | Path, source: str | Path | None = None) -> Path:

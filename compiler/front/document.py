@@ -33,11 +33,13 @@ class Draft:
 
     def document(self, settings: Mapping[str, object], data: Mapping[str, object]) -> "Document":
         merged, data, problems = self.merged, dict(data), Problems()
+        expanded = cache(partial(self.library.expand, merged))
         for path, value in settings.items():
             with problems.collect():
-                expanded = cache(partial(self.library.expand, merged))
                 layer = setting_layer(path, value, self.working_folder, merged, expanded)
                 merged = lay(merged, layer)
+                if layer.without("parameters", "variables", "solver").entries:  # it may have changed what is declared
+                    expanded = cache(partial(self.library.expand, merged))
                 data = {name: given for name, given in data.items() if not _replaces(layer, name)}
         with problems.collect():
             tree, spec = assemble(self._expanded(merged), data)

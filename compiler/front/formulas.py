@@ -1,6 +1,7 @@
 """Editing the formulas of a declaration as text, so that they keep their layout and errors can still mark them."""
 
 from collections.abc import Callable, Iterable, Iterator
+from functools import lru_cache
 from typing import Any
 
 from hedgespec.compiler.front.builtins import OF_A_SET
@@ -17,6 +18,7 @@ FORMULA_KEYS = frozenset(
 Edit = tuple[Span, str]
 
 
+@lru_cache(maxsize=4096)
 def tree_of(formula: str) -> n.Node | None:
     """None for a text that does not parse. The compiler reports that, along with all else."""
     try:

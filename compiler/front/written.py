@@ -48,7 +48,7 @@ class Written:
         return self.holding({k: v for k, v in self.value.items() if k not in keys}) if self.is_table else self
 
     def mapped(self, change: Callable[[str, "Written"], "Written"]) -> "Written":
-        return self.updated({key: change(key, entry) for key, entry in self.entries.items()})
+        return self.holding({key: change(key, entry) for key, entry in self.value.items()}) if self.is_table else self
 
     def throughout(self, change: Callable[["Written"], "Written"]) -> "Written":
         return change(self.mapped(lambda _, entry: entry.throughout(change)))

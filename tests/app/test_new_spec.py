@@ -7,6 +7,7 @@ import pytest
 from hedgespec.authoring import new
 from hedgespec.catalogue import shipped
 from hedgespec.compiler.front.loading import load
+from hedgespec.compiler.front.shipped import shipped_folder
 from hedgespec.schemas.errors import SpecError
 
 
@@ -48,8 +49,9 @@ def test_a_copy_of_a_shipped_spec_is_the_same_model_and_stands_alone(entry):
 
 def test_shipped_data_keeps_its_credit():
     new("copy", "microgrid")
-    assert any("Open Database License" in path.read_text("utf-8") for path in Path("copy").glob("*.md"))
-    assert list(Path("copy/licences").iterdir())
+    originals = [path for path in (shipped_folder() / "data").rglob("*") if path.suffix in (".md", ".txt")]
+    copies = [path.read_bytes() for path in Path("copy").rglob("*") if path.is_file()]
+    assert originals and [path.name for path in originals if path.read_bytes() not in copies] == []
 
 
 def test_a_copy_with_variants_applied():

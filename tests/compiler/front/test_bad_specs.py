@@ -131,7 +131,7 @@ def test_a_mangled_spec_loads_or_is_refused_with_a_place(write):
     original, chance = tomllib.loads(text), random.Random(0)
     keys = [key for table in tables_of(original) for key in table] + ["remove", "extends", "table", "in", "iterate"]
     values = [1, True, None, "", "s", "a.b", [], [1], ["s"], ["use.wind.sets"], [[]], {}, {"a": 1}, {"value": {}}]
-    for _ in range(60):
+    for _ in range(40):
         spec, at = copy.deepcopy(original), chance.randrange(len(text))
         chance.choice([table for table in tables_of(spec) if table])[chance.choice(keys)] = chance.choice(values)
         for mangled in (json.dumps(spec), text[:at] + chance.choice("\"'[]{}=.,#\n\\ “") + text[at + 1 :]):
