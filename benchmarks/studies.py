@@ -10,7 +10,7 @@ import subprocess
 import sys
 import time
 
-SPEC, VARY = "chen2023@small", "battery_power_price=50:200:16"
+SPEC, VARY = "chen2023@small", "battery_power_price=120:420:16"
 TARGET = 1.6
 
 

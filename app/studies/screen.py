@@ -24,14 +24,14 @@ def print_sweep(sweep: "Sweep") -> None:
     figures = range(keys + 3, len(sheet.header) - 1)
     shown = [*range(keys + (2 if exact else 3)), *figures[:MOST_FIGURES]]
     numeric = [n for n, column in enumerate(shown) if any(is_number(row[column]) for row in rows)]
-    cells = ([_text(row[column], 12 if column < keys else 6) for column in shown] for row in rows[:MOST_ROWS])
+    cells = ([_text(row[column], 9 if column < keys else 6) for column in shown] for row in rows[:MOST_ROWS])
     say(f"{sweep.name}: {counted(len(rows), 'run')}, {_statuses(sweep.runs)}", "bold")
     say_table(cells, [sheet.header[column] for column in shown], numeric)
     if len(figures) > MOST_FIGURES or len(rows) > MOST_ROWS:
         say("The whole table is in -o table.csv or -o table.xlsx.")
     failed = [(row[:keys], run) for row, run in zip(rows, sweep.runs, strict=True) if run.status == "error"]
     for values, run in failed[:10]:
-        say(f"Error at {', '.join(_text(value, 12) for value in values)}: {run.message}")
+        say(f"Error at {', '.join(_text(value, 9) for value in values)}: {run.message}")
 
 
 def print_search(search: "Search", caveat: str) -> None:

@@ -52,6 +52,26 @@ def test_failures_are_answers_and_the_processes_end_with_the_study(dask, tmp_pat
     assert all(worker.poll() is None for worker in workers)
 
 
+def test_a_sweep_gives_its_closed_form(dask, shop, command):
+    code, found = command("sweep", shop, "--vary", "price=4:7:4", "--scheduler", dask[0])
+    assert (code, [run["objective"] for run in found["runs"]]) == (0, [10, 20, 30, 40])
+
+
+def test_an_interruption_ends_the_runs_on_the_workers(dask, tmp_path):
+    def interrupt():
+        wait_for(lambda: starts(tmp_path))
+        os.kill(os.getpid(), signal.SIGUSR1)
+
+    before = signal.signal(signal.SIGUSR1, signal.default_int_handler)  # a test runner may ignore SIGINT
+    executor = Executor(Squares(tmp_path, held=tuple(range(6))), "Squaring", 6, scheduler=dask[0])
+    with pytest.raises(KeyboardInterrupt), ThreadPoolExecutor() as thread, executor:
+        thread.submit(interrupt)
+        executor.map(range(6))
+    signal.signal(signal.SIGUSR1, before)
+    assert len(starts(tmp_path)) <= 2
+    assert all(has_ended(pid) for _, pid, _ in starts(tmp_path))
+
+
 def test_a_worker_killed_midway_changes_no_answer(dask, tmp_path):
     address, workers = dask
     job = Squares(tmp_path, held=tuple(range(4, 12)))

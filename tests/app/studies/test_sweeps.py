@@ -96,3 +96,12 @@ def test_a_wrong_call_is_refused_before_any_run(shop, command, monkeypatch, flag
 def test_a_mistake_in_every_run_is_the_specs(shop, command):
     code, found = command("sweep", shop, "--vary", "price=1,2", "--set", "cost=nothing", "--workers", "1")
     assert code == 2 and "nothing" in found["errors"][0]["message"]
+
+
+def test_the_page_draws_a_curve_for_each_variant(shop, open_page):
+    sweep(shop, {"price": [6, -1, 4]}, variants=["base", "cheap"], workers=1, output="runs.html")
+    visit = open_page("runs.html")
+    visit.assert_sound(charts=3)
+    curves = visit.chart("Objective")["series"]
+    assert curves["variant = base"] == {"x": [-1, 4, 6], "y": [None, 10, 30]}
+    assert curves["variant = cheap"]["y"] == [None, 30, 50]
