@@ -79,6 +79,7 @@ class Model:
 def compile(
     spec: Spec, *, set: Values = None, data: Values = None, fix: Any = None, method: str | None = None
 ) -> Model:
+    """Derive the counterpart and lower it into linopy, without solving."""
     from hedgespec import engine
 
     document = inputs.document_from(spec, set, data=data, method=method)

@@ -118,8 +118,11 @@ class Evaluator:
                 return np.where(np.isnan(a) | np.isnan(b), np.nan, truth) if self.allow else truth
             case n.Comparison():
                 return self.truth(n.Logic("and", links(node)), frame)
-        assert isinstance(node, n.Call) and isinstance(node.arguments[0], n.Entry)
-        return entries.given(self, node.arguments[0], frame).astype(float)
+            case n.Call("given", (n.Entry() as entry,)):
+                return entries.given(self, entry, frame).astype(float)
+            case n.Call("given", (n.Call(_, (step,)),)):  # given(duration(t)): whether t holds times
+                return np.full(frame.size, float(entries.members(self, step, frame).set.kind == "time"))
+        raise TypeError(node)
 
     def comparable(self, node: n.Node, partner: n.Node, frame: Frame) -> np.ndarray:
         """Numbers by which a node compares with its partner. Texts and times compare by their order in their set."""

@@ -26,7 +26,7 @@ def lay(below: Written, layer: Written) -> Written:
 
 
 def in_full(layer: Written, uses: set[str]) -> Written:
-    """With short forms written out, and `variables.battery.level` moved to `use.battery.variables.level`."""
+    """With short forms written out, and `variables.part.level` moved to `use.part.variables.level`."""
 
     def section_in_full(section: str, entries: Written) -> Written:
         if section in ("variants", "use"):

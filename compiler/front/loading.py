@@ -14,7 +14,7 @@ from hedgespec.compiler.front.settings import parse_setting
 from hedgespec.compiler.front.sources import Origin, Source
 from hedgespec.compiler.front.validation import validated
 from hedgespec.compiler.front.written import Written, written
-from hedgespec.schemas.errors import Problem, Problems, did_you_mean
+from hedgespec.schemas.errors import Problem, Problems, did_you_mean, refusal
 
 __all__ = ["Document", "load", "parse_setting"]
 

@@ -233,7 +233,9 @@ class Resolver:
             return found
         if call.name in (*CALENDAR, "position") and not self.names.set_of(found):
             raise complain(node, f"takes {call.name} of {brief(node)}, which is not an index", example)
-        if call.name == "given" and self.names.section.get(getattr(found, "name", "")) != "parameters":
+        askable = isinstance(found, n.Call) and found.name in CALENDAR
+        askable |= isinstance(found, n.Entry) and self.names.section.get(found.name) == "parameters"
+        if call.name == "given" and not askable:
             raise complain(node, f"asks whether {brief(node)} is given, and it is not a parameter", example)
         return found
 
