@@ -11,7 +11,8 @@ from scipy.sparse import csr_array, eye_array, hstack
 
 from hedgespec.backends import highs
 from hedgespec.backends.polish import polish
-from hedgespec.backends.programs import HOLDS, rounded, violation
+from hedgespec.backends.presolve import Presolved
+from hedgespec.backends.programs import HOLDS, rounded, violation, with_choices, within_gap
 from hedgespec.backends.routes import fastest_first, switches
 from hedgespec.backends.run import News, Run
 from hedgespec.backends.search import Search, attempt_here
@@ -28,10 +29,21 @@ def solve(program: Program, run: Run) -> Solution:
     relaxation = search.follow(fastest_first(easier)[:1], attempt_here)
     if relaxation.x is None:
         return relaxation if relaxation.status == "infeasible" else Solution("stopped")
-    plan = polish(program, choose_around(program, relaxation.x, dropped, run), run)
+    x = choose_around(program, relaxation.x, dropped, run)
+    plan = _unchanged(program, x, relaxation) or polish(program, x, run)
     if plan.x is None or violation(program, plan.x) > HOLDS:
         return plan if plan.status == "unbounded" else Solution("stopped", bound=relaxation.bound)
     return replace(plan, status="feasible", bound=relaxation.bound)
+
+
+def _unchanged(program: Program, x: np.ndarray, relaxation: Solution) -> Solution | None:
+    """Where the choices fit exactly, the relaxation's plan and duals are also those of the rest, with no second solve."""
+    rest = Presolved(with_choices(program, x))
+    x = np.where(rest.free, x, rest.fixed_values)  # what a switch turns off is exactly 0
+    x = np.clip(x, rest.lower, rest.upper)
+    if rest.infeasible or violation(program, x) > 2e-8 or not within_gap(program, x, relaxation.objective, 1e-8):
+        return None
+    return replace(relaxation, x=x, objective=program.value(x))
 
 
 def choose_around(program: Program, x: np.ndarray, chosen: np.ndarray, run: Run) -> np.ndarray:

@@ -31,7 +31,7 @@ def ignore(_: object) -> None:
 class Run:
     settings: Settings
     tell: Callable[[News], None] = ignore
-    start: Solution | None = None  # the best plan of an earlier route
+    start: Solution | None = None  # the best plan and bound of the earlier routes
     careful: bool = False  # the first answer did not hold up: tighten the tolerances
 
     def aside(self) -> "Run":

@@ -9,12 +9,15 @@ from pyscipopt import SCIP_EVENTTYPE, Expr, ExprCons, Model, Variable, quicksum
 from pyscipopt.scip import Event, Term
 from scipy.sparse import csr_array
 
+from hedgespec.backends.programs import within_gap
 from hedgespec.backends.run import News, Run
 from hedgespec.backends.settings import Settings
 from hedgespec.compiler.program import Cones, Program, Solution
 
 NAME = "SCIP"
 ACCEPTS = frozenset({"LP", "QP", "SOCP", "MILP", "MIQP", "MISOCP", "SOS1"})
+
+COSTLY_HEURISTICS = ("rens", "rins", "alns", "crossover", "gins", "undercover")  # each solves a smaller copy
 
 
 @dataclass
@@ -98,6 +101,8 @@ def solve(program: Program, run: Run) -> Solution:
         model.setParam("numerics/feastol", 1e-7)
     if run.start is not None and run.start.x is not None:
         _suggest(loaded, program, run.start.x)
+        if within_gap(program, run.start.x, run.start.bound, 0.02):  # what is left to find is mostly the proof
+            model.setParams({f"heuristics/{name}/freq": -1 for name in COSTLY_HEURISTICS})
 
     def report(_: Model, event: Event) -> None:
         if event.getType() == SCIP_EVENTTYPE.BESTSOLFOUND:

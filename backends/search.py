@@ -33,7 +33,8 @@ class Search:
         for name in routes:
             self.route = backend(name).NAME
             self.hear(News())
-            solution = attempt(name, self.program, Run(self.settings, self.hear, self.best))
+            start = self.best and replace(self.best, bound=self.bound)
+            solution = attempt(name, self.program, Run(self.settings, self.hear, start))
             if solution.status in ("infeasible", "unbounded"):
                 return replace(solution, route=self.route)
             self.hear(News(plan=solution, bound=solution.bound))

@@ -1,0 +1,138 @@
+"""Solve one model for many values of some of its columns."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from hedgespec.backends import solving
+from hedgespec.backends.answers import Answer, Session
+from hedgespec.backends.isolation import Aborted, Send, isolated
+from hedgespec.backends.routes import backend
+from hedgespec.backends.settings import Settings
+from hedgespec.backends.strategy import solve_model
+from hedgespec.compiler.check import cases
+from hedgespec.compiler.ir.model import Model
+from hedgespec.compiler.lowering.arrays import Lowered, lower
+from hedgespec.compiler.passes import rewritten
+from hedgespec.compiler.passes.outcomes import with_values
+from hedgespec.compiler.program import MET, Program, Solution
+from hedgespec.schemas.errors import SpecError
+
+
+@dataclass(frozen=True)
+class Reply:
+    status: str
+    x: np.ndarray | None = None  # a value for each of the model's columns
+    objective: float | None = None
+
+
+class Series:
+    """`given` are open columns of a model on which no pass has run.
+
+    If the passes can do without their values, the model is lowered once, and a case changes only bounds. Where a value
+    multiplies a variable or a big-M needs it, the passes run for each case.
+    """
+
+    def __init__(self, stated: Model, given: np.ndarray, settings: Settings, warm: bool) -> None:
+        """With `warm`, a case starts from the basis of the one before, which then decides between equal optima."""
+        self.stated, self.given, self.settings, self.warm = stated.copy(), given, settings, warm
+        columns = self.stated.columns
+        self.known = columns.lower == columns.upper
+        columns.integer[self.known & (columns.lower == columns.lower.round())] = False
+        self.known[given] = True
+        self.lowered: Lowered | None = None
+        with suppress(SpecError):
+            self._lower_once()
+
+    def solve(self, values: np.ndarray) -> list[Reply]:
+        """`values` has a row for each of `given`, and a column for each case."""
+        if self.lowered is None:
+            each = [lower(rewritten(with_values(self.stated, self.given, case))) for case in values.T]
+            if any(map(_needs_a_loop, each)):
+                return [_reply(solve_model(one, Session(self.settings))) for one in each]
+            return list(map(_read, each, self._each([one.program for one in each])))
+        lowered, replies = self.lowered, [Reply("infeasible")] * values.shape[1]
+        hopeful = np.flatnonzero(~self._hopeless(values))
+        read = lowered.kept[self.given]
+        places = (np.cumsum(lowered.kept) - 1)[self.given[read]]
+        for case, solution in zip(hopeful, self._with_bounds(places, values[read][:, hopeful].T), strict=True):
+            replies[case] = _read(lowered, solution)
+        return replies
+
+    def _lower_once(self) -> None:
+        model = rewritten(self.stated)
+        known = np.append(self.known, np.zeros(len(model.columns) - len(self.known), bool))
+        # A row that reads no decision is judged as data is, and not by a solver's finer tolerance.
+        masks = [(rows, ~rows.body.reads(~known)) for rows in model.rows]
+        self.decided = [rows.take(mask) for rows, mask in masks if mask.any()]
+        model.rows = [rows.take(~mask) for rows, mask in masks if not mask.all()]
+        lowered = lower(model)
+        self.lowered = None if _needs_a_loop(lowered) else lowered
+
+    def _hopeless(self, values: np.ndarray) -> np.ndarray:
+        x = np.repeat(np.where(self.known, self.stated.columns.lower, 0)[:, None], values.shape[1], axis=1)
+        x[self.given] = values
+        hopeless = np.zeros(values.shape[1], bool)
+        for rows in self.decided:
+            excess = cases.values(rows.body, x)
+            hopeless |= cases.unmet(rows.body, np.abs(excess) if rows.equal else excess, x, MET).any(axis=0)
+        return hopeless
+
+    def _with_bounds(self, places: np.ndarray, values: np.ndarray) -> list[Solution]:
+        assert self.lowered
+        program, settings = self.lowered.program, self.settings
+        found: list[Solution] = []
+        plain = program.kind == "LP" and len(program.cost) and (program.lower <= program.upper).all()
+        if plain and len(values) and settings.solver.lower() in ("auto", "highs") and settings.time_limit is None:
+            backend("highs")  # imported here once, and not in each child
+            with suppress(Aborted):
+                isolated(partial(_by_simplex, program, settings, places, values, self.warm), found.append)
+        found += [Solution("stopped")] * (len(values) - len(found))
+        open_cases = [case for case, one in enumerate(found) if one.status not in ("optimal", "infeasible")]
+        programs = [_pinned(program, places, values[case]) for case in open_cases]
+        for case, solution in zip(open_cases, self._each(programs), strict=True):
+            found[case] = solution
+        return found
+
+    def _each(self, programs: Sequence[Program]) -> list[Solution]:
+        if self.settings.time_limit is None:
+            return solving.solve_each(programs, self.settings)
+        return [solving.solve(program, self.settings) for program in programs]
+
+
+def _needs_a_loop(lowered: Lowered) -> bool:
+    return bool(lowered.model.weightless or lowered.model.weighings)
+
+
+def _pinned(program: Program, places: np.ndarray, values: np.ndarray) -> Program:
+    low, high = program.lower.copy(), program.upper.copy()
+    low[places] = high[places] = values
+    return replace(program, lower=low, upper=high)
+
+
+def _read(lowered: Lowered, solution: Solution) -> Reply:
+    return _reply(
+        Answer(lowered, lowered.unscaled(solution), None if solution.x is None else lowered.values(solution.x))
+    )
+
+
+def _reply(answer: Answer) -> Reply:
+    return Reply(answer.solution.status, answer.x, answer.solution.objective)
+
+
+def _by_simplex(
+    program: Program, settings: Settings, places: np.ndarray, values: np.ndarray, warm: bool, send: Send
+) -> None:
+    from hedgespec.backends import highs
+
+    solver = highs.load(program, settings)
+    for case in values:
+        if not warm:
+            solver = highs.load(program, settings)
+        solver.changeColsBounds(len(places), places.astype(np.int32), case, case)
+        solver.run()
+        solution = highs.answer(solver, _pinned(program, places, case))
+        send(replace(solution, row_duals=None))
