@@ -1,4 +1,4 @@
-from hedgespec.commands import main
+from hedgespec.commands.process import run
 
 if __name__ == "__main__":
-    raise SystemExit(main())
+    raise SystemExit(run())

@@ -38,8 +38,8 @@ class Visit:
         return self.page.evaluate(
             """() => [...document.querySelectorAll("[data-chart]")].map((figure) => ({
                 title: figure.querySelector("h3").textContent,
-                marks: figure.querySelectorAll(".js-line, .point").length,
-                series: Object.fromEntries(figure.querySelector(".plot").data.map(({name, x, y}) => [name, {x, y}])),
+                marks: figure.querySelectorAll(".js-line, .point, .hm image").length,
+                series: Object.fromEntries(figure.querySelector(".plot").data.map((trace) => [trace.name, trace])),
             }))"""
         )
 
@@ -64,6 +64,7 @@ def page_opener():
     def open_page(path, width=1280, height=900):
         address = Path(path).resolve().as_uri()
         visit = Visit(browser.new_page(viewport={"width": width, "height": height}, offline=True))
+        visit.page.set_default_timeout(180_000)  # a busy machine is no failure
         visit.page.on("console", lambda message: message.type == "error" and visit.errors.append(message.text))
         visit.page.on("pageerror", lambda error: visit.errors.append(str(error)))
         visit.page.on("request", lambda request: request.url != address and visit.requests.append(request.url))

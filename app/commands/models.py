@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from hedgespec import inputs, results
-from hedgespec.commands import summaries
 from hedgespec.commands.common import (
     FixOption,
     GapOption,
@@ -52,6 +51,7 @@ def check(
     flags = {"solver": solver, "method": method, "gap": gap, "time_limit": time_limit, "threads": threads}
     document, pins = _prepare(spec, settings, flags, fix)
     from hedgespec import engine
+    from hedgespec.commands import summaries
 
     with live_progress("checking"):
         checked = engine.check_document(document)
@@ -97,6 +97,7 @@ def compile(
     flags = {"solver": solver, "method": method, "gap": gap, "time_limit": time_limit, "threads": threads}
     document, pins = _prepare(spec, settings, flags, fix, output, MODEL_SUFFIXES)
     from hedgespec import engine
+    from hedgespec.commands import summaries
 
     with live_progress() as progress:
         compiled = engine.compile_document(document, pins)
@@ -148,6 +149,8 @@ def solve(
     rolling = inputs.rolling_from(roll, window, keep)
     flags = {"solver": solver, "method": method, "gap": gap, "time_limit": time_limit, "threads": threads}
     document, pins = _prepare(spec, settings, flags, fix, output, results.SUFFIXES)
+    from hedgespec.commands import summaries
+
     with live_progress() as progress:
         if rolling:
             from hedgespec.studies.rolling import roll as solve_rolling

@@ -1,5 +1,7 @@
 """The list of commands, and what becomes of every way in which one can end."""
 
+import atexit
+import gc
 import importlib
 import io
 import os
@@ -55,6 +57,8 @@ def application() -> typer.Typer:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command, and return its exit code."""
+    if arguments is None:
+        atexit.register(gc.freeze)  # spares the last sweep over the libraries' objects, a tenth of a short run
     arguments = list(sys.argv[1:] if arguments is None else arguments)
     # Known before parsing, since a call that cannot be parsed is answered in JSON too.
     as_json = "--json" in arguments and not {"--help", "-h"} & set(arguments)

@@ -1,23 +1,20 @@
 """What check, compile and solve tell a person at the terminal."""
 
-from collections.abc import Iterator, Mapping, Sized
-from itertools import product
-from typing import TYPE_CHECKING
+from collections.abc import Mapping, Sequence, Sized
 
 from hedgespec.commands.terminal import say, say_table
-from hedgespec.results import wording
+from hedgespec.compiler.front.document import Document
+from hedgespec.results import listing, wording
+from hedgespec.results.arrays import values_of, without_noise
 from hedgespec.results.wording import counted, number
-
-if TYPE_CHECKING:
-    from hedgespec.compiler.front.document import Document
-    from hedgespec.schemas.result import Array, Result, Summary
+from hedgespec.schemas.result import Array, Result, Summary
 
 SMALL = 8  # an array with at most this many entries is listed in full
 MOST_LINES = 30  # of each table
 _STYLES = {"optimal": "bold green", "feasible": "bold yellow"}
 
 
-def print_checked(document: "Document", sets: Mapping[str, int], warnings: int) -> None:
+def print_checked(document: Document, sets: Mapping[str, int], warnings: int) -> None:
     say(f"{document.name} is valid" + (f", with {counted(warnings, 'warning')}." if warnings else "."), "bold")
     spec = document.spec
     rows = [("Sets", ", ".join(f"{name} ({size:,})" for name, size in sets.items()))] if sets else []
@@ -32,7 +29,7 @@ def print_checked(document: "Document", sets: Mapping[str, int], warnings: int) 
     say_table(rows)
 
 
-def print_compiled(name: str, model: "Summary") -> None:
+def print_compiled(name: str, model: Summary) -> None:
     say(f"{name}: {wording.model_text(model)}", "bold")
     exactness = [
         f"{model.exactness}: {wording.exactness_meaning(model.exactness)}",
@@ -56,7 +53,7 @@ def print_compiled(name: str, model: "Summary") -> None:
     say("\n--explain says what each rewrite does.", "dim")
 
 
-def print_result(result: "Result") -> None:
+def print_result(result: Result) -> None:
     title = f"{result.name}: " if result.name else ""
     say(f"{title}{result.status} ({wording.status_meaning(result)})", _STYLES.get(result.status, "bold red"))
     if result.message:
@@ -66,9 +63,9 @@ def print_result(result: "Result") -> None:
         if len(result.terms) > 1:
             _print_some([(wording.shortened(term.name), number(term.value)) for term in result.terms])
     _print_arrays("Plan", result, result.variables)
-    terms = {term.name: term.value for term in result.terms} if len(result.terms) > 1 else {}
-    others = {name: array for name, array in result.expressions.items() if array.dims or terms.get(name) != array.data}
-    _print_arrays("Expressions", result, {name: array for name, array in others.items() if _is_small(array)})
+    shown = {term.name for term in result.terms} if len(result.terms) > 1 else set()
+    small = {name: array for name, array in result.expressions.items() if values_of(array).size <= SMALL}
+    _print_arrays("Expressions", result, {name: array for name, array in small.items() if name not in shown})
     _print_arrays("Broken, at their penalty", result, wording.broken_rules(result))
     _print_probabilities(result)
     if result.conflict:
@@ -86,43 +83,41 @@ def _section(title: str) -> None:
     say(title, "bold")
 
 
-def _print_some(rows: list[tuple[str, ...]]) -> None:
-    say_table(rows[:MOST_LINES], right=[1])
+def _print_some(rows: Sequence[Sequence[str]], header: Sequence[str] = ()) -> None:
+    say_table(rows[:MOST_LINES], header, right=range(1, max(2, len(header))))
     if len(rows) > MOST_LINES:
         say(f"  and {len(rows) - MOST_LINES:,} more; -o writes them all", "dim")
 
 
-def _is_small(array: "Array") -> bool:
-    from hedgespec.results.arrays import values_of
-
-    return values_of(array).size <= SMALL
-
-
-def _print_arrays(title: str, result: "Result", arrays: Mapping[str, "Array"]) -> None:
-    in_order = sorted(arrays.items(), key=lambda item: (not _is_small(item[1]), len(item[1].dims)))
-    rows = [row for name, array in in_order for row in _rows(result, name, array)]
-    if rows:
+def _print_arrays(title: str, result: Result, arrays: Mapping[str, Array]) -> None:
+    """Small arrays in full, and the span of each other one."""
+    small = {name: array for name, array in arrays.items() if 0 < values_of(array).size <= SMALL}
+    listed, by_set = listing.grids(small)
+    rows = [
+        (entry.name, number(entry.value), entry.unit, wording.shortened(entry.description))
+        for name, array in listed.items()
+        for entry in listing.entries(result, name, array)
+    ]
+    for name, array in arrays.items():
+        if values_of(array).size > SMALL:
+            span = wording.span(without_noise(values_of(array)))
+            rows.append((wording.entry(name, array.dims), span, array.unit, wording.shortened(array.description)))
+    if rows or by_set:
         _section(title)
+    if rows:
         _print_some(rows)
+    for position, (over, group) in enumerate(by_set.items()):
+        if rows or position:
+            say()
+        lines = [(name, *map(number, listing.shown(array)), array.unit) for name, array in group.items()]
+        _print_some(lines, [over, *map(str, result.sets[over])])
 
 
-def _rows(result: "Result", name: str, array: "Array") -> Iterator[tuple[str, ...]]:
-    from hedgespec.results.arrays import labels_of, values_of, without_noise
-
-    values = without_noise(values_of(array))
-    description = wording.shortened(array.description)
-    if not _is_small(array):
-        yield wording.entry(name, array.dims), wording.span(values), array.unit, description
-        return
-    for position, at in enumerate(product(*labels_of(result, array))):
-        yield wording.entry(name, at), number(values.flat[position]), array.unit, "" if position else description
-
-
-def _print_probabilities(result: "Result") -> None:
+def _print_probabilities(result: Result) -> None:
     for name, worst in list(result.probabilities.items())[:1]:
         over = result.probability_sets.get(name, name)
         nominal = result.nominal_probabilities.get(over)
-        if nominal and len(worst) <= SMALL and any(abs(a - b) > 1e-9 for a, b in zip(worst, nominal, strict=True)):
+        if nominal and len(worst) <= SMALL and wording.is_hedged(result, name):
             _section("Probabilities")
             rows = zip(result.sets[over], nominal, worst, strict=True)
             say_table(

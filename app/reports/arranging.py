@@ -8,10 +8,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hedgespec.reports.kit import Axis, Block, Chart, Paragraph, Series, axis_of
-from hedgespec.results.arrays import Named, kind_of_set, sets_of, values_of, without_noise
+from hedgespec.results.arrays import Named, is_scenarios, kind_of_set, sets_of, values_of, without_noise
 from hedgespec.schemas.result import Array, Range, Result
 
-MOST_LINES = 12  # a set with more members is chosen from, and not drawn all at once
+MOST_LINES = 12
+MOST_IN_MAP = 200  # members along either side of a heat map; a larger set is chosen from
 MOST_TOGETHER = 6  # arrays in one chart
 MOST_BARS = 120
 WIDEST_RATIO = 25  # between the peaks of two arrays in one chart; beyond it the smaller would look flat
@@ -27,7 +28,7 @@ class Laid:
     choices: tuple[Axis, ...]
     values: np.ndarray
     ordered: bool
-    splits: bool  # whether the last of `choices` may be drawn as a series for each member
+    splits: bool  # whether all members of the last of `choices` are drawn at once
     cut: str  # what was left out to keep the page small
 
 
@@ -77,7 +78,10 @@ class Arranger:
     def lay(self, array: Array) -> Laid:
         sets = sets_of(array)
         along = max(range(len(sets)), key=lambda n: (*self._fitness_as_axis(sets[n]), n))
-        others = sorted(set(range(len(sets))) - {along}, key=lambda n: (self._splits(sets[n]), n))
+        others = [n for n in range(len(sets)) if n != along]
+        if candidates := [n for n in others if self._splits(sets[n], sets[along])]:
+            split = max(candidates, key=lambda n: len(self.result.sets[sets[n]]))
+            others.sort(key=lambda n: n == split)
         values = without_noise(values_of(array)).transpose(*others, along)
         ordered = self._is_ordered(sets[along])
         axes = [replace(axis_of(self.result, sets[n], ordered=False), name=array.dims[n]) for n in others]
@@ -89,22 +93,19 @@ class Arranger:
                 values = values.take(range(room), position)
                 axes[position] = replace(axis, labels=axis.labels[:room])
                 cuts.append(f"Only the first {room:,} of {len(axis.labels):,} members of {axis.name} are shown.")
-        splits = bool(others) and self._splits(sets[others[-1]])
-        return Laid(axes[-1], tuple(axes[:-1]), values, ordered, splits, " ".join(cuts))
-
-    def _is_scenarios(self, name: str) -> bool:
-        return name in self.result.set_facts and self.result.set_facts[name].scenarios
+        return Laid(axes[-1], tuple(axes[:-1]), values, ordered, bool(candidates), " ".join(cuts))
 
     def _is_ordered(self, name: str) -> bool:
         numbered = kind_of_set(self.result, name) == "integer" and len(self.result.sets[name]) > MOST_LINES
-        return not self._is_scenarios(name) and (name in self.ordered or numbered)
+        return not is_scenarios(self.result, name) and (name in self.ordered or numbered)
 
-    def _splits(self, name: str) -> bool:
-        return not self._is_scenarios(name) and len(self.result.sets[name]) <= MOST_LINES
+    def _splits(self, name: str, along: str) -> bool:
+        most = MOST_IN_MAP if len(self.result.sets[along]) <= MOST_IN_MAP else MOST_LINES
+        return not is_scenarios(self.result, name) and len(self.result.sets[name]) <= most
 
     def _fitness_as_axis(self, name: str) -> tuple[bool, bool, bool, bool, int]:
         size = len(self.result.sets[name])
-        return size > 1, not self._is_scenarios(name), name in self.ordered, self._is_ordered(name), size
+        return size > 1, not is_scenarios(self.result, name), name in self.ordered, self._is_ordered(name), size
 
 
 def _peak(values: np.ndarray) -> float:
@@ -139,7 +140,10 @@ def _together(group: list[tuple[Named, Laid]]) -> Chart:
 
 def _split(named: Named, laid: Laid) -> Chart:
     *choices, by = laid.choices
+    caption = f"{named.array.description} {laid.cut}".strip()
+    if len(by.labels) > MOST_LINES:
+        series = [Series(named.name, laid.values)]
+        return Chart(f"{named.name} by {by.name}", laid.x, series, named.array.unit, caption, choices, y=by)
     names = [f"{by.name} = {label}" if isinstance(label, int) else str(label) for label in by.labels]
     series = [_series(name, laid.values[..., n, :], laid, len(names)) for n, name in enumerate(names)]
-    caption = f"{named.array.description} {laid.cut}".strip()
     return Chart(f"{named.name} by {by.name}", laid.x, series, named.array.unit, caption, choices)

@@ -44,6 +44,7 @@ class Chart:
     caption: str = ""
     choices: Sequence[Axis] = field(default_factory=tuple)
     horizontal: bool = False  # bars that lie down, each with its value: for long labels
+    y: Axis | None = None  # makes a heat map of the one series, whose values have this dimension before the last
 
 
 def axis_of(result: Result, name: str, ordered: bool = True) -> Axis:
@@ -64,13 +65,17 @@ class ChartData:
         self.charts: list[dict[str, Any]] = []
 
     def add(self, chart: Chart) -> int:
-        shape = tuple(len(axis.labels) for axis in (*chart.choices, chart.x))
+        shape = tuple(len(axis.labels) for axis in (*chart.choices, chart.y, chart.x) if axis)
         series = [
             {"name": one.name, "style": one.style, "dashed": one.dashed, "colour": one.colour}
             | {"values": _packed(one.values, shape), "lower": None if one.lower is None else _packed(one.lower, shape)}
             for one in chart.series
         ]
-        axes = {"x": self._number(chart.x), "choices": list(map(self._number, chart.choices))}
+        axes = {
+            "x": self._number(chart.x),
+            "y": chart.y and self._number(chart.y),
+            "choices": list(map(self._number, chart.choices)),
+        }
         self.charts.append(
             {"title": chart.title, "unit": chart.unit, "horizontal": chart.horizontal, "series": series} | axes
         )

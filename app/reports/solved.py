@@ -1,11 +1,10 @@
 """The page of a solve."""
 
 from collections.abc import Sequence
-from itertools import product
 
 import numpy as np
 
-from hedgespec.reports.arranging import Arranger
+from hedgespec.reports.arranging import MOST_CHARTS, Arranger
 from hedgespec.reports.kit import (
     Axis,
     Badge,
@@ -22,12 +21,13 @@ from hedgespec.reports.kit import (
     axis_of,
     page,
 )
-from hedgespec.results import tables, wording
-from hedgespec.results.arrays import Named, UniqueNames, labels_of, named_arrays, values_of, without_noise
+from hedgespec.results import listing, tables, wording
+from hedgespec.results.arrays import Named, UniqueNames, is_scenarios, named_arrays, sets_of, values_of, without_noise
 from hedgespec.results.wording import number
-from hedgespec.schemas.result import Result, Row
+from hedgespec.schemas.result import Array, Result, Row
 
-MOST_CARDS = 9
+MOST_CARDS = 7
+RED, GREY = 3, 8  # in the palette of charts.js
 FEW = 4  # an array with at most this many entries reads better as rows of a table than as a chart
 _TONES: dict[str, Tone] = {
     "optimal": "good",
@@ -41,23 +41,26 @@ _TONES: dict[str, Tone] = {
 def solve_page(result: Result) -> str:
     arranger = Arranger(result)
 
-    def shown(*kinds: str) -> list[Block]:
-        return _arrays(arranger, [named for named in named_arrays(result) if named.kind in kinds])
+    def shown(kind: str) -> list[Block]:
+        return _arrays(arranger, [named for named in named_arrays(result) if named.kind == kind])
 
+    headlined = _headlined(result)
+    plan = [named for named in named_arrays(result) if named.kind == "variable" and named.name not in headlined]
     broken = [Named("violation", name, array, ()) for name, array in wording.broken_rules(result).items()]
+    notes = [("Note", text) for text in result.notes]
     prices = "What one more unit on a rule's right-hand side adds to the objective"
     sections = [
         Section("", _headline(result)),
         Section("Conflict", _conflict(result), "These rules cannot hold together. Loosen one, or correct its data."),
         Section("Objective", _terms(result)),
         Section("Ranges", _ranges(arranger), "The plan chooses these ranges, and withstands every value in them."),
-        Section("Plan", shown("variable"), _plan_lead(result)),
+        Section("Plan", _arrays(arranger, plan), _plan_lead(result)),
         Section("Expressions", shown("expression")),
         Section("Broken rules", _arrays(arranger, broken), "By how much the plan breaks rules that have a penalty."),
         Section("Worst case", [*_probabilities(result), *shown("worst")], "What the objective is hedged against."),
         Section("Prices", shown("dual"), prices + (", with the integers fixed." if result.integers_fixed else ".")),
         Section("Convergence", _convergence(result)),
-        Section("Check", [Facts(wording.facts(result)), *_chances(arranger), *map(Paragraph, result.notes)]),
+        Section("Check", [Facts([*wording.facts(result), *notes]), *_chances(arranger)]),
         Section("Model", _model(result)),
     ]
     badges = [Badge(word, _TONES.get(word, "bad")) for word in (result.status, result.exactness)]
@@ -72,14 +75,24 @@ def _headline(result: Result) -> list[Block]:
         text = f"{result.status.capitalize()}: {wording.status_meaning(result)}. {result.message}"
         blocks.append(Paragraph(text.strip(), _TONES.get(result.status, "bad")))
     cards = [
-        Card(name, number(float(without_noise(values_of(array)))), array.unit, array.description)
-        for name, array in result.variables.items()
-        if not array.dims
+        Card(entry.name, number(entry.value), entry.unit, array.description)
+        for name, array in _headlined(result).items()
+        for entry in listing.entries(result, name, array)
     ]
     if result.sense and result.objective is not None:
         description = result.spec.get("objective", {}).get("description", "")
         cards.insert(0, Card(wording.objective_title(result), number(result.objective), result.unit, description))
-    return [*blocks, Cards(cards[:MOST_CARDS])] if cards else blocks
+    return [*blocks, Cards(cards)] if cards else blocks
+
+
+def _headlined(result: Result) -> dict[str, Array]:
+    """The decisions that stand at the top of the page: the shortest first, as long as there is room."""
+    chosen, room = {}, MOST_CARDS
+    for name, array in sorted(result.variables.items(), key=lambda item: values_of(item[1]).size):
+        by_scenario = any(is_scenarios(result, over) for over in sets_of(array))
+        if _is_short(array) and not by_scenario and values_of(array).size <= room:
+            chosen[name], room = array, room - values_of(array).size
+    return chosen
 
 
 def _conflict(result: Result) -> list[Block]:
@@ -112,36 +125,41 @@ def _plan_lead(result: Result) -> str:
 
 
 def _arrays(arranger: Arranger, arrays: Sequence[Named]) -> list[Block]:
-    """A table of the single numbers and the shortest arrays, and charts of the rest."""
-    rows = []
-    for named in (named for named in arrays if values_of(named.array).size <= FEW):
-        values = without_noise(values_of(named.array))
-        for position, at in enumerate(product(*labels_of(arranger.result, named.array))):
-            description = "" if position else named.array.description
-            rows.append((wording.entry(named.name, at), float(values.flat[position]), named.array.unit, description))
-    charts = arranger.charts([named for named in arrays if values_of(named.array).size > FEW])
-    return [_values_table(rows), *charts] if rows else charts
+    """Tables of the single numbers and the shortest arrays, and charts of the rest."""
+    result = arranger.result
+    listed, by_set = listing.grids({named.name: named.array for named in arrays if _is_short(named.array)})
+    entries = [entry for name, array in listed.items() for entry in listing.entries(result, name, array)]
+    blocks: list[Block] = [_values_table(entries)] if entries else []
+    for over, group in by_set.items():
+        rows: list[Sequence[str | float]] = [
+            (name, *listing.shown(a), a.unit, a.description) for name, a in group.items()
+        ]
+        blocks.append(Table([over, *map(str, result.sets[over]), "", ""], rows))
+    return blocks + arranger.charts([named for named in arrays if not _is_short(named.array)])
 
 
-def _values_table(rows: Sequence[tuple[str, float, str, str]], title: str = "") -> Table:
-    header = [
-        "Name",
-        "Value",
-        *(word if any(row[n] for row in rows) else "" for n, word in ((2, "Unit"), (3, "Description"))),
-    ]
-    return Table(header, rows, title, folded=bool(title))
+def _is_short(array: Array) -> bool:
+    return 0 < values_of(array).size <= FEW
+
+
+def _values_table(entries: Sequence[listing.Entry], title: str = "") -> Table:
+    unit = "Unit" if any(entry.unit for entry in entries) else ""
+    description = "Description" if any(entry.description for entry in entries) else ""
+    return Table(["Name", "Value", unit, description], entries, title, folded=bool(title))
 
 
 def _probabilities(result: Result) -> list[Block]:
     charts: list[Block] = []
     for name, worst in result.probabilities.items():
         over = result.probability_sets.get(name, name)
-        if over in result.sets:
-            nominal = result.nominal_probabilities.get(over)
-            series = [Series("nominal", nominal, "bar", colour=8)] if nominal else []
-            series.append(Series("worst", without_noise(np.array(worst, float)), "bar", colour=3))
+        nominal = result.nominal_probabilities.get(over)
+        if over in result.sets and wording.is_hedged(result, name):
+            series = [Series("nominal", nominal, "bar", colour=GREY)] if nominal else []
+            series.append(Series("worst", without_noise(np.array(worst, float)), "bar", colour=RED))
             title = f"Probabilities of {over}" + ("" if name == over else f", for {name}")
             charts.append(Chart(title, axis_of(result, over, ordered=False), series, "probability"))
+    if len(charts) > MOST_CHARTS:
+        charts[MOST_CHARTS:] = [Paragraph(f"{len(charts) - MOST_CHARTS:,} more are not drawn, for room.")]
     return charts
 
 
@@ -167,7 +185,7 @@ def _chances(arranger: Arranger) -> list[Block]:
 def _model(result: Result) -> list[Block]:
     """What a reader needs to know which model this was, folded away."""
     scalars = [
-        (name, float(a.data), a.unit, a.description)
+        listing.Entry(name, float(a.data), a.unit, a.description)
         for name, a in result.parameters.items()
         if not a.dims and not _declared(result, "parameters", name).get("in")
     ]

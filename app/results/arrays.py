@@ -77,6 +77,10 @@ def kind_of_set(result: Result, name: str) -> str:
     return "integer" if all(isinstance(member, int) for member in result.sets[name]) else "text"
 
 
+def is_scenarios(result: Result, name: str) -> bool:
+    return name in result.set_facts and result.set_facts[name].scenarios
+
+
 def follow(tree: Any, path: tuple[str, ...]) -> Any:
     for key in path:
         tree = tree[key]

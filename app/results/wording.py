@@ -75,11 +75,18 @@ def step_place(step: "Step") -> str:
 
 def approximations(steps: "Iterable[Step]") -> list[str]:
     """Which lines keep the model from being exact, and why: a sentence for each reason, the gravest first."""
-    places: dict[tuple[str, str], dict[str, None]] = {}
+    reasons: dict[tuple[str, str], list[Step]] = {}
     for step in sorted(steps, key=lambda step: step.exactness != "relaxed"):
         if step.exactness != "exact":
-            places.setdefault((step.exactness, step.why), {})[step_place(step)] = None
-    return [f"{exactness} because of {', '.join(where)}: {why}" for (exactness, why), where in places.items()]
+            reasons.setdefault((step.exactness, step.why), []).append(step)
+    return [f"{exactness} because of {_places(where)}: {why}" for (exactness, why), where in reasons.items()]
+
+
+def _places(steps: "list[Step]") -> str:
+    first, *others = steps
+    if len(others) < 3 or not all(step.line and step.file == first.file for step in others):
+        return ", ".join(map(step_place, steps))
+    return f"{step_place(first)} and lines {', '.join(dict.fromkeys(str(step.line) for step in others))}"
 
 
 def size_text(size: "Size") -> str:
@@ -104,7 +111,8 @@ def check_text(check: "Check") -> str:
 def bound_text(result: "Result") -> str:
     text = quantity(result.bound, result.unit)
     if result.objective and result.bound is not None:
-        text += f", a gap of {abs(result.objective - result.bound) / abs(result.objective):.3%}"
+        gap = abs(result.objective - result.bound) / abs(result.objective)
+        text += f", a gap of {number(100 * gap, 2)}%" if gap >= 1e-6 else ""
     return text + (" (of the rewritten model only)" if result.exactness == "safe" else "")
 
 
@@ -181,3 +189,9 @@ def broken_rules(result: "Result") -> "dict[str, Array]":
     from hedgespec.results.arrays import values_of
 
     return {name: array for name, array in result.violations.items() if (values_of(array) > 1e-6).any()}
+
+
+def is_hedged(result: "Result", name: str) -> bool:
+    """Whether these worst probabilities are other than the nominal ones."""
+    nominal = result.nominal_probabilities.get(result.probability_sets.get(name, name))
+    return not nominal or any(abs(a - b) > 1e-9 for a, b in zip(result.probabilities[name], nominal, strict=True))

@@ -13,7 +13,7 @@
   // Plotly reads tags in every text that it draws.
   const asText = (text) => String(text).replace(/&/g, "&amp;").replace(/</g, "&lt;").replace(/>/g, "&gt;");
   const cut = (text, most) => (text.length > most ? text.slice(0, most - 1) + "…" : text);
-  const format = (value) => value.toLocaleString("en", Math.abs(value) < 1e5 ? { maximumSignificantDigits: 5 } : { maximumFractionDigits: 0 });
+  const format = (value) => value.toLocaleString("en", Math.abs(value) < 1e5 ? { maximumSignificantDigits: 6 } : { maximumFractionDigits: 0 });
 
   function unpack({ width, bytes }) {
     const text = atob(bytes);
@@ -26,8 +26,30 @@
   function chosen(chart, packed) {
     packed.numbers ??= unpack(packed);
     const row = chart.choices.reduce((sum, n) => sum * axes[n].labels.length + (axes[n].chosen ?? 0), 0);
-    const length = axes[chart.x].labels.length;
+    const length = axes[chart.x].labels.length * (chart.y === null ? 1 : axes[chart.y].labels.length);
     return Array.from(packed.numbers.subarray(row * length, (row + 1) * length), (v) => (Number.isFinite(v) ? v : null));
+  }
+
+  function heatMap(chart, series, x, values) {
+    const y = axes[chart.y].labels.map(asText);
+    const z = y.map((_, row) => values.slice(row * x.length, (row + 1) * x.length));
+    const peak = values.reduce((most, value) => Math.max(most, Math.abs(value)), 0);
+    const signed = [1, -1].every((sign) => values.some((value) => sign * value > peak / 100));
+    const shades = signed ? [[0, PALETTE[3]], [0.5, "#f7f7f7"], [1, PALETTE[0]]] : [[0, "#eef5fc"], [0.6, PALETTE[0]], [1, PALETTE[10]]];
+    return {
+      type: "heatmap", name: asText(series.name), x, y, z, colorscale: shades, ...(signed && { zmid: 0 }),
+      reversescale: !signed && values.some((value) => -value > peak / 100), // palest next to zero
+      colorbar: { thickness: 10, outlinewidth: 0, title: { text: asText(chart.unit) } },
+      hovertemplate: "%{y}, %{x}: %{z:,.6~r}<extra></extra>", hoverongaps: false,
+    };
+  }
+
+  // Room for the labels at the ends of the bars.
+  function padded(chart) {
+    const values = chart.series.flatMap((series) => chosen(chart, series.values));
+    const [low, high] = [Math.min(0, ...values), Math.max(0, ...values)];
+    const room = (high - low) / 9 || 1;
+    return [low < 0 ? low - room : 0, high + room];
   }
 
   function traces(chart, series, position) {
@@ -35,6 +57,7 @@
     const color = PALETTE[(series.colour ?? position) % PALETTE.length];
     const x = axis.kind === "category" ? axis.labels.map(asText) : axis.labels;
     const y = chosen(chart, series.values);
+    if (chart.y !== null) return [heatMap(chart, series, x, y)];
     const common = { name: asText(series.name), x, y, marker: { color }, legendgroup: String(position), yhoverformat: ",.6~r" };
     if (chart.horizontal) {
       const text = y.map((value) => (value === null ? "" : format(value)));
@@ -69,15 +92,16 @@
       Object.assign(along, { tickvals: axis.labels.map(asText), ticktext: axis.labels.map((label) => asText(cut(label, 44))) });
     }
     if (isLong(chart)) along.rangeslider = { thickness: 0.13, bgcolor: "#f5f7fa" };
+    if (chart.y !== null) Object.assign(values, { type: "category", title: titled(axes[chart.y].name), showgrid: false });
     if (axis.range) along.range = [...axis.range];
     return {
       font: { family: getComputedStyle(document.body).fontFamily, size: 12, color: "#414c5a" },
-      margin: { l: 10, r: chart.horizontal ? 80 : 10, t: chart.series.length > 1 ? 30 : 12, b: 10 },
+      margin: { l: 10, r: 10, t: chart.series.length > 1 ? 30 : 12, b: 10 },
       showlegend: chart.series.length > 1,
       legend: { orientation: "h", x: 0, y: 1.01, yanchor: "bottom", traceorder: "normal", uirevision: "kept" },
-      hovermode: chart.horizontal ? "closest" : "x unified",
+      hovermode: chart.horizontal || chart.y !== null ? "closest" : "x unified",
       hoverlabel: { namelength: -1 },
-      xaxis: chart.horizontal ? values : along,
+      xaxis: chart.horizontal ? { ...values, range: padded(chart) } : along,
       yaxis: chart.horizontal ? { ...along, autorange: "reversed", ticklabelstandoff: 8, fixedrange: true } : values,
     };
   }

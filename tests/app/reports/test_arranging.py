@@ -20,10 +20,10 @@ def blocks_of(**variables):
     return Arranger(result).charts(list(named_arrays(result)))
 
 
-def test_the_stepped_set_is_the_axis_and_a_large_one_is_chosen_from():
+def test_the_stepped_set_is_the_axis_and_a_large_one_the_side_of_a_map():
     values = np.arange(24 * 33).reshape(24, 33)
     (chart,) = blocks_of(x=array(["t", "node"], values))
-    assert (chart.x.name, [axis.name for axis in chart.choices]) == ("t", ["node"])
+    assert (chart.x.name, chart.y.name, list(chart.choices)) == ("t", "node", [])
     assert chart.series[0].values[4].tolist() == values[:, 4].tolist()
 
 
@@ -46,5 +46,5 @@ def test_only_arrays_of_one_unit_and_like_size_share_a_chart():
 def test_an_array_too_large_for_a_page_is_cut_and_says_so(monkeypatch):
     monkeypatch.setattr(arranging, "MOST_VALUES", 48)
     (chart,) = blocks_of(x=array(["node", "t"], np.ones((33, 24))))
-    assert chart.series[0].values.shape == (2, 24)
+    assert [series.name for series in chart.series] == ["node = 1", "node = 2"]
     assert "first 2 of 33 members of node" in chart.caption

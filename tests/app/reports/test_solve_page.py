@@ -54,6 +54,15 @@ def test_an_infeasible_models_page_shows_the_conflict(visit_result):
     assert all(words in visit.text for words in ("Infeasible", "size >= 5", "site = <b>", "size <= 3"))
 
 
+def test_a_heat_map_has_a_row_for_each_member(visit_result):
+    values = np.arange(20 * 13).reshape(20, 13)
+    sets = {"t": list(range(20)), "node": list("abcdefghijklm")}
+    visit = visit_result(Result(status="optimal", sets=sets, variables={"v": array(["t", "node"], values)}))
+    visit.assert_sound()
+    drawn = visit.chart("v by node")["series"]["v"]
+    assert (drawn["y"], drawn["z"]) == (sets["node"], values.T.tolist())
+
+
 def test_a_year_is_all_there_and_its_charts_zoom_together(visit_result):
     wave = np.sin(np.arange(8784) / 5)
     variables = {"a": array(["t"], wave, unit="m"), "b": array(["t"], wave, unit="kg")}

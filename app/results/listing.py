@@ -1,0 +1,38 @@
+"""Short arrays laid out for reading, in the terminal and on the page."""
+
+from collections.abc import Iterator, Mapping
+from itertools import product
+from typing import NamedTuple
+
+from hedgespec.results.arrays import labels_of, sets_of, values_of, without_noise
+from hedgespec.results.wording import entry
+from hedgespec.schemas.result import Array, Result
+
+LEAST_IN_GRID = 3
+
+
+class Entry(NamedTuple):
+    name: str
+    value: float
+    unit: str
+    description: str  # on an array's first entry only
+
+
+def entries(result: Result, name: str, array: Array) -> Iterator[Entry]:
+    for position, (at, value) in enumerate(zip(product(*labels_of(result, array)), shown(array), strict=True)):
+        yield Entry(entry(name, at), value, array.unit, "" if position else array.description)
+
+
+def shown(array: Array) -> list[float]:
+    return without_noise(values_of(array)).ravel().tolist()
+
+
+def grids(arrays: Mapping[str, Array]) -> tuple[dict[str, Array], dict[str, dict[str, Array]]]:
+    """Several arrays over one set read best with a column for each member. The other arrays, and those by set."""
+    by_set: dict[str, dict[str, Array]] = {}
+    for name, array in arrays.items():
+        if len(array.dims) == 1:
+            by_set.setdefault(sets_of(array)[0], {})[name] = array
+    by_set = {over: group for over, group in by_set.items() if len(group) >= LEAST_IN_GRID}
+    others = {name: array for name, array in arrays.items() if not any(name in group for group in by_set.values())}
+    return dict(sorted(others.items(), key=lambda item: len(item[1].dims))), by_set
