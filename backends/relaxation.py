@@ -37,7 +37,7 @@ def solve(program: Program, run: Run) -> Solution:
 
 
 def _unchanged(program: Program, x: np.ndarray, relaxation: Solution) -> Solution | None:
-    """Where the choices fit exactly, the relaxation's plan and duals are also those of the rest, with no second solve."""
+    """Where the choices fit exactly, the relaxation's plan and duals are also those of the rest."""
     rest = Presolved(with_choices(program, x))
     x = np.where(rest.free, x, rest.fixed_values)  # what a switch turns off is exactly 0
     x = np.clip(x, rest.lower, rest.upper)

@@ -8,15 +8,17 @@ from functools import partial
 
 import numpy as np
 
-from hedgespec.backends.isolation import Aborted, Send, isolated, silenced
+from hedgespec.backends.isolation import Aborted, Send, isolated
+from hedgespec.backends.loading import load
 from hedgespec.backends.polish import as_it_stands, polish
 from hedgespec.backends.programs import tidied
-from hedgespec.backends.routes import COMMERCIAL, backend, named_solver, routes, solvers_for
+from hedgespec.backends.routes import COMMERCIAL, backend, routes
 from hedgespec.backends.run import INTERRUPTED, OUT_OF_TIME, News, Run, ignore
 from hedgespec.backends.search import Search, attempt_here
 from hedgespec.backends.settings import Progress, Settings
 from hedgespec.compiler.program import Program, Solution
-from hedgespec.schemas.errors import refusal
+
+__all__ = ["load", "solve", "solve_each"]
 
 DEFAULTS = Settings()
 POLISHING_TIME = 3.0  # seconds, after a time limit or Ctrl-C
@@ -60,18 +62,6 @@ def solve_each(programs: Sequence[Program], settings: Settings = DEFAULTS) -> li
     except TimeoutError:
         pass
     return solutions + [unfinished] * (len(jobs) - len(solutions))
-
-
-def load(program: Program, settings: Settings = DEFAULTS) -> None:
-    """Hand the program to the solver, in this process, and solve nothing."""
-    auto = settings.solver.lower() == "auto"
-    solver = backend(solvers_for(program)[0] if auto else named_solver(settings.solver, program))
-    try:
-        with silenced():
-            if len(program.cost):
-                solver.load(program, settings)
-    except ValueError as error:
-        raise refusal(f"{solver.NAME} cannot load the model: {error}.", path=("solver", "name")) from None
 
 
 def _deadline(settings: Settings) -> float | None:

@@ -107,3 +107,14 @@ solve(market_split(), Settings("{solver}"), lambda progress: progress.objective 
     assert parent.returncode == 7
     assert select.select([reading], [], [], 60)[0]
     os.close(reading)
+
+
+def test_loading_imports_no_other_solver():
+    script = """
+import sys
+from backends.small_programs import CASES
+from hedgespec.backends.loading import Settings, load
+load(CASES["linear"].program, Settings("highs"))
+print(*sorted({"highspy", "clarabel", "pyscipopt", "linopy"} & sys.modules.keys()))
+"""
+    assert subprocess.check_output([sys.executable, "-c", script], cwd=Path(__file__).parents[1]).strip() == b"highspy"
