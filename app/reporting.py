@@ -17,8 +17,8 @@ from hedgespec.compiler.check.worst_case import worst_point
 from hedgespec.compiler.ir.atoms import Atoms
 from hedgespec.compiler.ir.frame import Frame, shape_of, size_of
 from hedgespec.compiler.lowering import labels
-from hedgespec.compiler.lowering.plan import plan_of
-from hedgespec.compiler.program import Unsolved
+from hedgespec.compiler.lowering.plan import Plan, plan_of
+from hedgespec.compiler.program import Solution, Unsolved
 from hedgespec.compiler.syntax import nodes as n
 from hedgespec.compiler.syntax.parser import parse
 from hedgespec.compiler.syntax.printer import brief
@@ -96,13 +96,23 @@ def solved(compiled: Compiled, answer: Answer) -> Solved:
         what, more = ("That there is no plan", "one") if solution.status == "infeasible" else ("The bound", "better")
         result.notes.append(f"{what} holds for the safe rewrite only. The spec itself may allow {more}.")
     if solution.status == "infeasible":
-        _add_conflict(result, compiled, answer)
+        add_conflict(result, compiled, answer)
     if answer.x is None or solution.objective is None:
         return Solved(result, solution.interrupted)
-    return _Reporter(result, compiled, answer).report()
+    plan = plan_of(compiled.binding, compiled.lowered.model, answer.x, answer.outcome)
+    return _Reporter(result, compiled, answer, plan).report()
 
 
-def _add_conflict(result: Result, compiled: Compiled, answer: Answer) -> None:
+def of_plan(compiled: Compiled, plan: Plan) -> Solved:
+    """For a plan that no one solve gave. It has no bound and no duals, and the check works out its objective."""
+    from hedgespec.backends.answers import Answer
+
+    result = described(compiled)
+    result.status = "feasible"
+    return _Reporter(result, compiled, Answer(compiled.lowered, Solution("feasible"), None), plan).report()
+
+
+def add_conflict(result: Result, compiled: Compiled, answer: Answer) -> None:
     from hedgespec.backends.conflict import find_conflict
 
     found = find_conflict(answer.lowered.program, *labels.nameable(answer.lowered), compiled.settings)
@@ -112,11 +122,10 @@ def _add_conflict(result: Result, compiled: Compiled, answer: Answer) -> None:
 
 
 class _Reporter:
-    def __init__(self, result: Result, compiled: Compiled, answer: Answer) -> None:
-        assert answer.x is not None
+    def __init__(self, result: Result, compiled: Compiled, answer: Answer, plan: Plan) -> None:
         self.result, self.answer, self.binding, self.facts = result, answer, compiled.binding, compiled.binding.facts
         self.model = compiled.lowered.model
-        self.reading = Reading(self.binding, self.model, plan_of(self.binding, self.model, answer.x, answer.outcome))
+        self.reading = Reading(self.binding, self.model, plan)
 
     def report(self) -> Solved:
         result, facts, reading = self.result, self.facts, self.reading
@@ -146,7 +155,7 @@ class _Reporter:
 
     def _checked(self) -> Verdict:
         result, solution, sign = self.result, self.answer.solution, self.binding.sign
-        assert solution.objective is not None and result.model
+        assert result.model
         safe = any(step.exactness == "safe" for step in result.model.steps)
         try:
             verdict = check(self.reading, self.model, solution.objective, None if safe else solution.bound)
@@ -157,10 +166,11 @@ class _Reporter:
                 False,
                 f"The check could not finish: {error}",
             )
+        claimed = verdict.objective if solution.objective is None else solution.objective
         # A solver that stops early may overstate the cost of its own plan.
-        better = passed and not safe and verdict.objective < solution.objective - 1e-7 * max(1, abs(solution.objective))
-        objective = verdict.objective if better else solution.objective
-        result.objective = sign * objective + 0.0
+        better = passed and not safe and verdict.objective < claimed - 1e-7 * max(1, abs(claimed))
+        objective = verdict.objective if better else claimed
+        result.objective = _number(sign * objective)
         result.bound = None if solution.bound is None else sign * min(solution.bound, objective) + 0.0
         result.check = Check(
             passed=passed,

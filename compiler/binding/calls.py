@@ -9,7 +9,7 @@ import numpy as np
 
 from hedgespec.compiler.binding import entries, loops
 from hedgespec.compiler.binding.arithmetic import INF_ADVICE, finite, refuse, sound
-from hedgespec.compiler.binding.values import Value, merged, taken
+from hedgespec.compiler.binding.values import Allow, Value, merged, taken
 from hedgespec.compiler.front.builtins import CALENDAR, ON_DATA
 from hedgespec.compiler.front.lint import indices_in
 from hedgespec.compiler.front.names import RANGE
@@ -42,7 +42,13 @@ def call(by: Evaluator, node: n.Call, frame: Frame) -> Value:
             if isinstance(value, Linear):
                 value = terms.named(by.model, Origin.of(node), cases, value, np.bincount(case))
             return taken(value, case)
-    return _BUILTINS[node.name](by, node, frame)
+    doubts = by.doubts
+    value = _BUILTINS[node.name](by, node, frame)
+    if by.doubts > doubts and by.allow == Allow.ABSENT and node.loop and node.loop.condition:
+        # The condition compared something undefined, so it is not known what the loop runs over.
+        inner, owner = loops.run(by, replace(node.loop, condition=None), frame)
+        value = value + ragged.total(owner, 0 * by.truth(node.loop.condition, inner), frame.size)
+    return value
 
 
 def spread(by: Evaluator, node: n.Call, frame: Frame, parts: tuple[n.Node, ...]) -> tuple[Linear, np.ndarray, Frame]:

@@ -38,6 +38,7 @@ class Evaluator:
     def __init__(self, facts: Facts, model: Model, readers: Mapping[str, Reader], allow: Allow = Allow.NOTHING) -> None:
         self.facts, self.names, self.model, self.readers, self.allow = facts, facts.names, model, readers, allow
         self.expressions: dict[str, tuple[np.ndarray, Value]] = {}  # the entries that were asked for, and their values
+        self.doubts = 0  # how often a condition has met something undefined
         self._arguments: dict[int, tuple[Frame, Value]] = {}
 
     def fault(self, node: n.Node, frame: Frame, rows: np.ndarray, complaint: str, remedy: str, kind: Allow) -> None:
@@ -115,7 +116,10 @@ class Evaluator:
             case n.Comparison((left, right), (relation,)):
                 a, b = self.comparable(left, right, frame), self.comparable(right, left, frame)
                 truth = RELATIONS[relation](a, b).astype(float)
-                return np.where(np.isnan(a) | np.isnan(b), np.nan, truth) if self.allow else truth
+                if self.allow and (undefined := np.isnan(a) | np.isnan(b)).any():
+                    self.doubts += 1
+                    truth[undefined] = np.nan
+                return truth
             case n.Comparison():
                 return self.truth(n.Logic("and", links(node)), frame)
             case n.Call("given", (n.Entry() as entry,)):

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.sparse import csr_array
-from scipy.sparse.csgraph import connected_components
 
 from hedgespec.compiler.check.distributions import SEARCH, require_in_support
 from hedgespec.compiler.check.worst_case import cases, highest
@@ -65,10 +64,8 @@ def _independent_parts(model: Model, body: Linear) -> tuple[np.ndarray, Linear]:
     term, entry = entries_read(model, terms)
     local = model.region.local(entry)
     cell = np.where(local >= 0, len(model.laws.law) + np.append(model.region.component, 0)[local], entry)
-    which = body.terms + ragged.distinct_pairs(body.rows[term], cell)[2]
-    nodes = int(which.max(initial=body.terms - 1)) + 1
-    label = connected_components(csr_array((np.ones(len(term)), (term, which)), (nodes, nodes)), directed=False)[1]
-    _, first, part = np.unique(label[: body.terms], return_index=True, return_inverse=True)
+    label = ragged.components(term, ragged.distinct_pairs(body.rows[term], cell)[2], body.terms)
+    _, first, part = np.unique(label, return_index=True, return_inverse=True)
     return body.rows[first], terms.sum_by(part, len(first))
 
 

@@ -103,7 +103,9 @@ class Resolver:
             return None, scope
         binders = []
         for binder in loop.binders:
-            of = self._name_behind(binder.set, scope)
+            of, home = self._written(binder.set, scope)
+            if home is not scope and of in home.indices and of not in self.names.spec.sets:
+                of = home.indices[of].set  # a function that is given a second index runs over its set
             self.names.require_set(of, binder.path, binder.span)
             if binder.index in scope.own:
                 remedy = f"Give the inner loop its own index, as in `for k in {of}`."
@@ -115,18 +117,24 @@ class Resolver:
 
     # Names
 
-    def _name_behind(self, name: str, scope: Scope) -> str:
-        """A function may be given a bare name, and use it as a set or with brackets."""
+    def _written(self, name: str, scope: Scope) -> tuple[str, Scope]:
+        """A function may be given a bare name, and use it as a set or with brackets. That name, and its scope."""
         while (given := scope.arguments.get(name)) and isinstance(given.node, n.Name):
             name, scope = given.node.name, given.scope
-        return name
+        return name, scope
+
+    def _name_behind(self, name: str, scope: Scope) -> str:
+        return self._written(name, scope)[0]
 
     def _reference(self, node: n.Name | n.Entry, scope: Scope) -> n.Node:
         if isinstance(node, n.Name) and node.name in scope.arguments:
             return self._argument(scope.arguments[node.name])
         if isinstance(node, n.Name) and node.name in scope.indices:
             return replace(scope.indices[node.name], path=node.path, span=node.span)
-        name = self._name_behind(node.name, scope)
+        name, home = self._written(node.name, scope)
+        if given := home.arguments.get(name):
+            complaint = f"gives {brief(given.node)} to a function that reads it as {brief(node)}"
+            raise complain(given.node, complaint, "Give it the bare name of a declaration.")
         section = self.names.section.get(name)
         if section is None and name in CONSTANTS and isinstance(node, n.Name):
             return n.Number(CONSTANTS[name], path=node.path, span=node.span)
@@ -180,7 +188,10 @@ class Resolver:
         if step := self.names.step_of(index, declared):
             self.on_step(entry.name, place, self.names.spec.sets[self.names.stepped_set(step[0], declared)].cyclic)
             return None
-        of = self.names.set_of(index.terms[0] if isinstance(index, n.Sum) else index)
+        # h + 1 steps along the wrong set, while h + 24 * day works out a member.
+        terms = index.terms if isinstance(index, n.Sum) else (index,)
+        moving = [term for term in terms if any(map(self.names.set_of, term.walk()))]
+        of = self.names.set_of(moving[0]) if len(moving) == 1 else None
         return of if of and declared not in self.names.lineage(of) else None
 
     # Calls
@@ -250,7 +261,9 @@ class Resolver:
         NESTING.enforce(len(scope.calls), dotted(call.path[:2]), call.path, call.span)
         path = ("functions", call.name, "value")
         arguments = dict(zip(function.args, given, strict=True))
-        inner = Scope(scope.indices, arguments, frozenset(), scope.keys, (*scope.calls, call.name))
+        # The body sees its caller's indices, but none of them hides a declaration from it.
+        indices = {name: at for name, at in scope.indices.items() if self.names.section.get(name, "sets") == "sets"}
+        inner = Scope(indices, arguments, frozenset(), scope.keys, (*scope.calls, call.name))
         return self.any(parse(function.value, path), inner)
 
 

@@ -104,7 +104,7 @@ class Linear:
         TERMS.enforce(self.terms + other.terms, "The model")
         both = self.matrix() + other.matrix()
         if both.nnz < self.terms + other.terms:
-            return Linear.stack([self, other]).sum_by(np.tile(np.arange(len(self)), 2), len(self))
+            return _without_rounding(_with_sizes(self.matrix()) + _with_sizes(other.matrix()), constant)
         return Linear(both.indptr, both.indices, both.data, constant)
 
     def __mul__(self, factor: Numbers) -> Linear:
@@ -214,10 +214,22 @@ def _tidied(starts: np.ndarray, columns: np.ndarray, weights: np.ndarray, consta
     if loose.matrix().has_canonical_format:
         return loose if weights.all() else loose.keep(weights != 0)
     matrix = loose.matrix().sorted_indices()
-    if not matrix.has_canonical_format:
-        # The imaginary part adds up the sizes of the terms in the same sweep.
-        matrix = csr_array((matrix.data + 1j * np.abs(matrix.data), matrix.indices, matrix.indptr), matrix.shape)
-        matrix.sum_duplicates()
-    merged = Linear(matrix.indptr, matrix.indices, np.ascontiguousarray(matrix.data.real), constant)
-    lost = np.abs(merged.weights) <= ROUNDING * matrix.data.imag if np.iscomplexobj(matrix) else merged.weights == 0
+    if matrix.has_canonical_format:
+        ordered = Linear(matrix.indptr, matrix.indices, matrix.data, constant)
+        return ordered if weights.all() else ordered.keep(matrix.data != 0)
+    matrix = _with_sizes(matrix)
+    matrix.sum_duplicates()
+    return _without_rounding(matrix, constant)
+
+
+def _with_sizes(matrix: csr_array) -> csr_array:
+    """The imaginary part holds each weight's size, so that one sweep adds up both."""
+    data = np.empty(matrix.nnz, complex)
+    data.real, data.imag = matrix.data, np.abs(matrix.data)
+    return csr_array((data, matrix.indices, matrix.indptr), matrix.shape)
+
+
+def _without_rounding(sums: csr_array, constant: np.ndarray) -> Linear:
+    merged = Linear(sums.indptr, sums.indices, np.ascontiguousarray(sums.data.real), constant)
+    lost = np.abs(merged.weights) <= ROUNDING * sums.data.imag
     return merged.keep(~lost | np.isinf(merged.weights)) if lost.any() else merged

@@ -63,3 +63,12 @@ def marked(places: np.ndarray, size: int) -> np.ndarray:
     mask = np.zeros(size, bool)
     mask[places] = True
     return mask
+
+
+def components(item: np.ndarray, link: np.ndarray, size: int) -> np.ndarray:
+    """A number for each of `size` items, shared by all that are joined. Items that have a link in common are joined."""
+    from scipy.sparse import csgraph, csr_array
+
+    nodes = size + int(link.max(initial=-1)) + 1
+    graph = csr_array((np.ones(len(item)), (item, size + link)), (nodes, nodes))
+    return np.unique(csgraph.connected_components(graph, directed=False)[1][:size], return_inverse=True)[1]

@@ -6,8 +6,6 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import connected_components
 
 from hedgespec.compiler.ir import ragged
 from hedgespec.compiler.ir.linear import Linear
@@ -141,9 +139,7 @@ class Region:
 
     def _linked_by(self, rows: np.ndarray) -> np.ndarray:
         width, body = len(self.rest), self.set.body.take(rows)
-        nodes = width + len(self.shared)
-        graph = csr_array((np.ones(body.terms), (body.columns, width + self.set.cone[rows][body.rows])), (nodes, nodes))
-        return np.unique(connected_components(graph, directed=False)[1][:width], return_inverse=True)[1]
+        return ragged.components(body.columns, self.set.cone[rows][body.rows], width)
 
     @cached_property
     def _group(self) -> np.ndarray:

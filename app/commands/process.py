@@ -1,0 +1,17 @@
+"""The command as a process of its own, which may settle things for the whole interpreter that a library may not."""
+
+import gc
+import sys
+
+
+def run() -> int:
+    # Importing makes a million objects and no garbage, and searching them over and over costs a fifth of the start.
+    gc.set_threshold(200_000, 20, 20)
+    if not any(argument.startswith("--scheduler") for argument in sys.argv):
+        # xarray imports all of dask.array just to see that an array is not one. Without dask it works as well.
+        sys.modules.setdefault("dask", None)  # type: ignore[arg-type]
+    from hedgespec.commands import main
+
+    code = main()
+    gc.freeze()  # nor need they be searched on the way out
+    return code
