@@ -1,7 +1,5 @@
 """The list of commands, and what becomes of every way in which one can end."""
 
-import atexit
-import gc
 import importlib
 import io
 import os
@@ -45,7 +43,12 @@ def application() -> typer.Typer:
     app.callback()(_overview)
     for command in (models.check, models.compile, models.solve):
         app.command()(command)
-    for module, names in (("diff", ["diff"]), ("studies", ["sweep", "evaluate", "search", "scenarios"])):
+    for module, names in (
+        ("diff", ["diff"]),
+        ("studies", ["sweep"]),
+        ("evaluate", ["evaluate"]),
+        ("studies", ["search", "scenarios"]),
+    ):
         for name in names:
             with suppress(ImportError, AttributeError):
                 app.command()(getattr(importlib.import_module(f"hedgespec.commands.{module}"), name))
@@ -57,8 +60,6 @@ def application() -> typer.Typer:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command, and return its exit code."""
-    if arguments is None:
-        atexit.register(gc.freeze)  # spares the last sweep over the libraries' objects, a tenth of a short run
     arguments = list(sys.argv[1:] if arguments is None else arguments)
     # Known before parsing, since a call that cannot be parsed is answered in JSON too.
     as_json = "--json" in arguments and not {"--help", "-h"} & set(arguments)
