@@ -18,7 +18,7 @@ from hedgespec.compiler.ir.atoms import Atoms
 from hedgespec.compiler.ir.frame import Frame, shape_of, size_of
 from hedgespec.compiler.lowering import labels
 from hedgespec.compiler.lowering.plan import Plan, plan_of
-from hedgespec.compiler.program import Solution, Unsolved
+from hedgespec.compiler.program import Program, Solution, Unsolved
 from hedgespec.compiler.syntax import nodes as n
 from hedgespec.compiler.syntax.parser import parse
 from hedgespec.compiler.syntax.printer import brief
@@ -97,6 +97,8 @@ def solved(compiled: Compiled, answer: Answer) -> Solved:
         result.notes.append(f"{what} holds for the safe rewrite only. The spec itself may allow {more}.")
     if solution.status == "infeasible":
         add_conflict(result, compiled, answer)
+    if solution.status == "unbounded" and _has_huge_limit(compiled.program):
+        result.notes.append("Solvers read a limit of 1e20 or more as no limit. Choose larger units for it.")
     if answer.x is None or solution.objective is None:
         return Solved(result, solution.interrupted)
     plan = plan_of(compiled.binding, compiled.lowered.model, answer.x, answer.outcome)
@@ -112,8 +114,16 @@ def of_plan(compiled: Compiled, plan: Plan) -> Solved:
     return _Reporter(result, compiled, Answer(compiled.lowered, Solution("feasible"), None), plan).report()
 
 
+def _has_huge_limit(program: Program) -> bool:
+    limits = np.abs(np.concatenate([program.lower, program.upper, program.row_lower, program.row_upper]))
+    return bool(((limits >= 1e20) & (limits < np.inf)).any())
+
+
 def add_conflict(result: Result, compiled: Compiled, answer: Answer) -> None:
     from hedgespec.backends.conflict import find_conflict
+
+    if any(step.rewrite == "big_m" for step in compiled.summary.steps):
+        result.notes.append("A rule or a bound that only limits a term with binaries may be missing from the conflict.")
 
     found = find_conflict(answer.lowered.program, *labels.nameable(answer.lowered), compiled.settings)
     result.conflict = labels.conflict_rows(
