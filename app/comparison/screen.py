@@ -9,6 +9,8 @@ from hedgespec.comparison.records import Diff
 from hedgespec.comparison.story import Section, headline, story
 
 WIDTH, HEIGHT = 100, 45
+MOST = {"Largest moves": 6, "Binding rows": 6, "Worst probabilities": 6}
+WEIGHTS = {"Model": 4, "Conflict in A": 4, "Conflict in B": 4, "Objective terms": 2.5, "Sizes": 2}
 MORE = "Lists are cut to fit. -o diff.html, -o diff.md and --json hold them in full."
 
 
@@ -17,7 +19,8 @@ def screen(diff: Diff) -> Iterator[tuple[str, bool]]:
     sections = story(diff, WIDTH)
     top = _aligned(headline(diff), range(1, 2))
     notes = [line for note in diff.notes for line in textwrap.wrap(note, WIDTH)]
-    kept = _fitted(sections, HEIGHT - len(top) - len(notes) - 1)
+    asked_for = len(_lines(sections[-1], len(sections[-1].rows))) + 1 if diff.attribution else 0  # comes on top
+    kept = _fitted(sections, HEIGHT + asked_for - len(top) - len(notes) - 1)
     yield from ((line, True) for line in top)
     for section, count in zip(sections, kept, strict=True):
         yield "", False
@@ -29,8 +32,11 @@ def screen(diff: Diff) -> Iterator[tuple[str, bool]]:
 
 def _fitted(sections: list[Section], height: int) -> list[int]:
     """How many rows of each section to keep. The longest gives way first, by weight."""
-    kept = [len(section.rows) if section.whole else min(len(section.rows), height) for section in sections]
-    weights = [{"Model": 4, "Objective terms": 2.5, "Sizes": 2}.get(section.title, 1) for section in sections]
+    kept = [
+        len(section.rows) if section.whole else min(len(section.rows), MOST.get(section.title, height))
+        for section in sections
+    ]
+    weights = [WEIGHTS.get(section.title, 1) for section in sections]
     while sum(len(_lines(*each)) + 1 for each in zip(sections, kept, strict=True)) > height:
         cuttable = [place for place, section in enumerate(sections) if not section.whole and kept[place] > 2]
         if not cuttable:

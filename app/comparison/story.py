@@ -1,5 +1,6 @@
 """A comparison as a few titled tables, the same in the terminal, the page and Markdown."""
 
+import textwrap
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
@@ -26,7 +27,7 @@ def story(diff: Diff, width: int | None = None) -> list[Section]:
         sections.append(Section("Labels", ["Change"], _change_rows(diff.labels, None)))
     sections.append(Section("Solver settings", ["Change"], _change_rows(diff.solver, width)))
     if diff.compiled:
-        sections += _compiled(diff.compiled)
+        sections += _compiled(diff.compiled, diff.results)
     if diff.results:
         sections += _plans(diff.results, everything=not width)
     if diff.attribution:
@@ -64,7 +65,12 @@ def _model(diff: Diff, width: int | None) -> Section:
         else:
             rest.append(change)
     rows = [
-        [kind, f"{len(names)}: {', '.join(names)}" if len(names) > 3 else ", ".join(names)]
+        [
+            kind,
+            "\n".join(
+                textwrap.wrap(", ".join(names), width - 24, max_lines=2, placeholder=f" ... {len(names)} in all")
+            ),
+        ]
         for kind, names in gathered.items()
     ]
     return Section("Model", ["Change"], rows + _change_rows(rest, width))
@@ -75,7 +81,7 @@ def _change_rows(changes: list[Change], width: int | None) -> list[list[str]]:
     return [[f"{MARKS[change.change]} {change.path}", "\n".join(described(change, room))] for change in changes]
 
 
-def _compiled(compiled: Compiled) -> list[Section]:
+def _compiled(compiled: Compiled, plans: Plans | None) -> list[Section]:
     sizes = [key for key, size in compiled.size.items() if size.a or size.b]
     rows = [
         [
@@ -86,9 +92,11 @@ def _compiled(compiled: Compiled) -> list[Section]:
         ]
         for side in "ab"
     ]
+    tight = [side.upper() for side in "ab" if plans and compiled.exactness[side] == "relaxed" != plans.exactness[side]]
+    remarks = [f"In {' and '.join(tight)}, the plan meets the equalities that were relaxed."] if tight else []
     rewrites = _rewrites("+", compiled.only_b) + _rewrites("-", compiled.only_a)
     return [
-        Section("Compiled", [*sizes, "class", "exactness"], rows, range(1, len(sizes) + 1), whole=True),
+        Section("Compiled", [*sizes, "class", "exactness"], rows, range(1, len(sizes) + 1), remarks, whole=True),
         Section("Rewrites", ["Of"], rewrites),
     ]
 
@@ -97,7 +105,8 @@ def _rewrites(mark: str, steps: list[Step]) -> list[list[str]]:
     paths: dict[str, dict[str, None]] = {}
     for step in sorted(steps, key=lambda step: step.exactness == "exact"):
         name = f"{mark} {step.rewrite.replace('_', ' ')} ({step.exactness})"
-        paths.setdefault(name, {})[step.path.partition(".")[2] if step.path.count(".") else step.path] = None
+        where = step.path.partition(".")[2] or step.path
+        paths.setdefault(name, {})[where.rpartition(".")[0] if step.path.startswith("variables.") else where] = None
     return [[name, ", ".join(where)] for name, where in paths.items()]
 
 
@@ -118,7 +127,7 @@ def _plans(plans: Plans, everything: bool) -> list[Section]:
     sections = [
         _quantities("Objective terms", terms, True, units=False),
         _quantities("Sizes", plans.sizes, everything),
-        _quantities("Worst probabilities", plans.probabilities if everything else [], everything),
+        _quantities("Worst probabilities", plans.probabilities, everything),
         _quantities("Other named values", plans.expressions, everything),
         Section("Largest moves", ["A", "B", "Change", "Entries moved"], list(map(_move, plans.moves)), range(1, 4)),
         Section("Binding rows", ["A", "B", "Became"], list(map(_binding, _by_turnover(plans.binding))), range(1, 3)),
@@ -158,7 +167,7 @@ def _binding(rule: Binding) -> list[str]:
     words = became("binding", rule.became_binding, rule.first_binding) + became(
         "slack", rule.became_slack, rule.first_slack
     )
-    lone = "only in A" if rule.b is None else "only in B" if rule.a is None else "other rows"
+    lone = "only in A" if rule.b is None else "only in B" if rule.a is None else "the rows differ"
     return [rule.name, amount(rule.a), amount(rule.b), "; ".join(words) or f"({lone})"]
 
 

@@ -1,6 +1,7 @@
 """A change in the model, in words."""
 
 import json
+import textwrap
 from typing import Any
 
 from hedgespec.comparison.arrays import identity
@@ -46,10 +47,12 @@ def written(value: Any, key: str = "") -> str:
 
 def described(change: Change, width: int | None = None) -> list[str]:
     """One line; or, where both versions do not fit in `width`, a line for each that starts near their difference."""
-    if change.entries:
-        return _entries(change.entries)
+    if change.entries and any(isinstance(side, list | dict) for side in (change.a, change.b)):
+        are_short = all(not isinstance(v, dict) and len(written(v)) <= 32 for v in (change.a, change.b))
+        is_evident = are_short and change.a != change.b and change.entries.shared <= 1
+        return [f"{written(change.a)} -> {written(change.b)}"] if is_evident else _entries(change.entries)
     if change.change == "changed" and change.path.startswith("sets.") and isinstance(change.a, list):
-        return [_members(change.a, change.b)]
+        return _members(change.a, change.b)
     key = change.path.rpartition(".")[2] if change.path.count(".") > 1 or change.path.count(".") == 0 else ""
     a, b = written(change.a, key), written(change.b, key)
     if change.change != "changed":
@@ -60,16 +63,24 @@ def described(change: Change, width: int | None = None) -> list[str]:
         return [f"{a} -> {b}"]
     same = next((place for place, (x, y) in enumerate(zip(a + "\n", b, strict=False)) if x != y), len(b))
     start = a.rfind(" ", 0, max(0, same - 12)) + 1 if width and max(len(a), len(b)) > width - 3 else 0
-    return [f"{side}: {'... ' * bool(start)}{text[start:]}" for side, text in (("A", a), ("B", b))]
+    lines = [f"{side}: {'... ' * bool(start)}{text[start:]}" for side, text in (("A", a), ("B", b))]
+    if width is None:
+        return lines
+    return [
+        part
+        for line in lines
+        for part in textwrap.wrap(line, max(width, 30), subsequent_indent="   ", max_lines=2, placeholder=" ...")
+    ]
 
 
-def _members(a: list[Any], b: list[Any]) -> str:
+def _members(a: list[Any], b: list[Any]) -> list[str]:
     left, right = set(map(identity, a)), set(map(identity, b))
     gone, new = [m for m in a if identity(m) not in right], [m for m in b if identity(m) not in left]
     if not gone and not new:
-        return "the same members in another order"
+        return ["the same members in another order"]
     parts = [f"{word} {listed(items, 4)}" for word, items in (("adds", new), ("drops", gone)) if items]
-    return f"{len(a):,} -> {counted(len(b), 'member')}: {'; '.join(parts)}"
+    parts.insert(0, f"{len(a):,} -> {counted(len(b), 'member')}")
+    return ["; ".join(parts)] if sum(map(len, parts)) < 60 else parts
 
 
 def extent(moves: Moves) -> str:

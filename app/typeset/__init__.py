@@ -30,7 +30,8 @@ def write_maths(compiled: "Compiled", path: str | Path, explain: bool = False) -
 
     suffix, document = check_writable(path, SUFFIXES), compiled.document
     source = Source(compiled.binding.facts)
-    chapters = [nomenclature(source), stated(source), *([derived(source, compiled.summary)] if explain else [])]
+    pinned = [name for name in compiled.binding.pinned if document.spec.variables[name].fixed is None]
+    chapters = [nomenclature(source), stated(source), *([derived(source, compiled.summary, pinned)] if explain else [])]
     text = rendered(suffix, document.name, document.spec.description, chapters, Typesetter(source.symbols))
     with atomic(path) as temporary:
         temporary.write_text(text, "utf-8")

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from itertools import permutations
 
 from hedgespec.compiler.syntax import nodes as n
 from hedgespec.typeset import trees
@@ -45,7 +46,8 @@ def replaced(source: Source, node: n.Node, scope: Scope, value: Callable[[n.Node
         case n.Product(factors, powers):
             return replace(trees.product(map(inner, factors), powers), path=node.path)
         case n.Choice(then, condition, otherwise):
-            then, otherwise = inner(then), inner(otherwise)
+            then = inner(then, scope.where(condition))
+            otherwise = inner(otherwise, scope.where(n.Logic("not", (condition,))))
             return then if then == otherwise else n.Choice(then, condition, otherwise)
         case n.Call("sum" | "mean" | "expected" as name, (body,), n.Loop(binders) as loop):
             over = Scope.of(loop)
@@ -166,21 +168,26 @@ def _slopes(source: Source, node: n.Node, name: str, at: Binders) -> dict[Guard,
                     add((*trees.conjuncts(test), *guard), value)
         case n.Call("sum", (body,), n.Loop() as loop):
             for guard, value in _slopes(source, body, name, at).items():
-                add(*_summed(Scope.of(loop).where(*guard), value, at))
+                add(*_summed(source, Scope.of(loop).where(*guard), value, at))
         case _:
             raise Underivable
     return found
 
 
-def _summed(over: Scope, value: n.Node, at: Binders) -> tuple[Guard, n.Node]:
-    """A sum over k of what counts only where k is the entry's own index is that one term."""
+def _summed(source: Source, over: Scope, value: n.Node, at: Binders) -> tuple[Guard, n.Node]:
+    """A sum over k of what counts only where k is one given member is that one term."""
     sets = {binder.index: binder.set for binder in at}
-    for condition in over.conditions:
-        index, member = _equated(condition, at)
-        if isinstance(member, n.Name) and (own := n.Binder(member.name, sets.get(index, ""))) in over.binders:
-            swap = {own.index: n.Name(index)}
+    sets |= {name: each.lookup for name, each in source.spec.parameters.items() if each.lookup}
+    equalities = [c for c in over.conditions if isinstance(c, n.Comparison) and c.relations == ("==",)]
+    for condition, (index, member) in ((c, sides) for c in equalities for sides in permutations(c.operands)):
+        if not isinstance(index, n.Name) or not isinstance(member, n.Name | n.Entry):
+            continue
+        own = n.Binder(index.name, sets.get(member.name, ""))
+        if own in over.binders and own.index not in trees.free_names(member):
+            swap = {own.index: member}
             rest = tuple(trees.substituted(other, swap) for other in over.conditions if other != condition)
-            return _summed(Scope(tuple(b for b in over.binders if b != own), rest), trees.substituted(value, swap), at)
+            others = tuple(binder for binder in over.binders if binder != own)
+            return _summed(source, Scope(others, rest), trees.substituted(value, swap), at)
     inner = [condition for condition in over.conditions if trees.free_names(condition) & over.names]
     return tuple(c for c in over.conditions if c not in inner), trees.total(
         value, over.binders, inner

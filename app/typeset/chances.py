@@ -77,6 +77,10 @@ def _by_moments(work: Workings, scope: Scope, events: list[Event], level: n.Node
         factors = {
             sides: _safety_factor(kind, risk, sides) for sides in sorted({len(event.limits) for event in events})
         }
+        if count != ONE:
+            work.say(
+                "The rows share the risk equally. One whose standard deviation is 0 for every plan is not counted."
+            )
         work.say("The safety factor, in standard deviations:")
         symbols = {sides: work.constant("r", scope, factor) for sides, factor in factors.items()}
         margins = [symbols[len(event.limits)] for event in events]

@@ -118,6 +118,8 @@ class Counterpart:
         work, declared = self.work, self.spec.constraints[name]
         rule, scope = tree(declared.rule, "constraints", name), scope_of(declared)
         assert isinstance(rule, n.Comparison)
+        if scope.conditions and self.source.signs.is_empty(scope):
+            return
         with self._sheet(f"constraints.{name}", rule, scope):
             if chance := chances.chance_in(rule):
                 return chances.require(work, scope, *chance)

@@ -1,6 +1,6 @@
 """The chapter of the counterpart: for each declaration its rewrites, why they hold, and the rows that they give."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 from hedgespec.compiler.passes.catalogue import REWRITES
 from hedgespec.compiler.syntax import nodes as n
@@ -32,7 +32,7 @@ READING = (
 )
 
 
-def derived(source: Source, summary: Summary) -> Chapter:
+def derived(source: Source, summary: Summary, pinned: Collection[str]) -> Chapter:
     steps = distinct_steps(summary.steps)
     sheets = Counterpart(source, steps).sheets
     shown = {key for sheet in sheets for key in sheet.shown}
@@ -54,6 +54,7 @@ def derived(source: Source, summary: Summary) -> Chapter:
             title = name.removesuffix(".adapts_to") if is_policy else name
             blocks[PARTS.get("adapts_to" if is_policy else section, "Constraints")].append(Block(title, items))
     lead = f"The compiled model, {model_text(summary)}, is {summary.exactness}: {exactness_meaning(summary.exactness)}."
+    lead += f" These variables are pinned to a saved plan: {', '.join(pinned)}." * bool(pinned)
     parts = [Part(title, found) for title, found in blocks.items()]
     return Chapter(
         "The counterpart",

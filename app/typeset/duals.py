@@ -128,15 +128,12 @@ def _on_box(work: Workings, part: Coefficient, scope: Scope) -> n.Node:
     if box.low is None or box.high is None:
         work.state(inner, value, "<=" if box.low else ">=" if box.high else "==", ZERO)
         return part.scope.total(times(box.low or box.high or ZERO, value))
-    if (inner, negated(value)) in work.sheet.memory:
-        below, above = work.sheet.memory[inner, negated(value)]
-    elif (inner, value) in work.sheet.memory:
-        above, below = work.sheet.memory[inner, value]
-    else:
+    turned = trees.signed_terms(value)[0][0] < 0  # so that both limits of a chain share one split
+    value = negated(value) if turned else value
+    if (inner, value) not in work.sheet.memory:
         symbol = work.symbol(r"\beta")
-        above, below = work.sheet.memory[inner, value] = [
-            work.new(symbol.signed(mark), inner, "positive") for mark in "+-"
-        ]
+        work.sheet.memory[inner, value] = [work.new(symbol.signed(mark), inner, "positive") for mark in "+-"]
         work.say("The coefficient of ", part.entry, " is split by its sign:")
-        work.state(inner, minus(above, below), "==", value)
+        work.state(inner, minus(*work.sheet.memory[inner, value]), "==", value)
+    above, below = work.sheet.memory[inner, value][:: -1 if turned else 1]
     return part.scope.total(minus(times(box.high, above), times(box.low, below)))

@@ -8,7 +8,7 @@ from hedgespec.compiler.syntax import nodes as n
 from hedgespec.compiler.syntax.printer import ATOM, CHOICE, NOT, POWER, PRODUCT, SIGNED, SUM, precedence
 from hedgespec.typeset import trees
 from hedgespec.typeset.escaping import in_maths
-from hedgespec.typeset.lines import Piece, joined, width, width_of
+from hedgespec.typeset.lines import Piece, broken, joined, width, width_of
 from hedgespec.typeset.symbols import Symbols, spelled
 
 Pieces = list[Piece]
@@ -27,7 +27,7 @@ class Tex(n.Node):
 @dataclass(frozen=True)
 class Fenced(n.Node):
     items: tuple[n.Node, ...]
-    fences: tuple[str, str]
+    fences: tuple[str, str] | None = None  # None for a plain list
 
 
 def tex(*parts: str | n.Node) -> Tex:
@@ -52,7 +52,7 @@ class Typesetter:
 
     def pieces(self, node: n.Node, at_least: int = CHOICE) -> Pieces:
         bare = self._bare(node)
-        loose = precedence(node) < at_least and not (isinstance(node, n.Choice) and self._is_cases(node))
+        loose = precedence(node) < at_least and (at_least == ATOM or not isinstance(node, n.Choice))
         return self._fenced(bare, ROUND) if loose else bare
 
     def ranges(self, loop: n.Loop) -> Pieces:
@@ -81,6 +81,7 @@ class Typesetter:
             case n.Power(base, exponent):
                 inner = self.pieces(base, ATOM)
                 simple = isinstance(base, n.Name | n.Entry | n.Number) and "^" not in joined(inner)
+                simple |= isinstance(base, n.Call) and base.name in ("norm", "abs")
                 if not simple and precedence(base) == ATOM:
                     inner = self._fenced(inner, ROUND)
                 return [*inner[:-1], replace(inner[-1], tex=f"{inner[-1].tex}^{{{self.inline(exponent)}}}", width=None)]
@@ -103,7 +104,7 @@ class Typesetter:
             case n.Call():
                 return self._call(node)
             case Fenced(items, fences):
-                return self._fenced(self._listed(items), fences)
+                return self._fenced(self._listed(items), fences) if fences else self._listed(items)
             case Tex(parts):
                 nested = ([Piece(part)] if isinstance(part, str) else self.pieces(part) for part in parts)
                 return [piece for pieces in nested for piece in pieces]
@@ -135,7 +136,7 @@ class Typesetter:
             fraction = Piece(rf"\frac{{{joined(top)}}}{{{joined(bottom)}}}", None, max(width(top), width(bottom)) + 0.6)
             return [fraction, *([Piece(r"\,"), *self._factors(after, False)] if after else [])]
         divisor = (
-            self.pieces(below[0], POWER) if len(below) == 1 and not _is_open(below[0]) else self._fenced(bottom, ROUND)
+            self.pieces(below[0], ATOM) if len(below) == 1 and not _is_open(below[0]) else self._fenced(bottom, ROUND)
         )
         return [*self._factors(above, closed=True), Piece(r"\big/", 5), *divisor]
 
@@ -154,32 +155,23 @@ class Typesetter:
             found += inner
         return found
 
-    def _is_cases(self, node: n.Choice) -> bool:
-        return max(width(self.pieces(value)) for value, _ in _branches(node)) + max(
-            width(self.pieces(condition)) for _, condition in _branches(node) if condition
-        ) < 56 or node.otherwise == n.Number(0)
-
     def _choice(self, node: n.Choice) -> Pieces:
-        if node.otherwise == n.Number(0):  # an indicator
-            shown = self.inline(node.condition)
-            flag = Piece(rf"\mathbf{{1}}_{{[{shown}]}}")
+        if node.otherwise == trees.ZERO and width_of(condition := self.inline(node.condition)) < 70:
+            flag = Piece(rf"\mathbf{{1}}_{{[{condition}]}}")
             return (
-                [flag]
-                if node.then == n.Number(1)
-                else [flag, Piece(r"\,"), *_joint(self.pieces(node.then, PRODUCT), 8)]
+                [flag] if node.then == trees.ONE else [flag, Piece(r"\,"), *_joint(self.pieces(node.then, PRODUCT), 8)]
             )
-        rows = [
-            (
-                self.pieces(value),
-                [Piece(r"\text{if }"), *self.pieces(condition)] if condition else [Piece(r"\text{otherwise}")],
-            )
-            for value, condition in _branches(node)
+        values = [self.pieces(value) for value, _ in _branches(node)]
+        tests = [
+            self.pieces(tex(r"\text{if }", test) if test else tex(r"\text{otherwise}")) for _, test in _branches(node)
         ]
-        if not self._is_cases(node):
-            return [piece for value, when in rows for piece in (Piece(";\\ ", 1), *value, Piece(r"\ ", 2), *when)][1:]
-        body = r" \\ ".join(f"{joined(value)} & {joined(when)}" for value, when in rows)
-        wide = max(width(value) for value, _ in rows) + max(width(when) for _, when in rows) + 5
-        return [Piece(rf"\begin{{cases}} {body} \end{{cases}}", None, wide)]
+        wide = max(map(width, values)) + max(map(width, tests)) + 5
+        if wide < 66:
+            rows = [f"{joined(value)} & {joined(test)}" for value, test in zip(values, tests, strict=True)]
+        else:  # each condition under its value
+            parts = ([*value, Piece(r"\qquad", -3), *test] for value, test in zip(values, tests, strict=True))
+            rows, wide = [line for part in parts for line in broken(part, 66)], 70
+        return [Piece(r"\begin{cases} " + r" \\{} ".join(rows) + r" \end{cases}", 6, wide)]
 
     def _call(self, node: n.Call) -> Pieces:
         name, arguments, loop = node.name, node.arguments, node.loop

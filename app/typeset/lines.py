@@ -44,7 +44,7 @@ def joined(pieces: list[Piece]) -> str:
     return " ".join(piece.tex for piece in pieces if piece.tex)
 
 
-def broken(pieces: list[Piece]) -> list[str]:
+def broken(pieces: list[Piece], room: float = WIDTH) -> list[str]:
     """The lines of least cost: each costs for being there, for the joint at which it starts, and for sticking out."""
     starts = [0, *(place for place, piece in enumerate(pieces) if place and piece.joint is not None), len(pieces)]
     reach = [0.0]
@@ -54,11 +54,11 @@ def broken(pieces: list[Piece]) -> list[str]:
     for count, end in enumerate(starts[1:], 1):
         options: list[tuple[float, int]] = []
         for start in reversed(starts[:count]):
-            spare = WIDTH - INDENT * bool(start) - (reach[end] - reach[start])
+            spare = room - INDENT * bool(start) - (reach[end] - reach[start])
             if spare < 0 and options:
                 break
             joint = (pieces[start].joint or 0) + 3 * pieces[start].depth if start else 0
-            ragged = 100 * -spare if spare < 0 else 0 if end == len(pieces) else 4 * (spare / WIDTH) ** 2
+            ragged = 100 * -spare if spare < 0 else 0 if end == len(pieces) else 4 * (spare / room) ** 2
             options.append((best[start][0] + 10 + joint + ragged, start))
         best[end] = min(options)
     lines, end = [], len(pieces)

@@ -69,11 +69,15 @@ def prose(*words: str | n.Node) -> Prose:
 def rendered(suffix: str, title: str, description: str, chapters: list[Chapter], typesetter: Typesetter) -> str:
     escape = in_latex if suffix == ".tex" else in_markdown
 
+    def formula(node: n.Node) -> str:
+        text = typesetter.inline(node)
+        return "$" + (text.replace(r",\,", r",\allowbreak\,") if suffix == ".tex" else text.removesuffix(" ")) + "$"
+
     def words(parts: Words) -> str:
         def spaced(text: str) -> str:
             return " " * text.startswith(" ") + escape(text) + " " * text.endswith(" ")
 
-        return "".join(spaced(p) if isinstance(p, str) else f"${typesetter.inline(p)}$" for p in parts).strip()
+        return "".join(spaced(p) if isinstance(p, str) else formula(p) for p in parts).strip()
 
     def lines(equation: Equation) -> list[str]:
         pieces, ranges = typesetter.pieces(equation.body), typesetter.ranges(equation.scope.loop)

@@ -1,5 +1,7 @@
 """A rule, down to rows that are certain."""
 
+from functools import partial
+
 from hedgespec.compiler.syntax import nodes as n
 from hedgespec.typeset import affine, duals, terms, trees
 from hedgespec.typeset.affine import Underivable
@@ -60,7 +62,7 @@ def _cone(work: Workings, scope: Scope, left: n.Node, relation: str, right: n.No
     work.show_any("second_order_cone", "rotated_cone")
     length = trees.norm([(terms.lower(work, root, BOTH, scope + over), over) for root, over in roots])
     if work.source.is_data(right):
-        work.state(scope, length, "<=", trees.root(right))
+        work.state(scope, length, "<=", work.source.root(right, scope))
     else:
         work.state(scope, trees.squared(length), "<=", terms.lower(work, right, UP, scope))
     return True
@@ -68,6 +70,9 @@ def _cone(work: Workings, scope: Scope, left: n.Node, relation: str, right: n.No
 
 def _for_every_value(work: Workings, scope: Scope, left: n.Node, right: n.Node) -> None:
     """left <= right"""
+    if affine.kink_count(work.source, trees.chain(left, "<=", right)) > 1:
+        work.show("robust_kinks")
+        left, right = (affine.spread(work.source, side, ONE, scope, partial(_bound, work)) for side in (left, right))
     cases = affine.pieces(work.source, trees.chain(left, "<=", right))
     if len(cases) > 1 or cases[0][1].binders:
         work.show("robust_kink")
@@ -80,6 +85,28 @@ def _for_every_value(work: Workings, scope: Scope, left: n.Node, right: n.Node) 
             work.say("At its worst, the rule reads:")
         small, large = plus(duals.nominal(work, small, inner), added), duals.nominal(work, large, inner)
         _certain(work, inner, trees.chain(small, "<=", large))
+
+
+def _bound(work: Workings, kink: n.Node, weight: n.Node, scope: Scope) -> n.Node:
+    """One of several kinks becomes an affine function of the entries that it reads, beyond all its pieces."""
+    if not isinstance(kink, n.Call) or kink.name not in affine.KINKS:
+        raise Underivable
+    read: dict[affine.Piece, None] = {}
+
+    def note(entry: n.Node, within: Scope) -> n.Node:
+        conditions = tuple(condition for condition in within.conditions if condition not in scope.conditions)
+        used = trees.free_names(entry).union(*map(trees.free_names, conditions))
+        read[entry, Scope(tuple(b for b in within.binders[len(scope.binders) :] if b.index in used), conditions)] = None
+        return entry
+
+    affine.replaced(work.source, kink, scope, note)
+    bound = plus(work.new("y", scope), *(over.total(times(work.new("a", scope + over), entry)) for entry, over in read))
+    work.say("In place of ", kink, " stands ", bound, ".")
+    for piece, over in affine.branches(kink):
+        beyond = trees.substituted(bound, {}, (scope + over).names)
+        with work.writing_for(kink):
+            _for_every_value(work, scope + over, *((beyond, piece) if kink.name == "min" else (piece, beyond)))
+    return times(weight, bound)
 
 
 def _identity(work: Workings, scope: Scope, left: n.Node, right: n.Node) -> None:

@@ -25,6 +25,9 @@ class Signs:
     def is_positive(self, node: n.Node, scope: Scope) -> bool:
         return bool((self.values(node, scope) > 0).all())
 
+    def is_empty(self, scope: Scope) -> bool:
+        return not self.values(n.Sum((n.Number(1.0),), (1,)), scope).size
+
     def values(self, node: n.Node, scope: Scope) -> np.ndarray:
         """For each entry of the scope; NaN if the formula is not in the author's terms."""
         if isinstance(node, n.Number):

@@ -149,6 +149,15 @@ class Source:
             return trees.substituted(body, dict(zip(self.declared(name).args, node.arguments, strict=True)), taken)
         return self.at(body, node, taken)
 
+    def root(self, node: n.Node, scope: Scope) -> n.Node:
+        """The square root of some data."""
+        is_square = isinstance(node, n.Power) and node.exponent == n.Number(2.0)
+        return (
+            node.base
+            if isinstance(node, n.Power) and is_square and self.signs.of(node.base, scope) > 0
+            else trees.root(node)
+        )
+
     def pressed(self, node: n.Product, press: int, scope: Scope) -> int:
         """Which way a product's one factor that is not data is pressed: 1 down, -1 up, 0 both or not known."""
         others = [(f, power) for f, power in zip(node.factors, node.powers, strict=True) if self.is_data(f)]

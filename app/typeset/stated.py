@@ -76,7 +76,7 @@ class _Writer:
             return [Block("", [prose("Any plan that meets the constraints will do.")])]
         sense, press = ("min", 1) if declared.maximize is None else ("max", -1)
         value = self._faced(tree(declared.minimize if press > 0 else declared.maximize), press, Scope())
-        about = declared.description + f" In {declared.unit}." * bool(declared.unit)
+        about = "; ".join(filter(None, (declared.description, declared.unit and f"in {declared.unit}")))
         return [Block("", [*([prose(about)] if about else []), Equation(tex(rf"\{sense} \quad", value))])]
 
     def constraint(self, _: str, declared: Any) -> Iterator[Item]:
@@ -102,7 +102,7 @@ class _Writer:
             parts.append(chain(entry, "in", tex(DOMAINS[declared.type])))
         if declared.fixed is not None:
             parts.append(chain(entry, "==", tree(declared.fixed)))
-        whole = Fenced(tuple(parts), ("", ""))
+        whole = Fenced(tuple(parts))
         yield Equation(whole, scope, self._every(whole))
         if declared.where:
             yield prose("The other entries of ", n.Name(name), " are 0.")
@@ -124,7 +124,7 @@ class _Writer:
                 moments.append(
                     chain(tex(r"\operatorname{Var}", Fenced((entry,), SQUARE)), "==", trees.squared(tree(declared.std)))
                 )
-            yield Equation(Fenced(tuple(moments), ("", "")), scope)
+            yield Equation(Fenced(tuple(moments)), scope)
             tied: Words = ["The covariance is ", n.Name(declared.covariance), ". "] if declared.covariance else []
             yield prose(
                 *(tied or ["The entries are uncorrelated. " * bool(scope.binders)]),
@@ -161,7 +161,7 @@ class _Writer:
             function = tex(
                 r"\text{any function of}" if declared.policy == "exact" else r"\text{affine in}",
                 r"\ ",
-                Fenced(seen, ("", "")),
+                Fenced(seen),
             )
             yield Equation(tex(self.source.own_entry(name), r"\ \text{is}\ ", function), scope_of(declared))
 

@@ -28,7 +28,9 @@ class Symbol:
 def spelled(name: str, font: str = "mathit") -> Symbol:
     if re.fullmatch(r"[A-Za-z0-9_.]+", name):
         return Symbol(
-            name if len(name) == 1 and font == "mathit" else rf"\{font}{{{name.replace('_', chr(92) + '_')}}}"
+            name
+            if re.fullmatch("[A-Za-z]", name) and font == "mathit"
+            else rf"\{font}{{{name.replace('_', chr(92) + '_')}}}"
         )
     return Symbol(f"{{{in_maths(name, font)}}}")
 
@@ -51,7 +53,8 @@ class Symbols:
         plain = {symbol.base for symbol in self.known.values() if not symbol.above and not symbol.below}
         for name, symbol in self.known.items():
             if uses[symbol] > 1 or (symbol.below and symbol.base in plain):
-                self.known[name] = spelled(name)
+                is_nought = uses[symbol] == 1 and symbol.below == ("0",)
+                self.known[name] = Symbol(symbol.base, symbol.below) if is_nought else spelled(name)
         self.known.setdefault("ell", Symbol(r"\ell"))
         self.sets, self.functions = set(sets), set(functions)
 

@@ -95,9 +95,9 @@ class Workings:
     def constant(self, letter: str, scope: Scope, value: n.Node) -> n.Node:
         """A symbol for a long formula on the data, with only the indices that it needs."""
         needed = trees.free_names(value)
-        own = Scope(tuple(binder for binder in scope.binders if binder.index in needed))
-        if any(trees.free_names(condition) & needed & scope.names for condition in scope.conditions):
-            own = scope
+        guards = [condition for condition in scope.conditions if trees.free_names(condition) & needed & scope.names]
+        needed = needed.union(*map(trees.free_names, guards))
+        own = Scope(tuple(binder for binder in scope.binders if binder.index in needed), tuple(guards))
         entry = self.source.own_entry(self.source.add(self.symbol(letter), "parameters", own.binders))
         self.state(own, entry, ":=", value)
         return entry

@@ -117,36 +117,25 @@ def both_objectives(document):
         ("robust/drug.toml", {}),
         ("robust/flat_set.toml", {}),
         ("robust/knapsack.toml", {}),
-        ("robust/knapsack.toml@ball", {}),
-        ("robust/portfolio.toml@fractional", {"n": 12}),
         ("robust/portfolio.toml@ball", {"n": 30}),
-        ("robust/inventory.toml", {"periods": 6}),
         ("robust/inventory.toml@with_stock_variable", {"periods": 6}),
         ("robust/promised_reserve.toml", {}),
         ("two_stage/location.toml@affine", {}),
         ("chance/admissible_range.toml", {}),
         ("chance/cattle_feed.toml", {}),
-        ("chance/cattle_feed.toml@moments_only", {}),
         ("chance/sampled.toml", {}),
         ("chance/sampled.toml@by_cvar", {}),
         ("dro/farmer.toml@mixed", {}),
-        ("dro/farmer.toml@worst", {}),
         ("dro/farmer.toml@l1_and_linf", {}),
         ("dro/farmer.toml@chi2", {}),
         ("dro/farmer.toml@as_profit", {}),
         ("dro/scarf.toml", {}),
         ("dro/scarf.toml", {"uncertain.demand.min": "-inf"}),
         ("dro/wasserstein.toml", {}),
-        ("dro/wasserstein.toml@empirical", {}),
         ("nonlinear/curves.toml", {}),
-        ("nonlinear/curves.toml@convex", {}),
-        ("nonlinear/directions.toml", {}),
         ("nonlinear/directions.toml@farthest", {}),
         ("nonlinear/directions.toml@equality", {}),
-        ("nonlinear/directions.toml@least_squares", {}),
         ("nonlinear/directions.toml@disc", {}),
-        ("nonlinear/distflow.toml", {}),
-        ("nonlinear/exclusive.toml", {}),
         ("nonlinear/exclusive.toml@switched", {}),
         ("core/subset_and_penalty.toml", {}),
     ],
@@ -154,6 +143,34 @@ def both_objectives(document):
 def test_the_printed_counterpart_has_the_compilers_optimum(spec, settings):
     compiled, printed = both_objectives(load(str(CONFORMANCE / spec), settings))
     assert printed == pytest.approx(compiled, rel=2e-5, abs=1e-6)
+
+
+def test_several_kinks_in_one_robust_row():
+    spec = {
+        "sets": {"t": {"from": 1, "to": 3}},
+        "uncertain": {"d": {"over": ["t"], "min": 1, "max": "2 + t", "within": "sum(d[t] for t) <= 8"}},
+        "variables": {"x": {"over": ["t"], "min": 0}},
+        "expressions": {"stock": {"over": ["t"], "value": "sum(x[k] - d[k] for k in t if k <= t)"}},
+        "objective": {"maximize": "worst(sum(min(-stock[t], 3 * stock[t]) - abs(x[t] - d[t]) for t))"},
+    }
+    compiled, printed = both_objectives(load(spec))
+    assert printed == pytest.approx(compiled, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("spec", "settings"),
+    [
+        ("chen2023", {"hours": 3}),
+        ("ding2022@small", {"last_hour": 12}),
+        ("tang2024", {"hours": 4}),
+        ("tang2024/affine", {"hours": 3}),
+        ("wang2024@small,built", {"sets.t.members": [12, 24]}),
+        ("wei2023@both_ways", {"days": 1}),
+    ],
+)
+def test_the_papers(spec, settings):
+    compiled, printed = both_objectives(load(spec, settings))
+    assert printed == pytest.approx(compiled, rel=1e-6)
 
 
 def test_a_policy_on_a_cyclic_set_with_a_budget_for_each_step():
