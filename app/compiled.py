@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 from hedgespec.backends.settings import Settings
 from hedgespec.compiler.binding.binder import Binding
+from hedgespec.compiler.binding.facts import Facts
 from hedgespec.compiler.front.document import Document
 from hedgespec.compiler.lowering import labels
 from hedgespec.compiler.lowering.arrays import Lowered
@@ -26,6 +27,17 @@ if TYPE_CHECKING:
 def weakest(steps: Iterable[Step]) -> Exactness:
     found = {step.exactness for step in steps}
     return "relaxed" if "relaxed" in found else "safe" if "safe" in found else "exact"
+
+
+def settings_of(facts: Facts) -> Settings:
+    found = {}
+    for key, least in (("gap", 0), ("time_limit", 0), ("threads", 1)):
+        if (path := ("solver", key)) in facts.names.trees:
+            found[key] = facts.whole_number(path) if key == "threads" else facts.number(path)
+            if not found[key] >= least:
+                raise refusal(f"solver.{key} is {found[key]:g}.", f"Give a number of at least {least}.", path)
+    closed = {key: value for key, value in found.items() if value < float("inf")}
+    return Settings(solver=facts.spec.solver.name, **closed)  # type: ignore[arg-type]
 
 
 @dataclass
@@ -91,14 +103,7 @@ class Compiled:
 
     @cached_property
     def settings(self) -> Settings:
-        facts, found = self.binding.facts, {}
-        for key, least in (("gap", 0), ("time_limit", 0), ("threads", 1)):
-            if (path := ("solver", key)) in facts.names.trees:
-                found[key] = facts.whole_number(path) if key == "threads" else facts.number(path)
-                if not found[key] >= least:
-                    raise refusal(f"solver.{key} is {found[key]:g}.", f"Give a number of at least {least}.", path)
-        closed = {key: value for key, value in found.items() if value < float("inf")}
-        return Settings(solver=facts.spec.solver.name, **closed)  # type: ignore[arg-type]
+        return settings_of(self.binding.facts)
 
     def load(self) -> None:
         """Hand the model to the spec's solver, and solve nothing."""

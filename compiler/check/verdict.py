@@ -54,8 +54,8 @@ class Verdict:
             self.breaches.append(Breach(constraint=public_name(origin), at=frame.members(int(row)), by=by))
 
 
-def check(reading: Reading, compiled: Model, claimed: float, proven: float | None) -> Verdict:
-    """`claimed` is the solver's objective. `proven` is its bound, if no rewrite was only safe."""
+def check(reading: Reading, compiled: Model, claimed: float | None, proven: float | None) -> Verdict:
+    """`claimed` is the solver's objective, if there is one. `proven` is its bound, if no rewrite was only safe."""
     return _Checker(reading, compiled).run(claimed, proven)
 
 
@@ -65,7 +65,7 @@ class _Checker:
         self.stated, self.model, self.facts, self.by = reading.binding.model, reading.model, reading.facts, reading.by
         self.slack: dict[Rows, np.ndarray] = {}
 
-    def run(self, claimed: float, proven: float | None) -> Verdict:
+    def run(self, claimed: float | None, proven: float | None) -> Verdict:
         model, verdict, measures = self.model, self.verdict, self.reading.measures
         rules, chances = list(self._rules()), list(self._chances())
         model.objective, _ = statements.objective(self.by)
@@ -87,6 +87,7 @@ class _Checker:
         self._variables()
 
         verdict.objective = float(measures.known(model.objective).constant[0]) + verdict.penalties
+        claimed = verdict.objective if claimed is None else claimed
         size = max(abs(claimed), float(self._largest_term(self.stated.objective)[0]))
         excess = max(verdict.objective - claimed, -np.inf if proven is None else proven - verdict.objective)
         verdict.judge(OBJECTIVE, Frame(1), np.array([excess + 0 * verdict.objective]), size)

@@ -1,0 +1,83 @@
+"""The command `evaluate`."""
+
+from typing import Annotated
+
+import typer
+
+from hedgespec.commands.common import (
+    GapOption,
+    JsonOption,
+    KeepOption,
+    MethodOption,
+    RollOption,
+    SetOption,
+    SolverOption,
+    SpecArgument,
+    ThreadsOption,
+    TimeLimitOption,
+    WindowOption,
+)
+from hedgespec.commands.studies import SchedulerOption, SeedOption, StudyOutput, WorkersOption
+from hedgespec.commands.terminal import note, print_json
+from hedgespec.inputs import settings_from
+
+
+def evaluate(
+    spec: SpecArgument,
+    fix: Annotated[
+        list[str], typer.Option(metavar="RESULT[:NAMES]", help="The plan to try; with names, only those are pinned.")
+    ],
+    draws: Annotated[
+        int | None, typer.Option(metavar="N", help="Draw N outcomes from the declarations; 1,000 by default.")
+    ] = None,
+    samples: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Take the outcomes from a long table with a sample column.")
+    ] = None,
+    recourse: Annotated[
+        str, typer.Option(metavar="NAME", help="Meet each outcome by the saved policy, or by a new solve.")
+    ] = "policy",
+    roll: RollOption = None,
+    window: WindowOption = None,
+    keep: KeepOption = None,
+    output: StudyOutput = None,
+    settings: SetOption = None,
+    solver: SolverOption = None,
+    method: MethodOption = None,
+    gap: GapOption = None,
+    time_limit: TimeLimitOption = None,
+    threads: ThreadsOption = None,
+    workers: WorkersOption = None,
+    scheduler: SchedulerOption = None,
+    seed: SeedOption = 0,
+    as_json: JsonOption = False,
+) -> None:
+    """Try a saved plan on outcomes that it has not seen: what it costs, and how often it breaks each rule.
+
+    Example: hedgespec evaluate model.toml --fix plan.json --draws 5000 --recourse solve -o spread.html
+    """
+    from hedgespec.studies import evaluation
+    from hedgespec.studies.evaluation.showing import print_evaluation
+
+    found = evaluation.evaluate(
+        spec,
+        fix=list(fix),
+        draws=draws,
+        samples=samples,
+        recourse=recourse,
+        seed=seed,
+        roll=roll,
+        window=window,
+        keep=keep,
+        set=settings_from(settings, solver=solver, method=method, gap=gap, time_limit=time_limit, threads=threads),
+        workers=workers,
+        scheduler=scheduler,
+        output=output,
+    )
+    for text in found.notes:
+        note(f"note: {text}")
+    if as_json:
+        print_json(found.to_json())
+    else:
+        print_evaluation(found)
+    if output is not None:
+        note(f"Wrote {output}")

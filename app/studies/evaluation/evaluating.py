@@ -1,0 +1,159 @@
+"""From the arguments of `evaluate` to its findings."""
+
+from collections.abc import Iterable, Mapping
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hedgespec import engine, inputs
+from hedgespec.backends.series import Reply
+from hedgespec.compiler.binding.binder import Binding
+from hedgespec.compiler.front.document import Document
+from hedgespec.outputs import check_writable
+from hedgespec.results.wording import counted
+from hedgespec.schemas.errors import SpecError, refusal
+from hedgespec.schemas.result import Label
+from hedgespec.studies.arguments import check_arguments
+from hedgespec.studies.evaluation.drawing import draw
+from hedgespec.studies.evaluation.judging import Marks
+from hedgespec.studies.evaluation.recourse import Resolver, by_policy, marks_of
+from hedgespec.studies.evaluation.samples import read_samples
+from hedgespec.studies.evaluation.saved import Saved
+from hedgespec.studies.evaluation.summary import ANSWERED, Evaluation
+from hedgespec.studies.execution import Executor, Failure
+from hedgespec.studies.rolling import check_window
+from hedgespec.studies.subject import SUFFIXES
+
+DRAWS = 1000
+
+
+def evaluate(
+    spec: str | Path | dict[str, Any],
+    *,
+    fix: Any,
+    draws: int | None = None,
+    samples: str | Path | None = None,
+    recourse: str = "policy",
+    seed: int = 0,
+    roll: str | None = None,
+    window: int | None = None,
+    keep: int | None = None,
+    set: Mapping[str, object] | Iterable[str] | None = None,
+    data: Mapping[str, object] | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    output: str | Path | None = None,
+    **solver: Any,
+) -> Evaluation:
+    """Try the plan `fix` on `draws` outcomes (1,000 by default), or on those in the file `samples`.
+
+    Each is met by the saved policies, or with recourse="solve" by a new solve. `solver` takes `solver`, `method`,
+    `gap`, `time_limit` and `threads`.
+    """
+    rolling = inputs.rolling_from(roll, window, keep)
+    _check_call(draws, samples, recourse, seed, rolling, workers)
+    document, saved = inputs.document_from(spec, set, data=data, **solver), Saved.read(fix)
+    if not document.spec.uncertain:
+        remedy = "Declare what may vary under [uncertain]. To try a plan on other data or scenarios, use solve --fix."
+        raise refusal(f"{document.name} has no uncertain value, so there is no outcome to try.", remedy)
+    if output is not None:
+        check_writable(output, SUFFIXES, [*inputs.files_read(document), *saved.files, *([samples] if samples else [])])
+    pins, overrides = (
+        saved.pins(),
+        saved.fixed_point(list(document.spec.iterate.update if document.spec.iterate else ())),
+    )
+    with ExitStack() as stack:
+        stack.enter_context(engine.compiling(document))
+        resolver = Resolver(document.packed(), pins, overrides, rolling)
+        binding, notes = resolver.bound if recourse == "solve" else engine.bind_document(document, None, overrides)
+        policies = saved.policies(binding) if recourse == "policy" else {}
+        plan = saved.values(binding)
+        for name, policy in policies.items():
+            plan[binding.variables[name].columns] = policy.constant
+        outcomes, labels, source = _outcomes(binding, plan, draws or DRAWS, samples, seed, notes)
+        if recourse == "policy":
+            marks = by_policy(binding, policies, outcomes)
+        else:
+            marks = _by_solves(resolver, outcomes, stack, notes, workers=workers, scheduler=scheduler, output=output)
+        notes += [*saved.notes(), *_cautions(document, marks)]
+        if rolling:
+            source += f" Each is rolled over {roll}, seeing {counted(rolling[1], 'step')} and keeping {keep}."
+        found = Evaluation(document.name, recourse, source, labels, marks, _units(document), notes)
+        if output is not None:
+            found.write(output)
+    return found
+
+
+def _check_call(
+    draws: int | None, samples: object, recourse: str, seed: int, rolling: tuple[str, int, int] | None, workers: object
+) -> None:
+    counts = {"draws": (draws, 1), "seed": (seed, 0), "workers": (workers, 1)}
+    given = {flag: pair for flag, pair in counts.items() if pair[0] is not None}
+    check_arguments(given, {"recourse": (recourse, ("policy", "solve"))})
+    if draws is not None and samples is not None:
+        raise refusal("--draws and --samples are both given.", "The outcomes come from one of them: drop the other.")
+    if rolling and recourse == "policy":
+        raise refusal("--roll decides anew, and the saved policies do not.", "Add --recourse solve, or drop --roll.")
+    if rolling:
+        check_window(*rolling[1:])
+
+
+def _outcomes(
+    binding: Binding, plan: np.ndarray, draws: int, samples: str | Path | None, seed: int, notes: list[str]
+) -> tuple[np.ndarray, list[Label], str]:
+    if samples is not None:
+        outcomes, labels, remarks = read_samples(samples, binding)
+        notes += remarks
+        return outcomes, labels, f"The outcomes are those of {Path(samples).name}."
+    outcomes, ways = draw(binding, plan, draws, seed)
+    return outcomes, [*range(1, draws + 1)], f"Drawn with the seed {seed}: {'; '.join(ways)}."
+
+
+def _by_solves(resolver: Resolver, outcomes: np.ndarray, stack: ExitStack, notes: list[str], **spreading: Any) -> Marks:
+    """The executor stays open on `stack`, so that its journal outlives a failure to write the findings."""
+    _ = resolver.method  # what is wrong in every outcome is refused here
+    batches, document = resolver.batches(outcomes), resolver.document
+    identity: list[object] = [
+        "evaluate",
+        document.as_json(),
+        sorted(document.contents.items()),
+        document.data,
+        resolver.pins,
+    ]
+    identity += [resolver.overrides, resolver.rolling]
+    title = f"Solving, {batches[0].shape[1]} at a time" if batches[0].shape[1] > 1 else "Solving"
+    answers = stack.enter_context(Executor(resolver, title, len(batches), identity=identity, **spreading)).map(batches)
+    failures = [answer for answer in answers if isinstance(answer, Failure)]
+    if len(failures) == len(answers):
+        raise SpecError(*failures[0].problems)
+    notes += [f"Some outcomes ended in an error: {text}" for text in list(dict.fromkeys(map(str, failures)))[:3]]
+    return Marks.joined(
+        [
+            resolver.marks(batch, [Reply("error")] * batch.shape[1])
+            if isinstance(answer, Failure)
+            else marks_of(answer)
+            for batch, answer in zip(batches, answers, strict=True)
+        ]
+    )
+
+
+def _cautions(document: Document, marks: Marks) -> list[str]:
+    answered = np.isin(marks.status, ANSWERED)
+    gaps = {name: int((answered & ~np.isfinite(values)).sum()) for name, values in marks.expressions.items()}
+    notes = [
+        f"expressions.{name} is undefined in {counted(count, 'outcome')}, which its figures leave out."
+        for name, count in gaps.items()
+        if count
+    ]
+    if document.spec.iterate:
+        notes.append("[iterate] is not run again. Its parameters have the values of the saved plan's last solve.")
+    return notes
+
+
+def _units(document: Document) -> dict[str, str]:
+    spec = document.spec
+    return {name: one.unit for name, one in spec.expressions.items()} | (
+        {"": spec.objective.unit} if spec.objective else {}
+    )

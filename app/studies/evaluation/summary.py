@@ -1,0 +1,106 @@
+"""What `evaluate` found."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.special import betaincinv
+
+from hedgespec.results.arrays import UniqueNames
+from hedgespec.results.plain import dumps
+from hedgespec.results.sheets import Sheet
+from hedgespec.schemas.result import Label
+from hedgespec.studies.evaluation.judging import Marks
+from hedgespec.studies.findings import Findings
+
+CONFIDENCE = 0.95
+QUANTILES = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
+ANSWERED = ("optimal", "feasible", "violated")
+
+
+@dataclass(frozen=True)
+class Evaluation(Findings):
+    """Figures are over the outcomes that have an answer, and shares are of all outcomes."""
+
+    name: str
+    recourse: str
+    source: str  # how the outcomes came about, in words
+    samples: list[Label] = field(repr=False)
+    marks: Marks = field(repr=False)
+    units: dict[str, str] = field(repr=False)  # of the expressions; and, if there is an objective, of it under ""
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def outcomes(self) -> int:
+        return len(self.samples)
+
+    @cached_property
+    def objective(self) -> dict[str, Any] | None:
+        return statistics(self.marks.objective) if "" in self.units else None
+
+    @cached_property
+    def expressions(self) -> dict[str, dict[str, Any]]:
+        return {name: statistics(values) for name, values in self.marks.expressions.items()}
+
+    @property
+    def statuses(self) -> dict[str, int]:
+        return dict(Counter(self.marks.status.tolist()).most_common())
+
+    @property
+    def infeasible(self) -> float:
+        """The share of outcomes with no answer."""
+        return float(np.mean(~np.isin(self.marks.status, ANSWERED)))
+
+    @cached_property
+    def violated(self) -> dict[str, float]:
+        return {name: float(broken.mean()) for name, broken in self.marks.broken.items()}
+
+    @property
+    def any_violated(self) -> float:
+        return float(np.mean(np.any([np.zeros(self.outcomes, bool), *self.marks.broken.values()], axis=0)))
+
+    @cached_property
+    def intervals(self) -> dict[str, tuple[float, float]]:
+        return {name: self.interval(share) for name, share in self.violated.items()}
+
+    def interval(self, share: float) -> tuple[float, float]:
+        """By Clopper and Pearson, so it covers the true share at least as often as CONFIDENCE says."""
+        count, tail = round(share * self.outcomes), (1 - CONFIDENCE) / 2
+        rest = self.outcomes - count
+        low = float(betaincinv(count, rest + 1, tail)) if count else 0.0
+        return low, float(betaincinv(count + 1, rest, 1 - tail)) if rest else 1.0
+
+    def to_json(self) -> bytes:
+        keys = ("name", "recourse", "outcomes", "source", "objective", "expressions", "infeasible", "statuses")
+        keys_of_rules = ("violated", "intervals", "any_violated", "notes")
+        return dumps({key: getattr(self, key) for key in (*keys, *keys_of_rules)} | {"confidence": CONFIDENCE})
+
+    def sheet(self) -> Sheet:
+        marks, names = self.marks, UniqueNames(["sample", "status", "objective", "violated"], fold_case=False)
+        broken = [[name for name, own in marks.broken.items() if own[case]] for case in range(self.outcomes)]
+        figures = {names.take(name): values for name, values in marks.expressions.items()}
+        if "" in self.units:
+            figures = {"objective": marks.objective} | figures
+        columns = [self.samples, marks.status, *(own.tolist() for own in figures.values()), map(", ".join, broken)]
+        return Sheet("Outcomes", ["sample", "status", *figures, "violated"], list(zip(*columns, strict=True)), 1)
+
+    def page(self) -> str:
+        from hedgespec.studies.evaluation.showing import evaluation_page
+
+        return evaluation_page(self)
+
+
+def statistics(values: np.ndarray) -> dict[str, Any]:
+    """`std` is that of the values themselves, dividing by their `count`."""
+    known = values[np.isfinite(values)]
+    if not len(known):
+        return dict.fromkeys(("mean", "std", "min", "max")) | {
+            "quantiles": dict.fromkeys(map(str, QUANTILES)),
+            "count": 0,
+        }
+    shifted = known - known[0]  # so that a figure that never changes has exactly its value and no spread
+    figures = {"mean": known[0] + shifted.mean(), "std": shifted.std(), "min": known.min(), "max": known.max()}
+    quantiles = dict(zip(map(str, QUANTILES), (np.quantile(known, QUANTILES) + 0.0).tolist(), strict=True))
+    return {key: float(value) + 0.0 for key, value in figures.items()} | {"quantiles": quantiles, "count": len(known)}

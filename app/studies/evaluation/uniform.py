@@ -1,0 +1,161 @@
+"""Points that are uniform on an uncertainty set.
+
+A box is drawn exactly. So is a group of entries that `within` links, by rejection from its box, unless it fills too
+little of that. Such a group takes a random walk (hit-and-run), whose points tend to be uniform.
+"""
+
+import numpy as np
+from scipy.linalg import null_space
+from scipy.sparse import block_diag, csr_array, eye_array
+
+from hedgespec.compiler.check import cases
+from hedgespec.compiler.ir import ragged
+from hedgespec.compiler.ir.expansion import entries_read
+from hedgespec.compiler.ir.linear import Linear
+from hedgespec.compiler.ir.middle import extents
+from hedgespec.compiler.ir.model import Model
+from hedgespec.compiler.passes.uncertainty_sets import flat_components
+
+TRIAL, FEWEST_HITS = 2000, 20  # rejection serves a group that fills about a hundredth of its box, or more
+CHAINS = 250
+SETTLING, APART = 20, 3  # steps for each entry of a group: before a chain's first point, and between two of them
+ROUNDING = 1e-7  # as a share of a row's terms; the walk starts from a solver's points
+
+
+def uniform(model: Model, wanted: np.ndarray, count: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """Points with a row for each uncertain entry, of which the `wanted` count; and which entries took the walk."""
+    region, size = model.region, len(wanted)
+    component = region.component[: len(region.entries)] if len(region.entries) else np.empty(0, int)
+    linked = np.flatnonzero(np.isin(component, component[wanted[region.entries]]))
+    linked = region.entries[linked[np.argsort(component[linked], kind="stable")]]
+    needed = np.union1d(np.flatnonzero(wanted), linked).astype(int)
+    low, high = np.zeros((2, size))
+    low[needed], high[needed] = extents(model, needed)
+    if (endless := np.isinf(high - low)).any():
+        block = model.columns.block_of(int(np.argmax(endless)))
+        remedy = "Give it a `min` and a `max`, a `mean` and a `std`, or `samples`; or give outcomes with --samples."
+        raise block.origin.refuse("has no end, so no draw can be uniform on it", remedy)
+    points, walked = low[:, None] + (high - low)[:, None] * rng.random((count, size)).T, np.zeros(size, bool)
+    if len(linked):
+        groups = _Groups(model, linked, low, high)
+        roomy = sum(groups.inside(groups.in_box(TRIAL // 10, rng)).sum(axis=1) for _ in range(10)) >= FEWEST_HITS
+        walked[linked] = ~np.asarray(roomy)[groups.group]
+        if len(own := linked[~walked[linked]]):
+            points[own] = _by_rejection(_Groups(model, own, low, high), count, rng)
+        if len(own := linked[walked[linked]]):
+            points[own] = _by_walk(_Groups(model, own, low, high), count, rng)
+    return points, walked
+
+
+class _Groups:
+    """Entries in the order of their linked groups, and the author's own rules on them."""
+
+    def __init__(self, model: Model, entries: np.ndarray, low: np.ndarray, high: np.ndarray) -> None:
+        self.model, self.entries, self.low, self.high = model, entries, low[entries, None], high[entries, None]
+        self.local = model.region.local(entries)
+        self.components, self.starts, self.group, self.sizes = np.unique(
+            model.region.component[self.local], return_index=True, return_inverse=True, return_counts=True
+        )
+        body = Linear.stack([side for rows in model.within for side in (rows.body, -rows.body)[: 1 + rows.equal]])
+        row, entry = entries_read(model, body)
+        group_of = np.full(len(low), -1)
+        group_of[entries] = self.group
+        owner = ragged.largest(row, group_of[entry], len(body), -1).astype(int)
+        body, owner = body.take(owner >= 0), owner[owner >= 0]
+        self.owners = csr_array((np.ones(len(owner)), (owner, np.arange(len(owner)))), (len(self.sizes), len(owner)))
+        self.rules = cases.Formula(model, body, entries, model.columns.lower)
+        self.slack = ROUNDING * self.rules.sizes(np.maximum(np.abs(self.low), np.abs(self.high)))
+
+    def in_box(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        return self.low + (self.high - self.low) * rng.random((len(self.entries), count))
+
+    def inside(self, points: np.ndarray) -> np.ndarray:
+        """By group and point."""
+        return self.owners @ (self.rules.at(points) > self.slack) == 0
+
+    def farthest(self, slopes: np.ndarray) -> np.ndarray:
+        """For each column of slopes, the point of the set that lies farthest that way."""
+        count, region = slopes.shape[1], self.model.region
+        asker = (np.arange(count)[:, None] * len(self.sizes) + self.group).ravel()
+        found = region.farthest(asker, np.tile(self.local, count), slopes.T.ravel(), self.model.solve)
+        return found.reshape(count, -1).T
+
+
+def _by_rejection(groups: _Groups, count: int, rng: np.random.Generator) -> np.ndarray:
+    points, missing = np.zeros((len(groups.entries), count)), np.ones((len(groups.sizes), count), bool)
+    while len(open_draws := np.flatnonzero(missing.any(axis=0))):
+        tried = groups.in_box(len(open_draws), rng)
+        hit = groups.inside(tried) & missing[:, open_draws]
+        points[:, open_draws] = np.where(hit[groups.group], tried, points[:, open_draws])
+        missing[:, open_draws] &= ~hit
+    return points
+
+
+def _by_walk(groups: _Groups, count: int, rng: np.random.Generator) -> np.ndarray:
+    """Steps go in turn along an axis, and along the line between two earlier points, which suits a thin set."""
+    width = np.where(groups.high > groups.low, groups.high - groups.low, 1)
+    slopes = rng.standard_normal((len(width), 8)) / width
+    corners = groups.farthest(np.hstack([slopes, -slopes]))
+    axes, corners = _hull(groups, corners, width)
+    points = corners @ rng.dirichlet(np.ones(corners.shape[1]), CHAINS).T
+    found: list[np.ndarray] = []
+    sweep = max(8, int(groups.sizes.max()))
+    for rounds in range(SETTLING + APART * -(-count // CHAINS)):
+        if rounds <= SETTLING:  # later the lines are frozen, since a walk that keeps adapting need not be uniform
+            earlier = points
+        for step in range(sweep):
+            along = np.zeros(points.shape)
+            along[groups.starts[:, None] + rng.integers(groups.sizes[:, None], size=(len(groups.sizes), CHAINS)),
+                  np.arange(CHAINS)] = 1  # fmt: skip
+            points = _step(groups, points, width * (axes @ along), rng)
+            if step % 4 == 0:
+                between = earlier[:, rng.permutation(CHAINS)] - earlier[:, rng.permutation(CHAINS)]
+                points = _step(groups, points, width * (axes @ (between / width)), rng)
+        if rounds >= SETTLING and (rounds - SETTLING) % APART == APART - 1:
+            found.append(points)
+    return np.hstack(found)[:, :count]
+
+
+def _hull(groups: _Groups, corners: np.ndarray, width: np.ndarray) -> tuple[csr_array, np.ndarray]:
+    """The projection onto the directions in which the set extends, with entries in units of `width`; and corners."""
+    flat = flat_components(groups.model)[groups.components]
+    own = [slice(start, start + size) for start, size in zip(groups.starts, groups.sizes, strict=True)]
+    bases = {group: np.zeros((groups.sizes[group], 0)) for group in np.flatnonzero(flat).tolist()}
+    while bases:
+        spread = (corners - corners.mean(axis=1, keepdims=True)) / width
+        rank = sum(basis.shape[1] for basis in bases.values())
+        for group in bases:
+            directions, lengths, _ = np.linalg.svd(spread[own[group]], full_matrices=False)
+            bases[group] = directions[:, lengths > 1e-5]
+        if corners.shape[1] > 16 and rank == sum(basis.shape[1] for basis in bases.values()):
+            break
+        # Look both ways along each direction that no two corners span yet.
+        unseen = {group: null_space(basis.T) if basis.size else np.eye(len(basis)) for group, basis in bases.items()}
+        slopes = np.zeros((len(width), max(1, *(one.shape[1] for one in unseen.values()))))
+        for group, directions in unseen.items():
+            slopes[own[group], : directions.shape[1]] = directions
+        corners = np.hstack([corners, groups.farthest(np.hstack([slopes, -slopes]) / width)])
+    blocks = [bases[k] @ bases[k].T if k in bases else eye_array(size) for k, size in enumerate(groups.sizes)]
+    return csr_array(block_diag(blocks, format="csr")), corners
+
+
+def _step(groups: _Groups, points: np.ndarray, direction: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """To a uniform point on each chord: one is drawn on the box's chord, which shrinks to it until it is inside."""
+    moves = np.abs(direction) > 1e-9 * (groups.high - groups.low)
+    with np.errstate(all="ignore"):
+        to_low, to_high = (groups.low - points) / direction, (groups.high - points) / direction
+    back = np.maximum.reduceat(np.where(moves, np.minimum(to_low, to_high), -1e9), groups.starts).clip(max=0)
+    ahead = np.minimum.reduceat(np.where(moves, np.maximum(to_low, to_high), 1e9), groups.starts).clip(min=0)
+    direction, taken, waiting = direction * moves, np.zeros(back.shape), np.ones(back.shape, bool)
+    for _ in range(40):
+        if not len(own := np.flatnonzero(waiting.any(axis=0))):
+            break
+        length = rng.uniform(back[:, own], ahead[:, own])
+        hit = groups.inside(points[:, own] + length[groups.group] * direction[:, own]) & waiting[:, own]
+        taken[:, own] += hit * length
+        waiting[:, own] &= ~hit
+        back[:, own], ahead[:, own] = (
+            np.where(length < 0, length, back[:, own]),
+            np.where(length < 0, ahead[:, own], length),
+        )
+    return points + taken[groups.group] * direction

@@ -1,0 +1,106 @@
+"""A model's rows in many cases at once. `x` has a row for each of the model's columns, and a column for each case."""
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from hedgespec.compiler.check.weights import worst_weights
+from hedgespec.compiler.ir import ragged
+from hedgespec.compiler.ir.atoms import SCENARIO_MEASURES, Atoms
+from hedgespec.compiler.ir.linear import Linear
+from hedgespec.compiler.ir.model import Model
+from hedgespec.compiler.program import MET
+
+MOST_NUMBERS = 2_000_000  # in one array
+
+
+def cases_at_once(model: Model) -> int:
+    heights = [len(model.columns), *(len(rows.body) for rows in model.rows), *(len(a.arguments) for a in model.atoms)]
+    return max(1, MOST_NUMBERS // max(1, *heights))
+
+
+def values(linear: Linear, x: np.ndarray) -> np.ndarray:
+    return linear.matrix(len(x)) @ x + linear.constant[:, None]
+
+
+def settle(model: Model, x: np.ndarray, hurting: np.ndarray) -> None:
+    """Fill in the nonlinear terms. `hurting` is 1 for a column that hurts when it is high, and else -1."""
+    for atoms in model.atoms:
+        x[atoms.columns] = term_values(model, atoms, values(atoms.arguments, x), hurting[atoms.columns])
+
+
+def term_values(model: Model, atoms: Atoms, arguments: np.ndarray, hurting: np.ndarray) -> np.ndarray:
+    """In one outcome, `worst` and `expected` of the uncertain values are just what they hold."""
+    if atoms.kind in ("worst", "expected", "named"):
+        return arguments
+    count = arguments.shape[1]
+    if atoms.kind in ("max", "norm", "square") and (atoms.counts == atoms.counts[0]).all():  # the usual case, quickly
+        table = arguments.reshape(len(atoms), -1, count)
+        if atoms.kind == "max":
+            return table.max(axis=1)
+        return (table**2).sum(axis=1) ** (0.5 if atoms.kind == "norm" else 1)
+    copies = atoms.take(np.tile(np.arange(len(atoms)), count))
+    if atoms.kind not in SCENARIO_MEASURES:
+        return copies.evaluate(arguments.T.ravel()).reshape(count, len(atoms)).T
+    sign = np.tile(hurting, count)
+    costs = arguments.T.reshape(len(copies), -1) * sign[:, None]
+    level = np.zeros(len(copies)) if copies.detail is None else copies.detail
+    _, weights = worst_weights(copies, np.nan_to_num(costs), model.scenarios[atoms.scenarios], level, model.solve)
+    return (sign * (weights * costs).sum(axis=1)).reshape(count, len(atoms)).T
+
+
+def largest_term(body: Linear, row: np.ndarray, x: np.ndarray, case: np.ndarray) -> np.ndarray:
+    """For pairs of a row and a case: the larger of 1 and the largest term."""
+    pair, term = ragged.items_of(body.starts, row)
+    sizes = np.abs(body.weights[term] * x[body.columns[term], case[pair]])
+    return np.maximum(ragged.largest(pair, sizes, len(row), 1.0), np.abs(body.constant[row]))
+
+
+def unmet(body: Linear, excess: np.ndarray, x: np.ndarray, tolerance: float = MET) -> np.ndarray:
+    """Which rows are broken in which cases. A row that reads an undefined value is not."""
+    broken = excess > tolerance
+    cases = max(1, 4 * MOST_NUMBERS // max(1, body.terms))
+    for first in range(0, x.shape[1], cases):
+        row, case = np.nonzero(broken[:, first : first + cases])
+        case += first
+        broken[row, case] = excess[row, case] > tolerance * largest_term(body, row, x, case)
+    return broken
+
+
+class Formula:
+    """Rows as a function of the columns `inputs`, for many calls: it holds only the terms that the rows read.
+
+    Any other column that they read is as in `otherwise`.
+    """
+
+    def __init__(self, model: Model, body: Linear, inputs: np.ndarray, otherwise: np.ndarray) -> None:
+        read, self.model = ragged.marked(body.columns, len(model.columns)), model
+        terms: list[Atoms] = []
+        for atoms in reversed(model.atoms):
+            if len(own := atoms.take(read[atoms.columns])):
+                read[own.arguments.columns] = True
+                terms.insert(0, own)
+        order = np.concatenate([inputs, *(atoms.columns for atoms in terms)])
+        read[order] = False
+        number, others = np.zeros(len(read), np.int32), np.flatnonzero(read)
+        number[order], self.width = np.arange(len(order)), len(order)
+
+        def prepared(linear: Linear) -> tuple[csr_array, np.ndarray]:
+            linear = linear.substitute(others, Linear.of(otherwise[others])).renumbered(number)
+            return linear.matrix(self.width), linear.constant[:, None]
+
+        self.terms = [(atoms, number[atoms.columns], *prepared(atoms.arguments)) for atoms in terms]
+        self.matrix, self.constant = prepared(body)
+
+    def at(self, points: np.ndarray) -> np.ndarray:
+        return self.matrix @ self._columns(points) + self.constant
+
+    def sizes(self, points: np.ndarray) -> np.ndarray:
+        """The sum of the sizes of each row's terms."""
+        return abs(self.matrix) @ np.abs(self._columns(points))
+
+    def _columns(self, points: np.ndarray) -> np.ndarray:
+        x = np.empty((self.width, points.shape[1]))
+        x[: len(points)] = points
+        for atoms, columns, matrix, constant in self.terms:
+            x[columns] = term_values(self.model, atoms, matrix @ x + constant, np.ones(len(atoms)))
+        return x

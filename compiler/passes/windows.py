@@ -1,0 +1,270 @@
+"""Cut a model down to a window of steps, before any pass, so that no bound and no scale can come from a later step."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hedgespec.compiler.binding.binder import Binding
+from hedgespec.compiler.ir import ragged
+from hedgespec.compiler.ir.atoms import MEASURES, Atoms, Kind
+from hedgespec.compiler.ir.blocks import Adaptation, Chance, Penalty, Rows
+from hedgespec.compiler.ir.columns import Block
+from hedgespec.compiler.ir.frame import Frame
+from hedgespec.compiler.ir.linear import Linear
+from hedgespec.compiler.ir.model import Model
+from hedgespec.compiler.ir.terms import product
+from hedgespec.compiler.sets import IndexSet
+from hedgespec.schemas.errors import Problems, did_you_mean, refusal
+
+TIMELESS = -1  # the step of what has no such index
+# The objective is a sum of terms through these too, so a window takes those of their terms that it has reached.
+SUMS: tuple[Kind, ...] = ("named", "product", *MEASURES)
+
+
+@dataclass(frozen=True)
+class Window:
+    binding: Binding  # a model of its own, with the entries of each variable that lie in the window
+    entries: dict[str, np.ndarray]  # of each variable, the rows of its whole frame that those are
+    settled: dict[str, np.ndarray]  # a mask of those that the window keeps
+    given: np.ndarray  # open columns, for the caller to pin: earlier decisions, and the outcome
+    source: np.ndarray  # of each of `given`, the whole model's column
+
+    def kept_columns(self, whole: Binding) -> tuple[np.ndarray, np.ndarray]:
+        """The columns that the window settles: here, and in the whole model."""
+        here, there = [np.empty(0, int)], [np.empty(0, int)]
+        for name, settled in self.settled.items():
+            here.append(self.binding.variables[name].columns[settled])
+            there.append(whole.variables[name].start + self.entries[name][settled])
+        return np.concatenate(here), np.concatenate(there)
+
+
+class Horizon:
+    """The step of each column and row of a model: the last that it reads, at any depth."""
+
+    def __init__(self, binding: Binding, over: str, size: int, keep: int) -> None:
+        self.binding, self.model, self.size, self.keep = binding, binding.model, size, keep
+        self.over = _rolled_set(binding, over)
+        model = self.model
+        self.steps = np.full(len(model.columns), TIMELESS)
+        # A known outcome has a step, so that no window reads a later one. A set is known from the start.
+        outcome = {} if len(model.laws.law) else binding.uncertain
+        for block in (*binding.variables.values(), *outcome.values()):
+            self.steps[block.columns] = self._steps_of(block.frame)
+        self._refuse_timeless_decisions()
+        self._spread()
+        for chosen in model.ranges:
+            self.steps[chosen.columns] = np.maximum(self.last(chosen.low), self.last(chosen.high))
+            self._spread()
+        self.row_steps = {rows: self.last(rows.body) for rows in model.rows}
+        for penalty in model.penalties:  # the limits of one rule share their slack
+            self.row_steps |= dict.fromkeys(penalty.rows, np.max([self.row_steps[r] for r in penalty.rows], axis=0))
+        self.chance_steps = [
+            np.maximum(self.last(one.level), ragged.largest(one.owner, self.last(one.body), one.frame.size, TIMELESS))
+            for one in model.chances
+        ]
+        self.summed = model.columns_of(*SUMS)
+
+    def spans(self) -> Iterator[tuple[int, int]]:
+        for start in range(0, max(1, len(self.over)), self.keep):
+            yield start, min(start + self.size, max(1, len(self.over)))
+
+    def describe(self, start: int, end: int) -> str:
+        ends = self.over.labels(np.unique([start, end - 1])) if len(self.over) else []
+        return f"{self.over.name} = {' to '.join(map(str, ends))}"
+
+    def window(self, start: int, end: int, policies: Mapping[str, Linear] | None = None) -> Window:
+        """`policies` has the kept entries of each adapting variable, on its whole frame."""
+        return _Cutter(self, start, end, policies or {}).cut()
+
+    def last(self, linear: Linear) -> np.ndarray:
+        return ragged.largest(linear.rows, self.steps[linear.columns], len(linear), TIMELESS).astype(int)
+
+    def _steps_of(self, frame: Frame) -> np.ndarray:
+        lineage = self.binding.facts.names.lineage
+        along = [
+            of.within(self.over).positions for of in frame.indices.values() if self.over.name in lineage(of.set.name)
+        ]
+        return np.max([np.full(frame.size, TIMELESS), *along], axis=0)
+
+    def _spread(self) -> None:
+        """Through the nonlinear terms. `onset` is the first step at which some part of a term is reached."""
+        self.onset = self.steps.copy()
+        for atoms in self.model.atoms:
+            inner = atoms.arguments
+            last = ragged.largest(atoms.owner, self.last(inner), len(atoms), TIMELESS)
+            first = ragged.smallest(inner.rows, self.onset[inner.columns], len(inner), len(self.over))
+            first = np.where((inner.constant != 0) | (inner.lengths == 0), TIMELESS, first)
+            gather = ragged.largest if atoms.kind == "product" else ragged.smallest
+            self.steps[atoms.columns] = last
+            self.onset[atoms.columns] = gather(atoms.owner, first, len(atoms)) if atoms.kind in SUMS else last
+
+    def _refuse_timeless_decisions(self) -> None:
+        problems, columns, over = Problems(), self.model.columns, self.over.name
+        for name, block in self.binding.variables.items():
+            own = block.columns
+            if ((self.steps[own] == TIMELESS) & (columns.lower[own] < columns.upper[own])).any():
+                complaint = f"{name} is not over {over}, so no window of --roll {over} can decide it."
+                remedy = f"Pin it, with --fix RESULT:{name} or --set variables.{name}.fixed=VALUE."
+                problems.add(*refusal(complaint, remedy, block.origin.path).problems)
+        for adapting in (one for one in self.model.adaptations if one.exact):
+            complaint = f'{adapting.name} has policy = "exact", which gives no policy for a window to keep.'
+            problems.add(*refusal(complaint, 'Use policy = "affine", or drop --roll.', adapting.origin.path).problems)
+        problems.raise_any()
+
+
+def _rolled_set(binding: Binding, name: str) -> IndexSet:
+    sets = binding.facts.spec.sets
+    if name not in sets:
+        raise refusal(f"--roll names {name}, which is not a set.", did_you_mean(name, sets) + "Name the set of steps.")
+    if binding.facts.set(name).cyclic:
+        remedy = "Remove `cyclic`, and give what steps back an `initial` value."
+        raise refusal(f"{name} is cyclic, so --roll has no first step to start from.", remedy, ("sets", name, "cyclic"))
+    return binding.facts.set(name)
+
+
+class _Cutter:
+    """Copies what one window reads into a new model, whose size is therefore the window's."""
+
+    def __init__(self, horizon: Horizon, start: int, end: int, policies: Mapping[str, Linear]) -> None:
+        self.horizon, self.whole, self.start, self.end = horizon, horizon.model, start, end
+        whole = self.whole
+        self.model = Model(
+            whole.solve, aim=whole.aim, laws=whole.laws, scenarios=whole.scenarios, by_cuts=whole.by_cuts
+        )
+        self.number = np.full(len(whole.columns), -1, np.int32)  # in the window, of each column of the whole
+        self.given: list[np.ndarray] = [np.empty(0, int)]
+        self.policies = []
+        for name, policy in policies.items():
+            columns = horizon.binding.variables[name].columns
+            self.policies.append((columns[past := horizon.steps[columns] < start], policy.take(past)))
+
+    def cut(self) -> Window:
+        horizon, whole, model = self.horizon, self.whole, self.model
+        stated = horizon.binding
+        binding, entries, settled = Binding(stated.facts, model, stated.sign), {}, {}
+        for block in stated.uncertain.values() if len(whole.laws.law) else ():
+            self._declare(block, np.arange(block.frame.size))
+        for name, block in stated.variables.items():
+            steps = horizon.steps[block.start : block.start + block.frame.size]
+            entries[name] = np.flatnonzero(self._joins(steps) | (steps == TIMELESS))
+            settled[name] = steps[entries[name]] < self.start + horizon.keep
+            binding.variables[name] = self._declare(block, entries[name])
+            if name in stated.pinned:
+                binding.pinned[name] = stated.pinned[name][entries[name]]
+        self._rules()
+        self._uncertainty()
+        # What is past is a constant, and a constant would only move the relative gap.
+        model.objective = self._reached(whole.objective.keep(horizon.steps[whole.objective.columns] >= self.start))
+        model.objective = model.objective.with_constant(0.0)
+        source = np.concatenate(self.given)
+        return Window(binding, entries, settled, self.number[source], source)
+
+    def _joins(self, steps: np.ndarray) -> np.ndarray:
+        return (steps >= (self.start or TIMELESS)) & (steps < self.end)
+
+    def _declare(self, block: Block, entries: np.ndarray) -> Block:
+        old, at = self.whole.columns, block.start + entries
+        frame, kind = block.frame.take(entries), {"integer": old.integer[at], "role": old.role[at]}
+        new = self.model.columns.add(
+            block.name, block.origin, frame, old.lower[at], old.upper[at], declared=True, **kind
+        )
+        self.number[at] = new.columns
+        return new
+
+    def _rules(self) -> None:
+        whole, model, cut = self.whole, self.model, {}
+        joining = {rows: np.flatnonzero(self._joins(steps)) for rows, steps in self.horizon.row_steps.items()}
+        for rows, which in joining.items():
+            if len(which):
+                cut[rows] = self._rows(rows.take(which))
+        model.rows = list(cut.values())
+        model.relaxed = {cut[rows]: sides[joining[rows]] for rows, sides in whole.relaxed.items() if rows in cut}
+        for penalty in (one for one in whole.penalties if one.rows[0] in cut):
+            model.penalties.append(Penalty([cut[r] for r in penalty.rows], penalty.price[joining[penalty.rows[0]]]))
+
+    def _rows(self, rows: Rows) -> Rows:
+        return replace(rows, body=self._carried(rows.body))
+
+    def _uncertainty(self) -> None:
+        whole, model, steps = self.whole, self.model, self.horizon.steps
+        model.within = [self._rows(rows) for rows in whole.within]
+        for chance, joined in zip(whole.chances, self.horizon.chance_steps, strict=True):
+            if (which := self._joins(joined)).any():
+                model.chances.append(self._chance(chance, which))
+        for one in whole.ranges:
+            if (which := steps[one.columns] < self.end).any():
+                low, high = (self._carried(end.take(which)) for end in (one.low, one.high))
+                frame, columns = one.frame.take(which), one.columns[which]
+                model.ranges.append(replace(one, frame=frame, columns=columns, low=low, high=high))
+        for adapting in whole.adaptations:
+            if (which := self.number[adapting.columns] >= 0).any():
+                model.adaptations.append(self._adaptation(adapting, which))
+
+    def _adaptation(self, adapting: Adaptation, which: np.ndarray) -> Adaptation:
+        pairs = which[adapting.entry] & (self.horizon.steps[adapting.seen] < self.end)  # its range may be chosen later
+        return replace(
+            adapting,
+            frame=adapting.frame.take(which),
+            columns=self.number[adapting.columns[which]],
+            entry=(np.cumsum(which) - 1)[adapting.entry[pairs]],
+            seen=adapting.seen[pairs],
+        )
+
+    def _chance(self, chance: Chance, which: np.ndarray) -> Chance:
+        limits = which[chance.owner]
+        return replace(
+            chance,
+            frame=chance.frame.take(which),
+            body=self._carried(chance.body.take(limits)),
+            level=self._carried(chance.level.take(which)),
+            owner=(np.cumsum(which) - 1)[chance.owner[limits]],
+            event=(np.cumsum(limits) - 1)[chance.event[limits]],
+        )
+
+    def _carried(self, linear: Linear) -> Linear:
+        """In the window's columns. The terms and the earlier decisions that it reads come with it."""
+        for columns, policy in self.policies:
+            linear = linear.substitute(columns, policy)
+        if (new := self.number[linear.columns] < 0).any():
+            for atoms, _, place in self.whole.read_by(linear.keep(new)):
+                place = np.unique(place)
+                self._copy_terms(atoms.take(place[self.number[atoms.columns[place]] < 0]))
+            self._give(np.unique(linear.columns[self.number[linear.columns] < 0]))
+        return linear.renumbered(self.number)
+
+    def _copy_terms(self, atoms: Atoms) -> None:
+        if len(atoms):
+            arguments, role = self._carried(atoms.arguments), self.whole.columns.role[atoms.columns]
+            block = self.model.columns.add(f"{atoms.origin.name}.{atoms.kind}", atoms.origin, atoms.frame, role=role)
+            self.number[atoms.columns] = block.columns
+            self.model.atoms.append(replace(atoms, arguments=arguments, columns=block.columns.astype(np.int64)))
+
+    def _give(self, columns: np.ndarray) -> None:
+        self.given.append(columns)
+        while len(columns):
+            block = self.whole.columns.block_of(columns[0])
+            own, columns = np.split(columns, [np.searchsorted(columns, block.start + block.frame.size)])
+            frame = block.frame.take(own - block.start)
+            self.number[own] = self.model.columns.add(f"{block.name}.given", block.origin, frame).columns
+
+    def _reached(self, linear: Linear) -> Linear:
+        """The terms whose variables all lie in or before the window."""
+        horizon, model = self.horizon, self.model
+        later = horizon.steps[linear.columns] >= self.end
+        found = self._carried(linear.keep(~later))
+        begun = linear.keep(later & horizon.summed[linear.columns] & (horizon.onset[linear.columns] < self.end))
+        for atoms, terms, place in self.whole.read_by(begun):
+            place, which = np.unique(place, return_inverse=True)
+            part = atoms.take(place)
+            part.arguments = self._reached(part.arguments)
+            if part.kind == "product":
+                value = product(model, part.origin, part.frame, part.argument(0), part.argument(1))
+            elif part.kind == "named" or (
+                part.kind in ("worst", "expected") and not model.varying(part.arguments).any()
+            ):
+                value = part.arguments
+            else:
+                value = model.define(part)
+            found += (value.take(which) * begun.weights[terms]).sum_by(begun.rows[terms], len(linear))
+        return found
