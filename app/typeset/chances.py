@@ -66,7 +66,7 @@ def _by_moments(work: Workings, scope: Scope, events: list[Event], level: n.Node
         raise Underivable
     kind = source.spec.uncertain[names[0]].distribution or "any"
     spreads = [_spread(work, scope + event.over, minus(*event.limits[0])) for event in events]
-    risky = [_risky(work, scope, event.over, std) for event, std in zip(events, spreads, strict=True)]
+    risky = [_risky(work, scope, event, std) for event, std in zip(events, spreads, strict=True)]
     if work.did("chance_split"):
         margins = _chosen_split(work, scope, risky, kind, level)
     else:
@@ -115,10 +115,15 @@ def _spread(work: Workings, scope: Scope, body: n.Node) -> n.Node:
     return std
 
 
-def _risky(work: Workings, scope: Scope, over: Scope, std: n.Node) -> Scope:
+def _risky(work: Workings, scope: Scope, event: Event, std: n.Node) -> Scope:
     """A row whose standard deviation is 0 takes no share of the risk."""
-    is_sure = not work.source.is_data(std) or work.source.signs.is_positive(std, scope + over)
-    return over if is_sure else over.where(chain(std, ">", ZERO))
+    source, inner = work.source, scope + event.over
+    if not source.is_data(std):  # then it is 0 for every plan where that of each of its entries is
+        parts = affine.coefficients(source, minus(*event.limits[0]), inner)
+        if any(source.spec.uncertain[source.named(part.entry)].covariance for part in parts):
+            return event.over
+        std = plus(*(part.scope.total(laws.key_at(source, "std", part.entry, inner + part.scope)) for part in parts))
+    return event.over if source.signs.is_positive(std, inner) else event.over.where(chain(std, ">", ZERO))
 
 
 def _safety_factor(kind: str, risk: n.Node, sides: int) -> n.Node:

@@ -145,6 +145,17 @@ def test_the_printed_counterpart_has_the_compilers_optimum(spec, settings):
     assert printed == pytest.approx(compiled, rel=2e-5, abs=1e-6)
 
 
+def test_a_row_without_risk_takes_no_share_of_it():
+    spec = {
+        "sets": {"k": [0, 1, 2]},
+        "uncertain": {"u": {"over": ["k"], "mean": 1, "std": "k"}},
+        "variables": {"x": {"over": ["k"], "min": 1}, "y": {}},
+        "constraints": {"likely": "prob(u[k] * x[k] <= y for k) >= 0.8"},
+        "objective": {"minimize": "y"},
+    }
+    assert both_objectives(load(spec)) == pytest.approx((7, 7))  # Cantelli at a risk of 0.1: 1 + 3 * 2
+
+
 def test_several_kinks_in_one_robust_row():
     spec = {
         "sets": {"t": {"from": 1, "to": 3}},
