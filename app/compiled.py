@@ -107,10 +107,10 @@ class Compiled:
 
     def load(self) -> None:
         """Hand the model to the spec's solver, and solve nothing."""
-        from hedgespec.backends import solving
+        from hedgespec.backends import loading
 
         with self.document.located():
-            solving.load(self.program, self.settings)
+            loading.load(self.program, self.settings)
 
     def save(self, path: str | Path, explain: bool = False) -> None:
         """The model, or its mathematics, as the suffix asks."""

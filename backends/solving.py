@@ -9,7 +9,6 @@ from functools import partial
 import numpy as np
 
 from hedgespec.backends.isolation import Aborted, Send, isolated
-from hedgespec.backends.loading import load
 from hedgespec.backends.polish import as_it_stands, polish
 from hedgespec.backends.programs import tidied
 from hedgespec.backends.routes import COMMERCIAL, backend, routes
@@ -17,8 +16,6 @@ from hedgespec.backends.run import INTERRUPTED, OUT_OF_TIME, News, Run, ignore
 from hedgespec.backends.search import Search, attempt_here
 from hedgespec.backends.settings import Progress, Settings
 from hedgespec.compiler.program import Program, Solution
-
-__all__ = ["load", "solve", "solve_each"]
 
 DEFAULTS = Settings()
 POLISHING_TIME = 3.0  # seconds, after a time limit or Ctrl-C

@@ -33,9 +33,11 @@ class Limit:
 
 SET_SIZE = Limit(25_000_000, "members", "HEDGESPEC_MAX_MEMBERS")
 ENTRIES = Limit(50_000_000, "entries", "HEDGESPEC_MAX_ENTRIES")
+DATA = Limit(150_000_000, "entries", "HEDGESPEC_MAX_DATA")  # of all parameters together
+SLOPES = Limit(10_000_000, "slopes", "HEDGESPEC_MAX_SLOPES")
 TERMS = Limit(150_000_000, "terms", "HEDGESPEC_MAX_TERMS")
 COMPARISONS = Limit(500_000_000, "combinations to test", "HEDGESPEC_MAX_COMBINATIONS")
-EXPANSION = Limit(200_000, "terms once its functions are expanded", "HEDGESPEC_MAX_EXPANSION")
+EXPANSION = Limit(200_000, "terms or more once its functions are expanded", "HEDGESPEC_MAX_EXPANSION")
 COMPONENTS = Limit(5_000, "components", "HEDGESPEC_MAX_COMPONENTS")
 NESTING = Limit(100, "levels of nesting")
 CHAIN = Limit(500, "expressions beneath it, each reading the next")

@@ -26,7 +26,7 @@ from hedgespec.compiler.ir.model import Model
 from hedgespec.compiler.program import MET, Solve
 from hedgespec.compiler.syntax import nodes as n
 from hedgespec.schemas.errors import Problems, refusal
-from hedgespec.schemas.limits import ENTRIES
+from hedgespec.schemas.limits import ENTRIES, SLOPES
 
 if TYPE_CHECKING:
     from hedgespec.compiler.front.document import Document
@@ -169,6 +169,7 @@ class _Binder:
             assert isinstance(family, n.Family) and isinstance(family.body, n.Entry)
             inner, owner = loops.run(self.by, family.loop or n.Loop((), path=path), block.frame)
             owners.append(owner)
+            SLOPES.enforce(sum(map(len, owners)), f"The policy of {block.name}", path)
             seen.append(self.binding.uncertain[family.body.name].start + entries.flat(self.by, family.body, inner))
         entry, columns, _ = ragged.distinct_pairs(np.concatenate(owners), np.concatenate(seen))
         origin = Origin((*block.origin.path, "adapts_to"))

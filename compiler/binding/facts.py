@@ -23,7 +23,7 @@ from hedgespec.compiler.sets import Axis, IndexSet
 from hedgespec.compiler.syntax import nodes as n
 from hedgespec.compiler.syntax.printer import brief
 from hedgespec.schemas.errors import KeyPath, Problems, SpecError, dotted, refusal
-from hedgespec.schemas.limits import ENTRIES, SET_SIZE
+from hedgespec.schemas.limits import DATA, ENTRIES, SET_SIZE
 
 if TYPE_CHECKING:
     from hedgespec.compiler.front.document import Document
@@ -39,7 +39,12 @@ class Facts:
         self._opening: list[str] = []
 
     def read_all(self, problems: Problems) -> None:
+        stored = 0
         for name in self.names.order:
+            if name in self.spec.parameters:
+                with problems.collect():
+                    stored += size_of(self.dense(("parameters", name)))
+                DATA.enforce(stored, f"The data up to {name}", ("parameters", name))
             with problems.collect():
                 if name in self.spec.sets:
                     self.set(name)

@@ -10,7 +10,7 @@ from hedgespec.compiler.front.names import RANGE, Names
 from hedgespec.compiler.syntax import nodes as n
 from hedgespec.compiler.syntax.parser import parse
 from hedgespec.compiler.syntax.printer import brief
-from hedgespec.schemas.errors import Problems, SpecError, did_you_mean, dotted, refusal
+from hedgespec.schemas.errors import KeyPath, Problems, SpecError, did_you_mean, dotted, refusal
 from hedgespec.schemas.limits import EXPANSION, NESTING
 
 
@@ -60,6 +60,7 @@ class Resolver:
     def __init__(self, names: Names, problems: Problems, on_step: Callable[[str, int, bool], None]) -> None:
         self.names, self.problems, self.on_step = names, problems, on_step
         self.size = 0
+        self.path: KeyPath = ()
 
     def number(self, node: n.Node, scope: Scope) -> n.Node:
         found = self.any(node, scope)
@@ -76,9 +77,9 @@ class Resolver:
         return found
 
     def any(self, node: n.Node, scope: Scope) -> n.Node:
-        self.size += 1
+        self.size, self.path = self.size + 1, self.path or node.path
         if self.size > EXPANSION.default:
-            EXPANSION.enforce(self.size, dotted(node.path[:2]), node.path)
+            EXPANSION.enforce(min(self.size, EXPANSION.value + 1), dotted(self.path[:2]), self.path)
         match node:
             case n.Name() | n.Entry():
                 with self.problems.collect():

@@ -52,7 +52,7 @@ def scaling_warnings(lowered: Lowered) -> list[str]:
     for placed in lowered.rows:
         body, origin = placed.block.body, placed.block.origin
         if np.ndim(placed.scale) and body.terms:
-            low, high = scaling.extremes(body.rows, body.weights, len(body))
+            low, high = scaling.extremes(body.rows, body.weights, len(body), rounding=1e-20)
             row = int(np.argmax(np.maximum(high, 1) / np.minimum(low, 1)))
             if max(high[row], 1) / min(low[row], 1) > 1e8:
                 spread = f"from {low[row]:.2g} to {high[row]:.2g}" if low[row] < high[row] else f"of {low[row]:.2g}"

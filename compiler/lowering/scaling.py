@@ -7,11 +7,13 @@ from hedgespec.compiler.ir import ragged
 SMALL, LARGE = 1e-4, 1e9
 
 
-def extremes(owner: np.ndarray, weights: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
+def extremes(
+    owner: np.ndarray, weights: np.ndarray, size: int, rounding: float = 1e-15
+) -> tuple[np.ndarray, np.ndarray]:
     """The smallest and the largest size of each owner's weights, leaving out what can only be rounding."""
     sizes = np.abs(weights)
     high = ragged.largest(owner, sizes, size, 0.0)
-    real = sizes > 1e-15 * high[owner]
+    real = sizes > rounding * high[owner]
     return np.where(high > 0, ragged.smallest(owner[real], sizes[real], size), 1.0), np.where(high > 0, high, 1.0)
 
 

@@ -21,6 +21,8 @@ def relax(model: Model) -> None:
             if sides.min() < 0:
                 vars(rows).update(vars(_opposite(rows)))
             rows.equal = False
+            if sides.all():
+                continue
             other = _opposite(rows)
             other.body += np.where(sides == 0, 0, -np.inf)
             model.rows.append(other)

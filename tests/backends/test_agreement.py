@@ -7,9 +7,10 @@ import pytest
 from backends.small_programs import CASES, INF, cones, program
 from scipy.sparse import csr_array, eye_array, hstack
 
+from hedgespec.backends.loading import load
 from hedgespec.backends.routes import OPEN, accepts
 from hedgespec.backends.settings import Settings
-from hedgespec.backends.solving import load, solve, solve_each
+from hedgespec.backends.solving import solve, solve_each
 from hedgespec.schemas.errors import SpecError
 
 

@@ -5,10 +5,11 @@ import pytest
 from backends.small_programs import CASES
 
 from hedgespec.backends import commercial
+from hedgespec.backends.loading import load
 from hedgespec.backends.routes import COMMERCIAL, accepts
 from hedgespec.backends.run import Run
 from hedgespec.backends.settings import Settings
-from hedgespec.backends.solving import load, solve
+from hedgespec.backends.solving import solve
 from hedgespec.backends.verdict import verified
 from hedgespec.schemas.errors import SpecError
 
