@@ -42,10 +42,15 @@ def _second_solve(first: Answer, session: Session) -> Answer:
         model = _held(first.lowered.model, first.x, best + room * max(1, abs(best)))
         second = generate(model, WorstProbabilities(model), session) if model.weighings else session.solve(model)
         if second.x is not None:
+            if model.weightless and second.solution.status == "optimal":
+                second = _second_solve(second, session)
             solution = replace(first.solution, interrupted=second.solution.interrupted)
             unfinished = ("The plans of scenarios that have no weight may not be their best.",)
             return replace(
-                first, solution=solution, x=second.x, notes=unfinished * (second.solution.status != "optimal")
+                first,
+                solution=solution,
+                x=second.x,
+                notes=second.notes if second.solution.status == "optimal" else unfinished,
             )
         if second.solution.interrupted or second.solution.status == "unbounded":
             break
@@ -71,5 +76,5 @@ def _held(stated: Model, x: np.ndarray, limit: float) -> Model:
         model.cones.append(ConeRows(OBJECTIVE, Frame(1), body, "rotated", np.array([0, len(body)]), "held"))
     else:
         model.require("held", OBJECTIVE, Frame(1), -room)
-    model.objective, model.squares = Linear.stack(model.weightless).total(), Linear.of(0.0, 1)
+    model.objective, model.squares = model.weightless.pop(0), Linear.of(0.0, 1)
     return model

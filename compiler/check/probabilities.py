@@ -62,8 +62,9 @@ def _from_moments(
             risk = ndtr(-r) * (1 + two)
         else:
             risk = 1 / (r**2 + ~two)
-            # With one peak. The second form takes over where the margin is small (Vysochanskij and Petunin).
-            risk = np.maximum(4 / 9 * risk, 4 / 3 * risk - 1 / 3) if kind == "unimodal" else risk
+            if kind == "unimodal":  # Gauss for two limits, and Vysochanskij and Petunin for one
+                narrow = np.where(two, 1 - r / 3**0.5, 4 / 3 * risk - 1 / 3)
+                risk = np.where(r**2 >= np.where(two, 4 / 3, 5 / 3), 4 / 9 * risk, narrow)
     return np.where(
         ragged.marked(owner[~(margin >= 0)], size), -1.0, (1 - ragged.total(owner[first], risk, size)).clip(min=0)
     )

@@ -8,12 +8,12 @@ from hedgespec.compiler.ir.model import Model
 from hedgespec.compiler.program import solved
 
 
-def extents(model: Model, entries: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each entry's `min` and `max`; where one is not given, how far the set lets it go."""
+def extents(model: Model, entries: np.ndarray, *, tight: bool = False) -> tuple[np.ndarray, np.ndarray]:
+    """Each entry's `min` and `max`; where one is not given, or if `tight`, how far the set lets it go."""
     region, local = model.region, model.region.local(entries)
     ends = [model.columns.lower[entries].copy(), model.columns.upper[entries].copy()]
     for sign, end in zip((-1.0, 1.0), ends, strict=True):
-        asked = np.flatnonzero(np.isinf(end) & (local >= 0))
+        asked = np.flatnonzero((np.isinf(end) | tight) & (local >= 0))
         slices = region.slices(np.arange(len(asked)), local[asked])
         onward = slices.maximise(slices.set.directions(), np.full(len(asked), sign), model.solve)[slices.place]
         asked = asked[sign * onward < 1e-4]

@@ -77,7 +77,7 @@ class Model:
     # The way back, and what the loops around a solver need.
     policies: dict[str, AffinePolicy] = field(default_factory=dict)
     weighings: list[Atoms] = field(default_factory=list)  # measures over scenarios that are left to cuts
-    weightless: list[Linear] = field(default_factory=list)  # scenario costs for the second solve
+    weightless: list[Linear] = field(default_factory=list)  # sums over scenarios, for the second solve to take in turn
     recourse: list[Rows] = field(default_factory=list)  # the second stage, under policy = "exact"
     without_duals: set[str] = field(default_factory=set)
 

@@ -41,7 +41,7 @@ def _lower(model: Model, chance: Chance) -> None:
                 )
             by_moments(model, part, known.kind if known else "any")
         elif chance.method == "cvar" or (known.radius and not chance.method):
-            _by_cvar(model, part)
+            _by_cvar(model, part, number)
         elif known.radius:
             raise refusal(
                 f"{origin.name} is under a Wasserstein ball, which only cvar serves.",
@@ -107,7 +107,7 @@ def _by_binaries(model: Model, chance: Chance, count: int) -> None:
         )
 
 
-def _by_cvar(model: Model, chance: Chance) -> None:
+def _by_cvar(model: Model, chance: Chance, law: int) -> None:
     """(1 - p) * eta + expected(max(0, body - eta for each limit)) <= 0,  eta <= 0.
 
     The mean of the worst 1 - p of the largest violation is then at most 0, and so is its quantile: safe.
@@ -121,5 +121,11 @@ def _by_cvar(model: Model, chance: Chance) -> None:
         threshold = model.variable("threshold", origin, frame, upper=0)
         excesses = Linear.stack([Linear.of(0.0, frame.size), chance.body - threshold.take(chance.owner)])
         excess = maximum(model, origin, frame, excesses, np.append(np.arange(frame.size), chance.owner))
-        mean = model.define(Atoms.of("expected", origin, frame, excess))
+        if model.laws.laws[law].radius:
+            mean = model.define(Atoms.of("expected", origin, frame, excess))
+        else:  # the samples are the whole distribution, so the range does not matter
+            count = model.laws.counts[law]
+            mean = at_samples(model, excess, count).sum_by(np.arange(frame.size).repeat(count), frame.size) * (
+                1 / count
+            )
         model.require("", origin, frame, threshold * (1 - chance.level.constant) + mean)

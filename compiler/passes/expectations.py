@@ -8,6 +8,7 @@ from hedgespec.compiler.ir.blocks import Rows
 from hedgespec.compiler.ir.columns import VARYING_ATOM
 from hedgespec.compiler.ir.expansion import at_points, at_samples, coefficients, entries_read
 from hedgespec.compiler.ir.linear import Linear
+from hedgespec.compiler.ir.middle import extents
 from hedgespec.compiler.ir.model import Model
 from hedgespec.compiler.passes.curvature import hurting_sign, pressed_atoms
 from hedgespec.compiler.passes.moments import kinks_under_moments
@@ -56,6 +57,10 @@ def _refuse_outside_support(model: Model, entries: np.ndarray) -> None:
     """No distribution would be left to take the worst of."""
     laws, low, high = model.laws, model.columns.lower[entries], model.columns.upper[entries]
     mean, variance = laws.mean[entries], np.nan_to_num(laws.std[entries]) ** 2
+    if (linked := (variance > 0) & (model.region.local(entries) >= 0)).any():
+        near, far = extents(model, entries[linked], tight=True)
+        noise = 1e-6 * np.sqrt(variance[linked])  # a solver found these ends
+        low[linked], high[linked] = near - noise, far + noise
     seen = np.column_stack([mean, laws.samples[entries]])
     reach = 1e-9 * np.maximum(1, np.abs(seen))
     outside = ((seen < low[:, None] - reach) | (seen > high[:, None] + reach)).any(axis=1)

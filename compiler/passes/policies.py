@@ -58,7 +58,9 @@ def robust_kinks(model: Model) -> None:
         found = kinks(model, rows.body)
         if not found.any():
             continue
-        several = found & (rows.body.count(found) > 1)[rows.body.rows]
+        # A second stage has one cost, so there the row of `worst` stays one row.
+        whole = rows.label == "worst" and any(adapting.exact for adapting in model.adaptations)
+        several = found & ((rows.body.count(found) > 1) | whole)[rows.body.rows]
         if several.any():
             waiting += _bound_each(model, rows, several)
         else:

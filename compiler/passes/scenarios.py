@@ -12,7 +12,7 @@ from hedgespec.compiler.ir.linear import Linear
 from hedgespec.compiler.ir.model import Model
 from hedgespec.compiler.ir.region import Region
 from hedgespec.compiler.ir.terms import absolute, norm
-from hedgespec.compiler.passes.curvature import hurting_sign, pressed_atoms
+from hedgespec.compiler.passes.curvature import hurting_sign, pressed_atoms, pressure
 from hedgespec.compiler.passes.support import Support
 from hedgespec.compiler.passes.uncertainty_sets import region_of
 
@@ -24,7 +24,11 @@ def scenario_measures(model: Model) -> None:
     cvar       eta + expected(max(c[s] - eta, 0)) / (1 - level)
     worst      top >= c[s]
     """
-    for atoms, pressed in reversed(pressed_atoms(model, *SCENARIO_MEASURES)):
+    if not (measures := pressed_atoms(model, *SCENARIO_MEASURES)):
+        return
+    aimed = pressure(Model(model.solve, model.columns, model.objective, atoms=model.atoms)) > 0
+    of_objective, of_rules = list[Linear](), list[Linear]()
+    for atoms, pressed in reversed(measures):
         scenarios = model.scenarios[atoms.scenarios]
         plain = atoms.kind == "scenario_expected" and not scenarios.ambiguity
         weightless = atoms.kind != "scenario_expected" or _may_vanish(scenarios)
@@ -37,7 +41,7 @@ def scenario_measures(model: Model) -> None:
             sign, frame = hurting_sign(atoms, pressed), atoms.frame.take(atoms.owner)
             costs = model.variable("cost", atoms.origin, frame)
             model.require("cost", atoms.origin, frame, atoms.arguments * sign[atoms.owner] - costs)
-            model.weightless += [costs] * weightless
+            (of_objective if aimed[atoms.columns].any() else of_rules).extend([costs] * weightless)
             if atoms.kind == "scenario_cvar":
                 assert atoms.detail is not None
                 threshold, excess = (
@@ -54,6 +58,8 @@ def scenario_measures(model: Model) -> None:
         if atoms.detail is not None:
             value = threshold + value * (1 / (1 - atoms.detail))
         model.substitute(atoms.columns, value * sign)
+    # What a rule measures has its own unit, and must not be traded against the objective's costs.
+    model.weightless = [Linear.stack(costs).total() for costs in (of_objective, of_rules) if costs]
 
 
 def _may_vanish(scenarios: ScenarioSet) -> bool:
