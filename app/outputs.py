@@ -30,6 +30,8 @@ def kind_of(path: str | Path) -> str:
 
 def check_writable(path: str | Path, suffixes: Collection[str], inputs: Iterable[str | Path] = ()) -> str:
     """Refuse a path that cannot take the output or that would replace one of `inputs`. Return its kind."""
+    if path == "":  # such as a shell variable that is not set; it must not mean the working folder
+        raise refusal("The output's path is empty.", "Name a file.")
     kind = kind_of(path)
     named_as_file = os.path.isdir(path) and Path(path).suffix.lower() in set(suffixes) - {FOLDER}
     if kind not in suffixes or named_as_file:

@@ -158,15 +158,16 @@ def declaration_of(result: "Result", row: "Row") -> str:
 
 
 def conflict_rows(result: "Result", most: int = 4) -> list[tuple[str, str, str]]:
-    """For each rule in the conflict: its name, its text, and the first `most` of its rows."""
+    """For each rule in the conflict: its name, its text, and `most` of its rows, the last among them."""
     groups: dict[str, list[Row]] = {}
     for row in result.conflict:
         groups.setdefault(row.constraint, []).append(row)
     lines = []
     for name, rows in groups.items():
-        more = [f"and {len(rows) - most:,} more"] if len(rows) > most else []
-        at = "; ".join([*(members(row.at) for row in rows[:most] if row.at), *more])
-        lines.append((name, declaration_of(result, rows[0]), at))
+        at = [members(row.at) for row in rows if row.at]
+        if len(at) > most + 1:
+            at[most - 1 : -1] = [f"{len(at) - most:,} more"]
+        lines.append((name, declaration_of(result, rows[0]), "; ".join(at)))
     return lines
 
 

@@ -24,6 +24,11 @@ def test_a_path_that_cannot_be_written_is_refused(tmp_path, name, words):
         check_writable(tmp_path / name, [".json", FOLDER])
 
 
+def test_an_empty_path_is_not_the_working_folder():
+    with pytest.raises(SpecError, match="empty"):
+        check_writable("", [FOLDER])
+
+
 def test_checking_tells_the_kind_and_leaves_nothing_behind(tmp_path):
     assert check_writable(tmp_path / "PLAN.JSON", [".json"]) == ".json"
     assert check_writable(f"{tmp_path}/v1.2/", [".json", FOLDER]) == FOLDER

@@ -2,6 +2,7 @@ import pytest
 from made_up_results import infeasible_result, rich_result
 
 from hedgespec.results import wording
+from hedgespec.schemas.result import Result
 
 
 @pytest.mark.parametrize(
@@ -31,3 +32,8 @@ def test_a_safe_result_names_the_line_and_limits_its_claims():
     assert "rewritten" not in wording.status_meaning(infeasible)
     infeasible.exactness = "safe"
     assert "rewritten model has no plan" in wording.status_meaning(infeasible)
+
+
+def test_a_long_chain_in_a_conflict_shows_both_its_ends():
+    result = Result(status="infeasible", conflict=[{"constraint": "up", "at": {"t": t}} for t in range(1, 13)])
+    assert wording.conflict_rows(result) == [("up", "", "t = 1; t = 2; t = 3; 8 more; t = 12")]
