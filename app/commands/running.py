@@ -1,17 +1,16 @@
 """The list of commands, and what becomes of every way in which one can end."""
 
-import importlib
 import io
 import os
 import sys
 import traceback
 from collections.abc import Sequence
-from contextlib import nullcontext, suppress
+from contextlib import nullcontext
 from typing import Annotated
 
 import typer
 
-from hedgespec.commands import authoring, models
+from hedgespec.commands import authoring, diff, evaluate, models, studies
 from hedgespec.commands.common import EXIT_CODES
 from hedgespec.commands.terminal import note, only_json_on_stdout, print_json, say
 from hedgespec.schemas.errors import Problem, SpecError
@@ -41,17 +40,10 @@ def application() -> typer.Typer:
         add_completion=False, rich_markup_mode=None, context_settings={"help_option_names": ["--help", "-h"]}
     )
     app.callback()(_overview)
-    for command in (models.check, models.compile, models.solve):
+    for command in (models.check, models.compile, models.solve, diff.diff):
         app.command()(command)
-    for module, names in (
-        ("diff", ["diff"]),
-        ("studies", ["sweep"]),
-        ("evaluate", ["evaluate"]),
-        ("studies", ["search", "scenarios"]),
-    ):
-        for name in names:
-            with suppress(ImportError, AttributeError):
-                app.command()(getattr(importlib.import_module(f"hedgespec.commands.{module}"), name))
+    for study in (studies.sweep, evaluate.evaluate, studies.search, studies.scenarios):
+        app.command()(study)
     app.command("list")(authoring.list_specs)
     app.command()(authoring.new)
     app.command()(authoring.schema)
