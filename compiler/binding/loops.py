@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -50,7 +51,8 @@ def _conjuncts(condition: n.Node) -> Iterator[n.Node]:
 
 
 def _run(by: Evaluator, loop: n.Loop, frame: Frame, conditions: list[n.Node]) -> tuple[Frame, np.ndarray]:
-    keys = [binder.index for binder in loop.binders]
+    binders = _join_order(loop.binders, conditions, frame)
+    keys = [binder.index for binder in binders]
     # Each condition is tested as soon as its indices are bound.
     ready = [max((k + 1 for k, key in enumerate(keys) if key in indices_in(test)), default=0) for test in conditions]
     stages = [[test for test, at in zip(conditions, ready, strict=True) if at == k] for k in range(len(keys) + 1)]
@@ -58,13 +60,29 @@ def _run(by: Evaluator, loop: n.Loop, frame: Frame, conditions: list[n.Node]) ->
     inner = frame if len(parent) == frame.size else frame.take(parent)
     if not conditions:
         _limit(frame.size * np.prod([len(by.facts.set(binder.set)) for binder in loop.binders], dtype=float), loop)
-    for binder, tests in zip(loop.binders, stages[1:], strict=True):
+    for binder, tests in zip(binders, stages[1:], strict=True):
         axis = Axis(binder.index, by.facts.set(binder.set))
         counts, positions = _join(by, inner, axis, tests, loop)
         outer = {index: Members(of.set, np.repeat(of.positions, counts)) for index, of in inner.indices.items()}
         inner = Frame(len(positions), outer).adding(axis.index, Members(axis.set, positions))
         parent = np.repeat(parent, counts)
-    return inner, parent
+    if binders == loop.binders:
+        return inner, parent
+    written = [binder.index for binder in loop.binders]
+    order = np.lexsort([*(inner.indices[index].positions for index in reversed(written)), parent])
+    return inner.only([*frame.indices, *written]).take(order), parent[order]
+
+
+def _join_order(binders: tuple[n.Binder, ...], conditions: list[n.Node], frame: Frame) -> tuple[n.Binder, ...]:
+    """As written, but an index that only a later one ties to the frame waits for that one."""
+    ties = [read for read in map(indices_in, conditions) if len(read) > 1]
+    waiting, order = list(binders), list[n.Binder]()
+    while waiting:
+        bound = (frame.indices.keys() | {one.index for one in order}) - {one.index for one in waiting}
+        tied = [one for one in waiting if any(read - bound == {one.index} for read in ties)]
+        waits = tied and any(waiting[0].index in read for read in ties)
+        order.append(waiting.pop(waiting.index(tied[0]) if waits else 0))
+    return tuple(order)
 
 
 def _limit(rows: float, loop: n.Loop) -> None:
@@ -91,20 +109,35 @@ def _join(
     # Only the indices that the tests read tell rows apart.
     read = set().union(*map(indices_in, outer))
     cases, case = frame.only(index for index in frame.indices if index in read and index != axis.index).distinct()
-    order, first, counts = _window(by, cases, candidates, axis.index, outer)
+    order, first, counts = _stretches(by, cases, candidates, axis.index, outer)
     COMPARISONS.enforce(counts.sum(), dotted(loop.path[:2]), loop.path, loop.span)
     owners, chosen, found = [], [], 0
-    for rows in np.split(np.arange(cases.size), np.flatnonzero(np.diff(np.cumsum(counts) // CHUNK)) + 1):
-        owner, place = ragged.ranges(first[rows], counts[rows])
-        owner, member = rows[owner], positions[order[place]]
+    for rows in np.split(np.arange(cases.size), np.flatnonzero(np.diff(np.cumsum(counts.sum(axis=1)) // CHUNK)) + 1):
+        owner, place = ragged.ranges(first[rows].ravel(), counts[rows].ravel())
+        owner, member = rows[owner // counts.shape[1]], positions[order[place]]
         passing = _passing(by, outer, cases.take(owner).adding(axis.index, Members(axis.set, member)))
         keys = np.sort(owner[passing] * len(axis.set) + member[passing], kind="stable")
+        if counts.shape[1] > 1:  # stretches may overlap
+            keys = keys[np.diff(keys, prepend=-1) != 0]
         owners.append(np.bincount(keys // len(axis.set) - rows[0], minlength=len(rows)))
         chosen.append((keys % len(axis.set)).astype(np.int32))
         _limit(found := found + len(keys), loop)
     selected = np.concatenate(owners)
     _limit(selected[case].sum(), loop)
     return selected[case], np.concatenate(chosen)[ragged.items_of(ragged.starts_of(selected), case)[1]]
+
+
+def _stretches(
+    by: Evaluator, cases: Frame, candidates: Frame, index: str, tests: list[n.Node]
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """As `_window`, with a column of stretches for each side of an `or`, where that leaves less to test."""
+    options = [[_window(by, cases, candidates, index, tests)]]
+    for test in tests:
+        if isinstance(test, n.Logic) and test.operator == "or":
+            with suppress(SpecError):  # one side may guard what another reads
+                options.append([_window(by, cases, candidates, index, [*_conjuncts(side)]) for side in test.operands])
+    orders, firsts, counts = zip(*min(options, key=lambda sides: sum(side[2].sum() for side in sides)), strict=True)
+    return np.concatenate(orders), np.stack(firsts, 1) + candidates.size * np.arange(len(orders)), np.stack(counts, 1)
 
 
 def _window(
