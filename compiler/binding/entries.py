@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -57,10 +58,7 @@ def positions(by: Evaluator, node: n.Node, frame: Frame, within: IndexSet) -> np
     if not frame.size:
         return np.empty(0, np.int32)
     if isinstance(node, n.Choice):
-        truth, found = by.truth(node.condition, frame), np.full(frame.size, NOWHERE)
-        for rows, branch in ((truth == 1, node.then), (truth == 0, node.otherwise)):
-            found[rows] = _position(by, branch, frame.take(rows), within)
-        return found
+        return _chosen(by, node, frame, within, positions)
     if isinstance(node, n.Text):
         if (place := within.find(node.value)) < 0:
             remedy = did_you_mean(node.value, map(str, within.labels()[:1000])) + "Name one of its members."
@@ -85,8 +83,19 @@ def positions(by: Evaluator, node: n.Node, frame: Frame, within: IndexSet) -> np
     return found
 
 
+def _chosen(
+    by: Evaluator, node: n.Choice, frame: Frame, within: IndexSet, find: Callable[..., np.ndarray]
+) -> np.ndarray:
+    truth, found = by.truth(node.condition, frame), np.full(frame.size, NOWHERE)
+    for rows, branch in ((truth == 1, node.then), (truth == 0, node.otherwise)):
+        found[rows] = find(by, branch, frame.take(rows), within)
+    return found
+
+
 def _position(by: Evaluator, node: n.Node, frame: Frame, within: IndexSet) -> np.ndarray:
     """As `positions`, in brackets, where t - 1 is a step."""
+    if isinstance(node, n.Choice):
+        return _chosen(by, node, frame, within, _position)
     if (step := by.names.step_of(node, within.name)) is None or not frame.size:
         return positions(by, node, frame, within)
     along = by.facts.set(by.names.stepped_set(step[0], within.name))

@@ -120,9 +120,15 @@ class _Reader:
             trial = Problems()
             with trial.collect():
                 tree = Resolver(self.names, trial, self.resolver().on_step).number(parse(text, at), scope)
-            self.names.trees[at] = n.Text(text, path=at) if trial.found else tree
+            is_member = trial.found or self._names_a_member(text, parameter.lookup)
+            self.names.trees[at] = n.Text(text, path=at) if is_member else tree
             if trial.found and any(sign in text for sign in "[(*"):
                 self.names.doubts[at] = SpecError(*trial.found)
+
+    def _names_a_member(self, text: str, of: str) -> bool:
+        """Whether a lookup's text can only mean a member, though a declaration has that name too."""
+        listed_members = self.spec.sets[self.names.lineage(of)[-1]].members or ()
+        return text in self.spec.variables or (text in self.names.section and text in listed_members)
 
     def _uncertain(self, path: KeyPath, uncertain: Any, _: Scope) -> None:
         over = self.names.over[path]
