@@ -11,19 +11,15 @@ from hedgespec.schemas.result import Result, Rounds
 
 Values = Mapping[str, np.ndarray]
 
+# Values that swing as they settle also pass near earlier ones. To recur, they must miss by only this share of a move.
+RECURS = 1e-2
+
 
 def to_fixed_point(facts: Facts, solve: Callable[[Values], Solved]) -> Result:
     assert facts.spec.iterate
     tolerance, most = facts.radius(("iterate", "tolerance")), facts.whole_number(("iterate", "max_rounds"))
     if most < 1:
         raise refusal(f"iterate.max_rounds is {most}.", "Allow at least one solve.", ("iterate", "max_rounds"))
-
-    def near(new: Values, old: Values) -> bool:
-        return all(
-            new[name].shape == old[name].shape
-            and (np.abs(new[name] - old[name]) <= tolerance * np.maximum(1, np.abs(old[name]))).all()
-            for name in new
-        )
 
     tried: list[Values] = [{name: facts.parameter(name) for name in facts.spec.iterate.update}]
     history: list[dict[str, object]] = []
@@ -39,12 +35,12 @@ def to_fixed_point(facts: Facts, solve: Callable[[Values], Solved]) -> Result:
         new = {name: solved.evaluate(("iterate", "update", name), ("parameters", name)) for name in tried[-1]}
         if undefined := [name for name, value in new.items() if not np.isfinite(value).all()]:
             why = f"the plan gives {undefined[0]} no value"
-        elif near(new, tried[-1]):
+        elif (move := _distance(new, tried[-1])) <= tolerance:
             result.notes.append(
                 "This is a fixed point of [iterate], and not an optimum over the parameters that it sets."
             )
             return result
-        elif any(near(new, earlier) for earlier in tried[:-1]):
+        elif any(_distance(new, earlier) <= min(tolerance, RECURS * move) for earlier in tried[:-1]):
             why = "earlier values recur"
         elif len(history) >= most or solved.interrupted:
             why = "it was interrupted" if solved.interrupted else f"{most} solves did not settle it"
@@ -56,3 +52,12 @@ def to_fixed_point(facts: Facts, solve: Callable[[Values], Solved]) -> Result:
             f"[iterate] found no fixed point: {why}. The plan is that of the last solve.",
         )
         return result
+
+
+def _distance(new: Values, old: Values) -> float:
+    """The largest move: relative, and absolute below 1."""
+    if any(new[name].shape != old[name].shape for name in new):
+        return np.inf
+    with np.errstate(invalid="ignore"):
+        moves = [(np.abs(new[name] - old[name]) / np.maximum(1, np.abs(old[name]))).max(initial=0) for name in new]
+    return float(np.nan_to_num(moves, nan=np.inf).max(initial=0))

@@ -21,6 +21,7 @@ from hedgespec.compiler.lowering.labels import placed_columns, row_block_name
 from hedgespec.schemas.errors import refusal
 
 SPARSEST = 16  # a block with fewer than one entry in this many is listed, and not laid out on the grid of its sets
+RESERVED = ("labels", "lower", "upper", "coeffs", "vars", "sign", "rhs", "scaling", "solution", "dual")  # by linopy
 
 
 class LinearPart(linopy.Model):
@@ -122,9 +123,13 @@ def _layout(name: str, frame: Frame) -> tuple[list[pd.Index], np.ndarray | None]
     if size_of(axes) <= SPARSEST * frame.size:
         flat = frame.flat()
         if (flat[1:] > flat[:-1]).all():
-            indexes: list[Any] = [axis.set.index(axis.index.replace("'", "_")) for axis in axes]
+            indexes: list[Any] = [axis.set.index(_dimension(axis.index)) for axis in axes]
             return indexes, None if frame.size == np.prod(shape_of(axes)) else flat
     return [pd.RangeIndex(frame.size, name=f"{name}.entry")], None
+
+
+def _dimension(index: str) -> str:
+    return index.replace("'", "_") + "_" * (index in RESERVED)
 
 
 def _on_grid(values: np.ndarray, indexes: list[pd.Index], positions: np.ndarray | None) -> xr.DataArray:
@@ -137,7 +142,7 @@ def _on_grid(values: np.ndarray, indexes: list[pd.Index], positions: np.ndarray 
 
 def _fresh(name: str, taken: Any) -> str:
     found, count = name, 1
-    while found in taken:
+    while found in taken.data:
         count += 1
         found = f"{name}.{count}"
     return found
