@@ -27,6 +27,7 @@ class Reply:
     status: str
     x: np.ndarray | None = None  # a value for each of the model's columns
     objective: float | None = None
+    error: SpecError | None = None
 
 
 class Series:
@@ -50,10 +51,7 @@ class Series:
     def solve(self, values: np.ndarray) -> list[Reply]:
         """`values` has a row for each of `given`, and a column for each case."""
         if self.lowered is None:
-            each = [lower(rewritten(with_values(self.stated, self.given, case))) for case in values.T]
-            if any(map(_needs_a_loop, each)):
-                return [_reply(solve_model(one, Session(self.settings))) for one in each]
-            return list(map(_read, each, self._each([one.program for one in each])))
+            return self._pass_by_pass(values)
         lowered, replies = self.lowered, [Reply("infeasible")] * values.shape[1]
         hopeful = np.flatnonzero(~self._hopeless(values))
         read = lowered.kept[self.given]
@@ -61,6 +59,22 @@ class Series:
         for case, solution in zip(hopeful, self._with_bounds(places, values[read][:, hopeful].T), strict=True):
             replies[case] = _read(lowered, solution)
         return replies
+
+    def _pass_by_pass(self, values: np.ndarray) -> list[Reply]:
+        replies, waiting = {}, {}
+        for case, own in enumerate(values.T):
+            try:
+                lowered = lower(rewritten(with_values(self.stated, self.given, own)))
+            except SpecError as error:  # such as a square that this value turns concave
+                replies[case] = Reply("error", error=error)
+                continue
+            if _needs_a_loop(lowered):
+                replies[case] = _reply(solve_model(lowered, Session(self.settings)))
+            else:
+                waiting[case] = lowered
+        solutions = self._each([lowered.program for lowered in waiting.values()])
+        replies |= zip(waiting, map(_read, waiting.values(), solutions), strict=True)
+        return [replies[case] for case in range(values.shape[1])]
 
     def _lower_once(self) -> None:
         model = rewritten(self.stated)

@@ -128,7 +128,8 @@ def _by_solves(resolver: Resolver, outcomes: np.ndarray, stack: ExitStack, notes
     failures = [answer for answer in answers if isinstance(answer, Failure)]
     if len(failures) == len(answers):
         raise SpecError(*failures[0].problems)
-    notes += [f"Some outcomes ended in an error: {text}" for text in list(dict.fromkeys(map(str, failures)))[:3]]
+    errors = (text for one in answers for text in ([str(one)] if isinstance(one, Failure) else one["errors"]))
+    notes += [f"Some outcomes ended in an error: {text}" for text in list(dict.fromkeys(errors))[:3]]
     return Marks.joined(
         [
             resolver.marks(batch, [Reply("error")] * batch.shape[1])

@@ -19,6 +19,7 @@ from hedgespec.compiler.passes.outcomes import after_the_outcome
 from hedgespec.compiler.passes.windows import Horizon
 from hedgespec.compiler.program import MET
 from hedgespec.studies.evaluation.judging import Judge, Marks
+from hedgespec.studies.execution import Failure
 from hedgespec.studies.subject import HAS_PLAN
 
 MOST_IN_A_BATCH, FEWEST_BATCHES = 100, 16
@@ -84,8 +85,13 @@ class Resolver:
 
     def __call__(self, outcomes: np.ndarray) -> dict[str, Any]:
         with engine.compiling(self.document):
-            marks = self.marks(outcomes, self.method(outcomes))
+            replies = self.method(outcomes)
+            errors = [reply.error for reply in replies if reply.error]
+            if len(errors) == len(replies):
+                raise errors[0]
+            marks = self.marks(outcomes, replies)
         return {
+            "errors": [str(Failure.of(error)) for error in errors[:1]],
             "status": marks.status.tolist(),
             "objective": marks.objective.tolist(),
             "expressions": {name: own.tolist() for name, own in marks.expressions.items()},
@@ -130,16 +136,16 @@ def _rolled(horizon: Horizon, outcomes: np.ndarray, settings: Settings) -> list[
     """All outcomes take a window together, so that it is cut and lowered once. None starts from another's basis."""
     x = np.full((len(horizon.model.columns), outcomes.shape[1]), np.nan)
     x[: len(outcomes)] = outcomes
-    status = np.full(outcomes.shape[1], "feasible", object)
+    ended: dict[int, Reply] = {}
     for start, end in horizon.spans():
-        if not len(alive := np.flatnonzero(status == "feasible")):
+        if not (alive := [case for case in range(x.shape[1]) if case not in ended]):
             break
         window = horizon.window(start, end)
         here, there = window.kept_columns(horizon.binding)
         series = Series(window.binding.model, window.given, settings, warm=False)
         for case, reply in zip(alive, series.solve(x[window.source][:, alive]), strict=True):
             if reply.x is None:
-                status[case] = reply.status
+                ended[case] = reply
             else:
                 x[there, case] = reply.x[here]
-    return [Reply(one, x[:, case] if one == "feasible" else None) for case, one in enumerate(status)]
+    return [ended.get(case) or Reply("feasible", x[:, case]) for case in range(x.shape[1])]

@@ -34,7 +34,7 @@ def print_evaluation(found: Evaluation) -> None:
 def evaluation_page(found: Evaluation) -> str:
     from hedgespec.reports.kit import Axis, Badge, Block, Card, Cards, Chart, Paragraph, Section, Series, Table, page
 
-    cards = [Card("Outcomes", f"{found.outcomes:,}")]
+    cards = []
     if found.objective:
         for label, key in (("Mean", "mean"), ("Least", "min"), ("Greatest", "max")):
             cards.append(Card(f"{label} objective", number(found.objective[key]), found.units[""]))
@@ -92,8 +92,7 @@ def _unanswered(found: Evaluation) -> str:
 def _broken(found: Evaluation) -> str:
     if not found.any_violated:
         return f"No outcome breaks a rule ({_interval(found, 0)})."
-    others = ", and no rule but these" if not all(found.violated.values()) else ""
-    return f"{_percent(found.any_violated)} of the outcomes break some rule{others}:"
+    return f"{_percent(found.any_violated)} of the outcomes break at least one of these rules. All other rules hold."
 
 
 def _percent(share: float) -> str:

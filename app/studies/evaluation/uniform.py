@@ -10,7 +10,7 @@ from scipy.sparse import block_diag, csr_array, eye_array
 
 from hedgespec.compiler.check import cases
 from hedgespec.compiler.ir import ragged
-from hedgespec.compiler.ir.expansion import entries_read
+from hedgespec.compiler.ir.expansion import branch, entries_read
 from hedgespec.compiler.ir.linear import Linear
 from hedgespec.compiler.ir.middle import extents
 from hedgespec.compiler.ir.model import Model
@@ -18,7 +18,7 @@ from hedgespec.compiler.passes.uncertainty_sets import flat_components
 
 TRIAL, FEWEST_HITS = 2000, 20  # rejection serves a group that fills about a hundredth of its box, or more
 CHAINS = 250
-SETTLING, APART = 20, 3  # steps for each entry of a group: before a chain's first point, and between two of them
+SETTLING, APART = 20, 5  # steps for each entry of a group: before a chain's first point, and between two of them
 ROUNDING = 1e-7  # as a share of a row's terms; the walk starts from a solver's points
 
 
@@ -57,6 +57,9 @@ class _Groups:
             model.region.component[self.local], return_index=True, return_inverse=True, return_counts=True
         )
         body = Linear.stack([side for rows in model.within for side in (rows.body, -rows.body)[: 1 + rows.equal]])
+        # A limit on one `max` is a limit on each of its arguments, and links none to another.
+        lone = model.columns_of("max")[body.columns] & (body.lengths == 1)[body.rows] & (body.weights > 0)
+        _, body = branch(model, body, lone)
         row, entry = entries_read(model, body)
         group_of = np.full(len(low), -1)
         group_of[entries] = self.group
