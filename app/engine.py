@@ -1,5 +1,6 @@
 """The way of the data, for one loaded spec: bind, rewrite, lower, solve, map back, check, report."""
 
+import sys
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -19,6 +20,7 @@ from hedgespec.compiler.lowering.arrays import lower
 from hedgespec.compiler.passes import rewritten
 from hedgespec.compiler.program import Unsolved
 from hedgespec.schemas.errors import Problem, did_you_mean, refusal
+from hedgespec.schemas.limits import CHAIN
 from hedgespec.schemas.result import Result
 
 Pins = Mapping[str, Pin]
@@ -51,9 +53,20 @@ def pins_from(result: Result, names: Sequence[str] | None = None) -> Pins:
 
 
 @contextmanager
+def _deep_stack() -> Iterator[None]:
+    """Python's own limit would end a chain of named expressions well before ours does."""
+    before = sys.getrecursionlimit()
+    sys.setrecursionlimit(max(before, 30 * CHAIN.value))
+    try:
+        yield
+    finally:
+        sys.setrecursionlimit(before)
+
+
+@contextmanager
 def compiling(document: Document) -> Iterator[None]:
     """Errors that pass through get their file and line."""
-    with document.located():
+    with document.located(), _deep_stack():
         try:
             yield
         except Unsolved as error:
@@ -102,6 +115,9 @@ def compile_document(
 ) -> Compiled:
     compiled = compile_binding(document, *bind_document(document, pins, overrides))
     _ = compiled.linear
+    if document.spec.uncertain:  # left out of every rule, it would give a plan that only seems robust
+        idle = [one.message for one in lint.unused(compiled.binding.facts.names) if one.path[0] == "uncertain"]
+        compiled.notes += [f"{message} The plan takes no account of it." for message in idle]
     return compiled
 
 

@@ -129,6 +129,13 @@ def add_conflict(result: Result, compiled: Compiled, answer: Answer) -> None:
     result.conflict = labels.conflict_rows(
         compiled.binding, answer.lowered, found.rows, found.lower, found.upper, found.cones
     )
+    involved = {f"constraints.{row.constraint}" for row in result.conflict}
+    for step in compiled.summary.steps:
+        if step.rewrite == "robust_equality" and step.path in involved:
+            result.notes.append(
+                f"{step.path} is an equality that must hold for every uncertain value. "
+                "It needs variables that follow them, by `adapts_to`; or write it with >= or <=."
+            )
 
 
 class _Reporter:

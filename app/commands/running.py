@@ -77,7 +77,9 @@ def _run(arguments: list[str], as_json: bool) -> int:
         return done.exit_code
     except typer.TyperException as error:
         where = getattr(getattr(error, "ctx", None), "command_path", "hedgespec")
-        return _fail("error", [Problem(error.format_message(), f"See {where} --help.")], as_json)
+        message = error.format_message()
+        joining = "Write SPEC@variant and --set name=value without spaces. " * ("extra argument" in message)
+        return _fail("error", [Problem(message, f"{joining}See {where} --help.")], as_json)
     except SpecError as error:
         return _fail("error", error.problems, as_json)
     except KeyboardInterrupt:

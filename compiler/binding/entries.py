@@ -16,7 +16,7 @@ from hedgespec.compiler.ir.linear import Linear
 from hedgespec.compiler.sets import Axis, IndexSet
 from hedgespec.compiler.syntax import nodes as n
 from hedgespec.compiler.syntax.printer import brief
-from hedgespec.schemas.errors import did_you_mean
+from hedgespec.schemas.errors import did_you_mean, dotted
 
 if TYPE_CHECKING:
     from hedgespec.compiler.binding.evaluator import Evaluator
@@ -155,19 +155,13 @@ def read(by: Evaluator, node: n.Entry, frame: Frame) -> Value:
 
 def _refuse_steps(by: Evaluator, node: n.Entry, frame: Frame, axis: Axis, place: np.ndarray) -> None:
     of, reads = axis.set.name, f"reads {brief(node)}<at>, and there is no step"
-    initial = (
-        f"Give {node.name} an `initial` value, make"
-        if by.names.section.get(node.name) in ("variables", "parameters")
-        else "Make"
-    )
-    _absent(
-        by,
-        node,
-        frame,
-        place == BEFORE,
-        f"{reads} before it",
-        f'{initial} {of} `cyclic`, or add where = "{of} > first({of})".',
-    )
+    section = by.names.section.get(node.name)
+    initial = f"Give {node.name} an `initial` value, make" if section in ("variables", "parameters") else "Make"
+    remedy = f'{initial} {of} `cyclic`, or add where = "{of} > first({of})".'
+    use, dot, own = node.name.rpartition(".")
+    if dot and section in ("variables", "parameters") and f".{use}." in dotted(node.path):
+        remedy = f"Under [use.{use}], add {section}.{own}.initial = 0, or another value. Or make {of} `cyclic`."
+    _absent(by, node, frame, place == BEFORE, f"{reads} before it", remedy)
     _absent(
         by, node, frame, place == AFTER, f"{reads} after it", f'Make {of} `cyclic`, or add where = "{of} < last({of})".'
     )

@@ -146,6 +146,9 @@ class Facts:
         complaint = f"reads {brief(node)}{frame.describe(row)}, and {node.name} has no value"
         complaint += (entry if entry != frame.describe(row) else " there" * bool(entry)) + (f": {why}" if why else "")
         remedy = f"Give it one, give {node.name} a `default`, or guard the reading with given({brief(node)})."
+        use, dot, own = node.name.rpartition(".")
+        if dot and self.spec.parameters[node.name].value == {}:
+            remedy = f"Give it under [use.{use}]: with = {{ {own} = ... }}."
         (problem,) = complain(node, complaint, remedy).problems
         return SpecError(replace(problem, places=(place,) if place else ()))
 

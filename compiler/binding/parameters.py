@@ -47,6 +47,9 @@ def check_range(facts: Facts, name: str) -> None:
             if (wrong := beyond(values, limit) & ~np.isclose(values, limit, rtol=1e-12, atol=0)).any():
                 row = int(np.argmax(wrong))
                 complaint = f"{name} is {values[row]:g}{frame.describe(row)}, beyond its {key} of {limit[row]:g}."
+                if "." in name:  # the check is a component's, so the value is what its user can change
+                    bound = f"at {'least' if key == 'min' else 'most'} {limit[row]:g}"
+                    raise refusal(complaint, f"Give a value of {bound}.", (*path, "value"))
                 raise refusal(complaint, "Correct the data, or the check.", (*path, key))
 
 

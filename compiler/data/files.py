@@ -1,6 +1,7 @@
 """Opens a data file. Its kind is told from its first bytes, since names are often wrong."""
 
 import io
+from difflib import get_close_matches
 from pathlib import Path
 
 import polars as pl
@@ -26,14 +27,24 @@ def read_bytes(path: str | Path, shown: str) -> bytes:
         if not file.is_file():
             if file.exists():
                 raise refusal(f"{shown} is not a plain file.", "Name a CSV, TSV, xlsx or Parquet file.")
-            neighbours = [other.name for other in file.parent.iterdir()] if file.parent.is_dir() else []
-            remedy = did_you_mean(file.name, neighbours) + "A path is relative to the file that names it."
+            remedy = (
+                did_you_mean(shown, _neighbours(file, Path(shown))) + "A path is relative to the file that names it."
+            )
             raise refusal(f"There is no file {shown}.", remedy)
         FILE_BYTES.enforce(file.stat().st_size, shown)
         return file.read_bytes()
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", None) or error
         raise refusal(f"{shown} cannot be opened: {reason}.", "Check its name, and that you may read it.") from None
+
+
+def _neighbours(file: Path, shown: Path) -> list[str]:
+    """What has a like name in the nearest folder on the way to `file` that exists, as `shown` would spell it."""
+    for folder, spelt in zip(file.parents, shown.parents, strict=False):
+        if folder.is_dir():
+            close = get_close_matches(file.name, [other.name for other in folder.iterdir()])
+            return [(spelt / name).as_posix() for name in close]
+    return []
 
 
 def open_source(content: bytes, name: str, request: Request, note: Note) -> Source:

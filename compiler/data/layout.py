@@ -40,7 +40,7 @@ class Layout:
             self.wanted += columns
         if self.across is None:
             names = spellings(request.name) if request.column is None else (request.column,)
-            self.wanted.append(Wanted(names, "Name the right one in `column`."))
+            self.wanted.append(Wanted(names, "Name the right one in `column`." if request.column is None else ""))
 
     def _axis(self, name: str, key: str) -> int:
         for names in [(axis.index,) for axis in self.axes], [self.names(axis) for axis in self.axes]:

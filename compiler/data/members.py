@@ -89,6 +89,8 @@ def _times(stamps: Stamps, note: Note) -> IndexSet:
     instants = _in_order(stamps.instants(clock, _series(stamps.clock, clock)))
     if (np.diff(instants) < 0).any():
         note(f"The times of {request.name} are in the order of {stamps.table.title}, which is not the order in time.")
+    else:
+        _note_gaps(instants, zone, clock, request.name, note)
     end = None
     if request.marks == "end" and len(instants):
         ends = np.sort(instants)
@@ -97,6 +99,17 @@ def _times(stamps: Stamps, note: Note) -> IndexSet:
             raise refusal("One time alone does not tell when its step starts.", "Declare the set by `from` and `to`.")
         instants, end = step.after(instants, -1, clock), int(ends[-1])
     return IndexSet(request.name, instants.astype("datetime64[s]"), zone=zone, end=end)
+
+
+def _note_gaps(instants: np.ndarray, zone: str | None, clock: str | None, name: str, note: Note) -> None:
+    """A lost row would otherwise lengthen the step before it, unseen."""
+    step = Step.usual(instants[:-1], instants[1:], clock)
+    if step and len(gaps := np.flatnonzero(step.fits(np.diff(instants)) > 1)):
+        before, after = IndexSet(name, instants[gaps[0] :][:2].astype("datetime64[s]"), zone=zone).labels()
+        note(
+            f"The times of {name} have {counted(len(gaps), 'gap')}, first from {before} to {after}. "
+            "The step before a gap lasts until its end."
+        )
 
 
 def _zone(stamps: Stamps, note: Note) -> str | None:

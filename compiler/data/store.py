@@ -101,7 +101,11 @@ class Data:
         path, shown = request.file, self.document.file_name(request.file)
         if path not in self._contents:
             held = self.document.contents.get(path)
-            self._contents[path] = files.read_bytes(path, shown) if held is None else held
+            owner = ("tables", declared.table) if declared.table and "file" not in request.own else ()
+            try:
+                self._contents[path] = files.read_bytes(path, shown) if held is None else held
+            except SpecError as error:
+                raise SpecError(*(replace(p, path=(*owner, "file")) for p in error.problems)) from None
             self.digests[shown] = hashlib.sha256(self._contents[path]).hexdigest()
         key = (path, request.encoding, request.delimiter)
         if key not in self._sources:
@@ -111,9 +115,10 @@ class Data:
 
 @contextmanager
 def _blaming(path: KeyPath) -> Iterator[None]:
-    """The readers speak of files. This adds which declaration was being read."""
+    """The readers speak of files. This adds which declaration was being read, unless its table is at fault."""
     try:
         yield
     except SpecError as error:
-        named = (replace(p, message=f"{dotted(path)}: {p.message}", path=path + p.path) for p in error.problems)
+        placed = (p if p.path[:1] == ("tables",) else replace(p, path=path + p.path) for p in error.problems)
+        named = (replace(p, message=f"{dotted(p.path[:2])}: {p.message}") for p in placed)
         raise SpecError(*named) from None

@@ -8,7 +8,7 @@ from hedgespec.compiler.front.layers import lay
 from hedgespec.compiler.front.reading import read_spec
 from hedgespec.compiler.front.shipped import shipped_files
 from hedgespec.compiler.front.written import Written
-from hedgespec.schemas.errors import Place, Problem, SpecError, did_you_mean
+from hedgespec.schemas.errors import Place, Problem, SpecError, did_you_mean, refusal
 from hedgespec.schemas.limits import NESTING
 
 
@@ -29,6 +29,8 @@ def find_spec(reference: str) -> tuple[SpecFile, list[str]]:
     path, at, variants = reference.rpartition("@")
     if at and (found := _find(path, "", "")):
         return found, [variant.strip() for variant in variants.split(",")]
+    if at and not path:
+        raise refusal(f"{reference} names a variant, and no spec.", f"Put the spec in front: model.toml{reference}.")
     missing = path if at and not any(sign in variants for sign in "./\\") else reference
     raise SpecError(Problem(*_not_found(missing, ""), places=(Place(missing),)))
 
@@ -42,7 +44,11 @@ def find_named(reference: Written, key: str) -> SpecFile:
         return SpecFile(path, str(path))
     if found := _find(name, source.folder, os.path.dirname(source.name) if source.text else ""):
         return found
-    raise reference.refusal(*_not_found(name, source.folder))
+    message, remedy = _not_found(name, source.folder)
+    if key == "component" and not name.endswith((".toml", ".json")):
+        shipped = shipped_files("components")
+        remedy = did_you_mean(name, shipped) + f"Give a path, or a shipped component: {', '.join(shipped)}."
+    raise reference.refusal(message, remedy)
 
 
 def absolute(file: Written) -> str:
@@ -84,5 +90,7 @@ def _not_found(name: str, folder: str) -> tuple[str, str]:
         beside = []
     known = [os.path.join(parent, file) for file in beside if file.endswith((".toml", ".json"))]
     known = [file for file in known if file != name]
+    if os.path.isfile(os.path.join(folder, bare := os.path.basename(name))):  # the folder is one too many
+        known.append(bare)
     remedy = did_you_mean(name, [*known, *shipped_files()]) + "`hedgespec list` shows the shipped specs."
     return f"There is no spec file {name}, and no shipped spec of that name.", remedy

@@ -44,8 +44,17 @@ def load(
     reported = {problem.places[:1] for problem in problems.found}
     problems.add(*(slip for slip in _slips_in_variants(tree) if slip.places[:1] not in reported))
     if problems.found:
-        raise in_order(problems.found)
+        raise in_order(_with_variant_hint(problem, tree, chosen) for problem in problems.found)
     return document
+
+
+def _with_variant_hint(problem: Problem, tree: Written, chosen: list[str]) -> Problem:
+    """For a --set of a parameter that only another variant declares."""
+    for name, variant in tree["variants"].without(*chosen).entries.items():
+        for parameter in variant["parameters"].entries:
+            if problem.message.startswith(f"--set names {parameter}, "):
+                return replace(problem, remedy=f"The variant {name} declares it. Add @{name} to the spec's name.")
+    return problem
 
 
 def with_variants(tree: Written, chosen: list[str]) -> Written:

@@ -38,6 +38,13 @@ ADVICE = {
     "Invalid initial": "A table in { } stays on one line, with no comma at its end. Numbers take a decimal point.",
     "Expected '='": 'Write key = value. A name holds no space, and a rule needs a name: limit = "x <= 3".',
 }
+# By how the value looks in which the parser stopped. These come first.
+SLIPS = {
+    r"(?:True|False|TRUE|FALSE)\b": "Write true or false, in small letters.",
+    r"-?\d+,\d": "Write a number with a decimal point, and with no thousands mark.",
+    r"-?[\d.]+ *%": "Write a share as a fraction: 0.1 for 10%.",
+    r"-?[\d.]+ *[^\W\d_]+(?:/\w+)* *(?:[,}#]|$)": "Write the bare number. Its unit goes in `unit`.",
+}
 # The parser takes quadratic time and memory on such a key.
 ENDLESS_KEY = re.compile(rf"""(?:\.[ \t]*+(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+){{{10 * NESTING.default}}}""")
 
@@ -48,6 +55,9 @@ class NumberOverflowError(ValueError):
 
 def read_spec(path: Path, name: str) -> Written:
     """The file's tree. Errors call the file `name`."""
+    if path.suffix.lower() in (".csv", ".tsv", ".xlsx", ".parquet"):
+        remedy = "Name the .toml file that reads it. `hedgespec new NAME` writes one to start from."
+        raise _refusal(Place(name), f"{name} holds data, and is not a spec.", remedy)
     try:
         SPEC_BYTES.enforce(path.stat().st_size, name)
         text = _decoded(path.read_bytes(), name)
@@ -136,9 +146,16 @@ def _syntax_error(source: Source, cause: str, at: int) -> SpecError:
         name = f"U+{ord(character):04X}, {unicodedata.name(character, 'a control character').lower()}"
         message = f"{source.kind.upper()} cannot hold {character!r} ({name}) here."
         return _refusal(source.place_of(span), message, _plain_form(character))
-    remedy = next((advice for start, advice in ADVICE.items() if cause.startswith(start)), "")
+    remedy = _slip(source.text, at) or next((advice for start, advice in ADVICE.items() if cause.startswith(start)), "")
     message = f"This is not valid {source.kind.upper()}: {cause[:1].lower()}{cause[1:].removesuffix(' at')}."
     return _refusal(source.place_of((at, at + 1)), message, remedy)
+
+
+def _slip(text: str, at: int) -> str:
+    start = text.rfind("\n", 0, at) + 1
+    _, equals, begun = text[start:at].rpartition("=")
+    value = (begun + text[at : at + 80].partition("\n")[0]).lstrip()
+    return next((advice for form, advice in SLIPS.items() if equals and re.match(form, value)), "")
 
 
 def _foreign_character(text: str, at: int) -> Span | None:

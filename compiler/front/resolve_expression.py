@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from difflib import get_close_matches
 
 from hedgespec.compiler.front.builtins import CALENDAR, CONSTANTS, OF_A_SET, SIGNATURES
 from hedgespec.compiler.front.names import RANGE, Names
@@ -147,11 +148,22 @@ class Resolver:
                 node, f"reads {name}, which is not declared", remedy + "Declare it, or quote it if it is a member."
             )
         if section == "sets":
-            remedy = f"Sum over it, as in sum(... for {name}), or add it to `over`."
-            raise complain(node, f"uses the index {name}, which nothing binds", remedy)
+            raise complain(node, f"uses the index {name}, which nothing binds", self._how_to_bind(name, node))
         if section == "functions":
             raise complain(node, f"reads the function {name} without calling it", f"Write {name}(...).")
         return self._entry(node, section, name, scope)
+
+    def _how_to_bind(self, index: str, node: n.Node) -> str:
+        summing, spec = f"Sum over it, as in sum(... for {index})", self.names.spec
+        if node.path[0] == "objective":
+            return summing + "."
+        remedy = f'{summing}, or add it to `over`: over = ["{index}"].'
+        if node.path[0] == "constraints" and not spec.constraints[own := str(node.path[1])].over:
+            # A variant that misspells the rule that it changes makes a new one, with no `over`.
+            indexed = [name for name, rule in spec.constraints.items() if index in rule.over]
+            if close := get_close_matches(own, indexed, n=1, cutoff=0.8):
+                return f"Did you mean to change constraints.{close[0]}? {remedy}"
+        return remedy
 
     def _argument(self, given: Argument) -> n.Node:
         if given.resolved is None:
@@ -171,12 +183,22 @@ class Resolver:
         proper = f"{name}[{', '.join(binder.index for binder in declared)}]" if declared else name
         if len(written) != len(declared):
             counts = f"{len(written)} {'index' if len(written) == 1 else 'indices'}, and it has {len(declared)}"
-            raise complain(node, f"gives {name} {counts}", f"Write {proper}.")
+            widening = ""
+            if len(written) > len(declared):
+                parameter = self.names.spec.parameters.get(name)
+                owner = f"tables.{parameter.table}" if parameter and parameter.table else name
+                widening = (
+                    f" If it should have {'an index' if len(written) == 1 else 'more'}, add to the `over` of {owner}."
+                )
+            raise complain(node, f"gives {name} {counts}", f"Write {proper}.{widening}")
         entry = n.Entry(name, tuple(self.number(index, scope) for index in written), path=node.path, span=node.span)
         for place, (index, binder) in enumerate(zip(entry.indices, declared, strict=True)):
             if (stray := self._stray(index, binder.set, entry, place)) is not None:
                 complaint = f"reads {brief(entry)}, where position {place + 1} takes a member of {binder.set}"
                 remedy = f"Write {proper}, or map {stray} to {binder.set} with a lookup (a parameter with `in`)."
+                use, dot, own = binder.set.rpartition(".")
+                if dot and self.names.spec.sets[binder.set].members == []:
+                    remedy = f'Bind the set under [use.{use}]: with = {{ {own} = "{stray}" }}.'
                 raise complain(node, f"{complaint}, not of {stray}", remedy)
         return entry
 

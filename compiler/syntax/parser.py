@@ -39,6 +39,9 @@ def parse(formula: str | float, path: KeyPath = (), *, family: bool = False) -> 
         tree: Any = _parser().parse(text, start="family" if family else "expression")
     except UnexpectedCharacters as error:
         start = error.pos_in_stream or 0
+        if (sign := text[start : start + 2]) in ("=>", "=<"):
+            remedy = f"Write {sign[::-1]}."
+            raise refusal(f"{dotted(path)} cannot hold {sign}.", remedy, path, at(start, start + 2)) from None
         raise _bad_character(text[start], path, at(start, start + 1)) from None
     except UnexpectedToken as error:
         raise _bad_token(error, text, path, at) from None
@@ -117,6 +120,8 @@ def _bad_token(error: UnexpectedToken, text: str, path: KeyPath, at: Any) -> Spe
         remedy = "A `for` goes inside a call, as in sum(x[t] for t)."
     elif token.type in ("NAME", "NUMBER", "LPAR") and "TIMES" in error.expected:
         remedy = "Put an operator before it: a product is written with *."
+        if token.type == "NAME" and text[: token.start_pos].rstrip()[-1:].isdigit():
+            remedy += f" If {token} is a unit, leave it out: it goes in `unit`."
     elif token == ",":
         remedy = "Write numbers with a decimal point, and with no thousands mark."
     elif token.type == "RPAR" and "ELSE" in error.expected:
