@@ -55,6 +55,7 @@ PIPELINE: tuple[Callable[[Model], None], ...] = (
     cones.cones_of_rows,
     products.binary_products,
     products.complementarity,
+    products.shifted_squares,
     cones.quadratic_objective,
     cones.cones_of_terms,
     piecewise.piecewise,

@@ -180,6 +180,7 @@ REWRITES = {
         "x = 0 where b = 0, y = 0 where b = 1",
         "neither factor can be negative",
     ),
+    "shifted_square": Rewrite("product that is a square", "a (r a + c) = r a^2 + c a", "it is only multiplied out"),
     "big_m": Rewrite("big-M", "body <= M off", "M follows from the bounds and the rules, so it cuts off no plan"),
     "second_order_cone": Rewrite(
         "second-order cone",

@@ -24,14 +24,16 @@ def cones_of_rows(model: Model) -> None:
     square, product = model.columns_of("square"), model.columns_of("product")
     blocks = [rows for rows in model.rows if not rows.equal and rows.body.reads(square | product).any()]
     side = _signs_of_factors(model, [rows.body.keep(rows.body.weights < 0) for rows in blocks])
+    gated = np.zeros_like(product)
+    for atoms in model.pending("square", "product"):
+        gated[atoms.columns] = atoms.any(~atoms.arguments.reads(~model.columns.binary))
     for rows in blocks:
         body = rows.body
         convex = square[body.columns] & (body.weights > 0)
         other = (square | product)[body.columns] & ~convex
         squares, others = body.count(convex), body.count(other)
-        alone = (
-            (others == 1) & (squares + 1 == body.lengths) & (body.constant >= 0) & ((squares > 0) | (body.constant > 0))
-        )
+        curved = (squares > 0) | (body.constant > 0) & ~body.reads(gated)  # b * x >= c needs only linear rows
+        alone = (others == 1) & (squares + 1 == body.lengths) & (body.constant >= 0) & curved
         under_product = alone & (body.count(other & (body.weights < 0) & (side[body.columns] != 0)) == 1)
         under_data, under_rest = (
             (squares > 0) & (squares == body.lengths),

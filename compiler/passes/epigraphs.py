@@ -16,14 +16,14 @@ def needless_kinks(model: Model) -> None:
     blocks = pressed_atoms(model, "max")
     if not any((pressed & UP).any() for _, pressed in blocks):
         return
+    known = bounds.declared(model)
     for atoms, pressed in blocks:
-        _decided(model, atoms, pressed & UP > 0)
+        _decided(model, atoms, pressed & UP > 0, known)
     _shared(model)
 
 
-def _decided(model: Model, atoms: Atoms, wanted: np.ndarray) -> None:
+def _decided(model: Model, atoms: Atoms, wanted: np.ndarray, known: bounds.Bounds) -> None:
     """max(a, b) = a  where  a >= b  within the variables' bounds."""
-    known = bounds.declared(model)
     leader = atoms.arguments.take(ragged.best(atoms.owner, atoms.arguments.lowest(*known)))
     decided = wanted & ~atoms.any((atoms.arguments - leader.take(atoms.owner)).highest(*known) > 0)
     if decided.any():
