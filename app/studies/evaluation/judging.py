@@ -53,7 +53,7 @@ class Judge:
         self.blocks = binding.uncertain | binding.variables
         self.readers = {name: column_reader(self.facts, block) for name, block in self.blocks.items()}
         self.readers |= {f"constraints.{name}'": _undefined for name in self.facts.spec.constraints}
-        self.limits = [*self._bounds(overruled), *self._relaxed()]
+        self.limits = [rows for rows in (*self._bounds(overruled), *self._relaxed()) if rows.frame.size]
         self.soft = {rows for penalty in self.model.penalties for rows in penalty.rows}
         self.signs = self._signs_of_measures()
         known = {name: value_reader(self.facts, ("variables", name), own) for name, own in constants.items()}
@@ -89,7 +89,7 @@ class Judge:
         )
 
     def _no_breaches(self, count: int) -> dict[str, np.ndarray]:
-        names = [*self.facts.spec.constraints, *(public_name(rows.origin) for rows in self.limits if rows.frame.size)]
+        names = [*self.facts.spec.constraints, *(public_name(rows.origin) for rows in self.limits)]
         return {name: np.zeros(count, bool) for name in names}
 
     def _bounds(self, overruled: set[str]) -> Iterator[Rows]:
@@ -111,7 +111,7 @@ class Judge:
             self.model.rows.append(other)
             for penalty in self.model.penalties:
                 penalty.rows += [other] * (rows in penalty.rows)
-        return [rows for rows in self.model.rows if rows.frame.size]
+        return self.model.rows
 
     def _signs_of_measures(self) -> dict[int, np.ndarray]:
         """By the id of its node, which way each `worst`, `expected` or `cvar` of the rules and the objective hurts."""

@@ -69,6 +69,11 @@ def days(table, *needs):
     return table("sample,t,need", *((k, t, need) for k, day in enumerate(needs) for t, need in enumerate(day, 1)))
 
 
+def test_a_variable_with_no_entries_has_no_bound_to_break():
+    spec = VENDOR | {"variables": VENDOR["variables"] | {"absent": {"min": 0, "where": "1 > 2"}}}
+    assert evaluate(spec, fix=plan_of(spec), draws=10).violated.keys() >= {"likely", "enough"}
+
+
 def test_a_normal_chance_rule_is_broken_as_often_as_it_allows(vendor):
     found = evaluate(VENDOR, fix=vendor, draws=20_000, set={"expressions.cover": "0"})
     low, high = found.intervals["likely"]
