@@ -1,0 +1,111 @@
+"""The check must notice a pass that has been made too loose."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from uncertain_specs import optimum, solve
+
+from hedgespec.backends.ccg_search import OutcomeSearch
+from hedgespec.compiler.passes import chance, chance_moments, expectations, moments, scenarios
+from hedgespec.compiler.passes.support import Support
+
+BASE = """
+sets = { k = [1, 2], n = [1, 2, 3, 4], s = [1, 2, 3] }
+parameters.history = { over = ["n"], value = [1, 2, 6, 3] }
+variables.y = { min = -99, max = 99 }
+objective.minimize = "y"
+"""
+
+
+def shrunk(original):
+    return lambda *arguments: original(*arguments) * 0.98
+
+
+def lowered(original):
+    return lambda *arguments: original(*arguments) - 0.02
+
+
+def fewer_samples(original):
+    return lambda model, stated, count: original(model, replace(stated, level=stated.level - 0.25), count)
+
+
+def less_likely(original):
+    return lambda model, stated, law: original(model, replace(stated, level=stated.level - 0.4), law)
+
+
+def smaller_ball(original):
+    def under_wasserstein(model, *arguments):
+        laws = model.laws
+        model.laws = replace(laws, laws=[replace(law, radius=0.9 * law.radius) for law in laws.laws])
+        value, model.laws = original(model, *arguments), laws
+        return value
+
+    return under_wasserstein
+
+
+def less_ambiguity(original):
+    def ambiguity_set(model, atoms, stated):
+        return original(model, atoms, replace(stated, ambiguity={k: 0.9 * v for k, v in stated.ambiguity.items()}))
+
+    return ambiguity_set
+
+
+def about(rule, **declared):
+    return {"constraints__rule": rule, "uncertain__z": {"over": ["k"], **declared}}
+
+
+SUM, KINK = "z[1] + 2 * z[2]", "max(z[1] - 1, 0)"
+MOMENTS, SAMPLES = {"mean": 1, "std": 1}, {"samples": "history[n] for n"}
+DUAL = (Support, "largest", lowered)
+FACTOR = (chance_moments, "_safety_factor", shrunk)
+BALL = (expectations, "under_wasserstein", smaller_ball)
+BROKEN = {
+    "box": (DUAL, about(f"{SUM} <= y", min=-1, max=1)),
+    "budget": (DUAL, about(f"{SUM} <= y", within="sum(abs(z[k]) for k) <= 1")),
+    "ellipsoid": (DUAL, about(f"{SUM} <= y", within="norm(z[k] for k) <= 1")),
+    "worst": (DUAL, about("y >= 0", min=-1, max=1) | {"objective__minimize": f"y + worst({SUM})"}),
+    "policy": (DUAL, about("z[1] <= w <= y", min=0, max=1) | {"variables__w__adapts_to": "z"}),
+    "chosen range": (DUAL, about("z[1] <= 1", min=0, max="-y")),
+    **{
+        f"{kind} factor": (FACTOR, about(f"prob({SUM} <= y) >= 0.9", distribution=kind, **MOMENTS))
+        for kind in ("normal", "any", "unimodal")
+    },
+    "split": ((chance_moments, "_chosen_split", shrunk), about("prob(-y <= z[k] <= y for k) >= 0.9", **MOMENTS)),
+    "binaries": ((chance, "_by_binaries", fewer_samples), about("prob(z[1] <= y) >= 0.75", **SAMPLES)),
+    "cvar": ((chance, "_by_cvar", less_likely), about("prob(z[1] <= y) >= 0.9", wasserstein=0.1, **SAMPLES)),
+    "scarf": ((moments, "_scarf", shrunk), about(f"expected({KINK}) <= y", **MOMENTS)),
+    "moments": ((moments, "_quadratic_bound", shrunk), about(f"expected({KINK}) <= y", min=0, max=9, **MOMENTS)),
+    "ball": (BALL, about(f"expected({KINK}) <= y", wasserstein=0.5, **SAMPLES)),
+    "ball on a polyhedron": (
+        BALL,
+        about(f"expected({KINK}) <= y", wasserstein=0.5, min=0, within="z[1] + z[2] <= 12", **SAMPLES),
+    ),
+    **{
+        f"{key} in {measure}": (
+            (scenarios, "_ambiguity_set", less_ambiguity),
+            {"scenarios__s__ambiguity": {key: 0.05}, "constraints__rule": f"{measure}s * w for s) <= y"}
+            | {"variables__w__min": 1},
+        )
+        for key, measure in [("l1", "expected("), ("linf", "cvar(0.2, "), ("chi2", "expected("), ("kl", "expected(")]
+    },
+}
+
+
+@pytest.mark.parametrize("case", BROKEN)
+def test_a_loose_pass_leaves_the_plan_unverified(case, monkeypatch):
+    (owner, name, loosened), changes = BROKEN[case]
+    sound = optimum(BASE, **changes)
+    monkeypatch.setattr(owner, name, loosened(getattr(owner, name)))
+    broken = solve(BASE, **changes)
+    assert broken.objective < sound.objective
+    assert broken.status == "unverified"
+    assert broken.check.breaches
+
+
+def test_a_search_that_misses_the_worst_outcome_leaves_the_plan_unverified(monkeypatch):
+    changes = about(f"{SUM} <= w <= y", min=0, max=1) | {"variables__w": {"adapts_to": "z", "policy": "exact"}}
+    assert optimum(BASE, **changes).objective == pytest.approx(3)
+    for name in ("climb", "prove"):
+        monkeypatch.setattr(OutcomeSearch, name, lambda *_: np.array([0.0, 1.0]))
+    assert solve(BASE, **changes).status == "unverified"
