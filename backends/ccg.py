@@ -32,6 +32,7 @@ class Adversary(Protocol):
 def generate(master: Model, adversary: Adversary, session: Session) -> Answer:
     lower, upper, best, history = -np.inf, np.inf, None, list[Bounds]()
     ending = Solution("stopped", message=f"The bounds did not meet in {MOST_ROUNDS} iterations.")
+    session.tell(Progress("the first master problem"))
     for count in range(1, MOST_ROUNDS + 1):
         # The master is solved more tightly than the whole, or its own gap could keep the bounds apart.
         answer = trial = session.solve(master, quietly=True, gap=session.settings.gap / 4)

@@ -22,6 +22,8 @@ from hedgespec.compiler.ir.model import Model
 from hedgespec.compiler.passes.two_stage import add_outcome
 from hedgespec.compiler.program import Program, Solution, solved
 
+QUICK_PROOF = 3000  # terms of the second stage times uncertain entries
+
 
 class WorstOutcome:
     def __init__(self, master: Model, session: Session) -> None:
@@ -37,18 +39,25 @@ class WorstOutcome:
         self.split = coefficients(master, Linear.stack([body for _, body in blocks]))
         self.estimate = [atoms.columns[0] for atoms in master.defined if atoms.kind == "worst"]
 
-    def _solve(self, program: Program) -> Solution:
-        return solving.solve(program, self.session.remaining(solver="auto", gap=1e-9))
+    def _solve(self, program: Program, gap: float = 0.0) -> Solution:
+        return solving.solve(program, self.session.remaining(solver="highs", gap=gap))
 
     def appraise(self, x: np.ndarray, objective: float) -> Appraisal:
         stage, x = self._stage(x), x.copy()
         known = [self._answer(stage, outcome, loosely=True) for outcome in self.outcomes]
         worst = max(range(len(known)), key=lambda k: known[k][0])
         outcome, (overrun, answer) = self.outcomes[worst], known[worst]
+        weight = np.abs(self.master.objective.weights[np.isin(self.master.objective.columns, self.estimate)]).sum()
         # Raise the estimate to the worst cost found, until no outcome needs more. Climbing is quick, and proof is slow.
         for find in (self.search.climb, self.search.prove):
             while np.isfinite(overrun):
-                candidate = find(replace(stage, constant=stage.constant - overrun * self.is_cost), outcome)
+                lesson = not (self._is_known(outcome) or self.session.closed(objective, objective + weight * overrun))
+                if find == self.search.prove and lesson and stage.answers.terms * len(outcome) > QUICK_PROOF:
+                    overrun = np.inf  # the master has something to learn anyway, so the upper bound can wait
+                    break
+                candidate = find(replace(stage, outcomes=stage.outcomes - overrun * self.is_cost), outcome)
+                if candidate is None:
+                    break
                 more, its_answer = self._answer(stage, candidate, loosely=self._is_known(candidate))
                 if more <= overrun + 1e-9 * max(1, abs(objective)):
                     break
@@ -60,7 +69,6 @@ class WorstOutcome:
         if np.isinf(overrun):
             return Appraisal(np.inf, x, added)
         x[self.adapting] = answer
-        weight = np.abs(self.master.objective.weights[np.isin(self.master.objective.columns, self.estimate)]).sum()
         return Appraisal(objective + weight * overrun, x, added, outcome)
 
     def _is_known(self, outcome: np.ndarray) -> bool:
@@ -71,14 +79,14 @@ class WorstOutcome:
         answers = split.nominal.keep(place >= 0).with_constant(0.0)
         answers = replace(answers, columns=place[place >= 0].astype(np.int32))
         outcomes = Linear.from_terms(split.row, split.entry, split.slope.at(x), len(answers))
-        return Stage(answers, outcomes, split.nominal.keep(place < 0).at(x), len(self.adapting))
+        return Stage(answers, outcomes + split.nominal.keep(place < 0).at(x), len(self.adapting), self.is_cost)
 
     def _answer(self, stage: Stage, outcome: np.ndarray, *, loosely: bool) -> tuple[float, np.ndarray]:
         """By how much the best answer's cost overruns the estimate, inf if there is none; and that answer."""
         rules, cost = stage.answers.take(~self.is_cost), stage.answers.take(self.is_cost).total()
-        limit, width = -(stage.constant + stage.outcomes.at(outcome)), stage.width
+        limit, width = -stage.outcomes.at(outcome), stage.width
         room, weights = limit[~self.is_cost], cost.matrix(width).toarray()[0]
-        size = np.maximum(1, np.abs(stage.constant[~self.is_cost]))
+        size = np.maximum(1, np.abs(stage.outcomes.constant[~self.is_cost]))
         there = rules.lengths > 0
         if (room < -1e-6 * size)[~there].any():
             return np.inf, np.empty(0)

@@ -1,111 +1,180 @@
 """Search a polyhedron for the outcome that a second stage can answer least well."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from hedgespec.backends.ccg_polytope import Polytope, polytope_of
 from hedgespec.compiler.ir import ragged
 from hedgespec.compiler.ir.atoms import Origin
 from hedgespec.compiler.ir.frame import Frame
 from hedgespec.compiler.ir.linear import Linear
-from hedgespec.compiler.ir.middle import extents
+from hedgespec.compiler.ir.middle import farthest_points
 from hedgespec.compiler.ir.model import Model
-from hedgespec.compiler.ir.region import ZERO
-from hedgespec.compiler.lowering.arrays import best_values, lower
-from hedgespec.compiler.program import Solve, solved
+from hedgespec.compiler.lowering.arrays import lower
+from hedgespec.compiler.program import Program, Solution, Unsolved, solved
 
 SEARCH = Origin(("search",))
+NOISE = 1e-8  # a violation this small, beside the numbers in the rows, is none
+CLIMBERS, PRICE = 16, 1e3
+ROUGHLY = 0.5  # the gap of the search: any clear violation will do, and only that there is none must be proven
 
 
 @dataclass(frozen=True)
 class Stage:
-    """answers(y) + outcomes(u) + constant <= 0, for `width` free answers y."""
+    """answers(y) + outcomes(u) <= 0, for `width` free answers y."""
 
     answers: Linear
     outcomes: Linear
-    constant: np.ndarray
     width: int
+    is_cost: np.ndarray  # which row holds the cost within its estimate, if any
+
+    def weighed(self) -> "Stage":
+        """With rows whose violations compare."""
+        answers, outcomes, count = self.answers, self.outcomes, len(self.answers)
+        own = ragged.largest(answers.rows, np.abs(answers.weights), count, 0.0)
+        size = np.where(own > 0, own, ragged.largest(outcomes.rows, np.abs(outcomes.weights), count, 1.0))
+        return replace(self, answers=answers * (1 / size), outcomes=outcomes * (1 / size))
 
 
 class OutcomeSearch:
-    def __init__(self, model: Model, solve: Solve) -> None:
-        self.region, self.solve, self.size = model.region, solve, len(model.laws.law)
-        self.low, self.high = extents(model, np.arange(self.size))
+    """Both searches give an outcome worth trying, or None."""
 
-    def climb(self, stage: Stage, start: np.ndarray) -> np.ndarray:
-        """The best corner for the multipliers that are best at `start`."""
-        search, at_zero, slopes = self._multipliers(stage)
-        search.objective = -(at_zero + (slopes * start).total())
-        return self._corner(slopes.at(best_values(search)), start)
+    def __init__(self, model: Model, solve: Callable[[Program, float], Solution]) -> None:
+        self.model, self.solve, self.polytope = model, solve, polytope_of(model)
+        self.random = np.random.default_rng(0)
 
-    def prove(self, stage: Stage, start: np.ndarray) -> np.ndarray:
-        """The best corner of all. An entry on its own is at one end, by a binary. Linked entries meet the optimality
-        conditions of their own linear program, with complementarity as SOS1."""
-        search, value, slopes = self._multipliers(stage)
-        least, most = (pick(slopes.rows, slopes.weights, self.size, 0.0) for pick in (ragged.smallest, ragged.largest))
-        linked, low, width = ragged.marked(self.region.entries, self.size), self.low, self.high - self.low
-        # gain = slope * share, with the entry at low + share * width. These limits are exact at either end.
-        share, gain = (
-            search.variable("share", SEARCH, Frame(self.size), 0, 1),
-            search.variable("gain", SEARCH, Frame(self.size)),
+    def climb(self, stage: Stage, start: np.ndarray) -> np.ndarray | None:
+        """From `start` and from random corners, take in turn the best multipliers and the best corner for them.
+
+        It proves nothing, so a rough price on rules that are broken does no harm.
+        """
+        stage, search, size = stage.weighed(), Model(self.model.solve), len(start)
+        pi = _variable(search, len(stage.answers) * CLIMBERS, PRICE if stage.is_cost.any() else 1)
+        on_cost = pi.columns[np.repeat(stage.is_cost, CLIMBERS)]
+        search.columns.lower[on_cost] = search.columns.upper[on_cost] = 1
+        _require(search, _transposed(stage.answers, pi, stage.width, CLIMBERS), equal=True)
+        points = np.vstack([start, farthest_points(self.model, self.random.normal(size=(CLIMBERS - 1, size)))])
+        slopes, level = stage.outcomes.matrix(size), stage.outcomes.constant[:, None]
+        for _ in range(3):
+            search.objective = -(pi * (slopes @ points.T + level).ravel()).total()
+            try:
+                prices = pi.at(self._best(search, 0)).reshape(-1, CLIMBERS)
+            except Unsolved:  # the true prices are higher
+                return None
+            points = farthest_points(self.model, prices.T @ slopes + 1e-9 * self.random.normal(size=points.shape))
+        return points[np.argmax((prices * (slopes @ points.T + level)).sum(axis=0))]
+
+    def prove(self, stage: Stage, start: np.ndarray) -> np.ndarray | None:
+        """None only if no outcome is violated.
+
+        Each row i gets a point of its own, as w[i] = pi[i] * v. Their mean is the outcome, and where that is a corner
+        they must all be that corner, which makes the products exact. Binaries say that it is one. Without them this is
+        the dual of an affine policy, so where such a policy does as well there is nothing to branch on.
+        """
+        stage = stage.weighed()
+        polytope, harm = self._worth_moving(stage)
+        noise = NOISE * max(1, np.abs(harm.constant).max(initial=0), np.abs(harm.weights).max(initial=0))
+        search = Model(self.model.solve)
+        pi, v, violation = _products(search, stage, polytope, harm)
+        at_an_end, tight = _at_a_corner(search, polytope, v)
+        search.objective = (violation + noise) * (-1e-4 / noise)
+        while True:
+            x = self._best(search, ROUGHLY)
+            if violation.at(x)[0] <= noise:
+                return None
+            corner = farthest_points(self.model, (pi.at(x) @ stage.outcomes.matrix(len(start)))[None])[0]
+            way = _way_along_face(polytope, at_an_end.at(x) < 0.5, tight.at(x) > 0.5)
+            if way is None or pi.at(x) @ stage.outcomes.at(corner) > violation.at(x)[0] / 2:
+                return corner
+            # The binaries left a whole face, and a corner has something tight that stops this way along it.
+            stopping = np.abs(polytope.rows.with_constant(0.0).at(way)) > 1e-9
+            _require(search, 1.0 - at_an_end.take(np.abs(way) > 1e-9).total() - tight.take(stopping).total())
+
+    def _worth_moving(self, stage: Stage) -> tuple[Polytope, Linear]:
+        """Without the moves that can only help the plan, and with those made that can only harm it and are free."""
+        polytope, size = self.polytope, len(self.polytope.entries)
+        harm, rows = stage.outcomes.substitute(np.arange(size), polytope.entries), polytope.rows
+        harms, helps = (ragged.marked(harm.columns[sign * harm.weights > 0], polytope.width) for sign in (1, -1))
+        frees, costs = (
+            ragged.marked(rows.columns[(sign * rows.weights > 0) | polytope.equal[rows.rows]], polytope.width)
+            for sign in (1, -1)
         )
-        search.columns.integer[share.columns] = ~linked
-        search.require("gain", SEARCH, Frame(self.size), gain - share * most)
-        search.require("gain", SEARCH, Frame(self.size), gain - slopes + (1.0 - share) * least)
-        reached, pairs = slopes * low + gain * width, np.empty((0, 2), int)
-        value += reached.take(~linked).total()
-        if linked.any():
-            exact, pairs = self._optimality(search, slopes.take(linked), (share * width + low).take(linked))
-            search.require("at_most", SEARCH, Frame(1), exact - reached.take(linked).total())
-            value += exact
-        # The best violation is often 0, where a relative gap means nothing.
-        search.objective = -value - max(1.0, np.abs(value.weights).max(initial=0))
+        idle = ~harms & ~frees
+        polytope = polytope.pinning(idle | ~helps & ~costs, 1.0 * ~idle)
+        return polytope, stage.outcomes.substitute(np.arange(size), polytope.entries)
+
+    def _best(self, search: Model, gap: float) -> np.ndarray:
         lowered = lower(search)
-        program = replace(lowered.program, exclusive=(np.cumsum(lowered.kept) - 1)[pairs] if len(pairs) else None)
-        return self._corner(slopes.at(lowered.values(solved(program, self.solve))), start)
+        return lowered.values(solved(lowered.program, lambda program: self.solve(program, gap)))
 
-    def _multipliers(self, stage: Stage) -> tuple[Model, Linear, Linear]:
-        """A model of pi, with pi.c and H'pi. Rows are weighed so that their violations compare."""
-        search, count, answers, outcomes = Model(self.solve), len(stage.constant), stage.answers, stage.outcomes
-        own = ragged.largest(answers.rows, np.abs(answers.weights), count, 0.0)
-        size = np.where(own > 0, own, ragged.largest(outcomes.rows, np.abs(outcomes.weights), count, 1.0))
-        pi = search.variable("pi", SEARCH, Frame(count), 0, 1)
-        search.require("whole", SEARCH, Frame(1), pi.total() - 1.0)
 
-        def transposed(rows: Linear, height: int) -> Linear:
-            return Linear.from_terms(rows.columns, pi.columns[rows.rows], rows.weights / size[rows.rows], height)
+def _variable(search: Model, size: int, upper: float, *, integer: bool = False) -> Linear:
+    return search.variable("column", SEARCH, Frame(size), 0, upper, integer=integer)
 
-        search.require("balance", SEARCH, Frame(stage.width), transposed(answers, stage.width), equal=True)
-        return search, (pi * (stage.constant / size)).total(), transposed(outcomes, self.size)
 
-    def _optimality(self, search: Model, slopes: Linear, entries: Linear) -> tuple[Linear, np.ndarray]:
-        """The largest slopes.u on the region, as its dual value; and the pairs of which one must be 0."""
-        region, count = self.region, len(self.region.entries)
-        whole, own = region.set, Linear.reading(np.arange(len(region.rest)))
-        ends = Linear.stack([own - whole.lower, whole.upper - own])
-        whole = whole.extended(np.empty(0), np.empty(0), ends.take(np.isfinite(ends.constant)))
-        body, rows, tight = whole.body, Frame(len(whole.body)), whole.kind == ZERO
-        z = search.variable("z", SEARCH, Frame(len(own)))
-        slack, dual = (
-            search.variable("slack", SEARCH, rows, 0, np.where(tight, 0, np.inf)),
-            search.variable("dual", SEARCH, rows, np.where(tight, -np.inf, 0)),
-        )
-        search.require(
-            "entry", SEARCH, Frame(count), z.take(np.arange(count)) + region.rest[:count] - entries, equal=True
-        )
-        search.require("slack", SEARCH, rows, body.renumbered(z.columns) - slack, equal=True)
-        pulls = Linear.from_terms(body.columns, dual.columns[body.rows], body.weights, len(own))
-        search.require(
-            "stationary", SEARCH, Frame(len(own)), pulls + slopes.sum_by(np.arange(count), len(own)), equal=True
-        )
-        value = (dual * body.constant).total() + (slopes * region.rest[:count]).total()
-        return value, np.column_stack([slack.columns, dual.columns])[~tight]
+def _require(search: Model, body: Linear, *, equal: bool = False) -> None:
+    search.require("row", SEARCH, Frame(len(body)), body, equal=equal)
 
-    def _corner(self, slopes: np.ndarray, start: np.ndarray) -> np.ndarray:
-        if not slopes.any():
-            return start
-        point, entries = np.where(slopes > 0, self.high, self.low), self.region.entries
-        point[entries] = self.region.farthest(
-            np.zeros_like(entries), np.arange(len(entries)), slopes[entries], self.solve
-        )
-        return point
+
+def _transposed(rows: Linear, weights: Linear, height: int, copies: int = 1) -> Linear:
+    """W'p for each of `copies` vectors p, which `weights` holds row by row."""
+    term, copy = np.divmod(np.arange(rows.terms * copies), max(1, copies))
+    columns = weights.columns[rows.rows[term] * copies + copy]
+    return Linear.from_terms(rows.columns[term] * copies + copy, columns, rows.weights[term], height * copies)
+
+
+def _products(search: Model, stage: Stage, polytope: Polytope, harm: Linear) -> tuple[Linear, Linear, Linear]:
+    """pi, the outcome v and the violation. The last multiplier belongs to no row, and makes them add up to 1."""
+    count, width, rows = len(harm) + 1, polytope.width, polytope.rows
+    pi, w = _variable(search, count, 1), _variable(search, count * width, 1)
+    owner, move = np.divmod(np.arange(len(w)), max(1, width))
+    _require(search, pi.total() - 1.0, equal=True)
+    _require(search, w - pi.take(owner))
+    _require(search, _transposed(stage.answers, pi, stage.width), equal=True)
+    _require(search, _transposed(stage.answers, w, stage.width, width), equal=True)
+    owner, row = np.divmod(np.arange(count * len(rows)), max(1, len(rows)))
+    each = rows.take(row)
+    within = Linear.from_terms(each.rows, w.columns[owner[each.rows] * width + each.columns], each.weights, len(each))
+    within += pi.take(owner) * each.constant
+    for equal in (False, True):
+        _require(search, -within.take(polytope.equal[row] == equal), equal=equal)
+    pi = pi.take(np.arange(count - 1))
+    violation = (pi * harm.constant).total() + (w.take(harm.rows * width + harm.columns) * harm.weights).total()
+    return pi, w.sum_by(move, width), violation
+
+
+def _at_a_corner(search: Model, polytope: Polytope, v: Linear) -> tuple[Linear, Linear]:
+    """At a corner no more moves lie between their ends than rows are tight. Gives both as 0 or 1."""
+    whole, (label, row_label), rows = polytope.whole(), polytope.components(), polytope.rows
+    top = _variable(search, len(v), 1, integer=True)
+    bottom = (1.0 - top) * whole + _variable(search, int((~whole).sum()), 1, integer=True).sum_by(
+        np.flatnonzero(~whole), len(v)
+    )
+    _require(search, top - v)
+    _require(search, v + bottom - 1.0)
+    doubtful = rows.reads(~whole) & ~polytope.equal
+    tight = (
+        _variable(search, int(doubtful.sum()), 1, integer=True).sum_by(np.flatnonzero(doubtful), len(rows))
+        + 1.0 * polytope.equal
+    )
+    room = rows.highest(np.zeros(len(v)), np.ones(len(v)))
+    _require(search, (rows.substitute(np.arange(len(v)), v) - (1.0 - tight) * room).take(doubtful))
+    between, count = 1.0 - top - bottom, label.max(initial=-1) + 1
+    _require(search, between.sum_by(label, count) - tight.sum_by(row_label, count))
+    _require(search, between - tight.take(rows.rows).sum_by(rows.columns, len(v)))
+    return top + bottom, tight
+
+
+def _way_along_face(polytope: Polytope, between: np.ndarray, tight: np.ndarray) -> np.ndarray | None:
+    if not between.any():
+        return None
+    _, sizes, directions = np.linalg.svd(
+        np.vstack([polytope.rows.take(tight).matrix(polytope.width).toarray()[:, between], np.zeros(between.sum())])
+    )
+    if (sizes > 1e-9).sum() == between.sum():
+        return None
+    way = np.zeros(polytope.width)
+    way[between] = directions[-1]
+    return way

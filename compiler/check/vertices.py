@@ -10,6 +10,7 @@ from hedgespec.compiler.ir.columns import ADAPTING, ATOM
 from hedgespec.compiler.ir.expansion import at_points
 from hedgespec.compiler.ir.frame import Frame
 from hedgespec.compiler.ir.linear import Linear
+from hedgespec.compiler.ir.middle import farthest_points
 from hedgespec.compiler.ir.model import OBJECTIVE, Model
 from hedgespec.compiler.lowering.arrays import best_values
 from hedgespec.compiler.lowering.plan import Plan
@@ -21,12 +22,9 @@ MOST_TERMS = 300_000  # of all the corners' rows together
 
 def corners(model: Model, most: int) -> np.ndarray:
     """Distinct corners of the set, each the farthest along a seeded random direction."""
-    size, region = len(model.laws.law), model.region
     random = np.random.default_rng(0)
-    slopes = random.normal(size=(DIRECTIONS, size)) + random.normal(size=(DIRECTIONS, 1))
-    points = np.where(slopes > 0, model.columns.upper[:size], model.columns.lower[:size])
-    row, local = np.divmod(np.arange(DIRECTIONS * len(region.entries)), max(1, len(region.entries)))
-    points[row, region.entries[local]] = region.farthest(row, local, slopes[row, region.entries[local]], model.solve)
+    slopes = random.normal(size=(DIRECTIONS, len(model.laws.law))) + random.normal(size=(DIRECTIONS, 1))
+    points = farthest_points(model, slopes)
     return points[np.sort(np.unique(points.round(9), axis=0, return_index=True)[1])[:most]]
 
 
@@ -56,8 +54,10 @@ def excess_at_corners(
     # One model holds a copy of the second stage for each corner.
     columns, model.rows = np.flatnonzero(adapting), []
     excess = model.variable("excess", OBJECTIVE, Frame(1), 0)
+    # The excess is relative, so the answers are too. Otherwise a unit of a large one gains less than a solver can see.
+    unit = max(np.abs(plan.values[one.name]).max(initial=1.0) for one in binding.model.adaptations)
     for point in points:
-        answer = model.variable("answer", OBJECTIVE, Frame(len(columns)))
+        answer = model.variable("answer", OBJECTIVE, Frame(len(columns))) * unit
         copy = _with_answer(model, limit, point, columns, answer)
         model.require("corner", OBJECTIVE, Frame(len(copy)), copy - excess.take(np.zeros(len(copy), int)))
     model.objective = excess

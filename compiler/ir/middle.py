@@ -39,3 +39,12 @@ def middle(model: Model) -> np.ndarray:
         if not np.allclose(nearest, point[region.entries], rtol=0, atol=1e-7 * scale**-0.5):
             point[region.entries] = nearest
     return point
+
+
+def farthest_points(model: Model, slopes: np.ndarray) -> np.ndarray:
+    """For each row of `slopes`, the point of a bounded set that lies farthest that way."""
+    size, entries = slopes.shape[1], model.region.entries
+    points = np.where(slopes > 0, model.columns.upper[:size], model.columns.lower[:size])
+    row, local = np.divmod(np.arange(len(slopes) * len(entries)), max(1, len(entries)))
+    points[row, entries[local]] = model.region.farthest(row, local, slopes[row, entries[local]], model.solve)
+    return points
