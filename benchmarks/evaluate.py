@@ -2,14 +2,14 @@
 
     python benchmarks/evaluate.py
 
-Each time is that of the whole command, from its start to its JSON, with one worker and one thread.
+Each time is the CPU time of the whole command, from its start to its JSON, with one worker and one thread.
 """
 
 import json
+import os
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 from typing import Any
 
@@ -17,10 +17,10 @@ OPEN_YEAR = ["sets.t.cyclic=false", "variables.level.initial=0", "variables.ener
 
 
 def timed(title: str, *arguments: str) -> tuple[float, dict[str, Any]]:
-    started = time.perf_counter()
+    before = os.times()
     command = [sys.executable, "-m", "hedgespec", *arguments, "--threads", "1", "--json"]
     done = subprocess.run(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, check=True)
-    seconds = time.perf_counter() - started
+    seconds = sum(os.times()[2:4]) - sum(before[2:4])  # of the children
     print(f"{seconds:7.1f} s  {title}", flush=True)
     return seconds, json.loads(done.stdout)
 

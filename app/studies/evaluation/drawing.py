@@ -29,8 +29,10 @@ def draw(binding: Binding, plan: np.ndarray, count: int, seed: int) -> tuple[np.
         how[rest] = np.where(walked, "uniform on its set, by a random walk and so not exactly", "uniform on its set")[
             rest
         ]
-    blocks = [block for block in binding.uncertain.values() if block.frame.size]
-    return outcomes, [f"{block.name} is {max(how[block.columns], key=len)}" for block in blocks]
+    names: dict[str, list[str]] = {}
+    for block in (block for block in binding.uncertain.values() if block.frame.size):
+        names.setdefault(max(how[block.columns], key=len), []).append(block.name)
+    return outcomes, [f"{'each of ' * (len(own) > 1)}{', '.join(own)} is {way}" for way, own in names.items()]
 
 
 def _with_sets(binding: Binding, plan: np.ndarray) -> Model:

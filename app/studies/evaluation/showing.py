@@ -91,7 +91,7 @@ def _unanswered(found: Evaluation) -> str:
 
 def _broken(found: Evaluation) -> str:
     if not found.any_violated:
-        return f"No outcome breaks a rule ({_interval(found, 0)})."
+        return "No answer breaks a rule." if found.infeasible else f"No outcome breaks a rule ({_interval(found, 0)})."
     return f"{_percent(found.any_violated)} of the outcomes break at least one of these rules. All other rules hold."
 
 

@@ -1,7 +1,7 @@
 """Points that are uniform on an uncertainty set.
 
-A box is drawn exactly. So is a group of entries that `within` links, by rejection from its box, unless it fills too
-little of that. Such a group takes a random walk (hit-and-run), whose points tend to be uniform.
+A box is drawn exactly. So is a group of entries that `within` links, by rejection from its box or from a ball that
+holds it. A group that fills too little of either takes a random walk (hit-and-run), whose points tend to be uniform.
 """
 
 import numpy as np
@@ -15,8 +15,9 @@ from hedgespec.compiler.ir.linear import Linear
 from hedgespec.compiler.ir.middle import extents
 from hedgespec.compiler.ir.model import Model
 from hedgespec.compiler.passes.uncertainty_sets import flat_components
+from hedgespec.studies.evaluation.balls import balls_of
 
-TRIAL, FEWEST_HITS = 2000, 20  # rejection serves a group that fills about a hundredth of its box, or more
+TRIAL, FEWEST_HITS = 2000, 20  # rejection serves a group that fills about a hundredth of its box or ball
 CHAINS = 250
 SETTLING, APART = 20, 5  # steps for each entry of a group: before a chain's first point, and between two of them
 ROUNDING = 1e-7  # as a share of a row's terms; the walk starts from a solver's points
@@ -29,7 +30,7 @@ def uniform(model: Model, wanted: np.ndarray, count: int, rng: np.random.Generat
     linked = np.flatnonzero(np.isin(component, component[wanted[region.entries]]))
     linked = region.entries[linked[np.argsort(component[linked], kind="stable")]]
     needed = np.union1d(np.flatnonzero(wanted), linked).astype(int)
-    low, high = np.zeros((2, size))
+    low, high = np.nan_to_num([model.columns.lower[:size], model.columns.upper[:size]], posinf=0, neginf=0)
     low[needed], high[needed] = extents(model, needed)
     if (endless := np.isinf(high - low)).any():
         block = model.columns.block_of(int(np.argmax(endless)))
@@ -38,7 +39,7 @@ def uniform(model: Model, wanted: np.ndarray, count: int, rng: np.random.Generat
     points, walked = low[:, None] + (high - low)[:, None] * rng.random((count, size)).T, np.zeros(size, bool)
     if len(linked):
         groups = _Groups(model, linked, low, high)
-        roomy = sum(groups.inside(groups.in_box(TRIAL // 10, rng)).sum(axis=1) for _ in range(10)) >= FEWEST_HITS
+        roomy = sum(groups.trial(TRIAL // 10, rng)[1].sum(axis=1) for _ in range(10)) >= FEWEST_HITS
         walked[linked] = ~np.asarray(roomy)[groups.group]
         if len(own := linked[~walked[linked]]):
             points[own] = _by_rejection(_Groups(model, own, low, high), count, rng)
@@ -68,9 +69,22 @@ class _Groups:
         self.owners = csr_array((np.ones(len(owner)), (owner, np.arange(len(owner)))), (len(self.sizes), len(owner)))
         self.rules = cases.Formula(model, body, entries, model.columns.lower)
         self.slack = ROUNDING * self.rules.sizes(np.maximum(np.abs(self.low), np.abs(self.high)))
+        balls = balls_of(model, body, low, high)
+        # Of the balls that hold a whole group the smallest serves, if it is smaller than the box.
+        whole = np.bincount(balls.row, group_of[balls.entry] == owner[balls.row], len(body))
+        box = ragged.total(self.group, np.log(np.maximum(self.high - self.low, 1e-300)[:, 0]), len(self.sizes))
+        gain = box[owner] - balls.log_volumes(len(body))
+        gain[(whole != self.sizes[owner]) | (whole != np.bincount(balls.row, minlength=len(body)))] = 0
+        best = ragged.best(owner, gain)
+        self.balls = balls.take(np.isin(balls.row, best[gain[best] > 0]))
+        self.in_ball = np.argsort(entries)[np.searchsorted(np.sort(entries), self.balls.entry)]
 
-    def in_box(self, count: int, rng: np.random.Generator) -> np.ndarray:
-        return self.low + (self.high - self.low) * rng.random((len(self.entries), count))
+    def trial(self, count: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+        """Points that are uniform on each group's box or ball; and by group, which are in the set."""
+        points = self.low + (self.high - self.low) * rng.random((len(self.entries), count))
+        points[self.in_ball] = self.balls.points(count, rng)
+        in_box = np.logical_and.reduceat((self.low <= points) & (points <= self.high), self.starts)
+        return points, in_box & self.inside(points)
 
     def inside(self, points: np.ndarray) -> np.ndarray:
         """By group and point."""
@@ -87,8 +101,8 @@ class _Groups:
 def _by_rejection(groups: _Groups, count: int, rng: np.random.Generator) -> np.ndarray:
     points, missing = np.zeros((len(groups.entries), count)), np.ones((len(groups.sizes), count), bool)
     while len(open_draws := np.flatnonzero(missing.any(axis=0))):
-        tried = groups.in_box(len(open_draws), rng)
-        hit = groups.inside(tried) & missing[:, open_draws]
+        tried, hit = groups.trial(len(open_draws), rng)
+        hit &= missing[:, open_draws]
         points[:, open_draws] = np.where(hit[groups.group], tried, points[:, open_draws])
         missing[:, open_draws] &= ~hit
     return points

@@ -44,17 +44,39 @@ def test_a_chosen_range_is_the_plans():
     assert follows(u[1], stats.uniform(-6, 9))
 
 
-@pytest.mark.parametrize(("size", "walks"), [(3, False), (12, True)])
-def test_a_budget_is_uniform(size, walks):
-    u, how = drawn(size, 1000, u={"within": "sum(abs(u[k]) for k) <= 1"})
+@pytest.mark.parametrize(
+    ("size", "rule", "walks"),
+    [
+        (150, "sum(2 * abs(u[k]) for k) <= 2", False),
+        (3, "sum(max(u[k], -u[k], 0) for k) <= 1", False),
+        (12, "sum(max(u[k], -u[k], 0) for k) <= 1", True),
+    ],
+)
+def test_a_budget_is_uniform_however_it_is_written(size, rule, walks):
+    u, how = drawn(size, 1000, u={"min": -1, "max": 1, "within": rule})
     assert ("walk" in how) == walks
     assert follows(np.abs(u).sum(axis=0), stats.beta(size, 1))
     assert follows(np.abs(u[0]), stats.beta(1, size))
+    assert abs(np.sign(u).mean()) < 0.06
 
 
-def test_a_ball_is_uniform():
-    u, _ = drawn(10, 1000, u={"within": "norm(u[k] - 5 for k) <= 2"})
-    assert follows(((u - 5) ** 2).sum(axis=0) / 4, stats.beta(5, 1))
+@pytest.mark.parametrize("rule", ["3 * norm(k * u[k] - 5 for k) <= 6", "sum(3 * (5 - k * u[k])^2 for k) <= 12"])
+def test_an_ellipsoid_is_uniform(rule):
+    u, how = drawn(30, 1000, u={"within": rule})
+    assert "walk" not in how
+    assert follows(((np.arange(1, 31)[:, None] * u - 5) ** 2).sum(axis=0) / 4, stats.beta(15, 1))
+
+
+def test_a_budget_from_a_corner_is_uniform_beside_a_constant_entry():
+    u, how = drawn(21, u={"min": "0 if k > 1 else 3", "max": 3, "within": "sum(u[k] for k) >= 62"})
+    assert "walk" not in how
+    assert follows(63 - u.sum(axis=0), stats.beta(20, 1))
+
+
+def test_a_ball_is_cut_by_its_box():
+    u, _ = drawn(2, u={"min": 0, "max": 1, "within": "u[1] + u[2] <= 1.2"})
+    assert u.max() <= 1
+    assert (u[0] < 0.2).mean() == pytest.approx(0.2 / (1 - 0.8**2 / 2), abs=0.03)
 
 
 @pytest.mark.parametrize("rules", [["sum(u[k] for k) == 1"], ["sum(u[k] for k) <= 1", "sum(u[k] for k) >= 1"]])

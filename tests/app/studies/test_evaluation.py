@@ -243,6 +243,7 @@ def test_the_command_gives_json_a_table_and_a_page(vendor, command, tmp_path, op
         ([(1, 1, 0), (1, 2, 0)], "Sample 1 has no value of need at t = 3"),
         ([(1, 1, 0), (1, 2, ""), (1, 3, 0)], "no value of need at t = 2"),
         ([(1, 1, 0), (1, 2, 0), (1, 3, 0), (1, 2, 0)], "samples.csv:5: need at t = 2 in sample 1 is given twice"),
+        ([(1, 1, 0), ("", 2, 0), (1, 3, 0)], "samples.csv:3"),
         ([(1, 1, 0), (1, 2, "lots"), (1, 3, 0)], "samples.csv:3"),
     ],
 )
