@@ -27,8 +27,8 @@ def read_samples(path: str | Path, binding: Binding) -> tuple[np.ndarray, list[L
     samples = table.members(SAMPLE)
     ENTRIES.enforce(len(binding.model.laws.law) * len(samples), str(path))
     sample = table.positions(SAMPLE, samples)
-    if (sample < 0).any():
-        place = Place(str(path), int(table.lines[np.argmin(sample)]))
+    if (nameless := np.array([*(label == "" for label in samples.labels()), True])[sample]).any():
+        place = Place(str(path), int(table.lines[np.argmax(nameless)]))
         raise SpecError(Problem("This row names no sample.", "Give every row its sample.", places=(place,)))
     outcomes, problems = np.empty((len(binding.model.laws.law), len(samples))), Problems()
     indices = {*binding.facts.spec.sets, *(index for block in blocks for index in block.frame.indices)}
