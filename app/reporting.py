@@ -291,9 +291,10 @@ class _Reporter:
             return
         tree, written = trees["objective", result.sense], getattr(self.facts.spec.objective, result.sense)
         while isinstance(tree, n.Entry) and not tree.indices and tree.name in self.facts.spec.expressions:
-            if not isinstance(inner := trees["expressions", tree.name, "value"], n.Sum):
+            name = tree.name
+            if not isinstance(trees["expressions", name, "value"], n.Sum):
                 break
-            tree, written = inner, self.facts.spec.expressions[tree.name].value
+            tree, written = trees["expressions", name, "value"], self.facts.spec.expressions[name].value
         as_written = parse(written, ("objective",))
         if isinstance(as_written, n.Sum) and isinstance(tree, n.Sum) and len(tree.terms) <= MOST_TERMS:
             for term, text, sign in zip(tree.terms, as_written.terms, tree.signs, strict=True):

@@ -47,7 +47,8 @@ class WorstOutcome:
         known = [self._answer(stage, outcome, loosely=True) for outcome in self.outcomes]
         worst = max(range(len(known)), key=lambda k: known[k][0])
         outcome, (overrun, answer) = self.outcomes[worst], known[worst]
-        weight = np.abs(self.master.objective.weights[np.isin(self.master.objective.columns, self.estimate)]).sum()
+        aim = self.master.objective
+        weight = float(np.abs(aim.weights[np.isin(aim.columns, self.estimate)]).sum())
         # Raise the estimate to the worst cost found, until no outcome needs more. Climbing is quick, and proof is slow.
         for find in (self.search.climb, self.search.prove):
             while np.isfinite(overrun):

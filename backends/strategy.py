@@ -25,12 +25,24 @@ def solve_model(lowered: Lowered, session: Session) -> Answer:
         answer = generate(
             master, WorstOutcome(master, session) if model.recourse else WorstProbabilities(master), session
         )
+    if model.recourse and answer.solution.status == "unbounded":
+        # The master is unbounded on the outcomes that it knows. Another may have no answer at all.
+        master = _without_costs(model)
+        search = generate(master, WorstOutcome(master, session), session)
+        return answer if search.x is not None else replace(search, iterations=[])
     if answer.x is None or not model.weightless or answer.solution.interrupted:
         return answer
     session.tell(
         Progress("planning the scenarios that have no weight", answer.solution.objective, answer.solution.bound)
     )
     return _second_solve(answer, Session(session.settings, None, session.began))
+
+
+def _without_costs(stated: Model) -> Model:
+    model = stated.copy()
+    model.objective = model.squares = Linear.of(0.0, 1)
+    model.recourse = [rows for rows in model.recourse if rows.label != "worst"]
+    return model
 
 
 def _second_solve(first: Answer, session: Session) -> Answer:

@@ -57,4 +57,7 @@ def verify(spec, variant, claims):
             assert "errors" not in got, got
             for key in path.removeprefix("compile.").split("."):
                 got = got[key]
-            assert got == pytest.approx(json.loads(wanted), rel=float(tolerance or 1e-5), abs=1e-5), claim
+            if '"' in wanted:
+                assert got == json.loads(wanted), claim
+            else:
+                assert got == pytest.approx(json.loads(wanted), rel=float(tolerance or 1e-5), abs=1e-5), claim

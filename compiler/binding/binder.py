@@ -13,14 +13,14 @@ from hedgespec.compiler.binding.arithmetic import INF_ADVICE, finite
 from hedgespec.compiler.binding.evaluator import Evaluator, Reader
 from hedgespec.compiler.binding.facts import Facts
 from hedgespec.compiler.binding.pins import Pin, pinned_values
-from hedgespec.compiler.binding.values import Allow
+from hedgespec.compiler.binding.values import Allow, Value
 from hedgespec.compiler.front.lint import chance_in
 from hedgespec.compiler.front.resolve import listed, resolve
 from hedgespec.compiler.ir import ragged
 from hedgespec.compiler.ir.atoms import Origin
 from hedgespec.compiler.ir.blocks import Adaptation, Penalty, Rows
 from hedgespec.compiler.ir.columns import ADAPTING, DECISION, Block
-from hedgespec.compiler.ir.frame import size_of
+from hedgespec.compiler.ir.frame import Frame, size_of
 from hedgespec.compiler.ir.linear import Linear
 from hedgespec.compiler.ir.model import Model
 from hedgespec.compiler.program import MET, Solve
@@ -73,6 +73,14 @@ def column_reader(facts: Facts, block: Block) -> Reader:
         return lambda flat: Linear.reading(flat + block.start)
     present = block.frame.flat()
     return lambda flat: Linear.reading(np.append(block.columns, -1)[ragged.find(present, flat)])
+
+
+class _Trial(Evaluator):
+    """Reads an expression before there is a plan. What the plan decides is NaN, a risk measure included."""
+
+    def call(self, node: n.Call, frame: Frame) -> Value:
+        value = super().call(node, frame)
+        return np.full(frame.size, np.nan) if isinstance(value, Linear) else value
 
 
 class _Binder:
@@ -217,7 +225,7 @@ class _Binder:
         """A slip in an expression that waits for the plan should not wait for the solve."""
         unknown: dict[str, Reader] = dict.fromkeys(self.readers, lambda flat: np.full(len(flat), np.nan))
         unknown |= {f"constraints.{name}'": lambda flat: np.full(len(flat), np.nan) for name in self.spec.constraints}
-        trial = Evaluator(self.facts, Model(self.model.solve), unknown, Allow.UNDEFINED)
+        trial = _Trial(self.facts, Model(self.model.solve), unknown, Allow.UNDEFINED)
         for name in self.spec.expressions:
             with self.problems.collect():
                 axes = self.facts.dense(("expressions", name))

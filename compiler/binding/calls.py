@@ -28,8 +28,8 @@ if TYPE_CHECKING:
 def call(by: Evaluator, node: n.Call, frame: Frame) -> Value:
     if node.name in ON_DATA:
         given = [by.data(argument, frame) for argument in node.arguments]
-        for value in given:
-            finite(by, node, frame, value)
+        for numbers in given:
+            finite(by, node, frame, numbers)
         return sound(by, node, frame, getattr(np, node.name)(*given), given)
     if node.name in CALENDAR:
         return _calendar(by, node, frame)

@@ -65,8 +65,8 @@ def _needs(names: Names) -> dict[str, set[str]]:
             continue
         if path[0] in ("sets", "expressions") or (path[0] == "parameters" and path[2] in ("value", "default")):
             needs[str(path[1])] |= names_in(tree)
-    declared = needs.keys() & names.section.keys()
-    return {name: read & declared for name, read in needs.items() if name in declared}
+    known = needs.keys() & names.section.keys()
+    return {name: read & known for name, read in needs.items() if name in known}
 
 
 def _order(names: Names) -> None:

@@ -1,6 +1,7 @@
 """The parameters that [tables] declare, as ordinary parameters."""
 
 from hedgespec.compiler.front.layers import WAITING, columns_of, lay
+from hedgespec.compiler.front.sources import Origin
 from hedgespec.compiler.front.written import Written
 from hedgespec.schemas.errors import Problems
 
@@ -14,7 +15,11 @@ def with_table_parameters(spec: Written) -> Written:
             if parameter in made:
                 message = f"tables.{name} and tables.{made[parameter]['table'].value} both declare {parameter}."
                 problems.add(column.problem(message, f'Rename one: parameters = {{ other_name = "{column.value}" }}.'))
-            made[parameter] = column.holding({"table": Written(name, column.origin), "column": column})
+            if (again := _second_source(spec["parameters"][parameter], column)) is not None:
+                message = f"{parameter} is a column of tables.{name}, and is given a value here too."
+                problems.add(again.problem(message, "Remove one. A variant or --set may replace the column."))
+            unit = {"unit": table["unit"]} if "unit" in table else {}
+            made[parameter] = column.holding({"table": Written(name, column.origin), "column": column, **unit})
     problems.raise_any()
     if made:
         generated = spec.holding({"parameters": spec.holding({key: _with_sets(p, spec) for key, p in made.items()})})
@@ -24,6 +29,16 @@ def with_table_parameters(spec: Written) -> Written:
     if "parameters" in spec:
         spec = spec.updated({"parameters": spec["parameters"].mapped(lambda _, entry: _with_sets(entry, spec))})
     return spec.without(WAITING)
+
+
+def _second_source(parameter: Written, column: Written) -> Written | None:
+    """A `value` or `file` written in the very layer that lists the column."""
+
+    def layer(origin: Origin) -> tuple[object, ...]:
+        return origin.source, origin.path[:2] if origin.path[:1] in (("variants",), ("use",)) else ()
+
+    given = (parameter[key] for key in ("value", "file") if key in parameter)
+    return next((one for one in given if layer(one.origin) == layer(column.origin)), None)
 
 
 def _well_listed(table: Written) -> bool:

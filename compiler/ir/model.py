@@ -210,7 +210,7 @@ class Model:
             [
                 np.count_nonzero(self.columns.role == DECISION),
                 np.count_nonzero(self.columns.integer),
-                sum(len(block.body) for block in rows),
+                sum(block.frame.size for block in rows),
                 sum(block.frame.size for block in self.cones),
                 sum(block.body.terms for block in rows) + sum(block.body.terms for block in self.cones),
             ]

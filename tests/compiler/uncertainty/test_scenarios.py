@@ -8,6 +8,8 @@ from scipy.optimize import linprog
 from scipy.special import rel_entr
 from uncertain_specs import optimum, seeds
 
+import hedgespec
+
 RADII = {"l1": [0.1, 0.5, 2.5], "linf": [0.05, 0.3], "chi2": [0.05, 0.8], "kl": [0.02, 0.4]}
 BALLS = [(), *((key,) for key in RADII), *itertools.combinations(RADII, 2), tuple(RADII)]
 
@@ -173,3 +175,14 @@ def test_scenarios_may_hold_binaries_and_squares(method):
     }
     result = optimum(SUPPLY, "exact", objective__minimize=EXPECTED, solver__method=method, **changes)
     assert result.objective == pytest.approx(3 - 2 * (1 / 3 - 0.1), rel=1e-5)
+
+
+def test_after_the_solve_a_measure_is_data():
+    spec = {
+        "sets": {"s": [1, 4]},
+        "scenarios": {"s": {}},
+        "variables": {"x": {"min": 4}},
+        "expressions": {"root": "sqrt(worst(s * x for s))"},
+        "objective": {"minimize": "x"},
+    }
+    assert float(hedgespec.solve(spec)["root"]) == pytest.approx(4)

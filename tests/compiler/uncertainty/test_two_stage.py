@@ -7,6 +7,8 @@ import pytest
 from scipy.optimize import Bounds, LinearConstraint, milp
 from uncertain_specs import optimum, seeds, solve
 
+import hedgespec
+
 LOCATION = """
 sets = { i = [1, 2], j = [1, 2, 3, 4] }
 parameters = { fee.over = ["i"], loss.over = ["i"], haul.over = ["i", "j"], base.over = ["j"], swing.over = ["j"] }
@@ -70,3 +72,15 @@ objective.minimize = "x"
 def test_a_first_master_with_no_optimum_does_not_end_the_search():
     assert optimum(RESERVE, "exact", constraints__rule="x * z <= y <= 1").objective == pytest.approx(-1)
     assert solve(RESERVE, constraints__rule="x + z <= y <= 1").status == "unbounded"
+
+
+@pytest.mark.parametrize(("top", "status"), [(0.5, "infeasible"), (1, "unbounded")])
+def test_a_cost_without_end_is_unbounded_only_if_every_outcome_has_an_answer(top, status):
+    exact = {"adapts_to": "z", "policy": "exact"}
+    spec = {
+        "uncertain": {"z": {"min": -1, "max": 1}},
+        "variables": {"w": exact, "v": exact},
+        "constraints": {"cover": f"z <= w <= {top}"},
+        "objective": {"minimize": "worst(v)"},
+    }
+    assert hedgespec.solve(spec).attrs["status"] == status
