@@ -131,17 +131,13 @@ def _infeasible(program: Program, members: np.ndarray, settings: Settings) -> bo
 
 
 def _part(program: Program, members: np.ndarray) -> Program:
-    """The program with only these members, and only the columns that they or an exclusive pair involve."""
+    """The program with only these members, and only the columns that they involve."""
     rows, lower, upper, *cones = _by_kind(program, members)
     matrix = program.matrix[rows]
     families = [_some_cones(family, kept) for family, kept in zip(program.cones, cones, strict=True)]
     used = lower & upper & (program.upper - program.lower < 1)  # which may cross, or hold no whole number
     for involved in (matrix, *(family.matrix for family in families)):
         used[involved.indices] = True
-    pairs = program.exclusive
-    if pairs is not None:
-        used[pairs] = True
-        pairs = (np.cumsum(used) - 1)[pairs]
     return Program(
         cost=program.cost[used],
         lower=np.where(lower, program.lower, -np.inf)[used],
@@ -151,7 +147,6 @@ def _part(program: Program, members: np.ndarray) -> Program:
         row_lower=program.row_lower[rows],
         row_upper=program.row_upper[rows],
         cones=tuple(replace(family, matrix=family.matrix[:, used]) for family in families),
-        exclusive=pairs,
     )
 
 

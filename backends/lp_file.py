@@ -25,10 +25,6 @@ def write_lp(file: IO[str], model: FileModel) -> None:
     if program.integer.any():
         file.write("General\n")
         write_each(file, " ", columns[program.integer], "\n")
-    if program.exclusive is not None:
-        file.write("SOS\n")
-        for number, (first, second) in enumerate(columns[program.exclusive], 1):
-            file.write(f" exclusive~{number}~: S1:: {first}:1 {second}:2\n")
     file.write("End\n")
 
 

@@ -67,10 +67,6 @@ def _bounds(file: IO[str], model: FileModel) -> None:
 
 def _beyond_linear(file: IO[str], model: FileModel) -> None:
     program = model.program
-    if program.exclusive is not None:
-        file.write("SOS\n")
-        for number, (first, second) in enumerate(model.columns[program.exclusive], 1):
-            file.write(f" S1 exclusive~{number}~\n    {first}  1\n    {second}  2\n")
     if program.squares is not None:
         squared = program.squares != 0
         names = model.columns[squared]

@@ -12,7 +12,7 @@ FINEST_GAP = 1e-6  # a solver pursues any gap, but its tolerances blur a proof t
 
 
 def is_discrete(program: Program) -> bool:
-    return bool(program.integer.any()) or program.exclusive is not None
+    return bool(program.integer.any())
 
 
 def is_linear(program: Program) -> bool:
@@ -24,11 +24,9 @@ def has_objective(program: Program) -> bool:
 
 
 def tidied(program: Program) -> Program:
-    """The same program, with whole bounds on its integers, and None for squares or pairs that it does not have."""
+    """The same program, with whole bounds on its integers, and None for squares that it does not have."""
     if program.squares is not None and not program.squares.any():
         program = replace(program, squares=None)
-    if program.exclusive is not None and not len(program.exclusive):
-        program = replace(program, exclusive=None)
     if not program.integer.any():
         return program
     lower = np.where(program.integer, np.ceil(program.lower - 1e-9), program.lower)
@@ -37,7 +35,7 @@ def tidied(program: Program) -> Program:
 
 
 def relaxed(program: Program) -> Program:
-    return replace(program, integer=np.zeros_like(program.integer), exclusive=None)
+    return replace(program, integer=np.zeros_like(program.integer))
 
 
 def without_objective(program: Program) -> Program:
@@ -49,13 +47,9 @@ def rounded(program: Program, x: np.ndarray) -> np.ndarray:
 
 
 def with_choices(program: Program, x: np.ndarray) -> Program:
-    """The continuous rest, once the integers are as in x and the smaller of each exclusive pair is 0."""
+    """The continuous rest, once the integers are as in x."""
     whole = rounded(program, x)
     lower, upper = np.where(program.integer, whole, program.lower), np.where(program.integer, whole, program.upper)
-    if program.exclusive is not None:
-        first, second = program.exclusive.T
-        zero = np.where(np.abs(x[first]) < np.abs(x[second]), first, second)
-        lower[zero], upper[zero] = np.maximum(lower[zero], 0), np.minimum(upper[zero], 0)
     return replace(relaxed(program), lower=lower, upper=upper)
 
 
@@ -109,15 +103,13 @@ def cone_violations(family: Cones, x: np.ndarray) -> np.ndarray:
 
 
 def violation(program: Program, x: np.ndarray) -> float:
-    """The worst miss of a row, cone or exclusive pair, relative to its largest term or to 1. x is within its bounds."""
+    """The worst miss of a row or cone, relative to its largest term or to 1. x is within its bounds."""
     if not np.isfinite(x).all():
         return np.inf
     activity = program.matrix @ x
     short = np.maximum(program.row_lower - activity, activity - program.row_upper)
     misses = [short / np.maximum(1, largest_terms(program.matrix, x))]
     misses += [cone_violations(family, x) for family in program.cones if len(family)]
-    if program.exclusive is not None:
-        misses.append(np.abs(x[program.exclusive]).min(axis=1))
     return float(max(miss.max(initial=0) for miss in misses))
 
 

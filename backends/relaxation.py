@@ -23,7 +23,7 @@ NAME = "the relaxation, then the integers around it"
 
 def solve(program: Program, run: Run) -> Solution:
     dropped = switches(program)
-    easier = replace(program, integer=program.integer & ~dropped, exclusive=None)
+    easier = replace(program, integer=program.integer & ~dropped)
     settings = run.with_gap(run.settings.gap / 2).settings  # the other half is for the choices
     search = Search(easier, settings, lambda progress: run.tell(News(bound=progress.bound)))
     relaxation = search.follow(fastest_first(easier)[:1], attempt_here)

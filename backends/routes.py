@@ -27,7 +27,7 @@ class Backend(Protocol):
     """A module that wraps one solver. `unbounded` from its `solve` may still mean infeasible."""
 
     NAME: str
-    ACCEPTS: frozenset[str]  # values of Program.kind, and SOS1 for exclusive pairs
+    ACCEPTS: frozenset[str]  # values of Program.kind
 
     def load(self, program: Program, settings: Settings) -> Any: ...
     def solve(self, program: Program, run: Run) -> Solution: ...
@@ -41,7 +41,7 @@ def backend(name: str) -> Backend:
 
 
 def accepts(name: str, program: Program) -> bool:
-    return {program.kind, *(() if program.exclusive is None else ("SOS1",))} <= backend(name).ACCEPTS
+    return program.kind in backend(name).ACCEPTS
 
 
 def routes(program: Program, settings: Settings) -> list[str]:
@@ -62,8 +62,6 @@ def solvers_for(program: Program) -> list[str]:
         return ["clarabel", "highs", "cuts"]
     if not is_discrete(program):
         return ["clarabel", "cuts"]
-    if program.exclusive is not None:
-        return ["scip"]
     if program.kind == "MILP":
         return ["highs", "scip"]
     if program.kind == "MIEXP":
@@ -98,7 +96,7 @@ def worth_relaxing(program: Program) -> bool:
     """Whether dropping the switches leaves a much easier program."""
     if program.integer.all():
         return False
-    dropped = np.count_nonzero(switches(program)) + (0 if program.exclusive is None else len(program.exclusive))
+    dropped = np.count_nonzero(switches(program))
     kept = np.count_nonzero(program.integer & ~switches(program))
     return bool(dropped > (10 if is_linear(program) else 1) * kept)
 
@@ -111,7 +109,6 @@ def named_solver(name: str, program: Program) -> str:
     if not accepts(name, program):
         able = ", ".join(["auto", *(other for other in OPEN if accepts(other, program))])
         kind = ("mixed-integer " if is_discrete(program) else "") + IN_WORDS[program.kind.removeprefix("MI")]
-        pairs = "" if program.exclusive is None else " with pairs of which only one may be positive"
-        message = f"The solver {name} does not take this model: it is a {kind} program ({program.kind}){pairs}."
+        message = f"The solver {name} does not take this model: it is a {kind} program ({program.kind})."
         raise refusal(message.replace(" a exp", " an exp"), f"Use one of {able}.", NAME_KEY)
     return name

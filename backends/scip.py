@@ -1,4 +1,4 @@
-"""SCIP: branch and bound with squares, second-order cones and exclusive pairs."""
+"""SCIP: branch and bound with squares and second-order cones."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -15,7 +15,7 @@ from hedgespec.backends.settings import Settings
 from hedgespec.compiler.program import Cones, Program, Solution
 
 NAME = "SCIP"
-ACCEPTS = frozenset({"LP", "QP", "SOCP", "MILP", "MIQP", "MISOCP", "SOS1"})
+ACCEPTS = frozenset({"LP", "QP", "SOCP", "MILP", "MIQP", "MISOCP"})
 
 COSTLY_HEURISTICS = ("rens", "rins", "alns", "crossover", "gins", "undercover")  # each solves a smaller copy
 
@@ -66,8 +66,6 @@ def load(program: Program, settings: Settings) -> Loaded:
             model.addCons(program.squares[column] * loaded.columns[column] ** 2 <= model.addVar(obj=1.0))
     for family in program.cones:
         _add_cones(loaded, family)
-    for pair in () if program.exclusive is None else program.exclusive:
-        model.addConsSOS1([loaded.columns[column] for column in pair])
     return loaded
 
 

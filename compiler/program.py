@@ -45,14 +45,13 @@ class Program:
     offset: float = 0.0
     squares: np.ndarray | None = None  # not negative
     cones: tuple[Cones, ...] = ()
-    exclusive: np.ndarray | None = None  # pairs of columns, of which at most one is not 0 (SOS1)
 
     @property
     def kind(self) -> str:
-        """LP, QP, SOCP or EXP, with MI before it where there are discrete choices."""
+        """LP, QP, SOCP or EXP, with MI before it where there are integers."""
         cones = {family.kind for family in self.cones if len(family)}
         base = "EXP" if "exponential" in cones else "SOCP" if cones else "LP" if self.squares is None else "QP"
-        return "MI" + base if self.integer.any() or self.exclusive is not None else base
+        return "MI" + base if self.integer.any() else base
 
     def value(self, x: np.ndarray) -> float:
         return float(self.offset + self.cost @ x + (0 if self.squares is None else self.squares @ x**2))

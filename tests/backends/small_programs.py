@@ -16,7 +16,7 @@ def cones(kind, matrix, constant, starts=None):
     return (Cones(kind, csr_array(np.array(matrix, float)), np.array(constant, float), starts),)
 
 
-def program(cost, rows=(), lower=None, upper=None, integer=(), squares=None, exclusive=None, **more):
+def program(cost, rows=(), lower=None, upper=None, integer=(), squares=None, **more):
     """Each row is (coefficients, lower, upper). Columns are not negative unless told."""
     count = len(cost)
     return Program(
@@ -28,7 +28,6 @@ def program(cost, rows=(), lower=None, upper=None, integer=(), squares=None, exc
         row_lower=np.array([row[1] for row in rows], float),
         row_upper=np.array([row[2] for row in rows], float),
         squares=None if squares is None else np.array(squares, float),
-        exclusive=None if exclusive is None else np.array(exclusive),
         **more,
     )
 
@@ -93,11 +92,5 @@ CASES = {
     "switch": Case(program([-2, 1, 0], SWITCH, upper=[4, 4, 1], integer=[2], squares=[1, 1, 0]), -1, [1, 0, 1]),
     "binding switch": Case(
         program([-2, -4, 0], SWITCH, upper=[4, 4, 1], integer=[2], squares=[1, 1, 0]), -4, [0, 2, 0], [-2, 0]
-    ),
-    "exclusive": Case(
-        program([-2, -3], [([1, 0], -inf, 5), ([0, 1], -inf, 4)], exclusive=[[0, 1]]), -12, [0, 4], [0, -3]
-    ),
-    "exclusive, or else unbounded": Case(
-        program([-2, -1], [([1, -1], -1, 1)], exclusive=[[0, 1]]), -2, [1, 0], [-2]
     ),
 }  # fmt: skip

@@ -50,7 +50,6 @@ NO_PLAN = {
     "integer conic ray": ("unbounded", program([0, -1], cones=WEDGE, integer=[0])),
     "square root": ("unbounded", program([0, -1], cones=cones("rotated", [[1, 0], [0, 0], [0, 1]], [0, 1, 0]))),
     "logarithm": ("unbounded", program([-1, 0], cones=cones("exponential", [[1, 0], [0, 0], [0, 1]], [0, 1, 0]))),
-    "exclusive ray": ("unbounded", program([-1, -1], exclusive=[[0, 1]])),
 }
 
 

@@ -37,11 +37,6 @@ def test_whole_numbers_alone():
     assert conflict(program([1, 1, 1], rows, integer=[0, 1])) == [[1], [], []]
 
 
-def test_an_exclusive_pair():
-    rows = [([1, 0], 1, INF), ([1, 1], -INF, 9)]
-    assert conflict(program([1, 1], rows, lower=[0, 2], exclusive=[[0, 1]])) == [[0], [1], []]
-
-
 def test_a_cone():
     discs = cones("second_order", [[0, 0], [1, 0], [0, 1]] * 2, [5, 0, 0, 1, 0, 0], [0, 3, 6])
     assert conflict(program([1, 1], [([1, -1], -9, 9), ([1, 1], 2, INF)], cones=discs)) == [[1], [], [], [1]]

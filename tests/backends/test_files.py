@@ -38,7 +38,7 @@ def test_read_back(name, suffix, maximise, tmp_path):
     write_model(path, model, AWKWARD[: len(model.cost)], AWKWARD[: len(model.row_lower)], maximise)
     expected = pytest.approx(-CASES[name].objective if maximise else CASES[name].objective, rel=1e-5, abs=1e-5)
     assert by_scip(path) == expected
-    if model.kind in ("LP", "MILP", "QP") and model.exclusive is None:
+    if model.kind in ("LP", "MILP", "QP"):
         assert by_highs(path) == expected
 
 
