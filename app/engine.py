@@ -8,7 +8,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hedgespec import iterating, reporting
 from hedgespec.backends.answers import Session, solve_small
 from hedgespec.backends.settings import Progress
 from hedgespec.compiled import Compiled
@@ -22,6 +21,7 @@ from hedgespec.compiler.program import Unsolved
 from hedgespec.schemas.errors import Problem, did_you_mean, refusal
 from hedgespec.schemas.limits import CHAIN
 from hedgespec.schemas.result import Result
+from hedgespec.solving import description, iterating, plans
 
 Pins = Mapping[str, Pin]
 Listener = Callable[[Progress], None]
@@ -129,12 +129,10 @@ def check_document(document: Document) -> Checked:
 
 
 def describe_document(document: Document) -> Result:
-    return reporting.described(compile_binding(document, *bind_document(document)))
+    return description.described(compile_binding(document, *bind_document(document)))
 
 
-def solve_compiled(
-    compiled: Compiled, progress: Listener | None = None, began: float | None = None
-) -> reporting.Solved:
+def solve_compiled(compiled: Compiled, progress: Listener | None = None, began: float | None = None) -> plans.Solved:
     from hedgespec.backends.strategy import solve_model
 
     def hear(news: Progress) -> None:
@@ -150,7 +148,7 @@ def solve_compiled(
                 "checking the plan" if answer.x is not None else "looking for the cause", answer.solution.objective
             )
         )
-        return reporting.solved(compiled, answer)
+        return plans.solved(compiled, answer)
 
 
 def solve_document(document: Document, pins: Pins | None = None, progress: Listener | None = None) -> Result:
@@ -158,7 +156,7 @@ def solve_document(document: Document, pins: Pins | None = None, progress: Liste
     compiled = compile_document(document, pins)
     solving_began = time.monotonic()
 
-    def solve(overrides: Mapping[str, np.ndarray]) -> reporting.Solved:
+    def solve(overrides: Mapping[str, np.ndarray]) -> plans.Solved:
         return solve_compiled(
             compile_document(document, pins, overrides) if overrides else compiled, progress, solving_began
         )

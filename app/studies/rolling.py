@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from hedgespec import engine, iterating, reporting
+from hedgespec import engine
 from hedgespec.backends.answers import Answer, Session
 from hedgespec.backends.settings import Progress
 from hedgespec.backends.strategy import solve_model
@@ -20,6 +20,7 @@ from hedgespec.compiler.passes.windows import Horizon, Window
 from hedgespec.results.wording import counted
 from hedgespec.schemas.errors import refusal
 from hedgespec.schemas.result import Result
+from hedgespec.solving import description, failures, iterating, plans
 from hedgespec.studies.arguments import check_arguments
 
 
@@ -42,7 +43,7 @@ def roll(
     began = time.monotonic()
     binding, notes = engine.bind_document(document, pins)
 
-    def solve(overrides: Mapping[str, np.ndarray]) -> reporting.Solved:
+    def solve(overrides: Mapping[str, np.ndarray]) -> plans.Solved:
         bound = engine.bind_document(document, pins, overrides)[0] if overrides else binding
         with engine.compiling(document):
             horizon = Horizon(bound, over, window, keep)
@@ -77,9 +78,7 @@ class _Kept:
         return Plan(plain, self.policies)
 
 
-def _rolled(
-    compiled: Compiled, horizon: Horizon, session: Session, progress: engine.Listener | None
-) -> reporting.Solved:
+def _rolled(compiled: Compiled, horizon: Horizon, session: Session, progress: engine.Listener | None) -> plans.Solved:
     kept, spans, routes, cut_short = _Kept(horizon), list(horizon.spans()), dict[str, None](), 0
     for count, (start, end) in enumerate(spans, 1):
         if progress:
@@ -94,7 +93,7 @@ def _rolled(
         cut_short += answer.solution.status != "optimal"
     if progress:
         progress(Progress("checking the plan"))
-    solved = reporting.of_plan(compiled, kept.plan())
+    solved = plans.of_plan(compiled, kept.plan())
     solved.result.route = f"{', '.join(routes)}, in {counted(len(spans), 'window')}"
     solved.result.message = (
         f"The plan is rolled over {horizon.over.name}, seeing {counted(horizon.size, 'step')} and keeping "
@@ -103,16 +102,16 @@ def _rolled(
     return solved
 
 
-def _without_plan(compiled: Compiled, window: Window, answer: Answer, which: str) -> reporting.Solved:
-    result, solution = reporting.described(compiled), answer.solution
+def _without_plan(compiled: Compiled, window: Window, answer: Answer, which: str) -> plans.Solved:
+    result, solution = description.described(compiled), answer.solution
     result.status, result.route = "stopped" if answer.x is not None else solution.status, solution.route
     if result.status == "infeasible":
         result.message = (
             f"{which} has no plan, given the steps kept before it. A longer --window, or the whole spec, may have one."
         )
-        reporting.add_conflict(result, Compiled(compiled.document, window.binding, answer.lowered), answer)
+        failures.add_conflict(result, Compiled(compiled.document, window.binding, answer.lowered), answer)
     elif result.status == "unbounded":
         result.message = f"{which} is unbounded. A rule that reads a later step does not hold it back."
     else:
         result.message = f"{which} was not finished. {solution.message}".strip()
-    return reporting.Solved(result, solution.interrupted)
+    return plans.Solved(result, solution.interrupted)

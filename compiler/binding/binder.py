@@ -8,25 +8,24 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from hedgespec.compiler.binding import entries, loops, statements, uncertain
-from hedgespec.compiler.binding.arithmetic import INF_ADVICE, finite
+from hedgespec.compiler.binding import entries, statements, uncertain, variables
+from hedgespec.compiler.binding.arithmetic import finite
 from hedgespec.compiler.binding.evaluator import Evaluator, Reader
 from hedgespec.compiler.binding.facts import Facts
-from hedgespec.compiler.binding.pins import Pin, pinned_values
-from hedgespec.compiler.binding.values import Allow, Value
+from hedgespec.compiler.binding.pins import Pin
+from hedgespec.compiler.binding.values import Allow, Value, unknown
 from hedgespec.compiler.front.lint import chance_in
-from hedgespec.compiler.front.resolve import listed, resolve
-from hedgespec.compiler.ir import ragged
+from hedgespec.compiler.front.names import price_name
+from hedgespec.compiler.front.resolve import resolve
 from hedgespec.compiler.ir.atoms import Origin
-from hedgespec.compiler.ir.blocks import Adaptation, Penalty, Rows
-from hedgespec.compiler.ir.columns import ADAPTING, DECISION, Block
+from hedgespec.compiler.ir.blocks import Penalty, Rows
+from hedgespec.compiler.ir.columns import Block
 from hedgespec.compiler.ir.frame import Frame, size_of
 from hedgespec.compiler.ir.linear import Linear
 from hedgespec.compiler.ir.model import Model
 from hedgespec.compiler.program import MET, Solve
 from hedgespec.compiler.syntax import nodes as n
 from hedgespec.schemas.errors import Problems, refusal
-from hedgespec.schemas.limits import ENTRIES, SLOPES
 
 if TYPE_CHECKING:
     from hedgespec.compiler.front.document import Document
@@ -41,9 +40,7 @@ class Binding:
     sign: float = 1.0  # the author's objective is this times the model's
     variables: dict[str, Block] = field(default_factory=dict)
     uncertain: dict[str, Block] = field(default_factory=dict)
-    rules: dict[Origin, list[Rows]] = field(
-        default_factory=dict
-    )  # the links of each constraint, and bounds that are rows
+    rules: dict[Origin, list[Rows]] = field(default_factory=dict)  # of each constraint, and each bound that is rows
     pinned: dict[str, np.ndarray] = field(default_factory=dict)  # by `fixed` or --fix; NaN where an entry is free
 
 
@@ -68,13 +65,6 @@ def bind(
     return binding
 
 
-def column_reader(facts: Facts, block: Block) -> Reader:
-    if block.frame.size == size_of(facts.axes(block.origin.path)):
-        return lambda flat: Linear.reading(flat + block.start)
-    present = block.frame.flat()
-    return lambda flat: Linear.reading(np.append(block.columns, -1)[ragged.find(present, flat)])
-
-
 class _Trial(Evaluator):
     """Reads an expression before there is a plan. What the plan decides is NaN, a risk measure included."""
 
@@ -86,12 +76,8 @@ class _Trial(Evaluator):
 class _Binder:
     def __init__(self, binding: Binding, pins: Mapping[str, Pin], problems: Problems) -> None:
         self.binding, self.pins, self.problems = binding, pins, problems
-        self.facts, self.model, self.spec, self.trees = (
-            binding.facts,
-            binding.model,
-            binding.facts.spec,
-            binding.facts.names.trees,
-        )
+        self.facts, self.model = binding.facts, binding.model
+        self.spec, self.trees = self.facts.spec, self.facts.names.trees
         self.readers: dict[str, Reader] = {}
         self.by = Evaluator(self.facts, self.model, self.readers)
 
@@ -117,72 +103,19 @@ class _Binder:
 
     def _declare(self) -> None:
         self.binding.uncertain = uncertain.declare(self.facts, self.model)
-        sizes = [size_of(self.facts.dense(("variables", name))) for name in self.spec.variables]
-        ENTRIES.enforce(sum(sizes), "[variables]", ("variables",))
-        frames = {name: self.facts.frame(("variables", name)) for name in self.spec.variables}
-        self.model.columns.reserve(len(self.model.columns) + sum(frame.size for frame in frames.values()))
-        for name, declared in self.spec.variables.items():
-            self.binding.variables[name] = self.model.columns.add(
-                name,
-                Origin(("variables", name)),
-                frames[name],
-                *((0, 1) if declared.type == "binary" else (-np.inf, np.inf)),
-                integer=declared.type != "continuous",
-                role=ADAPTING if declared.adapts_to and name not in self.pins else DECISION,
-                declared=True,
-            )
+        self.binding.variables = variables.declare(self.facts, self.model, self.pins)
         for name, block in (self.binding.uncertain | self.binding.variables).items():
-            self.readers[name] = column_reader(self.facts, block)
+            self.readers[name] = variables.column_reader(self.facts, block)
 
     def _variable(self, name: str) -> None:
-        block, columns = self.binding.variables[name], self.model.columns
-        adapts = bool(self.spec.variables[name].adapts_to) and name not in self.pins
-        lower, upper = (
-            bounds[block.start : block.start + block.frame.size] for bounds in (columns.lower, columns.upper)
-        )
-        for key, relation in statements.BOUND_RELATIONS.items():
-            if (tree := self.trees.get(("variables", name, key))) is None or (key == "fixed" and name in self.pins):
-                continue
-            origin, limit = Origin(("variables", name, key), tree), self.by.linear(tree, block.frame)
-            if limit.terms or adapts:
-                self._state(
-                    origin, [statements.compare(origin, block.frame, Linear.reading(block.columns), relation, limit)]
-                )
-                continue
-            wrong = np.isinf(limit.constant) & (key == "fixed" or (limit.constant > 0) == (key == "min"))
-            if wrong.any():
-                raise origin.refuse(
-                    f"is {limit.constant[wrong][0]}{block.frame.describe(int(np.argmax(wrong)))}", INF_ADVICE
-                )
-            if key == "fixed":
-                self.binding.pinned[name] = limit.constant
-            else:
-                (np.maximum if key == "min" else np.minimum)(
-                    end := lower if key == "min" else upper, limit.constant, out=end
-                )
-        if name in self.pins:
-            self.binding.pinned[name] = pinned_values(self.pins[name], self.facts, block)
-        if (value := self.binding.pinned.get(name)) is not None:
-            # A saved plan may lie a rounding error outside the bounds that it met.
-            near = np.clip(value, lower, upper)
-            value = np.where(np.abs(near - value) <= 0.1 * MET * np.maximum(1, np.abs(value)), near, value)
-            lower[:], upper[:] = np.fmax(lower, value), np.fmin(upper, value)
-        if adapts:
-            self._adaptation(block)
-
-    def _adaptation(self, block: Block) -> None:
-        declared, owners, seen = self.spec.variables[block.name], [], []
-        for _, path in listed(declared.adapts_to, (*block.origin.path, "adapts_to")):
-            family = self.trees[path]
-            assert isinstance(family, n.Family) and isinstance(family.body, n.Entry)
-            inner, owner = loops.run(self.by, family.loop or n.Loop((), path=path), block.frame)
-            owners.append(owner)
-            SLOPES.enforce(sum(map(len, owners)), f"The policy of {block.name}", path)
-            seen.append(self.binding.uncertain[family.body.name].start + entries.flat(self.by, family.body, inner))
-        entry, columns, _ = ragged.distinct_pairs(np.concatenate(owners), np.concatenate(seen))
-        origin = Origin((*block.origin.path, "adapts_to"))
-        exact = declared.policy == "exact"
-        self.model.adaptations.append(Adaptation(block.name, origin, block.frame, block.columns, entry, columns, exact))
+        block = self.binding.variables[name]
+        bounds, pinned = variables.bind_bounds(self.by, block, self.pins.get(name))
+        for rows in bounds:
+            self._state(rows.origin, [rows])
+        if pinned is not None:
+            self.binding.pinned[name] = pinned
+        if self.spec.variables[name].adapts_to and name not in self.pins:
+            self.model.adaptations.append(variables.adaptation(self.by, block, self.binding.uncertain))
 
     def _constraint(self, name: str) -> None:
         declared, path = self.spec.constraints[name], ("constraints", name)
@@ -223,9 +156,8 @@ class _Binder:
 
     def _try_after_solve(self) -> None:
         """A slip in an expression that waits for the plan should not wait for the solve."""
-        unknown: dict[str, Reader] = dict.fromkeys(self.readers, lambda flat: np.full(len(flat), np.nan))
-        unknown |= {f"constraints.{name}'": lambda flat: np.full(len(flat), np.nan) for name in self.spec.constraints}
-        trial = _Trial(self.facts, Model(self.model.solve), unknown, Allow.UNDEFINED)
+        readers: dict[str, Reader] = dict.fromkeys([*self.readers, *map(price_name, self.spec.constraints)], unknown)
+        trial = _Trial(self.facts, Model(self.model.solve), readers, Allow.UNDEFINED)
         for name in self.spec.expressions:
             with self.problems.collect():
                 axes = self.facts.dense(("expressions", name))

@@ -44,3 +44,8 @@ def merged(parts: Sequence[tuple[np.ndarray, Value]]) -> Value:
         return constant
     owner = np.concatenate([rows for rows, _ in linears])
     return Linear.stack([value for _, value in linears]).sum_by(owner, size).with_constant(constant)
+
+
+def unknown(flat: np.ndarray) -> np.ndarray:
+    """Reads what has no value, or none yet."""
+    return np.full(len(flat), np.nan)

@@ -41,9 +41,8 @@ class Measures:
             atoms.arguments = self.known(atoms.arguments)
             certain = atoms.take(model.columns.role[atoms.columns] == ATOM)
             if len(certain) and certain.columns[-1] < len(pressed):
-                self._values[certain.columns] = self._value(
-                    certain, np.where(pressed[certain.columns] == UP, -1.0, 1.0)
-                )
+                sign = np.where(pressed[certain.columns] == UP, -1.0, 1.0)
+                self._values[certain.columns] = self._value(certain, sign)
 
     def known(self, linear: Linear) -> Linear:
         """With numbers for the terms that are settled."""
@@ -64,17 +63,13 @@ class Measures:
         elif atoms.kind == "expected":
             value = self._expected(atoms, hurting)
         else:
-            costs, level = (
-                hurting.constant.reshape(len(atoms), -1),
-                np.zeros(len(atoms)) if atoms.detail is None else atoms.detail,
-            )
-            chances, tail = weights.worst_weights(
-                atoms, costs, self.model.scenarios[atoms.scenarios], level, self.model.solve
-            )
+            costs, scenarios = hurting.constant.reshape(len(atoms), -1), self.model.scenarios[atoms.scenarios]
+            level = np.zeros(len(atoms)) if atoms.detail is None else atoms.detail
+            chances, tail = weights.worst_weights(atoms, costs, scenarios, level, self.model.solve)
             self.probabilities += [(atoms, chances)] * (atoms.kind != "scenario_worst")
             value = (tail * costs).sum(axis=1)
         self.signs.setdefault(id(atoms.origin.node), sign[0])
-        if not atoms.frame.indices and len(atoms) == 1 and atoms.origin.node.loop is None:  # type: ignore[union-attr]
+        if not atoms.frame.indices and len(atoms) == 1 and atoms.kind not in SCENARIO_MEASURES:
             self.scalars.setdefault(id(atoms.origin.node), sign * value)
         return sign * value
 
@@ -100,8 +95,6 @@ class Measures:
 
     def with_open_ranges(self) -> Model:
         columns, size = self.model.columns.copy(), len(self.model.laws.law)
-        columns.lower[:size], columns.upper[:size] = (
-            self.supported.columns.lower[:size],
-            self.supported.columns.upper[:size],
-        )
+        columns.lower[:size] = self.supported.columns.lower[:size]
+        columns.upper[:size] = self.supported.columns.upper[:size]
         return replace(self.model, columns=columns, atoms=list(self.model.atoms))

@@ -6,12 +6,14 @@ from functools import cached_property
 import numpy as np
 
 from hedgespec.compiler.binding import uncertain
-from hedgespec.compiler.binding.binder import Binding, column_reader
+from hedgespec.compiler.binding.binder import Binding
 from hedgespec.compiler.binding.evaluator import Evaluator, Reader
 from hedgespec.compiler.binding.facts import Facts
-from hedgespec.compiler.binding.values import Allow, Value, taken
+from hedgespec.compiler.binding.values import Allow, Value, constant_of, taken, unknown
+from hedgespec.compiler.binding.variables import column_reader
 from hedgespec.compiler.check.measures import Measures
 from hedgespec.compiler.front.builtins import RISK_MEASURES
+from hedgespec.compiler.front.names import price_name
 from hedgespec.compiler.ir import ragged
 from hedgespec.compiler.ir.expansion import at_points
 from hedgespec.compiler.ir.frame import Frame, size_of
@@ -83,26 +85,22 @@ class Reading:
 
     def reporter(self, duals: Mapping[str, np.ndarray]) -> Evaluator:
         """Gives each expression as a number."""
-        readers = dict(self.readers)
-        for name in (*self.blocks, *self.plan.policies):
-            readers[name] = lambda flat, name=name: self._at_nominal(self.readers[name](flat))  # type: ignore[misc]
-        for name in self.facts.spec.constraints:
-            path = ("constraints", name)
-            readers[f"constraints.{name}'"] = lambda flat, path=path: (  # type: ignore[misc]
-                value_reader(self.facts, path, duals[path[1]])(flat) if path[1] in duals else np.full(len(flat), np.nan)
-            )
-        self.by.readers = self.readers | {name: reader for name, reader in readers.items() if name not in self.readers}
-        return _Reporter(self, readers)
+        prices = {price_name(name): self._price_reader(name, duals.get(name)) for name in self.facts.spec.constraints}
+        self.readers |= prices
+        return _Reporter(
+            self, self.readers | {name: self._nominal_reader(name) for name in (*self.blocks, *self.plan.policies)}
+        )
+
+    def _price_reader(self, name: str, prices: np.ndarray | None) -> Reader:
+        return unknown if prices is None else value_reader(self.facts, ("constraints", name), prices)
+
+    def _nominal_reader(self, name: str) -> Reader:
+        return lambda flat: self._at_nominal(self.readers[name](flat))
 
     def _at_nominal(self, value: Value) -> np.ndarray:
-        if not isinstance(value, Linear):
-            return value
-        return at_points(
-            self.model,
-            value,
-            np.zeros(len(value), int),
-            lambda entry, _: self.nominal[entry] if len(entry) else np.empty(0),
-        ).constant
+        if not isinstance(value, Linear) or not value.terms:
+            return constant_of(value)
+        return at_points(self.model, value, np.zeros(len(value), int), lambda entry, _: self.nominal[entry]).constant
 
     def measure(self, node: n.Call, frame: Frame) -> np.ndarray:
         """In the direction in which the model reads it; else in that which would hurt the objective."""
@@ -121,6 +119,6 @@ class _Reporter(Evaluator):
         self.reading = reading
 
     def call(self, node: n.Call, frame: Frame) -> Value:
-        return (
-            np.asarray(self.reading.measure(node, frame)) if node.name in RISK_MEASURES else super().call(node, frame)
-        )
+        if node.name in RISK_MEASURES:
+            return np.asarray(self.reading.measure(node, frame))
+        return super().call(node, frame)

@@ -76,32 +76,27 @@ class _Checker:
         for origin, links in rules:
             self._rule(origin, links)
         for rows in domains:
-            verdict.judge(
-                rows.origin,
-                rows.frame,
-                highest(model, measures.known(rows.body)),
-                np.maximum(1, np.abs(rows.body.constant)),
-            )
+            size = np.maximum(1, np.abs(rows.body.constant))
+            verdict.judge(rows.origin, rows.frame, highest(model, measures.known(rows.body)), size)
         for chance, stated in zip(chances, self.stated.chances, strict=True):
             self._chance(chance, stated)
         self._variables()
-
-        verdict.objective = float(measures.known(model.objective).constant[0]) + verdict.penalties
-        claimed = verdict.objective if claimed is None else claimed
-        size = max(abs(claimed), float(self._largest_term(self.stated.objective)[0]))
-        excess = max(verdict.objective - claimed, -np.inf if proven is None else proven - verdict.objective)
-        verdict.judge(OBJECTIVE, Frame(1), np.array([excess + 0 * verdict.objective]), size)
-        if self.reading.plan.outcome is not None:
-            limit = claimed - verdict.penalties
-            excess, count = vertices.excess_at_corners(
-                self.reading.binding, self.compiled, self.reading.plan, limit, self.slack
-            )
-            verdict.judge(self.stated.adaptations[0].origin, Frame(1), np.array([excess]), 1.0)
-            verdict.notes.append(
-                f"The check solved the second stage again at the worst values and at {count} corners of the set."
-            )
+        self._objective(claimed, proven)
         verdict.notes += measures.notes
         return verdict
+
+    def _objective(self, claimed: float | None, proven: float | None) -> None:
+        verdict, reading = self.verdict, self.reading
+        verdict.objective = float(reading.measures.known(self.model.objective).constant[0]) + verdict.penalties
+        claimed = verdict.objective if claimed is None else claimed
+        excess = np.max([verdict.objective - claimed, -np.inf if proven is None else proven - verdict.objective])
+        size = max(abs(claimed), float(self._largest_term(self.stated.objective)[0]))
+        verdict.judge(OBJECTIVE, Frame(1), np.array([excess]), size)
+        if reading.plan.outcome is not None:
+            limit = claimed - verdict.penalties
+            excess, count = vertices.excess_at_corners(reading.binding, self.compiled, reading.plan, limit, self.slack)
+            verdict.judge(self.stated.adaptations[0].origin, Frame(1), np.array([excess]), 1.0)
+            verdict.notes.append(f"The check solved the second stage again at {count} corners of the set.")
 
     def _rules(self) -> Iterator[tuple[Origin, list[tuple[Rows, statements.Sides]]]]:
         trees = self.facts.names.trees
@@ -133,11 +128,7 @@ class _Checker:
             body, size = self.reading.measures.known(rows.body), self._size(written, sides)
             excess = highest(self.model, body)
             if rows.equal:
-                excess, short = np.maximum(excess, other := highest(self.model, -body)), (excess, other)
-                if (side := self.stated.relaxed.get(written)) is not None and side.any():
-                    slack = np.where(side > 0, short[1], short[0]) * (side != 0)
-                    verdict.cone_slack[name] = float(slack.max(initial=0)), bool((slack <= MET * size).all())
-                    excess = np.where(side > 0, short[0], np.where(side < 0, short[1], excess))
+                excess = self._equality(name, written, excess, highest(self.model, -body), size)
             else:
                 binding |= excess >= -MET * size
             if penalty:
@@ -152,6 +143,17 @@ class _Checker:
             self.slack |= dict.fromkeys(penalty.rows, broken)
         if origin.path[0] == "constraints" and not all(rows.equal for rows, _ in links):
             verdict.binding[name] = binding.astype(float)
+
+    def _equality(
+        self, name: str, written: Rows | None, over: np.ndarray, under: np.ndarray, size: np.ndarray
+    ) -> np.ndarray:
+        """By how much it is broken. Of a relaxed one only the cone counts, and what is left of it is its slack."""
+        side = self.stated.relaxed.get(written) if written else None
+        if side is None or not side.any():
+            return np.maximum(over, under)
+        slack = np.where(side > 0, under, over) * (side != 0)
+        self.verdict.cone_slack[name] = float(slack.max(initial=0)), bool((slack <= MET * size).all())
+        return np.select([side > 0, side < 0], [over, under], np.maximum(over, under))
 
     def _chance(self, chance: Chance, stated: Chance) -> None:
         measures = self.reading.measures

@@ -13,6 +13,11 @@ SECTIONS = ("sets", "parameters", "functions", "variables", "uncertain", "expres
 RANGE = "range'"  # the index that stands for a cycle's range, in the function that rainflow is given
 
 
+def price_name(constraint: str) -> str:
+    """What `dual` reads. Constraints have a namespace of their own, so this is a name that no author can write."""
+    return f"constraints.{constraint}'"
+
+
 @dataclass
 class Names:
     spec: Spec

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 
 from hedgespec.compiler.front.builtins import CALENDAR, CONSTANTS, OF_A_SET, SIGNATURES
-from hedgespec.compiler.front.names import RANGE, Names
+from hedgespec.compiler.front.names import RANGE, Names, price_name
 from hedgespec.compiler.syntax import nodes as n
 from hedgespec.compiler.syntax.parser import parse
 from hedgespec.compiler.syntax.printer import brief
@@ -249,7 +249,7 @@ class Resolver:
         if call.name == "dual":
             if isinstance(node, n.Name | n.Entry) and node.name in self.names.spec.constraints:
                 entry = self._entry(node, "constraints", node.name, scope)
-                return replace(entry, name=f"constraints.{node.name}'")
+                return replace(entry, name=price_name(node.name))
             remedy = did_you_mean(getattr(node, "name", ""), self.names.spec.constraints) + example
             raise complain(node, f"takes dual of {brief(node)}, which is not a constraint", remedy)
         if call.name == "rainflow" and place == 0:

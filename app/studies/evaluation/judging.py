@@ -7,12 +7,14 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from hedgespec.compiler.binding import entries, statements
-from hedgespec.compiler.binding.binder import Binding, column_reader
+from hedgespec.compiler.binding.binder import Binding
 from hedgespec.compiler.binding.evaluator import Evaluator, Reader
-from hedgespec.compiler.binding.values import Allow, Value, constant_of
+from hedgespec.compiler.binding.values import Allow, Value, constant_of, unknown
+from hedgespec.compiler.binding.variables import column_reader
 from hedgespec.compiler.check import cases
 from hedgespec.compiler.check.reading import value_reader
 from hedgespec.compiler.front.builtins import RISK_MEASURES
+from hedgespec.compiler.front.names import price_name
 from hedgespec.compiler.ir.atoms import UP, Origin
 from hedgespec.compiler.ir.blocks import Rows
 from hedgespec.compiler.ir.frame import Frame
@@ -52,7 +54,7 @@ class Judge:
         self.binding, self.facts, self.model = binding, binding.facts, binding.model.copy()
         self.blocks = binding.uncertain | binding.variables
         self.readers = {name: column_reader(self.facts, block) for name, block in self.blocks.items()}
-        self.readers |= {f"constraints.{name}'": _undefined for name in self.facts.spec.constraints}
+        self.readers |= dict.fromkeys(map(price_name, self.facts.spec.constraints), unknown)
         self.limits = [rows for rows in (*self._bounds(overruled), *self._relaxed()) if rows.frame.size]
         self.soft = {rows for penalty in self.model.penalties for rows in penalty.rows}
         self.signs = self._signs_of_measures()
@@ -171,7 +173,3 @@ def _hurting(model: Model, signs: Mapping[int, np.ndarray], otherwise: float) ->
 def _excess(rows: Rows, x: np.ndarray) -> np.ndarray:
     value = cases.values(rows.body, x)
     return np.abs(value) if rows.equal else value
-
-
-def _undefined(flat: np.ndarray) -> np.ndarray:
-    return np.full(len(flat), np.nan)

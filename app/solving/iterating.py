@@ -5,9 +5,9 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from hedgespec.compiler.binding.facts import Facts
-from hedgespec.reporting import Solved
 from hedgespec.schemas.errors import refusal
 from hedgespec.schemas.result import Result, Rounds
+from hedgespec.solving.plans import Solved
 
 Values = Mapping[str, np.ndarray]
 

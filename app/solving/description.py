@@ -1,0 +1,59 @@
+"""All of a result that is known before the solve."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from hedgespec.compiled import Compiled
+from hedgespec.compiler.binding.facts import Facts
+from hedgespec.compiler.ir.frame import shape_of, size_of
+from hedgespec.schemas.errors import KeyPath
+from hedgespec.schemas.result import Array, Result, SetFacts
+
+if TYPE_CHECKING:
+    pass
+
+
+def array(facts: Facts, path: KeyPath, values: np.ndarray) -> Array:
+    """From values for the entries that pass the declaration's `where`."""
+    axes, declared = facts.axes(path), getattr(facts.spec, str(path[0]))[path[1]]
+    dims, sets = [axis.index for axis in axes], [axis.set.name for axis in axes]
+    data = values.reshape(shape_of(axes)) if values.size == size_of(axes) else facts.shaped(path, values)
+    unit = declared.unit if path[0] != "constraints" else ""
+    return Array(dims=dims, data=data, sets=None if sets == dims else sets, unit=unit, description=declared.description)
+
+
+def described(compiled: Compiled) -> Result:
+    facts, summary = compiled.binding.facts, compiled.summary.model_copy(deep=True)
+    spec, sets = facts.spec, {name: facts.set(name) for name in facts.spec.sets}
+    kept = [name for name, declared in spec.parameters.items() if facts.data.supplies(name) or not declared.over]
+    return Result(
+        status="stopped",
+        exactness=summary.exactness,
+        name=compiled.document.name,
+        description=spec.description,
+        sense=None if spec.objective is None else "minimize" if compiled.binding.sign > 0 else "maximize",
+        unit=spec.objective.unit if spec.objective else "",
+        notes=list(compiled.notes),
+        sets={name: of.labels() for name, of in sets.items()},
+        set_facts={
+            name: SetFacts(
+                kind=of.kind,
+                zone=of.zone,
+                scenarios=bool(spec.scenarios.keys() & facts.names.lineage(name)),
+                description=spec.sets[name].description,
+            )
+            for name, of in sets.items()
+        },
+        nominal_probabilities={name: facts.scenarios(name).probability.tolist() for name in spec.scenarios},
+        model=summary,
+        spec=compiled.document.as_json(),
+        digests=dict(facts.data.digests),
+        parameters={name: array(facts, ("parameters", name), facts.parameter(name)) for name in kept},
+    )
+
+
+def number(value: float) -> float | None:
+    return float(value) + 0.0 if np.isfinite(value) else None

@@ -1,0 +1,171 @@
+"""A plan as a Result, once it is checked."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from hedgespec.compiled import Compiled, weakest
+from hedgespec.compiler.binding import entries
+from hedgespec.compiler.binding.evaluator import Evaluator
+from hedgespec.compiler.check.reading import Reading
+from hedgespec.compiler.check.verdict import Verdict, check
+from hedgespec.compiler.ir.frame import Frame, size_of
+from hedgespec.compiler.lowering import labels
+from hedgespec.compiler.lowering.plan import Plan, plan_of
+from hedgespec.compiler.program import Solution, Unsolved
+from hedgespec.schemas.errors import KeyPath, SpecError
+from hedgespec.schemas.result import Array, Check, Iteration, Policy, Range, Result, Slopes
+from hedgespec.solving.description import array, described, number
+from hedgespec.solving.failures import explain_failure
+from hedgespec.solving.risks import add_worst_cases
+from hedgespec.solving.terms import objective_terms
+
+if TYPE_CHECKING:
+    from hedgespec.backends.answers import Answer
+
+MOST_EMPTY_ENTRIES = 20_000_000  # a rule that picks few rows from a larger grid gets no array
+
+
+@dataclass(frozen=True)
+class Solved:
+    result: Result
+    interrupted: bool = False
+    reporter: Evaluator | None = None
+
+    def evaluate(self, key: KeyPath, over: KeyPath) -> np.ndarray:
+        """The expression at `key` on the plan, in the shape of the declaration `over`."""
+        assert self.reporter
+        facts = self.reporter.facts
+        return facts.shaped(over, np.array(self.reporter.data(facts.names.trees[key], facts.frame(over))))
+
+
+def solved(compiled: Compiled, answer: Answer) -> Solved:
+    result, solution, sign = described(compiled), answer.solution, compiled.binding.sign
+    result.status, result.route, result.message = solution.status, solution.route, solution.message
+    result.notes += answer.notes
+    for bounds in answer.iterations:
+        lower, upper = (float(sign * end) if np.isfinite(end) else None for end in bounds[:: int(sign)])
+        result.iterations.append(Iteration(lower=lower, upper=upper))
+    if any(step.exactness == "safe" for step in compiled.summary.steps):
+        what, more = ("That there is no plan", "one") if solution.status == "infeasible" else ("The bound", "better")
+        result.notes.append(f"{what} holds for the safe rewrite only. The spec itself may allow {more}.")
+    if answer.x is None or solution.objective is None:
+        explain_failure(result, compiled, answer)
+        return Solved(result, solution.interrupted)
+    plan = plan_of(compiled.binding, compiled.lowered.model, answer.x, answer.outcome)
+    return _Reporter(result, compiled, answer, plan).report()
+
+
+def of_plan(compiled: Compiled, plan: Plan) -> Solved:
+    """For a plan that no one solve gave. It has no bound and no duals, and the check works out its objective."""
+    from hedgespec.backends.answers import Answer
+
+    result = described(compiled)
+    result.status = "feasible"
+    return _Reporter(result, compiled, Answer(compiled.lowered, Solution("feasible"), None), plan).report()
+
+
+class _Reporter:
+    def __init__(self, result: Result, compiled: Compiled, answer: Answer, plan: Plan) -> None:
+        self.result, self.answer, self.binding, self.facts = result, answer, compiled.binding, compiled.binding.facts
+        self.model = compiled.lowered.model
+        self.reading = Reading(self.binding, self.model, plan)
+
+    def report(self) -> Solved:
+        result, facts, reading = self.result, self.facts, self.reading
+        verdict = self._checked()
+        add_worst_cases(result, reading)
+        duals = labels.duals(self.binding, self.answer.lowered, self.answer.solution)
+        result.integers_fixed = bool(duals) and bool(self.answer.lowered.program.integer.any())
+        if result.integers_fixed:
+            result.notes.append("The duals are those with the integer decisions fixed at the plan.")
+        result.duals, result.violations, result.binding = map(
+            self._of_rules, (duals, verdict.violations, verdict.binding)
+        )
+        result.variables = {
+            name: array(facts, ("variables", name), reading.values(name)) for name in facts.spec.variables
+        }
+        result.policies = {name: self._policy(name) for name in reading.plan.policies}
+        for name, (low, high) in reading.ranges.items():
+            result.ranges[name] = Range(
+                min=array(facts, ("uncertain", name), low), max=array(facts, ("uncertain", name), high)
+            )
+        by = reading.reporter(duals)
+        for name in filter(facts.spec.expressions.__contains__, facts.names.order):
+            result.expressions[name] = self._expression(by, name)
+        result.expressions = {name: result.expressions[name] for name in facts.spec.expressions}
+        if result.sense and result.objective is not None and result.status != "unverified":
+            result.terms = objective_terms(by, result.sense, result.objective, verdict)
+        return Solved(result, self.answer.solution.interrupted, by)
+
+    def _checked(self) -> Verdict:
+        result, solution, sign = self.result, self.answer.solution, self.binding.sign
+        assert result.model
+        safe = any(step.exactness == "safe" for step in result.model.steps)
+        try:
+            verdict = check(self.reading, self.model, solution.objective, None if safe else solution.bound)
+            passed = verdict.passed
+        except Unsolved as error:
+            verdict, passed = Verdict(max_violation=np.nan), False
+            result.message = f"The check could not finish: {error}"
+        claimed = verdict.objective if solution.objective is None else solution.objective
+        # A solver that stops early may overstate the cost of its own plan.
+        better = passed and not safe and verdict.objective < claimed - 1e-7 * max(1, abs(claimed))
+        objective = verdict.objective if better else claimed
+        result.objective = number(sign * objective)
+        result.bound = None if solution.bound is None else sign * min(solution.bound, objective) + 0.0
+        result.check = Check(
+            passed=passed,
+            max_violation=number(verdict.max_violation),
+            rows=verdict.rows,
+            objective=number(sign * verdict.objective),
+            breaches=verdict.breaches,
+            cone_slack=max((slack for slack, _ in verdict.cone_slack.values()), default=None),
+            probabilities=self._of_rules(verdict.probabilities),
+        )
+        result.status = result.status if passed else "unverified"
+        result.notes += verdict.notes
+        for step in result.model.steps:
+            slack, tight = verdict.cone_slack.get(step.path.removeprefix("constraints."), (np.nan, False))
+            if step.rewrite == "relax":
+                step.exactness = "exact" if tight else "relaxed"
+                step.why = (
+                    "the plan meets the equality" if tight else f"the plan misses the equality by up to {slack:.3g}"
+                )
+        result.exactness = weakest(result.model.steps)
+        return verdict
+
+    def _of_rules(self, values: dict[str, np.ndarray]) -> dict[str, Array]:
+        arrays = {}
+        for name, own in values.items():
+            if size_of(self.facts.axes(("constraints", name))) - len(own) <= MOST_EMPTY_ENTRIES:
+                arrays[name] = array(self.facts, ("constraints", name), own)
+            elif (note := f"constraints.{name} has too large a grid to report row by row.") not in self.result.notes:
+                self.result.notes.append(note)
+        return arrays
+
+    def _policy(self, name: str) -> Policy:
+        policy, path = self.reading.plan.policies[name], ("variables", name)
+        entry, slopes = self.facts.frame(path).flat()[policy.rows], {}
+        for seen, block in self.reading.blocks.items():
+            if (own := (policy.columns >= block.start) & (policy.columns < block.start + block.frame.size)).any():
+                slopes[seen] = Slopes(
+                    entry=entry[own], seen=policy.columns[own] - block.start, slope=policy.weights[own]
+                )
+        return Policy(constant=array(self.facts, path, np.array(policy.constant)), slopes=slopes)
+
+    def _expression(self, by: Evaluator, name: str) -> Array:
+        path = ("expressions", name)
+        size, why = size_of(self.facts.axes(path)), ""
+        try:
+            values = np.broadcast_to(entries.expression(by, name, np.arange(size)), size) + 0.0  # type: ignore[arg-type]
+        except (SpecError, Unsolved) as error:
+            values, why = np.full(size, np.nan), f" {str(error).splitlines()[0]}"
+        if (undefined := np.isnan(values)).any():
+            where = Frame.grid(self.facts.axes(path), np.flatnonzero(undefined)[:1]).describe(0)
+            more = f" and {undefined.sum() - 1:,} more" if undefined.sum() > 1 else ""
+            self.result.notes.append(f"expressions.{name} is undefined on this plan{where}{more}.{why}")
+        return array(self.facts, path, values)

@@ -1,0 +1,87 @@
+"""Bind `[variables]`: their columns, their bounds and pins, and what they adapt to."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from hedgespec.compiler.binding import entries, loops, statements
+from hedgespec.compiler.binding.arithmetic import INF_ADVICE
+from hedgespec.compiler.binding.evaluator import Evaluator, Reader
+from hedgespec.compiler.binding.facts import Facts
+from hedgespec.compiler.binding.pins import Pin, pinned_values
+from hedgespec.compiler.front.resolve import listed
+from hedgespec.compiler.ir import ragged
+from hedgespec.compiler.ir.atoms import Origin
+from hedgespec.compiler.ir.blocks import Adaptation, Rows
+from hedgespec.compiler.ir.columns import ADAPTING, DECISION, Block
+from hedgespec.compiler.ir.frame import size_of
+from hedgespec.compiler.ir.linear import Linear
+from hedgespec.compiler.ir.model import Model
+from hedgespec.compiler.program import MET
+from hedgespec.compiler.syntax import nodes as n
+from hedgespec.schemas.limits import ENTRIES, SLOPES
+
+
+def declare(facts: Facts, model: Model, pins: Mapping[str, Pin]) -> dict[str, Block]:
+    paths = {name: ("variables", name) for name in facts.spec.variables}
+    ENTRIES.enforce(sum(size_of(facts.dense(path)) for path in paths.values()), "[variables]", ("variables",))
+    model.columns.reserve(len(model.columns) + sum(facts.frame(path).size for path in paths.values()))
+    blocks = {}
+    for name, declared in facts.spec.variables.items():
+        low, high = (0, 1) if declared.type == "binary" else (-np.inf, np.inf)
+        role = ADAPTING if declared.adapts_to and name not in pins else DECISION
+        origin, frame, whole = Origin(paths[name]), facts.frame(paths[name]), declared.type != "continuous"
+        blocks[name] = model.columns.add(name, origin, frame, low, high, integer=whole, role=role, declared=True)
+    return blocks
+
+
+def column_reader(facts: Facts, block: Block) -> Reader:
+    if block.frame.size == size_of(facts.axes(block.origin.path)):
+        return lambda flat: Linear.reading(flat + block.start)
+    present = block.frame.flat()
+    return lambda flat: Linear.reading(np.append(block.columns, -1)[ragged.find(present, flat)])
+
+
+def bind_bounds(by: Evaluator, block: Block, pin: Pin | None) -> tuple[list[Rows], np.ndarray | None]:
+    """A bound that is data goes on the column. Gives the others as rows, and the values that pin the variable."""
+    adapts = bool(by.names.spec.variables[block.name].adapts_to) and pin is None
+    rows, data = [], {}
+    for key, relation in statements.BOUND_RELATIONS.items():
+        if (tree := by.names.trees.get((*block.origin.path, key))) is None or (key == "fixed" and pin):
+            continue
+        origin, limit = Origin((*block.origin.path, key), tree), by.linear(tree, block.frame)
+        if limit.terms or adapts:
+            rows.append(statements.compare(origin, block.frame, Linear.reading(block.columns), relation, limit))
+            continue
+        data[key] = limit.constant
+        if (wrong := np.isinf(data[key]) & (key == "fixed" or (data[key] > 0) == (key == "min"))).any():
+            raise origin.refuse(f"is {data[key][wrong][0]}{block.frame.describe(int(np.argmax(wrong)))}", INF_ADVICE)
+
+    # Taken only now, since a bound with a nonlinear term adds columns, and that may move the arrays.
+    own = slice(block.start, block.start + block.frame.size)
+    lower, upper = by.model.columns.lower[own], by.model.columns.upper[own]
+    np.maximum(lower, data.get("min", -np.inf), out=lower)
+    np.minimum(upper, data.get("max", np.inf), out=upper)
+    pinned = pinned_values(pin, by.facts, block) if pin else data.get("fixed")
+    if pinned is not None:
+        # A saved plan may lie a rounding error outside the bounds that it met.
+        near = np.clip(pinned, lower, upper)
+        value = np.where(np.abs(near - pinned) <= 0.1 * MET * np.maximum(1, np.abs(pinned)), near, pinned)
+        lower[:], upper[:] = np.fmax(lower, value), np.fmin(upper, value)
+    return rows, pinned
+
+
+def adaptation(by: Evaluator, block: Block, uncertain: Mapping[str, Block]) -> Adaptation:
+    declared, origin = by.names.spec.variables[block.name], Origin((*block.origin.path, "adapts_to"))
+    owners, seen = [], []
+    for _, path in listed(declared.adapts_to, origin.path):
+        family = by.names.trees[path]
+        assert isinstance(family, n.Family) and isinstance(family.body, n.Entry)
+        inner, owner = loops.run(by, family.loop or n.Loop((), path=path), block.frame)
+        owners.append(owner)
+        SLOPES.enforce(sum(map(len, owners)), f"The policy of {block.name}", path)
+        seen.append(uncertain[family.body.name].start + entries.flat(by, family.body, inner))
+    entry, columns, _ = ragged.distinct_pairs(np.concatenate(owners), np.concatenate(seen))
+    return Adaptation(block.name, origin, block.frame, block.columns, entry, columns, declared.policy == "exact")
