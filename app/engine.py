@@ -1,10 +1,13 @@
 """The way of the data, for one loaded spec: bind, rewrite, lower, solve, map back, check, report."""
 
+from __future__ import annotations
+
 import sys
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -21,7 +24,9 @@ from hedgespec.compiler.program import Unsolved
 from hedgespec.schemas.errors import Problem, did_you_mean, refusal
 from hedgespec.schemas.limits import CHAIN
 from hedgespec.schemas.result import Result
-from hedgespec.solving import description, iterating, plans
+
+if TYPE_CHECKING:
+    from hedgespec.solving.plans import Solved
 
 Pins = Mapping[str, Pin]
 Listener = Callable[[Progress], None]
@@ -129,11 +134,14 @@ def check_document(document: Document) -> Checked:
 
 
 def describe_document(document: Document) -> Result:
-    return description.described(compile_binding(document, *bind_document(document)))
+    from hedgespec.solving.description import described
+
+    return described(compile_binding(document, *bind_document(document)))
 
 
-def solve_compiled(compiled: Compiled, progress: Listener | None = None, began: float | None = None) -> plans.Solved:
+def solve_compiled(compiled: Compiled, progress: Listener | None = None, began: float | None = None) -> Solved:
     from hedgespec.backends.strategy import solve_model
+    from hedgespec.solving.plans import solved
 
     def hear(news: Progress) -> None:
         objective, bound = (None if v is None else compiled.binding.sign * v for v in (news.objective, news.bound))
@@ -148,20 +156,22 @@ def solve_compiled(compiled: Compiled, progress: Listener | None = None, began: 
                 "checking the plan" if answer.x is not None else "looking for the cause", answer.solution.objective
             )
         )
-        return plans.solved(compiled, answer)
+        return solved(compiled, answer)
 
 
 def solve_document(document: Document, pins: Pins | None = None, progress: Listener | None = None) -> Result:
+    from hedgespec.solving.iterating import to_fixed_point
+
     began = time.monotonic()
     compiled = compile_document(document, pins)
     solving_began = time.monotonic()
 
-    def solve(overrides: Mapping[str, np.ndarray]) -> plans.Solved:
+    def solve(overrides: Mapping[str, np.ndarray]) -> Solved:
         return solve_compiled(
             compile_document(document, pins, overrides) if overrides else compiled, progress, solving_began
         )
 
     with document.located():
-        result = iterating.to_fixed_point(compiled.binding.facts, solve) if document.spec.iterate else solve({}).result
+        result = to_fixed_point(compiled.binding.facts, solve) if document.spec.iterate else solve({}).result
     result.seconds = round(time.monotonic() - began, 3)
     return result

@@ -6,7 +6,6 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from hedgespec.backends import solving
 from hedgespec.backends.settings import Progress, Settings
 from hedgespec.compiler.ir.model import Model
 from hedgespec.compiler.lowering.arrays import Lowered, lower
@@ -49,9 +48,7 @@ class Session:
             )
             self.tell(Progress(news.stage, objective, bound))
 
-        solution = solving.solve(
-            lowered.program, self.remaining(**changes), None if quietly or not self.progress else hear
-        )
+        solution = _solve(lowered.program, self.remaining(**changes), None if quietly or not self.progress else hear)
         return Answer(lowered, lowered.unscaled(solution), None if solution.x is None else lowered.values(solution.x))
 
     def closed(self, lower: float, upper: float) -> bool:
@@ -62,4 +59,10 @@ class Session:
 
 def solve_small(program: Program) -> Solution:
     """For the problems that the compiler and the check pose. They are solved in full, whatever the user's settings."""
-    return solving.solve(program, Settings(gap=1e-9))
+    return _solve(program, Settings(gap=1e-9))
+
+
+def _solve(program: Program, settings: Settings, progress: Callable[[Progress], None] | None = None) -> Solution:
+    from hedgespec.backends import solving  # most compiles need no solver, and so import none
+
+    return solving.solve(program, settings, progress)

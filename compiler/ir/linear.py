@@ -193,8 +193,8 @@ class Linear:
         leading = self.leading()
         plain = self * (1 / leading)
         # Rows are grouped by a hash, and then compared term by term, so a collision costs only the sharing.
-        keys = np.sin(plain.columns * 12.9898 + 1.0) * 43758.5453 % 1 + 0.5
-        hashes = ragged.total(plain.rows, keys * plain.weights, len(self)) + plain.constant / np.e
+        keys = np.random.default_rng(0).uniform(0.5, 1.5, self.columns.max(initial=0) + 1)
+        hashes = plain.at(keys)
         fraction, exponent = np.frexp(hashes)
         _, first, group = np.unique(np.ldexp(fraction.round(12), exponent), return_index=True, return_inverse=True)
         twin = first[group]
