@@ -104,11 +104,6 @@ def rolling_from(over: str | None, window: int | None, keep: int | None) -> tupl
 
 
 def files_read(document: "Document") -> list[str]:
-    """The spec's files and its data files, which no output may replace."""
-    sources, trees = set(), [document.draft.merged, document.tree]
-    while trees:
-        tree = trees.pop()
-        sources.add(tree.origin.source)
-        trees += tree.entries.values()
-    specs = {os.path.join(s.folder, os.path.basename(s.name)) for s in sources if s.kind in ("toml", "json")}
-    return [*sorted(specs), *document.files()]
+    """The spec, its components, all that they extend and the data files, which no output may replace."""
+    specs = [document.draft.merged, *(component for _, component in document.draft.library.read.values())]
+    return [*(file for spec in specs for file in spec.origin.source.files()), *document.files()]

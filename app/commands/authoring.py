@@ -6,8 +6,8 @@ from typing import Annotated
 
 import typer
 
-from hedgespec.commands.common import JsonOption, output_option
-from hedgespec.commands.terminal import note, print_json, say, say_table
+from hedgespec.commands.common import JsonOption, note_written, output_option
+from hedgespec.commands.terminal import print_json, say, say_table
 from hedgespec.outputs import atomic, check_writable
 
 
@@ -66,6 +66,6 @@ def schema(
         check_writable(output, [".json"])
         with atomic(output) as temporary:
             temporary.write_bytes(content + b"\n")
-        note(f"Wrote {output}")
+        note_written(output)
     if as_json or output is None:
         print_json(content)

@@ -3,9 +3,15 @@
 A command raises SpecError for a mistake and `exit_with` a status; `main` turns either into output and an exit code.
 """
 
-from typing import Annotated, NoReturn
+import inspect
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Annotated, Any, NoReturn
 
 import typer
+
+from hedgespec.commands.terminal import note
+from hedgespec.inputs import settings_from
 
 EXIT_CODES = {"optimal": 0, "feasible": 0, "error": 2, "infeasible": 3, "unbounded": 3, "stopped": 4, "unverified": 4}
 
@@ -48,9 +54,52 @@ WindowOption = Annotated[int | None, _option("--window", "STEPS", "With --roll: 
 KeepOption = Annotated[int | None, _option("--keep", "STEPS", "With --roll: the steps that each solve settles.")]
 
 
+@dataclass(frozen=True)
+class Overrides:
+    """The flags that change a spec. A command takes them all, as one parameter called `overrides`."""
+
+    assignments: SetOption = None
+    solver: SolverOption = None
+    method: MethodOption = None
+    gap: GapOption = None
+    time_limit: TimeLimitOption = None
+    threads: ThreadsOption = None
+
+    def settings(self) -> dict[str, object]:
+        return settings_from(**vars(self))
+
+
+NO_OVERRIDES = Overrides()
+
+
+def with_overrides(command: Callable[..., None]) -> Callable[..., None]:
+    """The command as typer must see it: with a parameter for each flag, in the place of `overrides`."""
+    flags = inspect.signature(Overrides).parameters
+    own = inspect.signature(command).parameters
+    parameters = [each for name in own for each in (flags.values() if name == "overrides" else [own[name]])]
+
+    def spread(**given: Any) -> None:
+        overrides = Overrides(**{name: given.pop(name) for name in flags})
+        command(**given, overrides=overrides)
+
+    spread.__name__, spread.__doc__, spread.__annotations__ = command.__name__, command.__doc__, {}
+    spread.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    return spread
+
+
 def output_option(formats: str) -> typer.models.OptionInfo:
     """For `Annotated[str | None, output_option("...")]`: text, since a Path would lose a closing slash."""
     return typer.Option("--output", "-o", metavar="FILE", help=f"Write {formats}.")
+
+
+def note_each(texts: Iterable[object], kind: str = "note") -> None:
+    for text in texts:
+        note(f"{kind}: {text}")
+
+
+def note_written(output: str | None) -> None:
+    if output is not None:
+        note(f"Wrote {output}")
 
 
 def exit_with(status: str) -> NoReturn:

@@ -7,25 +7,24 @@ import typer
 from hedgespec import inputs
 from hedgespec.commands.common import (
     EXIT_CODES,
+    NO_OVERRIDES,
     FixOption,
-    GapOption,
     JsonOption,
-    MethodOption,
-    SetOption,
-    SolverOption,
-    ThreadsOption,
-    TimeLimitOption,
+    Overrides,
     exit_with,
+    note_written,
     output_option,
+    with_overrides,
 )
 from hedgespec.commands.progress import live_progress
-from hedgespec.commands.terminal import note, print_json, say
+from hedgespec.commands.terminal import print_json, say
 from hedgespec.outputs import check_writable
 from hedgespec.schemas.errors import Problems
 
 SIDE = "A spec, with @variant if wanted, or a saved .json or .nc result."
 
 
+@with_overrides
 def diff(
     a: Annotated[str, typer.Argument(metavar="A", help=SIDE)],
     b: Annotated[str, typer.Argument(metavar="B", help=SIDE)],
@@ -34,13 +33,8 @@ def diff(
     attribute: Annotated[
         bool, typer.Option("--attribute", help="Solve once more for each change, to find its effect on the objective.")
     ] = False,
-    settings: SetOption = None,
+    overrides: Overrides = NO_OVERRIDES,
     fix: FixOption = None,
-    solver: SolverOption = None,
-    method: MethodOption = None,
-    gap: GapOption = None,
-    time_limit: TimeLimitOption = None,
-    threads: ThreadsOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Show what changed in the model from A to B, and what that did to the plan.
@@ -55,9 +49,7 @@ def diff(
 
     problems, read = Problems(), [a, b]
     with problems.collect():
-        changed = inputs.settings_from(
-            settings, solver=solver, method=method, gap=gap, time_limit=time_limit, threads=threads
-        )
+        changed = overrides.settings()
         comparison = Comparison(a, b, changed, inputs.pins_for(list(fix or ())))
         read += [file for document in comparison.documents() for file in inputs.files_read(document)]
     if output is not None:
@@ -69,7 +61,7 @@ def diff(
     try:
         if output is not None:
             report.write(output)
-            note(f"Wrote {output}")
+            note_written(output)
     finally:  # a full disk should not also cost the answer
         if not as_json:
             for line, heading in screen(report):

@@ -5,23 +5,22 @@ from typing import Annotated
 import typer
 
 from hedgespec.commands.common import (
-    GapOption,
+    NO_OVERRIDES,
     JsonOption,
     KeepOption,
-    MethodOption,
+    Overrides,
     RollOption,
-    SetOption,
-    SolverOption,
     SpecArgument,
-    ThreadsOption,
-    TimeLimitOption,
     WindowOption,
+    note_each,
+    note_written,
+    with_overrides,
 )
 from hedgespec.commands.studies import SchedulerOption, SeedOption, StudyOutput, WorkersOption
-from hedgespec.commands.terminal import note, print_json
-from hedgespec.inputs import settings_from
+from hedgespec.commands.terminal import print_json
 
 
+@with_overrides
 def evaluate(
     spec: SpecArgument,
     fix: Annotated[
@@ -40,12 +39,7 @@ def evaluate(
     window: WindowOption = None,
     keep: KeepOption = None,
     output: StudyOutput = None,
-    settings: SetOption = None,
-    solver: SolverOption = None,
-    method: MethodOption = None,
-    gap: GapOption = None,
-    time_limit: TimeLimitOption = None,
-    threads: ThreadsOption = None,
+    overrides: Overrides = NO_OVERRIDES,
     workers: WorkersOption = None,
     scheduler: SchedulerOption = None,
     seed: SeedOption = 0,
@@ -68,16 +62,14 @@ def evaluate(
         roll=roll,
         window=window,
         keep=keep,
-        set=settings_from(settings, solver=solver, method=method, gap=gap, time_limit=time_limit, threads=threads),
+        set=overrides.settings(),
         workers=workers,
         scheduler=scheduler,
         output=output,
     )
-    for text in found.notes:
-        note(f"note: {text}")
+    note_each(found.notes)
     if as_json:
         print_json(found.to_json())
     else:
         print_evaluation(found)
-    if output is not None:
-        note(f"Wrote {output}")
+    note_written(output)

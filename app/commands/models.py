@@ -1,26 +1,25 @@
 """check, compile and solve."""
 
-from collections.abc import Collection, Iterable
-from typing import TYPE_CHECKING, Annotated, Any
+from collections.abc import Collection
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from hedgespec import inputs, results
 from hedgespec.commands.common import (
+    NO_OVERRIDES,
     FixOption,
-    GapOption,
     JsonOption,
     KeepOption,
-    MethodOption,
+    Overrides,
     RollOption,
-    SetOption,
-    SolverOption,
     SpecArgument,
-    ThreadsOption,
-    TimeLimitOption,
     WindowOption,
     exit_with,
+    note_each,
+    note_written,
     output_option,
+    with_overrides,
 )
 from hedgespec.commands.progress import live_progress
 from hedgespec.commands.terminal import note, print_json, say
@@ -33,23 +32,18 @@ if TYPE_CHECKING:
     from hedgespec.schemas.result import Result
 
 
+@with_overrides
 def check(
     spec: SpecArgument,
-    settings: SetOption = None,
+    overrides: Overrides = NO_OVERRIDES,
     fix: FixOption = None,
-    solver: SolverOption = None,
-    method: MethodOption = None,
-    gap: GapOption = None,
-    time_limit: TimeLimitOption = None,
-    threads: ThreadsOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Validate a spec and its data, without solving.
 
     Example: hedgespec check battery_year@robust
     """
-    flags = {"solver": solver, "method": method, "gap": gap, "time_limit": time_limit, "threads": threads}
-    document, pins = _prepare(spec, settings, flags, fix)
+    document, pins = _prepare(spec, overrides, fix)
     from hedgespec import engine
     from hedgespec.commands import summaries
 
@@ -57,9 +51,8 @@ def check(
         checked = engine.check_document(document)
         if pins:  # only the compiler knows whether they fit
             engine.compile_document(document, pins)
-    _print_notes(checked.notes)
-    for warning in checked.warnings:
-        note(f"warning: {warning}")
+    note_each(checked.notes)
+    note_each(checked.warnings, "warning")
     if as_json:
         warnings = [warning.as_json() for warning in checked.warnings]
         print_json(
@@ -75,17 +68,13 @@ def check(
         summaries.print_checked(document, checked.sets, len(checked.warnings))
 
 
+@with_overrides
 def compile(
     spec: SpecArgument,
     output: Annotated[str | None, output_option("the model as .lp, .mps or .nc, or its maths as .tex or .md")] = None,
     explain: Annotated[bool, typer.Option("--explain", help="Show each rule, and how it is rewritten.")] = False,
-    settings: SetOption = None,
+    overrides: Overrides = NO_OVERRIDES,
     fix: FixOption = None,
-    solver: SolverOption = None,
-    method: MethodOption = None,
-    gap: GapOption = None,
-    time_limit: TimeLimitOption = None,
-    threads: ThreadsOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Lower a spec into a solver's model, and print its class and size.
@@ -94,47 +83,41 @@ def compile(
 
     Example: hedgespec compile battery_year@robust --explain -o model.tex
     """
-    flags = {"solver": solver, "method": method, "gap": gap, "time_limit": time_limit, "threads": threads}
-    document, pins = _prepare(spec, settings, flags, fix, output, MODEL_SUFFIXES)
+    document, pins = _prepare(spec, overrides, fix, output, MODEL_SUFFIXES)
     from hedgespec import engine
     from hedgespec.commands import summaries
 
     with live_progress() as progress:
         compiled = engine.compile_document(document, pins)
-        if solver:
-            progress(f"loading into {solver}")
+        if overrides.solver:
+            progress(f"loading into {overrides.solver}")
             compiled.load()
         if output is not None:
             progress(f"writing {output}")
             compiled.save(output, explain)
-    _print_notes(compiled.notes)
+    note_each(compiled.notes)
     explanation = None
     if explain:
         from hedgespec import typeset
 
         explanation = typeset.explain(compiled)
     else:
-        _print_notes(compiled.summary.warnings, "warning")
+        note_each(compiled.summary.warnings, "warning")
     if as_json:
         print_json(compiled.summary.model_dump() | ({"explanation": explanation} if explain else {}))
     elif explanation is not None:
         say(explanation.rstrip("\n"))
     else:
         summaries.print_compiled(document.name, compiled.summary)
-    if output is not None:
-        note(f"Wrote {output}")
+    note_written(output)
 
 
+@with_overrides
 def solve(
     spec: SpecArgument,
     output: Annotated[str | None, output_option("the result as .json, .nc, .xlsx, .html or a folder of CSV")] = None,
-    settings: SetOption = None,
+    overrides: Overrides = NO_OVERRIDES,
     fix: FixOption = None,
-    solver: SolverOption = None,
-    method: MethodOption = None,
-    gap: GapOption = None,
-    time_limit: TimeLimitOption = None,
-    threads: ThreadsOption = None,
     roll: RollOption = None,
     window: WindowOption = None,
     keep: KeepOption = None,
@@ -147,8 +130,7 @@ def solve(
     Example: hedgespec solve battery_year@robust -o report.html
     """
     rolling = inputs.rolling_from(roll, window, keep)
-    flags = {"solver": solver, "method": method, "gap": gap, "time_limit": time_limit, "threads": threads}
-    document, pins = _prepare(spec, settings, flags, fix, output, results.SUFFIXES)
+    document, pins = _prepare(spec, overrides, fix, output, results.SUFFIXES)
     from hedgespec.commands import summaries
 
     with live_progress() as progress:
@@ -160,7 +142,7 @@ def solve(
             from hedgespec.engine import solve_document
 
             result = solve_document(document, pins, progress)
-    _print_notes(result.notes)
+    note_each(result.notes)
     try:
         if output is not None:
             _save(result, output)
@@ -176,8 +158,7 @@ def solve(
 
 def _prepare(
     spec: str,
-    settings: list[str] | None,
-    flags: dict[str, Any],
+    overrides: Overrides,
     fix: list[str] | None,
     output: str | None = None,
     suffixes: Collection[str] = (),
@@ -186,7 +167,7 @@ def _prepare(
     problems = Problems()
     files: list[str] = []
     with problems.collect():
-        document = inputs.document_from(spec, settings, **flags)
+        document = inputs.document_from(spec, overrides.settings())
         files = inputs.files_read(document)
     with problems.collect():
         pins = inputs.pins_for(list(fix or ()))
@@ -203,9 +184,4 @@ def _save(result: "Result", output: str) -> None:
         return
     with live_progress(f"writing {output}"):
         results.write_result(result, output)
-    note(f"Wrote {output}")
-
-
-def _print_notes(notes: Iterable[str], kind: str = "note") -> None:
-    for text in notes:
-        note(f"{kind}: {text}")
+    note_written(output)

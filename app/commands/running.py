@@ -42,7 +42,8 @@ def application() -> typer.Typer:
     app.callback()(_overview)
     for command in (models.check, models.compile, models.solve, diff.diff):
         app.command()(command)
-    for study in (studies.sweep, evaluate.evaluate, studies.search, studies.scenarios):
+    app.command(cls=studies.InOrder)(studies.sweep)
+    for study in (evaluate.evaluate, studies.search, studies.scenarios):
         app.command()(study)
     app.command("list")(authoring.list_specs)
     app.command()(authoring.new)

@@ -1,21 +1,21 @@
 """The commands of the studies."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
 from hedgespec.commands.common import (
+    NO_OVERRIDES,
     FixOption,
-    GapOption,
     JsonOption,
-    MethodOption,
-    SetOption,
-    SolverOption,
+    Overrides,
     SpecArgument,
-    ThreadsOption,
-    TimeLimitOption,
     exit_with,
+    note_each,
+    note_written,
     output_option,
+    with_overrides,
 )
 from hedgespec.commands.terminal import note, print_json
 from hedgespec.inputs import settings_from
@@ -30,6 +30,16 @@ SeedOption = Annotated[int, typer.Option("--seed", metavar="N", help="Fixes all 
 StudyOutput = Annotated[str | None, output_option(".json, one table as .csv or .xlsx, or a page as .html")]
 
 
+class InOrder(TyperCommand):
+    """Notes the flags as they were written, one name for each time that a flag is given."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        *_, order = self.make_parser(ctx).parse_args(list(args))
+        ctx.meta["flags"] = [flag.name for flag in order]
+        return super().parse_args(ctx, args)
+
+
+@with_overrides
 def sweep(
     context: typer.Context,
     spec: SpecArgument,
@@ -41,13 +51,8 @@ def sweep(
         list[str] | None, typer.Option(metavar="A,B", help="Solve each variant. base is none, and a+b is both.")
     ] = None,
     output: StudyOutput = None,
-    settings: SetOption = None,
+    overrides: Overrides = NO_OVERRIDES,
     fix: FixOption = None,
-    solver: SolverOption = None,
-    method: MethodOption = None,
-    gap: GapOption = None,
-    time_limit: TimeLimitOption = None,
-    threads: ThreadsOption = None,
     workers: WorkersOption = None,
     scheduler: SchedulerOption = None,
     seed: Annotated[int, typer.Option(metavar="N", help="Has no effect: a sweep draws nothing.")] = 0,
@@ -61,11 +66,14 @@ def sweep(
     """
     from hedgespec.studies import screen, sweeps
 
-    given = {"vary": vary or [], "variants": [f"{sweeps.VARIANT}={','.join(variants)}"] if variants else []}
+    varied = list(vary or ())
+    if variants:
+        flags = context.meta["flags"]
+        varied.insert(flags[: flags.index("variants")].count("vary"), f"{sweeps.VARIANT}={','.join(variants)}")
     found = sweeps.sweep(
         spec,
-        [text for flag in context.params for text in given.get(flag, ())],  # `params` is in the order of the flags
-        set=settings_from(settings, solver=solver, method=method, gap=gap, time_limit=time_limit, threads=threads),
+        varied,
+        set=overrides.settings(),
         fix=list(fix or ()),
         workers=workers,
         scheduler=scheduler,
@@ -75,9 +83,10 @@ def sweep(
         print_json(found.to_json())
     else:
         screen.print_sweep(found)
-    _note_written(output)
+    note_written(output)
 
 
+@with_overrides
 def search(
     spec: SpecArgument,
     vary: Annotated[
@@ -93,13 +102,8 @@ def search(
     ] = None,
     rounds: Annotated[int, typer.Option(metavar="N", help="How many rounds.")] = 20,
     output: StudyOutput = None,
-    settings: SetOption = None,
+    overrides: Overrides = NO_OVERRIDES,
     fix: FixOption = None,
-    solver: SolverOption = None,
-    method: MethodOption = None,
-    gap: GapOption = None,
-    time_limit: TimeLimitOption = None,
-    threads: ThreadsOption = None,
     workers: WorkersOption = None,
     scheduler: SchedulerOption = None,
     seed: SeedOption = 0,
@@ -119,7 +123,7 @@ def search(
         population=population,
         rounds=rounds,
         seed=seed,
-        set=settings_from(settings, solver=solver, method=method, gap=gap, time_limit=time_limit, threads=threads),
+        set=overrides.settings(),
         fix=list(fix or ()),
         workers=workers,
         scheduler=scheduler,
@@ -130,7 +134,7 @@ def search(
         print_json(found.to_json())
     else:
         screen.print_search(found, searches.CAVEAT)
-    _note_written(output)
+    note_written(output)
     exit_with(found.status)
 
 
@@ -182,15 +186,9 @@ def scenarios(
         scheduler=scheduler,
         output=output,
     )
-    for text in found.report["notes"]:
-        note(f"note: {text}")
+    note_each(found.report["notes"])
     if as_json:
         print_json(found.report)
     else:
         screen.print_scenarios(found.report)
-    _note_written(output)
-
-
-def _note_written(output: str | None) -> None:
-    if output is not None:
-        note(f"Wrote {output}")
+    note_written(output)

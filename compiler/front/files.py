@@ -70,7 +70,9 @@ def merged(tree: Written, chain: list[SpecFile]) -> Written:
             raise tree["extends"].refusal(f"A spec cannot extend itself: {circle}.", "Remove one `extends`.")
         if len(chain) > NESTING.value:
             raise tree["extends"].refusal(f"The limit is {NESTING.value} files that extend each other.", "Join some.")
-        below = Written(merged(read_spec(file.path, file.name), [*chain, file]).value, tree.origin)
+        base = read_spec(file.path, file.name)
+        tree.origin.source.base = base.origin.source
+        below = Written(merged(base, [*chain, file]).value, tree.origin)
     return lay(below, tree.without("extends", "$schema"))
 
 

@@ -1,6 +1,7 @@
 """The texts that a spec is written in, and the way from a key back to its line."""
 
 import difflib
+import os
 import re
 from dataclasses import dataclass
 from functools import cached_property
@@ -20,6 +21,12 @@ class Source:
     folder: str  # what its paths are relative to
     kind: Literal["toml", "json", "setting", "dict"]
     text: str = ""
+    base: "Source | None" = None  # the file that it extends, once that is read
+
+    def files(self) -> list[str]:
+        """Its own file, if it is one, and those that it extends."""
+        own = [os.path.join(self.folder, os.path.basename(self.name))] if self.kind in ("toml", "json") else []
+        return own + (self.base.files() if self.base else [])
 
     @cached_property
     def positions(self) -> dict[KeyPath, Position]:

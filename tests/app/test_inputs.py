@@ -1,5 +1,8 @@
+import json
+
 import pytest
 
+import hedgespec
 from hedgespec.inputs import settings_from, split_fix
 from hedgespec.schemas.errors import SpecError
 
@@ -33,3 +36,20 @@ def test_settings_apply_in_order_and_the_solvers_flags_win():
     settings = settings_from(["a=1", "b=x", "a=2", "solver.gap=1"], gap=0.0, solver="scip")
     assert settings == {"b": "x", "a": 2, "solver.gap": 0.0, "solver.name": "scip"}
     assert list(settings)[:2] == ["b", "a"]
+
+
+@pytest.mark.parametrize("name", ["top", "middle", "base", "part", "part_base"])
+def test_no_output_replaces_a_spec_even_if_all_its_keys_are_overridden(name, tmp_path):
+    goal = {"objective": {"minimize": "p.x"}}
+    specs = {
+        "top": {"extends": "middle.json", "use": {"p": {"component": "part.json"}}, **goal},
+        "middle": {"extends": "base.json"},
+        "base": {"name": "base", **goal},
+        "part": {"extends": "part_base.json"},
+        "part_base": {"variables": {"x": {"min": 1}}},
+    }
+    for stem, spec in specs.items():
+        (tmp_path / f"{stem}.json").write_text(json.dumps(spec))
+    with pytest.raises(SpecError, match="reads that file"):
+        hedgespec.solve(tmp_path / "top.json", set={"name": "mine"}, output=tmp_path / f"{name}.json")
+    assert json.loads((tmp_path / f"{name}.json").read_text()) == specs[name]

@@ -13,6 +13,14 @@ from hedgespec.studies.subject import prepare
 from hedgespec.studies.sweeps import sweep
 
 
+def test_variants_between_two_settings_change_at_the_pace_of_their_place(shop, command):
+    flags = ["--vary", "price=4,8", "--variants=base,cheap", "--vary", "least=0,1", "--workers", "1"]
+    runs = command("sweep", shop, *flags)[1]["runs"]
+    assert [(run["set"]["price"], run["variant"], run["set"]["least"]) for run in runs] == [
+        (price, variant, least) for price in (4, 8) for variant in ("base", "cheap") for least in (0, 1)
+    ]
+
+
 def test_every_combination_is_solved_with_the_last_flag_fastest(shop, command):
     flags = ["--variants", "base,cheap+short", "--vary", "price=4:8:2", "--vary", "least=0,20"]
     code, found = command("sweep", shop, *flags, "--workers", "2")
@@ -103,5 +111,5 @@ def test_the_page_draws_a_curve_for_each_variant(shop, open_page):
     visit = open_page("runs.html")
     visit.assert_sound(charts=3)
     curves = visit.chart("Objective")["series"]
-    assert curves["variant = base"] == {"x": [-1, 4, 6], "y": [None, 10, 30]}
+    assert (curves["variant = base"]["x"], curves["variant = base"]["y"]) == ([-1, 4, 6], [None, 10, 30])
     assert curves["variant = cheap"]["y"] == [None, 30, 50]

@@ -191,6 +191,15 @@ def test_columns_without_a_spec(bench):
         columns.numbers("wind")
 
 
+def test_a_legend_below_the_columns_is_no_data(tmp_path):
+    rows = "".join(f"20200101:{hour:02}10,{hour}.5,0.0\n" for hour in range(6))
+    legend = "\nP: what is made (W)\nQ(i): 1 means that it is filled in\n\n\n\nSomeone (c) 2001-2020"
+    (path := tmp_path / "export.csv").write_text(f"Height (m):\t12\n\ntime,P,Q(i)\n{rows}{legend}")
+    columns = read_columns(path, ["P"])
+    assert columns.numbers("P").tolist() == [0.5, 1.5, 2.5, 3.5, 4.5, 5.5]
+    assert "a footer of 3 rows is skipped" in columns.notes[0]
+
+
 def test_no_reader_is_imported_before_a_file_is_read():
     code = "import sys, hedgespec.compiler.data; print({'pandas', 'polars', 'openpyxl'} & set(sys.modules))"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "set()\n"
