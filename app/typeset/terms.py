@@ -146,6 +146,9 @@ def _product(work: Workings, node: n.Product, press: int, scope: Scope) -> n.Nod
     source = work.source
     live = [factor for factor in node.factors if not source.is_data(factor)]
     weight = trees.product((f if source.is_data(f) else ONE for f in node.factors), node.powers)
+    if work.did("shifted_square", node) and (expanded := _multiplied_out(work, node, live, weight)):
+        work.show("shifted_square", node)
+        return lower(work, expanded, press, scope)
     if work.did("rotated_cone") and not work.did("binary_product", node):
         work.show("rotated_cone")
         return node
@@ -165,6 +168,31 @@ def _product(work: Workings, node: n.Product, press: int, scope: Scope) -> n.Nod
             )
             return times(weight, plus(n.Sum(tuple(gated), tuple(sign for sign, _ in parts))))
     raise Underivable
+
+
+def _multiplied_out(work: Workings, node: n.Product, live: list[n.Node], weight: n.Node) -> n.Node | None:
+    """(a v + b) (c v + d) = a c v^2 + (a d + b c) v + b d, where both factors are written with the same v."""
+    if len(live) != 2:
+        return None
+    (a, v, b), (c, same, d) = (_line(work, factor) for factor in live)
+    if v != same:
+        return None
+    square = replace(trees.squared(v), path=node.path)
+    return plus(times(weight, a, c, square), times(weight, plus(times(a, d), times(b, c)), v), times(weight, b, d))
+
+
+def _line(work: Workings, node: n.Node) -> tuple[n.Node, n.Node, n.Node]:
+    """The slope, the v and the constant of slope * v + constant."""
+    is_data = work.source.is_data
+    terms = [(sign, term) for sign, term in trees.signed_terms(node) if not is_data(term)]
+    moving = plus(*(n.Sum((term,), (sign,)) for sign, term in terms))
+    if len(terms) != 1:
+        return ONE, moving, minus(node, moving)
+    sign, v = terms[0]
+    slope: n.Node = ONE
+    if isinstance(v, n.Product) and len(live := [factor for factor in v.factors if not is_data(factor)]) == 1:
+        slope, v = trees.product((f if is_data(f) else ONE for f in v.factors), v.powers), live[0]
+    return slope if sign > 0 else negated(slope), v, minus(node, moving)
 
 
 def _gate(work: Workings, binary: n.Node, other: n.Node, press: int, scope: Scope) -> n.Node:

@@ -156,6 +156,27 @@ def test_a_row_without_risk_takes_no_share_of_it():
     assert both_objectives(load(spec)) == pytest.approx((7, 7))  # Cantelli at a risk of 0.1: 1 + 3 * 2
 
 
+@pytest.mark.parametrize(
+    ("objective", "rule", "optimum"),
+    [
+        ({"maximize": "x * (10 - 2 * x)"}, "y <= 1", 12.5),
+        ({"minimize": "3 * (x / 2 - 1) * (x + 4) + y"}, "y >= 1", -12.5),
+        ({"minimize": "(x + y) * (x + y - 6)"}, "y >= 1", -9),
+        ({"maximize": "x"}, "x * (x + 1) <= 12 - y", 3),
+    ],
+)
+def test_a_product_that_is_a_square_is_multiplied_out(objective, rule, optimum):
+    spec = {"variables": {"x": {}, "y": {"min": 0}}, "constraints": {"rule": rule}, "objective": objective}
+    assert both_objectives(load(spec)) == pytest.approx((optimum, optimum))
+
+
+def test_a_square_that_only_the_data_shows_is_left_as_it_is_written():
+    spec = {"variables": {"x": {}, "y": {}}, "objective": {"minimize": "(x + y) * (2 * x + 2 * y - 1)"}}
+    compiled = compile_document(load(spec))
+    (sheet,) = Counterpart(Source(compiled.binding.facts), compiled.summary.steps).sheets
+    assert [show(node) for node in sheet.left] == [spec["objective"]["minimize"]] and not sheet.items
+
+
 def test_several_kinks_in_one_robust_row():
     spec = {
         "sets": {"t": {"from": 1, "to": 3}},
