@@ -9,7 +9,7 @@ from pyscipopt import SCIP_EVENTTYPE, Expr, ExprCons, Model, Variable, quicksum
 from pyscipopt.scip import Event, Term
 from scipy.sparse import csr_array
 
-from hedgespec.backends.programs import within_gap
+from hedgespec.backends.programs import is_linear, within_gap
 from hedgespec.backends.run import News, Run
 from hedgespec.backends.settings import Settings
 from hedgespec.compiler.program import Cones, Program, Solution
@@ -62,11 +62,22 @@ def load(program: Program, settings: Settings) -> Loaded:
             model.addCons(ExprCons(total, low, high))
     if program.squares is not None:
         for column in np.flatnonzero(program.squares):
-            # In units of the objective, so that the feasibility tolerance is small against it.
-            model.addCons(program.squares[column] * loaded.columns[column] ** 2 <= model.addVar(obj=1.0))
+            # With the weight inside, each square is in units of the objective. Outside, the weight would magnify
+            # the tolerance on the square, and SCIP would branch without end on a miss that no tangent removes.
+            root = _kept_column(model, np.sqrt(program.squares[column]) * loaded.columns[column], None)
+            model.addCons(root**2 <= model.addVar(obj=1.0))
     for family in program.cones:
         _add_cones(loaded, family)
     return loaded
+
+
+def _kept_column(model: Model, value: Expr, low: float | None) -> Variable:
+    """A new column with that value, which presolving does not substitute away."""
+    column = model.addVar(lb=low)
+    model.addCons(column - value == 0)
+    model.markDoNotAggrVar(column)
+    model.markDoNotMultaggrVar(column)
+    return column
 
 
 def _add_cones(loaded: Loaded, family: Cones) -> None:
@@ -78,11 +89,7 @@ def _add_cones(loaded: Loaded, family: Cones) -> None:
         constant = float(family.constant[number])
         if not sums[number].terms and (low is None or constant >= low):
             return constant
-        column = model.addVar(lb=low)
-        model.addCons(column - sums[number] == constant)
-        model.markDoNotAggrVar(column)
-        model.markDoNotMultaggrVar(column)
-        return column
+        return _kept_column(model, sums[number] + constant, low)
 
     for start, end in pairwise(family.starts.tolist()):
         first = entry(start, 0)
@@ -95,7 +102,7 @@ def solve(program: Program, run: Run) -> Solution:
     model = loaded.model
     if run.careful:
         model.setParam("numerics/feastol", 1e-9)
-    elif run.settings.gap < 1e-5 and program.kind not in ("LP", "MILP"):
+    elif run.settings.gap < 1e-5 and not is_linear(program):
         model.setParam("numerics/feastol", 1e-7)
     if run.start is not None and run.start.x is not None:
         _suggest(loaded, program, run.start.x)
@@ -121,7 +128,10 @@ def solve(program: Program, run: Run) -> Solution:
 
 def _suggest(loaded: Loaded, program: Program, x: np.ndarray) -> None:
     """Give SCIP the plan, with the values of the columns that `load` added, in their order."""
-    values = [x] if program.squares is None else [x, (program.squares * x**2)[program.squares != 0]]
+    values = [x]
+    if program.squares is not None:
+        roots = (np.sqrt(program.squares) * x)[program.squares != 0]
+        values.append(np.c_[roots, roots**2].ravel())
     for family in program.cones:
         values.append((family.matrix @ x + family.constant)[np.diff(family.matrix.indptr) > 0])
     start = loaded.model.createSol()

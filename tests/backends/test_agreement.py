@@ -79,6 +79,25 @@ def test_a_tiny_coefficient_is_kept(solver):
     assert solve(model, Settings(solver)).objective == pytest.approx(-1)
 
 
+@pytest.mark.parametrize("unit", [1, 1e4])
+@pytest.mark.parametrize("solver", ["auto", "scip", "cuts"])
+def test_a_small_square_with_a_large_weight_is_proved_to_a_fine_gap(solver, unit):
+    # Columns: x, y, b, a minimum, b * y, and which side of the minimum counts.
+    rows = [
+        ([0, 0, 0, -1, 0, 0], -INF, -0.04949),
+        ([0, -1, 0.03, 0, 1, 0], -INF, 0.03),
+        ([0, 0, -0.03, 0, 1, 0], -INF, 0),
+        ([2.5, 0.5, 0, 1, 0, -0.1], -INF, -0.01),
+        ([1, -1, 0, 1, 0, 0.08], -INF, 0.08),
+    ]
+    bounds = {"lower": [-0.03, -0.03, 0, -INF, -INF, 0], "upper": [0.03, 0.03, 1, INF, INF, 1]}
+    cost, squares = unit * np.array([[-2, -1, 0, 0, -2, 0], [0, 100, 0, 0, 0, 0]])
+    model = program(cost, rows, integer=[2, 5], squares=squares, offset=0.01 * unit, **bounds)
+    solution = solve(model, Settings(solver, gap=1e-7, time_limit=30))
+    # With b = 1 and x = -(0.05949 + y / 2) / 2.5, it is 100 y^2 - 2.6 y + 0.057592, which is least at y = 0.013.
+    assert (solution.status, solution.objective / unit) == ("optimal", pytest.approx(0.057592 - 1.3**2 / 100))
+
+
 @pytest.mark.parametrize("seed", range(6))
 def test_mixed_integer_routes_agree_with_enumeration(seed):
     """Least squares over whole numbers, as a norm, as a rotated cone and as squares."""
