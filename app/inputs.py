@@ -52,16 +52,11 @@ def document_from(
     assignments: Mapping[str, object] | Iterable[str] | None = None,
     *,
     data: Mapping[str, object] | None = None,
-    solver: str | None = None,
-    method: str | None = None,
-    gap: float | None = None,
-    time_limit: float | None = None,
-    threads: int | None = None,
+    **solver: Any,
 ) -> "Document":
     from hedgespec.compiler.front.loading import load
 
-    settings = settings_from(assignments, solver=solver, method=method, gap=gap, time_limit=time_limit, threads=threads)
-    return load(spec, settings, data or {})
+    return load(spec, settings_from(assignments, **solver), data or {})
 
 
 def split_fix(text: str) -> tuple[str, list[str] | None]:

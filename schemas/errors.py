@@ -104,5 +104,9 @@ def did_you_mean(word: str, known: Iterable[str]) -> str:
     return f"Did you mean {by_folded[close[0]]}? " if close else ""
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
 def dotted(path: KeyPath) -> str:
     return ".".join(map(str, path))

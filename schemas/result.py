@@ -7,6 +7,7 @@ from pydantic import BaseModel, ConfigDict, Field
 FORMAT = 1
 
 Status = Literal["optimal", "feasible", "infeasible", "unbounded", "stopped", "unverified"]
+HAS_PLAN = ("optimal", "feasible")  # the statuses of a plan that passed the check
 Exactness = Literal["exact", "safe", "relaxed"]
 Label = int | str  # a member as JSON holds it: a timestamp is ISO 8601 text, with its offset if its set has a zone
 

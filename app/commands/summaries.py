@@ -6,7 +6,8 @@ from hedgespec.commands.terminal import say, say_table
 from hedgespec.compiler.front.document import Document
 from hedgespec.results import listing, wording
 from hedgespec.results.arrays import values_of, without_noise
-from hedgespec.results.wording import counted, number
+from hedgespec.results.wording import number
+from hedgespec.schemas.errors import counted
 from hedgespec.schemas.result import Array, Result, Summary
 
 SMALL = 8  # an array with at most this many entries is listed in full

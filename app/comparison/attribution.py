@@ -12,11 +12,10 @@ from hedgespec.comparison.sides import Side, restored
 from hedgespec.compiler.front.document import Document
 from hedgespec.results.wording import number
 from hedgespec.schemas.errors import SpecError, refusal
-from hedgespec.schemas.result import Result
+from hedgespec.schemas.result import HAS_PLAN, Result
 from hedgespec.schemas.spec import Spec
 
 Solve = Callable[[Document, str], Result]  # a document, and what to call it while it runs
-PLANNED = ("optimal", "feasible")
 
 
 class Mixer:
@@ -99,7 +98,7 @@ def attribute(a: Side, b: Side, changes: list[Address], solve: Solve) -> Attribu
 
 
 def _value(result: Result) -> float | None:
-    return result.objective if result.status in PLANNED else None
+    return result.objective if result.status in HAS_PLAN else None
 
 
 def _change(a: Result, b: Result) -> float | None:
@@ -117,7 +116,7 @@ def _confirm(saved: Side, again: Result) -> None:
     allowed = _gap(saved.result) + _gap(again) + 1e-6 * max(1, abs(again.objective or 0))
     if (_value(saved.result) is None) != (_value(again) is None) or abs(change or 0) > allowed:
         then, now = (
-            number(each.objective) if each.status in PLANNED else each.status for each in (saved.result, again)
+            number(each.objective) if each.status in HAS_PLAN else each.status for each in (saved.result, again)
         )
         raise refusal(
             f"The change cannot be attributed: {saved.name} holds {then}, but its spec solves to {now}.",

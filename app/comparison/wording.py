@@ -8,7 +8,8 @@ from hedgespec.comparison.arrays import identity
 from hedgespec.comparison.declarations import LABELS, LITERAL
 from hedgespec.comparison.formulas import tidy
 from hedgespec.comparison.records import Change, Moves, Quantity
-from hedgespec.results.wording import counted, members, number
+from hedgespec.results.wording import members, number
+from hedgespec.schemas.errors import counted
 
 MARKS = {"added": "+", "removed": "-", "changed": "~"}
 

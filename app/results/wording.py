@@ -5,6 +5,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import PurePath
 from typing import TYPE_CHECKING
 
+from hedgespec.schemas.errors import counted
+
 if TYPE_CHECKING:
     import numpy as np
 
@@ -41,10 +43,6 @@ def number(value: float | None, digits: int = 6) -> str:
 
 def quantity(value: float | None, unit: str) -> str:
     return f"{number(value)} {unit}".rstrip()
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def members(at: "Mapping[str, Label]") -> str:

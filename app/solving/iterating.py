@@ -6,7 +6,7 @@ import numpy as np
 
 from hedgespec.compiler.binding.facts import Facts
 from hedgespec.schemas.errors import refusal
-from hedgespec.schemas.result import Result, Rounds
+from hedgespec.schemas.result import HAS_PLAN, Result, Rounds
 from hedgespec.solving.plans import Solved
 
 Values = Mapping[str, np.ndarray]
@@ -30,7 +30,7 @@ def to_fixed_point(facts: Facts, solve: Callable[[Values], Solved]) -> Result:
             {"objective": result.objective, "parameters": {name: value.tolist() for name, value in tried[-1].items()}}
         )
         result.iterate = Rounds(rounds=len(history), history=history)
-        if result.status not in ("optimal", "feasible"):
+        if result.status not in HAS_PLAN:
             return result
         new = {name: solved.evaluate(("iterate", "update", name), ("parameters", name)) for name in tried[-1]}
         if undefined := [name for name, value in new.items() if not np.isfinite(value).all()]:

@@ -5,10 +5,11 @@ from abc import ABC, abstractmethod
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from hedgespec.compiler.front.document import as_plain_json
 from hedgespec.outputs import atomic, check_writable
 from hedgespec.results.sheets import Sheet, write_csv, write_xlsx
 from hedgespec.studies.subject import SUFFIXES
-from hedgespec.studies.varying import is_number, plain
+from hedgespec.studies.varying import is_number
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -47,5 +48,5 @@ class Findings(ABC):
 
 def cell_of(setting: Any) -> str | float:
     """A setting's value for one cell of a table."""
-    value = plain(setting)
+    value = as_plain_json(setting)
     return value if is_number(value) or isinstance(value, str) else json.dumps(value, ensure_ascii=False)

@@ -10,10 +10,11 @@ import numpy as np
 from hedgespec.reports.kit import Axis, Badge, Block, Card, Cards, Chart, Paragraph, Section, Series, Table, page
 from hedgespec.results.arrays import without_noise
 from hedgespec.results.sheets import Sheet
-from hedgespec.results.wording import counted, number
+from hedgespec.results.wording import number
+from hedgespec.schemas.errors import counted
+from hedgespec.schemas.result import HAS_PLAN
 from hedgespec.studies.findings import cell_of
 from hedgespec.studies.searches import CAVEAT, Search
-from hedgespec.studies.subject import HAS_PLAN
 from hedgespec.studies.sweeps import VARIANT, Sweep
 from hedgespec.studies.varying import is_number
 

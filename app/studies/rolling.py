@@ -17,8 +17,7 @@ from hedgespec.compiler.lowering.plan import Plan, plan_of
 from hedgespec.compiler.passes import rewritten
 from hedgespec.compiler.passes.outcomes import with_values
 from hedgespec.compiler.passes.windows import Horizon, Window
-from hedgespec.results.wording import counted
-from hedgespec.schemas.errors import refusal
+from hedgespec.schemas.errors import counted, refusal
 from hedgespec.schemas.result import Result
 from hedgespec.solving import description, failures, iterating, plans
 from hedgespec.studies.arguments import check_arguments

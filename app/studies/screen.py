@@ -6,8 +6,10 @@ from collections import Counter
 from typing import TYPE_CHECKING, Any
 
 from hedgespec.commands.terminal import say, say_table
-from hedgespec.results.wording import counted, number, shortened
-from hedgespec.studies.varying import is_number, plain
+from hedgespec.compiler.front.document import as_plain_json
+from hedgespec.results.wording import number, shortened
+from hedgespec.schemas.errors import counted
+from hedgespec.studies.varying import is_number
 
 if TYPE_CHECKING:
     from hedgespec.studies.searches import Search
@@ -42,7 +44,7 @@ def print_search(search: "Search", caveat: str) -> None:
     best = search.best
     say(f"{'Greatest' if search.sense == 'maximize' else 'Least'} {search.goal} found: {number(best.value, 8)}")
     say_table([(path, _text(value, 6)) for path, value in best.set.items()], right=[1])
-    settings = (shlex.quote(f"{path}={json.dumps(plain(value))}") for path, value in best.set.items())
+    settings = (shlex.quote(f"{path}={json.dumps(as_plain_json(value))}") for path, value in best.set.items())
     say(f"It is from round {best.round} of {len(search.history)}. For its plan, solve with:")
     say("  " + " ".join(f"--set {setting}" for setting in settings))
     say(caveat)

@@ -10,17 +10,18 @@ from typing import Any, cast
 import numpy as np
 
 from hedgespec import inputs
-from hedgespec.compiler.front.document import Document
+from hedgespec.compiler.front.document import Document, as_plain_json
 from hedgespec.results.arrays import UniqueNames
 from hedgespec.results.plain import dumps
 from hedgespec.results.sheets import Sheet
 from hedgespec.schemas.errors import SpecError, refusal
+from hedgespec.schemas.result import HAS_PLAN
 from hedgespec.studies.arguments import check_arguments
 from hedgespec.studies.execution import Executor, Failure
 from hedgespec.studies.findings import Findings, cell_of
-from hedgespec.studies.subject import HAS_PLAN, Subject, prepare, reworded
+from hedgespec.studies.subject import Subject, prepare, reworded
 from hedgespec.studies.swarms import METHODS
-from hedgespec.studies.varying import RUNS, Interval, Vary, plain, read_vary
+from hedgespec.studies.varying import RUNS, Interval, Vary, read_vary
 
 CAVEAT = "A search proves nothing: these are the best settings that it tried, and better ones may exist."
 GOAL = "search_goal"  # the expression that --minimize adds to the spec
@@ -58,14 +59,14 @@ class Search(Findings):
 
     def to_json(self) -> bytes:
         def point(trial: Trial | None) -> dict[str, Any]:
-            return {"set": trial and plain(trial.set), "value": trial and trial.value}
+            return {"set": trial and as_plain_json(trial.set), "value": trial and trial.value}
 
         heading = {"name": self.name, "status": self.status, "by": self.by, "goal": self.goal, "sense": self.sense}
         found = {
             "best": self.best and point(self.best),
             "notes": [CAVEAT],
             "history": [{"round": number} | point(trial) for number, trial in enumerate(self.history, 1)],
-            "trials": [plain(asdict(trial)) for trial in self.trials],
+            "trials": [as_plain_json(asdict(trial)) for trial in self.trials],
         }
         return dumps(heading | found)
 

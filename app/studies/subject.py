@@ -15,7 +15,6 @@ from hedgespec.studies.execution.journal import fingerprint
 if TYPE_CHECKING:
     from hedgespec.engine import Pins
 
-HAS_PLAN = ("optimal", "feasible")
 SUFFIXES = (".json", ".csv", ".xlsx", ".html")
 
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
 from hedgespec import inputs, results
-from hedgespec.compiler.front.document import Document
+from hedgespec.compiler.front.document import Document, as_plain_json
 from hedgespec.compiler.front.files import find_spec, read_merged
 from hedgespec.compiler.front.loading import load
 from hedgespec.results.arrays import UniqueNames, labels_of, values_of
@@ -18,11 +18,11 @@ from hedgespec.results.plain import dumps
 from hedgespec.results.sheets import Sheet
 from hedgespec.results.wording import entry
 from hedgespec.schemas.errors import Problems, SpecError, refusal
-from hedgespec.schemas.result import Result
+from hedgespec.schemas.result import HAS_PLAN, Result
 from hedgespec.studies.execution import Executor, Failure
 from hedgespec.studies.findings import Findings, cell_of
-from hedgespec.studies.subject import HAS_PLAN, Subject, prepare
-from hedgespec.studies.varying import RUNS, Vary, plain, read_vary
+from hedgespec.studies.subject import Subject, prepare
+from hedgespec.studies.varying import RUNS, Vary, read_vary
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -63,7 +63,9 @@ class Sweep(Findings):
     runs: list[Run]
 
     def to_json(self) -> bytes:
-        runs = (dumps({"variant": run.variant, "set": plain(run.set)} | json.loads(run.saved)) for run in self.runs)
+        runs = (
+            dumps({"variant": run.variant, "set": as_plain_json(run.set)} | json.loads(run.saved)) for run in self.runs
+        )
         return b'{"name":%b,"runs":[%b]}' % (dumps(self.name), b",".join(runs))
 
     @cached_property

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from datetime import date, time
 from fractions import Fraction
 from typing import Any
 
@@ -45,17 +44,6 @@ def even_steps(low: float, high: float, count: int) -> list[int] | list[float]:
     if all(step.denominator == 1 and abs(step) < 2**53 for step in steps):
         return [int(step) for step in steps]
     return [float(step) for step in steps]
-
-
-def plain(value: Any) -> Any:
-    """A setting's value as JSON can hold it."""
-    if isinstance(value, Mapping):
-        return {str(key): plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
-    if isinstance(value, date | time):
-        return value.isoformat()
-    return value if isinstance(value, int | str | None) or (is_number(value) and math.isfinite(value)) else str(value)
 
 
 def is_number(value: object) -> bool:

@@ -7,7 +7,8 @@ from typing import Any
 
 from hedgespec.compiler.front.document import Document
 from hedgespec.compiler.passes.catalogue import REWRITES
-from hedgespec.results.wording import approximations, counted, exactness_meaning, model_text
+from hedgespec.results.wording import approximations, exactness_meaning, model_text
+from hedgespec.schemas.errors import counted
 from hedgespec.schemas.result import Size, Step, Summary
 
 WIDTH = 100

@@ -8,8 +8,8 @@ from hedgespec.compiler.data.header import Score, Wanted, find_header
 from hedgespec.compiler.data.margins import Margins
 from hedgespec.compiler.data.numbers import convert
 from hedgespec.compiler.data.request import Request
-from hedgespec.compiler.data.table import Note, Source, Table, counted, distinct, fold, listing
-from hedgespec.schemas.errors import did_you_mean, refusal
+from hedgespec.compiler.data.table import Note, Source, Table, distinct, fold, listing
+from hedgespec.schemas.errors import counted, did_you_mean, refusal
 
 Known = Callable[[Table, list[int], int], bool]
 

@@ -14,9 +14,9 @@ from hedgespec.compiler.data.numbers import read_numbers
 from hedgespec.compiler.data.request import Request
 from hedgespec.compiler.data.resampling import Timeline
 from hedgespec.compiler.data.stamps import Stamps
-from hedgespec.compiler.data.table import Note, Source, Table, counted, distinct, listing
+from hedgespec.compiler.data.table import Note, Source, Table, distinct, listing
 from hedgespec.compiler.sets import Axis, IndexSet
-from hedgespec.schemas.errors import Place, SpecError, did_you_mean, refusal
+from hedgespec.schemas.errors import Place, SpecError, counted, did_you_mean, refusal
 from hedgespec.schemas.limits import ENTRIES
 
 

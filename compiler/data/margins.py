@@ -8,7 +8,8 @@ import numpy as np
 import polars as pl
 
 from hedgespec.compiler.data.numbers import NO_VALUE, convert
-from hedgespec.compiler.data.table import Note, Table, counted, fold, quoted
+from hedgespec.compiler.data.table import Note, Table, fold, quoted
+from hedgespec.schemas.errors import counted
 
 FIGURE = re.compile(r"(?i)[-+−(]?[.,]?\d[\d\s.,:/'’%+\-TZe)]*(?:[AP]M|UTC)?|[-+]?inf")  # a number or a time
 REMARK = re.compile(r"(?i)[#*]+\s|[©†]|//|copyright\b|(?:sources?|quelle|fonte|fuente|notes?)\s?:|\D+:$")

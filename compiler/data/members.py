@@ -11,10 +11,10 @@ from hedgespec.compiler.data.keys import whole_numbers
 from hedgespec.compiler.data.margins import TOTAL
 from hedgespec.compiler.data.request import Request, spellings
 from hedgespec.compiler.data.stamps import Stamps
-from hedgespec.compiler.data.table import Note, Source, Table, counted, listing
+from hedgespec.compiler.data.table import Note, Source, Table, listing
 from hedgespec.compiler.data.times import Step
 from hedgespec.compiler.sets import IndexSet
-from hedgespec.schemas.errors import refusal
+from hedgespec.schemas.errors import counted, refusal
 from hedgespec.schemas.limits import SET_SIZE
 
 

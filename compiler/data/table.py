@@ -32,10 +32,6 @@ def listing(texts: Iterable[object], most: int = 8) -> str:
     return ", ".join(map(quoted, shown[:most])) + (", ..." if len(shown) > most else "")
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
 @dataclass(eq=False)
 class Table:
     file: str

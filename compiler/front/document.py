@@ -5,7 +5,7 @@ import os
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
-from datetime import date
+from datetime import date, time
 from functools import cache, partial
 from pathlib import Path
 from typing import Any
@@ -96,7 +96,7 @@ class Document:
             for entry in plain.get(section, {}).values():
                 if "file" in entry:
                     entry["file"] = self.file_name(entry["file"])
-        return _as_json({key: value for key, value in plain.items() if value != {}})
+        return as_plain_json({key: value for key, value in plain.items() if value != {}})
 
     def file_name(self, absolute: str) -> str:
         """The name that `as_json` gives that file."""
@@ -140,11 +140,13 @@ def _replaces(layer: Written, name: str) -> bool:
     return any(key in layer[section][name] for section in READERS for key in ("value", "file", "members"))
 
 
-def _as_json(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: _as_json(item) for key, item in value.items()}
-    if isinstance(value, list):
-        return [_as_json(item) for item in value]
-    if isinstance(value, float) and math.isinf(value):
-        return str(value)
-    return value.isoformat() if isinstance(value, date) else value
+def as_plain_json(value: Any) -> Any:
+    """The value of a key as JSON can hold it. Times and infinities become texts."""
+    if isinstance(value, Mapping):
+        return {str(key): as_plain_json(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [as_plain_json(item) for item in value]
+    if isinstance(value, date | time):
+        return value.isoformat()
+    is_finite = isinstance(value, float) and math.isfinite(value)
+    return value if is_finite or isinstance(value, int | str | None) else str(value)

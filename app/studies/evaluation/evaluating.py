@@ -12,8 +12,7 @@ from hedgespec.backends.series import Reply
 from hedgespec.compiler.binding.binder import Binding
 from hedgespec.compiler.front.document import Document
 from hedgespec.outputs import check_writable
-from hedgespec.results.wording import counted
-from hedgespec.schemas.errors import SpecError, refusal
+from hedgespec.schemas.errors import SpecError, counted, refusal
 from hedgespec.schemas.result import Label
 from hedgespec.studies.arguments import check_arguments
 from hedgespec.studies.evaluation.drawing import draw

@@ -18,9 +18,9 @@ from hedgespec.compiler.ir.linear import Linear
 from hedgespec.compiler.passes.outcomes import after_the_outcome
 from hedgespec.compiler.passes.windows import Horizon
 from hedgespec.compiler.program import MET
+from hedgespec.schemas.result import HAS_PLAN
 from hedgespec.studies.evaluation.judging import Judge, Marks
 from hedgespec.studies.execution import Failure
-from hedgespec.studies.subject import HAS_PLAN
 
 MOST_IN_A_BATCH, FEWEST_BATCHES = 100, 16
 

@@ -10,8 +10,7 @@ from hedgespec.compiler.data.columns import Columns, read_columns
 from hedgespec.compiler.ir.columns import Block
 from hedgespec.compiler.ir.frame import flat_positions, shape_of
 from hedgespec.compiler.sets import Axis
-from hedgespec.results.wording import counted
-from hedgespec.schemas.errors import Place, Problem, Problems, SpecError, refusal
+from hedgespec.schemas.errors import Place, Problem, Problems, SpecError, counted, refusal
 from hedgespec.schemas.limits import ENTRIES
 from hedgespec.schemas.result import Label
 

@@ -5,7 +5,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from hedgespec.commands.terminal import say, say_table
-from hedgespec.results.wording import counted, number
+from hedgespec.results.wording import number
+from hedgespec.schemas.errors import counted
+from hedgespec.schemas.result import HAS_PLAN
 from hedgespec.studies.evaluation.summary import ANSWERED, CONFIDENCE, Evaluation
 
 if TYPE_CHECKING:
@@ -57,8 +59,9 @@ def evaluation_page(found: Evaluation) -> str:
         Section("Distributions", [*objective, *charts], "A figure that is the same in every outcome has no chart."),
         Section("Outcomes", [Table(sheet.header, list(sheet.rows), "Each outcome", folded=True)]),
     ]
-    good = ("optimal", "feasible")
-    badges = [Badge(f"{count:,} {name}", "good" if name in good else "bad") for name, count in found.statuses.items()]
+    badges = [
+        Badge(f"{count:,} {name}", "good" if name in HAS_PLAN else "bad") for name, count in found.statuses.items()
+    ]
     return page(found.name, sections, _heading(found), badges)
 
 

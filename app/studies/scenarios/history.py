@@ -14,8 +14,7 @@ from pydantic import ValidationError
 from hedgespec.compiler.data.columns import Columns, read_columns
 from hedgespec.compiler.data.stamps import Stamps
 from hedgespec.compiler.data.table import fold
-from hedgespec.results.wording import counted
-from hedgespec.schemas.errors import SpecError, refusal
+from hedgespec.schemas.errors import SpecError, counted, refusal
 from hedgespec.schemas.spec import Reading
 
 DAY = 86_400
