@@ -90,7 +90,7 @@ class Range:
 class Adaptation:
     """An adapting variable: its column `entry[k]` is decided after the uncertain column `seen[k]`."""
 
-    name: str
+    name: str  # empty for a running sum
     origin: Origin
     frame: Frame
     columns: np.ndarray

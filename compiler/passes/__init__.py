@@ -19,6 +19,7 @@ from hedgespec.compiler.passes import (
     policies,
     products,
     robust_dual,
+    running_sums,
     scenarios,
     softening,
     two_stage,
@@ -37,6 +38,7 @@ PIPELINE: tuple[Callable[[Model], None], ...] = (
     # Uncertainty, down to rows that must hold on a fixed set.
     leftovers.bare_objective,
     two_stage.two_stage_conditions,
+    running_sums.running_sums,
     products.uncertain_coefficients,
     scenarios.scenario_measures,
     robust_dual.worst_cases,

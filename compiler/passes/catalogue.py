@@ -145,8 +145,8 @@ REWRITES = {
     ),
     "running_sums": Rewrite(
         "running sums",
-        "y[t] == a[1] + ... + a[t]  becomes  y[t] == y[t-1] + a[t]",
-        "one equality is taken from another",
+        "x[1] + ... + x[t]  becomes  y[t], with y[t] == y[t-1] + x[t]",
+        "y only names the sum",
     ),
     "piecewise_convex": Rewrite(
         "convex curve",

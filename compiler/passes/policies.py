@@ -11,6 +11,7 @@ from hedgespec.compiler.ir.frame import Frame
 from hedgespec.compiler.ir.linear import Linear
 from hedgespec.compiler.ir.model import Model
 from hedgespec.compiler.passes.unit_box import basis
+from hedgespec.schemas.result import Exactness
 
 
 def affine_policies(model: Model) -> None:
@@ -22,7 +23,8 @@ def affine_policies(model: Model) -> None:
     for adapting in model.adaptations:
         if adapting.exact:
             continue
-        with model.rewriting(adapting.origin, "affine_policy", "safe"):
+        rewrite: tuple[str, Exactness] = ("affine_policy", "safe") if adapting.name else ("running_sums", "exact")
+        with model.rewriting(adapting.origin, *rewrite):
             seen = adapting.seen
             moves = (
                 (columns.lower[seen] < columns.upper[seen])
@@ -30,7 +32,8 @@ def affine_policies(model: Model) -> None:
                 | ~np.isnan(model.laws.samples[seen, :1]).all(axis=1)
             )
             policy, value = _affine(model, adapting.origin, adapting.frame, adapting.entry[moves], seen[moves])
-            model.policies[adapting.name] = policy
+            if adapting.name:
+                model.policies[adapting.name] = policy
             model.substitute(adapting.columns, value)
 
 

@@ -1,27 +1,85 @@
 """Cumulative sums as running sums."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from hedgespec.compiler.ir import ragged
+from hedgespec.compiler.ir.blocks import Adaptation, Rows
+from hedgespec.compiler.ir.columns import ADAPTING, DECISION
+from hedgespec.compiler.ir.frame import Frame, shape_of
 from hedgespec.compiler.ir.linear import Linear
+from hedgespec.compiler.ir.model import Model
+
+LONG = 12  # terms in an average row
+SAVING = 4  # how many times fewer terms make it worth the columns
 
 
-def running_sums(sums: Linear, names: Linear) -> tuple[Linear, bool]:
-    """Rows that say  sums == names,  and whether any was shortened.
+def running_sums(model: Model) -> None:
+    """x[1] + ... + x[t]   becomes   y[t],  with  y[t] == y[t-1] + x[t].   A sliding window likewise.
 
-    Where a sum goes on from a shorter one,   a[1] + ... + a[t] == y[t]   becomes   y[t-1] + a[t] == y[t].
-    That takes one equality from another, so it is exact. Sums with one first column are tried in order of length.
+    Exact, since y only names the sum. Where x adapts, y sees all that its terms see, so a policy can follow them.
     """
-    rows = sums - names
-    long = np.flatnonzero(sums.lengths > 1)
-    first = sums.columns[sums.starts[long]]
-    order = np.lexsort((sums.lengths[long], first))
-    follows = first[order][1:] == first[order][:-1]
-    later, earlier = long[order][1:][follows], long[order][:-1][follows]
-    leading = sums.leading()
-    steps = rows.take(later) - rows.take(earlier) * (leading[later] / leading[earlier])
-    # Sums of one length do not go on from each other, and a large ratio would spoil the scaling.
-    ratio = np.abs(leading[later] / leading[earlier])
-    better = (steps.lengths < rows.lengths[later]) & (sums.lengths[earlier] < sums.lengths[later]) & (ratio < 2)
-    source = np.arange(len(rows))
-    source[later[better]] = len(rows) + np.flatnonzero(better)
-    return Linear.stack([rows, steps]).take(source), bool(better.any())
+    last: tuple[Linear, Linear] | None = None
+    for rows in list(model.rows):
+        if rows.body.terms < LONG * rows.frame.size or rows.frame.size < SAVING:
+            continue
+        role, affine = model.columns.role[rows.body.columns], not any(one.exact for one in model.adaptations)
+        summed = (role == DECISION) | (role == ADAPTING) & affine
+        sums = rows.body.keep(summed).with_constant(0.0)
+        names = _as_before(sums, *last) if last else None  # the other limit of a chain
+        if names is None and (names := _named(model, rows, sums)) is not None:
+            last = sums, names
+        if names is not None:
+            rows.body = rows.body.keep(~summed) + names
+
+
+def _as_before(sums: Linear, before: Linear, names: Linear) -> Linear | None:
+    if np.array_equal(sums.starts, before.starts) and np.array_equal(sums.columns, before.columns):
+        return next((sign * names for sign in (1.0, -1.0) if np.array_equal(sums.weights, sign * before.weights)), None)
+    return None
+
+
+def _named(model: Model, rows: Rows, sums: Linear) -> Linear | None:
+    tries = [_steps(sums, previous) for previous in _neighbours(rows.frame)]
+    if not tries:
+        return None
+    steps, previous, kept = min(tries, key=lambda found: found[0].terms)
+    if SAVING * (steps.terms + 3 * len(sums)) > sums.terms:
+        return None
+    with model.rewriting(rows.origin, "running_sums"):
+        adapts = sums.reads(model.columns.role == ADAPTING).any()
+        names = model.variable("sum", rows.origin, rows.frame, role=ADAPTING if adapts else DECISION)
+        model.require("sum", rows.origin, rows.frame, names - names.take(previous) * kept - steps, equal=True)
+        if adapts:
+            model.adaptations.append(_seeing_all(model, rows, sums, names))
+    return names
+
+
+def _neighbours(frame: Frame) -> list[np.ndarray]:
+    """For each of the frame's sets, each row's neighbour one step back along it, or -1."""
+    flat, shape = frame.flat(), shape_of(frame.axes)
+    if (flat[1:] <= flat[:-1]).any():
+        return []
+    strides = [int(np.prod(shape[k + 1 :])) for k in range(len(shape))]
+    return [
+        np.where(members.positions > 0, ragged.find(flat, flat - stride), -1)
+        for members, stride in zip(frame.indices.values(), strides, strict=True)
+    ]
+
+
+def _steps(sums: Linear, previous: np.ndarray) -> tuple[Linear, np.ndarray, np.ndarray]:
+    """Each sum less the share `kept` of its neighbour's. A share below 1 is a stock that decays."""
+    there, previous = previous >= 0, previous.clip(min=0)
+    first, leading = np.append(sums.columns, -1)[sums.starts[:-1]], sums.leading()
+    decay = leading / leading[previous]
+    kept = there * np.where((first == first[previous]) & (np.abs(decay) <= 1), decay, 1.0)
+    return sums - sums.take(previous) * kept, previous, kept
+
+
+def _seeing_all(model: Model, rows: Rows, sums: Linear, names: Linear) -> Adaptation:
+    width, declared = len(model.columns), [one for one in model.adaptations if one.name]
+    viewer = np.concatenate([one.columns[one.entry] for one in declared])
+    views = Linear.from_terms(viewer, np.concatenate([one.seen for one in declared]), np.ones(len(viewer)), width)
+    seen = (replace(sums, weights=np.ones(sums.terms)).matrix(width) @ views.matrix(width)).sorted_indices().tocoo()
+    return Adaptation("", rows.origin, rows.frame, names.columns, seen.row, seen.col, exact=False)

@@ -11,7 +11,6 @@ from hedgespec.compiler.ir.frame import Frame
 from hedgespec.compiler.ir.linear import Linear
 from hedgespec.compiler.ir.model import Model
 from hedgespec.compiler.ir.region import EXPONENTIAL, NOT_NEGATIVE, SECOND_ORDER, Region
-from hedgespec.compiler.passes.running_sums import running_sums
 
 
 class Support:
@@ -114,16 +113,9 @@ class Support:
         new = twin == known + np.arange(len(slope))
         fresh, inner = slope.take(new), frame.take(new)
         above, below = (self.model.variable(label, origin, inner, 0) for label in ("above", "below"))
-        rows, shortened = running_sums(fresh, above - below)
-        self.model.require("split", origin, inner, rows, equal=True)
-        if shortened:
-            self.model.note(origin, "running_sums")
+        self.model.require("split", origin, inner, fresh - above + below, equal=True)
         place = ragged.starts_of(np.append(np.ones(known, bool), new))[twin]
-        parts = [
-            Linear.stack([old.take(alike), added]).take(place)
-            for old, added in ((self._above, above), (self._below, below))
-        ]
-        self._split, self._above, self._below = map(
-            Linear.stack, zip((self._split, self._above, self._below), (fresh, above, below), strict=True)
-        )
-        return parts[0] * ratio.clip(min=0) - parts[1] * ratio.clip(max=0)
+        tops, bottoms = Linear.stack([self._above.take(alike), above]), Linear.stack([self._below.take(alike), below])
+        self._split = Linear.stack([self._split, fresh])
+        self._above, self._below = Linear.stack([self._above, above]), Linear.stack([self._below, below])
+        return tops.take(place) * ratio.clip(min=0) - bottoms.take(place) * ratio.clip(max=0)
