@@ -55,8 +55,11 @@ def tighten(highs: highspy.Highs) -> None:
 
 
 def wants_interior_point(program: Program) -> bool:
-    """The simplex method slows down on large programs with long rows, whose bases fill in."""
-    return program.kind == "LP" and program.matrix.nnz > max(40_000, 8 * program.matrix.shape[0])
+    """The simplex method slows down on large programs whose bases fill in: with long rows, or many free columns."""
+    if program.kind != "LP" or program.matrix.nnz < 30_000:
+        return False
+    free = np.count_nonzero(np.isinf(program.lower) & np.isinf(program.upper))
+    return bool(program.matrix.nnz > 8 * program.matrix.shape[0] or 4 * free > len(program.cost))
 
 
 def solve(program: Program, run: Run) -> Solution:

@@ -52,7 +52,11 @@ def routes(program: Program, settings: Settings) -> list[str]:
 
 
 def fastest_first(program: Program) -> list[str]:
-    return (["long_columns"] if _has_long_columns(program) else []) + solvers_for(program)
+    if not _has_long_columns(program):
+        return solvers_for(program)
+    # Where they hold most of the terms, even the last few steps of the simplex method are slow.
+    in_long = np.count_nonzero(np.isin(program.matrix.indices, long_columns(program)))
+    return ["clarabel", "highs"] if 2 * in_long > program.matrix.nnz else ["long_columns", *solvers_for(program)]
 
 
 def solvers_for(program: Program) -> list[str]:

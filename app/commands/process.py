@@ -3,6 +3,8 @@
 import gc
 import sys
 
+M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3  # from glibc's malloc.h
+
 
 def run() -> int:
     # Importing makes a million objects and no garbage, and searching them over and over costs a fifth of the start.
@@ -10,8 +12,19 @@ def run() -> int:
     if not any(argument.startswith("--scheduler") for argument in sys.argv):
         # xarray imports all of dask.array just to see that an array is not one. Without dask it works as well.
         sys.modules.setdefault("dask", None)  # type: ignore[arg-type]
+    _reuse_memory()
     from hedgespec.commands import main
 
     code = main()
     gc.freeze()  # nor need they be searched on the way out
     return code
+
+
+def _reuse_memory() -> None:
+    """glibc hands each large array back to the system, which must then clear fresh pages for the next one."""
+    if sys.platform == "linux":
+        import ctypes
+
+        if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
+            mallopt(M_MMAP_THRESHOLD, 2**25)  # the most that it allows
+            mallopt(M_TRIM_THRESHOLD, 2**28)

@@ -105,7 +105,9 @@ class Columns:
         members = ", ".join(map(str, block.frame.members(column - block.start).values()))
         return f"{block.name}[{members}]" if members else block.name
 
-    def copy(self) -> Columns:
+    def copy(self, *, only_to_add: bool = False) -> Columns:
+        """A twin that is only added to shares the arrays, until it first grows."""
         twin = copy.copy(self)
-        twin.blocks, twin._arrays = list(self.blocks), [array[: self._size].copy() for array in self._arrays]
+        own = [array[: self._size] for array in self._arrays]
+        twin.blocks, twin._arrays = list(self.blocks), own if only_to_add else [array.copy() for array in own]
         return twin

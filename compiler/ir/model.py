@@ -81,7 +81,7 @@ class Model:
     recourse: list[Rows] = field(default_factory=list)  # the second stage, under policy = "exact"
     without_duals: set[str] = field(default_factory=set)
 
-    def copy(self) -> Model:
+    def copy(self, *, only_to_add: bool = False) -> Model:
         """A twin that passes may change. The arrays of its blocks are shared."""
         twins: dict[int, Any] = {}
 
@@ -94,7 +94,7 @@ class Model:
                 return replace(value, rows=twin(value.rows))
             if isinstance(value, Rows | Atoms | Chance | Range | ConeRows | Switch | Record):
                 return twins.setdefault(id(value), copy.copy(value))
-            return value.copy() if isinstance(value, Columns) else value
+            return value.copy(only_to_add=only_to_add) if isinstance(value, Columns) else value
 
         return Model(**{key: twin(value) for key, value in vars(self).items()})
 

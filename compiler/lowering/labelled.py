@@ -66,9 +66,10 @@ def labelled(lowered: Lowered, sign: float, lacks: str) -> linopy.Model:
         name = _fresh(row_block_name(rows), model.constraints)
         indexes, positions = _layout(name, rows.frame)
         relation, limit = (">=", program.row_lower) if rows.flipped else ("<=", program.row_upper)
-        positions = np.arange(rows.frame.size) if positions is None else positions
+        positions = np.arange(rows.frame.size, dtype=np.int32) if positions is None else positions
+        relation, unscaled = "=" if rows.equal else relation, np.broadcast_to(1.0, rows.frame.size)
         frozen = CSRConstraint(
-            part, positions, limit[own], "=" if rows.equal else relation, Grid.from_coords(indexes), model
+            part, positions, limit[own], relation, Grid.from_coords(indexes), model, scaling=unscaled
         )
         model.add_constraints(frozen, name=name, freeze=True)
     weights = weights if factor == 1 else weights * factor

@@ -69,7 +69,8 @@ PIPELINE: tuple[Callable[[Model], None], ...] = (
 
 
 def rewritten(stated: Model) -> Model:
-    model = stated.copy()
+    # Passes change only the columns of nonlinear terms and of uncertain values, and the largest models have neither.
+    model = stated.copy(only_to_add=not (stated.atoms or stated.columns.varies.any()))
     for rewrite in PIPELINE:
         rewrite(model)
     return model
