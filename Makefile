@@ -12,7 +12,7 @@ demo: .venv/product-$(STAMP)
 	$(BIN)/hedgespec diff battery_year battery_year@robust
 
 test: .venv/tools-$(STAMP)
-	$(BIN)/python -m pytest --numprocesses auto --dist worksteal
+	$(BIN)/pytest --numprocesses auto --dist worksteal
 
 lint: .venv/tools-$(STAMP)
 	$(BIN)/ruff check .

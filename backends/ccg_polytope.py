@@ -63,20 +63,16 @@ def polytope_of(model: Model) -> Polytope:
     count, body, (low, high) = len(region.entries), region.set.body, extents(model, np.arange(size))
     centre = low.copy()
     centre[region.entries] = np.clip(region.rest[:count], low[region.entries], high[region.entries])
-    up, down = (
-        Linear.reading(np.arange(size)) * (high - centre),
-        Linear.reading(size + np.arange(size)) * (centre - low),
-    )
+    up = Linear.reading(np.arange(size)) * (high - centre)
+    down = Linear.reading(size + np.arange(size)) * (centre - low)
     own = (up - down + centre).take(region.entries) - region.rest[:count]
 
     kinked = _plain_kinks(region, ~np.isclose(own.constant, 0, atol=1e-12))
     defining = body.reads(kinked) & ~region.shared
     pairs = body.take(defining)
-    entry, helper, slope = (
-        region.entries[pairs.columns[0::2]],
-        pairs.columns[1::2],
-        -pairs.weights[0::2] / pairs.weights[1::2],
-    )
+    entry = region.entries[pairs.columns[0::2]]
+    helper = pairs.columns[1::2]
+    slope = -pairs.weights[0::2] / pairs.weights[1::2]
     _, first, which = np.unique(helper, return_index=True, return_inverse=True)
     rise, fall = (ragged.largest(which, sign * slope, len(first), 0.0) for sign in (1, -1))
     kinks = (up.take(entry[first]) * rise + down.take(entry[first]) * fall).sum_by(

@@ -47,10 +47,8 @@ def to_fixed_point(facts: Facts, solve: Callable[[Values], Solved]) -> Result:
         else:
             tried.append(new)
             continue
-        result.status, result.message = (
-            "stopped",
-            f"[iterate] found no fixed point: {why}. The plan is that of the last solve.",
-        )
+        result.status = "stopped"
+        result.message = f"[iterate] found no fixed point: {why}. The plan is that of the last solve."
         return result
 
 

@@ -99,10 +99,8 @@ def laws(facts: Facts, blocks: dict[str, Block]) -> Laws:
             own = Law(declared.distribution or "any")
             known.setdefault(own, 0)
             mean[columns], factors[-1] = _finite(facts, block, "mean"), _factor(facts, block)
-            std[columns], correlated[columns] = (
-                np.sqrt(factors[-1].power(2).sum(axis=1)),
-                declared.covariance is not None,
-            )
+            std[columns] = np.sqrt(factors[-1].power(2).sum(axis=1))
+            correlated[columns] = declared.covariance is not None
         else:
             continue
         law[columns] = list(known).index(own)

@@ -27,6 +27,10 @@ class Rows:
     def take(self, which: np.ndarray) -> Rows:
         return replace(self, frame=self.frame.take(which), body=self.body.take(which))
 
+    def narrow(self, which: np.ndarray) -> None:
+        """Keep only these rows, in place."""
+        self.frame, self.body = self.frame.take(which), self.body.take(which)
+
 
 @dataclass(eq=False)
 class ConeRows:

@@ -9,6 +9,7 @@ from collections.abc import Callable
 from hedgespec.compiler.ir.model import Model
 from hedgespec.compiler.passes import (
     big_m,
+    binary_products,
     chance,
     cones,
     epigraphs,
@@ -55,8 +56,8 @@ PIPELINE: tuple[Callable[[Model], None], ...] = (
     piecewise.convex_piecewise,
     epigraphs.needless_kinks,
     cones.cones_of_rows,
-    products.binary_products,
-    products.complementarity,
+    binary_products.binary_products,
+    binary_products.complementarity,
     products.shifted_squares,
     cones.quadratic_objective,
     cones.cones_of_terms,

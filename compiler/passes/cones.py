@@ -35,10 +35,8 @@ def cones_of_rows(model: Model) -> None:
         curved = (squares > 0) | (body.constant > 0) & ~body.reads(gated)  # b * x >= c needs only linear rows
         alone = (others == 1) & (squares + 1 == body.lengths) & (body.constant >= 0) & curved
         under_product = alone & (body.count(other & (body.weights < 0) & (side[body.columns] != 0)) == 1)
-        under_data, under_rest = (
-            (squares > 0) & (squares == body.lengths),
-            (squares > 0) & (squares < body.lengths) & (others == 0),
-        )
+        under_data = (squares > 0) & (squares == body.lengths)
+        under_rest = (squares > 0) & (squares < body.lengths) & (others == 0)
         if not (taken := under_product | under_data | under_rest).any():
             continue
         with model.rewriting(rows.origin, "rotated_cone" if under_product.any() else "second_order_cone"):
@@ -48,7 +46,7 @@ def cones_of_rows(model: Model) -> None:
             _add(model, rows, under_rest, convex, "rotated", [rest, Linear.of(1.0, len(rest))])
             factors = _factors(model, rest.keep((side[rest.columns] != 0) & under_product[rest.rows]), side)
             _add(model, rows, under_product, convex, "rotated", factors, np.sqrt(body.constant.clip(min=0)))
-            vars(rows).update(vars(rows.take(~taken)))
+            rows.narrow(~taken)
 
 
 def _signs_of_factors(model: Model, bodies: list[Linear]) -> np.ndarray:
@@ -62,10 +60,8 @@ def _signs_of_factors(model: Model, bodies: list[Linear]) -> np.ndarray:
             break
         known = find(model)
         for atoms in read:
-            negative, positive = (
-                atoms.any(atoms.arguments.lowest(*known) < -1e-9),
-                atoms.any(atoms.arguments.highest(*known) > 1e-9),
-            )
+            negative = atoms.any(atoms.arguments.lowest(*known) < -1e-9)
+            positive = atoms.any(atoms.arguments.highest(*known) > 1e-9)
             side[atoms.columns] = np.where(~negative, 1, np.where(~positive, -1, 0))
     return side
 

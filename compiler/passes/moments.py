@@ -43,10 +43,8 @@ def kinks_under_moments(model: Model, atoms: Atoms, body: Linear) -> Linear:
 
 def _scarf(model: Model, origin: Origin, frame: Frame, lines: Linear, owner: np.ndarray) -> Linear:
     """E max(a, b) <= (E a + E b + norm(E(a - b), std(a - b))) / 2,  which some distribution reaches (Scarf 1958)."""
-    both, gap = (
-        coefficients(model, lines),
-        coefficients(model, (lines * np.tile([1.0, -1.0], frame.size)).sum_by(owner, frame.size)),
-    )
+    both = coefficients(model, lines)
+    gap = coefficients(model, (lines * np.tile([1.0, -1.0], frame.size)).sum_by(owner, frame.size))
     deviations, deviating = model.laws.deviations(gap.row, gap.entry, gap.slope)
     parts = Linear.stack([gap.at(model.laws.mean[gap.entry]), deviations])
     spread = norm(model, origin, frame, parts, np.append(np.arange(frame.size), deviating))

@@ -77,7 +77,7 @@ def _equality(support: Support, rows: Rows, split: Coefficients, flat: Callable[
         for sign in (1.0, -1.0):
             model.rows.append(replace(rows, frame=rows.frame.take(both)))
             _inequality(support, model.rows[-1], replace(part, nominal=part.nominal * sign, slope=part.slope * sign))
-        vars(rows).update(vars(rows.take(~both)))
+        rows.narrow(~both)
 
 
 def _refuse_unbounded(support: Support, rows: Rows, split: Coefficients, *, both_ways: bool = False) -> None:

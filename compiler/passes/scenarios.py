@@ -44,10 +44,8 @@ def scenario_measures(model: Model) -> None:
             (of_objective if aimed[atoms.columns].any() else of_rules).extend([costs] * weightless)
             if atoms.kind == "scenario_cvar":
                 assert atoms.detail is not None
-                threshold, excess = (
-                    model.variable("threshold", atoms.origin, atoms.frame),
-                    model.variable("excess", atoms.origin, frame, 0),
-                )
+                threshold = model.variable("threshold", atoms.origin, atoms.frame)
+                excess = model.variable("excess", atoms.origin, frame, 0)
                 model.require("excess", atoms.origin, frame, costs - threshold.take(atoms.owner) - excess)
                 costs = excess
             if atoms.kind == "scenario_worst" and not model.by_cuts:

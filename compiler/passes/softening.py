@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from hedgespec.compiler.ir.blocks import Rows
-from hedgespec.compiler.ir.linear import Linear
 from hedgespec.compiler.ir.model import Model
 
 
@@ -19,7 +18,7 @@ def relax(model: Model) -> None:
             continue
         with model.rewriting(rows.origin, "relax", "relaxed"):
             if sides.min() < 0:
-                vars(rows).update(vars(_opposite(rows)))
+                rows.body, rows.flipped, rows.shift = -rows.body, not rows.flipped, -rows.shift
             rows.equal = False
             if sides.all():
                 continue
@@ -50,14 +49,9 @@ def penalties(model: Model) -> None:
 
 def open_limits(model: Model) -> None:
     """x <= inf is no row."""
-    kept = []
     for rows in model.rows:
-        closed = rows.body.constant > -np.inf
-        if closed.any():
-            kept.append(rows if closed.all() else rows.take(closed))
-    model.rows = kept
+        rows.narrow(rows.body.constant > -np.inf)
 
 
 def _opposite(rows: Rows) -> Rows:
-    body: Linear = -rows.body
-    return replace(rows, body=body, equal=False, flipped=not rows.flipped, shift=-rows.shift)
+    return replace(rows, body=-rows.body, equal=False, flipped=not rows.flipped, shift=-rows.shift)

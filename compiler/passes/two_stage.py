@@ -62,7 +62,7 @@ def second_stage(model: Model) -> None:
         if (varies := model.varying(rows.body)).any():
             model.recourse.append(rows.take(varies))
             coefficients(model, model.recourse[-1].body)  # refuses what is not affine
-            vars(rows).update(vars(rows.take(~varies)))
+            rows.narrow(~varies)
     with model.rewriting(next(one.origin for one in model.adaptations), "two_stage"):
         add_outcome(model, middle(model))
 

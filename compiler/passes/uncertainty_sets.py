@@ -76,10 +76,8 @@ def region_of(model: Model, rules: Sequence[Rows], given: Sequence[ConeRows] = (
         remedy = "Use abs, max, norm and squares on the smaller side of <=."
         raise atoms.origin.refuse(f"holds {atoms.origin.text}, which makes the set not convex", remedy)
     _into_bounds(inner)
-    model.columns.lower[uncertain], model.columns.upper[uncertain] = (
-        inner.columns.lower[uncertain],
-        inner.columns.upper[uncertain],
-    )
+    model.columns.lower[uncertain] = inner.columns.lower[uncertain]
+    model.columns.upper[uncertain] = inner.columns.upper[uncertain]
     return _conic_form(inner, ragged.marked(uncertain, len(inner.columns)))
 
 
@@ -99,7 +97,7 @@ def _into_bounds(inner: Model) -> None:
         if (crossed := (lower - upper)[bound.columns] > 1e-9 * np.maximum(1, np.abs(limit))).any():
             raise _empty(rows.origin, rows.frame.take(single).describe(int(np.argmax(crossed))))
         upper[bound.columns] = np.maximum(lower, upper)[bound.columns]
-        vars(rows).update(vars(rows.take(~single & (body.lengths > 0))))
+        rows.narrow(~single & (body.lengths > 0))
 
 
 def _conic_form(inner: Model, uncertain: np.ndarray) -> Region:

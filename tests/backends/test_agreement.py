@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from backends.small_programs import CASES, INF, cones, program
 from scipy.sparse import csr_array, eye_array, hstack
+from small_programs import CASES, INF, cones, program
 
 from hedgespec.backends.loading import load
 from hedgespec.backends.routes import OPEN, accepts

@@ -2,7 +2,7 @@
 
 import linopy
 import pytest
-from backends.small_programs import CASES
+from small_programs import CASES
 
 from hedgespec.backends import commercial
 from hedgespec.backends.loading import load

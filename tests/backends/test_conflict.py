@@ -3,8 +3,8 @@
 from dataclasses import replace
 
 import numpy as np
-from backends.small_programs import INF, cones, program
 from scipy.sparse import eye_array
+from small_programs import INF, cones, program
 
 from hedgespec.backends.conflict import find_conflict
 from hedgespec.backends.settings import Settings

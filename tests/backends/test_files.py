@@ -3,7 +3,7 @@
 import highspy
 import pyscipopt
 import pytest
-from backends.small_programs import CASES, INF, program
+from small_programs import CASES, INF, program
 
 from hedgespec.backends.file_names import legal_names
 from hedgespec.backends.files import write_model

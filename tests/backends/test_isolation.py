@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from backends.small_programs import CASES, market_split
+from small_programs import CASES, market_split
 
 from hedgespec.backends import highs, isolation
 from hedgespec.backends.run import Run
@@ -97,7 +97,7 @@ def test_from_a_daemonic_process():
 def test_the_child_ends_with_its_parent(solver):
     script = f"""
 import os
-from backends.small_programs import market_split
+from small_programs import market_split
 from hedgespec.backends.solving import Settings, solve
 solve(market_split(), Settings("{solver}"), lambda progress: progress.objective and os._exit(7))
 """
@@ -112,7 +112,7 @@ solve(market_split(), Settings("{solver}"), lambda progress: progress.objective 
 def test_loading_imports_no_other_solver():
     script = """
 import sys
-from backends.small_programs import CASES
+from small_programs import CASES
 from hedgespec.backends.loading import Settings, load
 load(CASES["linear"].program, Settings("highs"))
 print(*sorted({"highspy", "clarabel", "pyscipopt", "linopy"} & sys.modules.keys()))

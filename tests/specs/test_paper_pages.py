@@ -28,7 +28,7 @@ def documents_of(flags):
     name, _, chosen = flags["spec"].partition("@")
     for variant in ",".join(flags.get("variants") or ["base"]).split(","):
         layers = [layer for layer in [*chosen.split(","), *variant.split("+")] if layer not in ("", "base")]
-        document = document_from(name + "@" * bool(layers) + ",".join(layers), flags["settings"])
+        document = document_from(name + "@" * bool(layers) + ",".join(layers), flags["assignments"])
         yield document
         for path, values in read_vary(flags.get("vary") or [], intervals=True).items():
             for end in (values.low, values.high) if isinstance(values, Interval) else (values[0], values[-1]):

@@ -59,10 +59,8 @@ def evaluate(
         raise refusal(f"{document.name} has no uncertain value, so there is no outcome to try.", remedy)
     if output is not None:
         check_writable(output, SUFFIXES, [*inputs.files_read(document), *saved.files, *([samples] if samples else [])])
-    pins, overrides = (
-        saved.pins(),
-        saved.fixed_point(list(document.spec.iterate.update if document.spec.iterate else ())),
-    )
+    pins = saved.pins()
+    overrides = saved.fixed_point(list(document.spec.iterate.update if document.spec.iterate else ()))
     with ExitStack() as stack:
         stack.enter_context(engine.compiling(document))
         resolver = Resolver(document.packed(), pins, overrides, rolling)

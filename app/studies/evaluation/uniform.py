@@ -171,8 +171,6 @@ def _step(groups: _Groups, points: np.ndarray, direction: np.ndarray, rng: np.ra
         hit = groups.inside(points[:, own] + length[groups.group] * direction[:, own]) & waiting[:, own]
         taken[:, own] += hit * length
         waiting[:, own] &= ~hit
-        back[:, own], ahead[:, own] = (
-            np.where(length < 0, length, back[:, own]),
-            np.where(length < 0, ahead[:, own], length),
-        )
+        back[:, own] = np.where(length < 0, length, back[:, own])
+        ahead[:, own] = np.where(length < 0, ahead[:, own], length)
     return points + taken[groups.group] * direction
