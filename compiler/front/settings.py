@@ -14,7 +14,7 @@ from hedgespec.schemas.errors import did_you_mean, refusal
 from hedgespec.schemas.limits import NESTING
 from hedgespec.schemas.spec import Spec
 
-# A new one of these shows in the result. A new parameter or variable would be read by nothing, so it is a slip.
+# A new one of these shows in the result. Any other is likely a slip, unless it is given whole, as a table.
 ADDABLE = ("constraints", "expressions", "scenarios")
 
 
@@ -61,10 +61,10 @@ def _declaration_keys(known: Written, section: str, parts: list[str], given: Wri
     name, rest = first_key(known[section], parts)
     if name not in known[section]:
         is_slip = difflib.get_close_matches(name, known[section].entries, cutoff=0.8)
-        if section not in ADDABLE or is_slip:
+        if is_slip or not (section in ADDABLE or (given.is_table and not rest)):
             close = did_you_mean(".".join(parts[:-1]) or name, known[section].entries)
             message = f"--set names {section}.{'.'.join(parts)}, and [{section}] has no such declaration."
-            raise given.refusal(message, close + "To add a new one, write it in the spec or in a variant.")
+            raise given.refusal(message, close + "To add a new one, give it whole as { ... }, or write it in the spec.")
     keys, table = [name], known[section][name]
     while rest:
         key, rest = first_key(table, rest)

@@ -64,3 +64,8 @@ def test_list_new_and_schema(tmp_path):
     assert "robust" in next(spec for spec in hedgespec.list() if spec["name"] == "battery_year")["variants"]
     assert hedgespec.solve(hedgespec.new(tmp_path / "mine", "transport")).attrs["objective"] == pytest.approx(153.675)
     assert "variables" in hedgespec.schema()["properties"]
+
+
+def test_a_setting_may_add_a_whole_declaration():
+    extra = {"uncertain.more": {"min": 0, "max": 1}, "constraints.meet": "sum(make[g] for g) >= need + more"}
+    assert hedgespec.solve(SPEC, data=PRICES, set=extra).attrs["objective"] == pytest.approx(39 + 5)
