@@ -47,13 +47,18 @@ def finite(by: Evaluator, node: n.Node, frame: Frame, value: Value) -> None:
 
 
 def add(by: Evaluator, node: n.Sum, frame: Frame) -> Value:
-    values = [by.value(term, frame) for term in node.terms]
-    signed = [value if sign > 0 else -value for value, sign in zip(values, node.signs, strict=True)]
-    linears = [value for value in signed if isinstance(value, Linear)]
-    while len(linears) > 1:  # in pairs, so that a long sum does not copy its first terms over and over
-        linears = [functools.reduce(Linear.__add__, linears[k : k + 2]) for k in range(0, len(linears), 2)]
-    parts: list[Value] = [*(value for value in signed if not isinstance(value, Linear)), *linears]
-    return sound(by, node, frame, functools.reduce(lambda a, b: a + b, parts), values)
+    return signed_sum(by, node, frame, [by.value(term, frame) for term in node.terms])
+
+
+def signed_sum(by: Evaluator, node: n.Sum, frame: Frame, values: Sequence[Value]) -> Value:
+    parts = list(zip(values, node.signs, strict=True))
+    while len(parts) > 1:  # in pairs, so that a long sum does not copy its first terms over and over
+        pairs = zip(parts[0::2], parts[1::2], strict=False)
+        parts = [(a + b if one == other else a - b, one) for (a, one), (b, other) in pairs] + parts[
+            len(parts) // 2 * 2 :
+        ]
+    ((total, sign),) = parts
+    return sound(by, node, frame, total if sign > 0 else -total, values)
 
 
 def multiply(by: Evaluator, node: n.Product, frame: Frame) -> Value:

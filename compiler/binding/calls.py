@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from hedgespec.compiler.binding import entries, loops
-from hedgespec.compiler.binding.arithmetic import INF_ADVICE, finite, refuse, sound
+from hedgespec.compiler.binding.arithmetic import INF_ADVICE, finite, refuse, signed_sum, sound
 from hedgespec.compiler.binding.values import Allow, Value, merged, taken
 from hedgespec.compiler.front.builtins import CALENDAR, ON_DATA
 from hedgespec.compiler.front.lint import indices_in
@@ -68,10 +68,16 @@ def _counts(by: Evaluator, node: n.Call, frame: Frame, owner: np.ndarray) -> np.
 
 
 def _sum(by: Evaluator, node: n.Call, frame: Frame) -> Value:
-    values, owner, _ = spread(by, node, frame, node.arguments)
-    opened = np.isinf(values.constant)
-    was_open = np.where(ragged.marked(owner[opened], frame.size), np.inf, 0)
-    total = sound(by, node, frame, values.sum_by(owner, frame.size), [was_open])
+    assert node.loop is not None
+    (inner, owner), (body,) = loops.run(by, node.loop, frame), node.arguments
+
+    def summed(term: n.Node) -> Value:
+        values = by.linear(term, inner)
+        was_open = np.where(ragged.marked(owner[np.isinf(values.constant)], frame.size), np.inf, 0)
+        return sound(by, node, frame, values.sum_by(owner, frame.size), [was_open])
+
+    # Term by term, the columns come in order, and need no sorting.
+    total = signed_sum(by, body, frame, list(map(summed, body.terms))) if isinstance(body, n.Sum) else summed(body)
     return total * (1 / _counts(by, node, frame, owner)) if node.name == "mean" else total
 
 

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import operator
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -96,30 +98,38 @@ class Linear:
         return Linear(self.starts, self.columns, self.weights, np.broadcast_to(np.asarray(constant, float), len(self)))
 
     def __add__(self, other: Linear | Numbers) -> Linear:
+        return self._combined(other, operator.add)
+
+    def __sub__(self, other: Linear | Numbers) -> Linear:
+        return self._combined(other, operator.sub)
+
+    def _combined(self, other: Linear | Numbers, combine: Callable[[Any, Any], Any]) -> Linear:
         if not isinstance(other, Linear):
-            return self.with_constant(self.constant + other)
-        constant = self.constant + other.constant
+            return self.with_constant(combine(self.constant, other))
+        constant = combine(_compact(self.constant), _compact(other.constant))
+        sign = combine(0.0, 1.0)
         if not (self.terms and other.terms):
-            return (self if self.terms else other).with_constant(constant)
+            return (self if self.terms else other if sign > 0 else -other).with_constant(constant)
         TERMS.enforce(self.terms + other.terms, "The model")
-        both = self.matrix() + other.matrix()
+        both = combine(self.matrix(), other.matrix())
         if both.nnz < self.terms + other.terms:
-            return _without_rounding(_with_sizes(self.matrix()) + _with_sizes(other.matrix()), constant)
-        return Linear(both.indptr, both.indices, both.data, constant)
+            both = _with_sizes(self.matrix()) + _with_sizes((other * sign).matrix())
+            return _without_rounding(both, self.constant).with_constant(constant)
+        return Linear(both.indptr, both.indices, both.data, self.constant).with_constant(constant)
 
     def __mul__(self, factor: Numbers) -> Linear:
+        factor = _compact(factor)
         spread = factor if np.ndim(factor) == 0 or self.terms == 0 else np.repeat(factor, self.lengths)
         weights = self.weights * spread if self.terms else self.weights
-        scaled = Linear(self.starts, self.columns, weights, self.constant * factor)
+        scaled = Linear(
+            self.starts, self.columns, weights, np.broadcast_to(_compact(self.constant) * factor, len(self))
+        )
         return scaled if weights.all() else scaled.keep(weights != 0)
 
     __radd__, __rmul__ = __add__, __mul__
 
     def __neg__(self) -> Linear:
         return self * -1.0
-
-    def __sub__(self, other: Linear | Numbers) -> Linear:
-        return self + -other
 
     def __rsub__(self, other: Numbers) -> Linear:
         return -self + other
@@ -206,6 +216,11 @@ class Linear:
         alike[alike] = mine.count(apart) == 0
         twin[later[~alike]] = later[~alike]
         return twin, leading / leading[twin]
+
+
+def _compact(values: Numbers) -> Numbers:
+    """One number, if that is all that the array repeats. Most constants are such a 0, and take no memory."""
+    return values[0] if isinstance(values, np.ndarray) and values.strides == (0,) and len(values) else values
 
 
 def _tidied(starts: np.ndarray, columns: np.ndarray, weights: np.ndarray, constant: np.ndarray) -> Linear:

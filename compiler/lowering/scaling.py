@@ -18,8 +18,8 @@ def extremes(
 
 
 def in_range(weights: np.ndarray) -> bool:
-    sizes = np.abs(weights)
-    return bool(sizes.min(initial=1) >= SMALL and sizes.max(initial=1) <= LARGE)
+    tiny = (weights < SMALL) & (weights > -SMALL)
+    return bool(not tiny.any() and weights.min(initial=0) >= -LARGE and weights.max(initial=0) <= LARGE)
 
 
 def factors(low: np.ndarray, high: np.ndarray) -> np.ndarray:
