@@ -50,6 +50,10 @@ def load(program: Program, settings: Settings) -> Loaded:
     coefficients = [program.cost, program.matrix.data, *(family.matrix.data for family in program.cones)]
     if any(((values != 0) & (np.abs(values) < 1e-8)).any() for values in coefficients):
         model.setParams({"numerics/epsilon": 1e-13, "numerics/sumepsilon": 1e-10})  # it drops what is below epsilon
+    if not is_linear(program):
+        # SCIP forgets a tangent that is slack for a few rounds, and must then find it again: the bound stalls.
+        model.setParams({"lp/rowagelimit": -1, "lp/cleanuprowsroot": False, "lp/cleanuprows": False})
+        model.setParams({"separating/cutagelimit": -1, "separating/maxstallroundsroot": 50})
     loaded = Loaded(model)
     described = zip(program.integer, _finite(program.lower), _finite(program.upper), program.cost.tolist(), strict=True)
     for whole, low, high, cost in described:

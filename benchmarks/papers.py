@@ -3,7 +3,7 @@
     python benchmarks/papers.py [--scip]
 
 The target is 3 times a hand-derived script: its solve, as recorded on this kind of machine, and a second to start.
-With --scip, the two papers that the relaxation serves are also solved by SCIP, which `auto` should beat 5 times over.
+With --scip, the two papers that the relaxation serves also get two minutes of SCIP, which `auto` should beat 5 times.
 """
 
 import json
@@ -17,9 +17,11 @@ ONE_THREAD = {f"{name}_THREADS": "1" for name in ("OMP_NUM", "OPENBLAS_NUM", "PO
 
 def seconds(spec: str, *flags: str) -> float:
     command, before = [sys.executable, "-m", "hedgespec", "solve", spec, "--json", *flags], sum(os.times()[2:4])
-    done = subprocess.run(command, capture_output=True, check=True, env=os.environ | ONE_THREAD)
-    if json.loads(done.stdout)["status"] != "optimal":
-        raise SystemExit(f"{spec} was not solved to the gap")
+    done = subprocess.run(command, capture_output=True, env=os.environ | ONE_THREAD)
+    if (status := json.loads(done.stdout)["status"]) != "optimal":
+        if not flags:
+            raise SystemExit(f"{spec} was not solved to the gap")
+        print(f"  at the time limit it is {status}")
     return sum(os.times()[2:4]) - before
 
 
@@ -30,7 +32,7 @@ def main() -> int:
         met &= taken <= target
         print(f"{spec}: {taken:.1f} s (target {target:.1f})", flush=True)
         if "--scip" in sys.argv and by_hand < 1:
-            ratio = seconds(spec, "--solver", "scip") / taken
+            ratio = seconds(spec, "--solver", "scip", "--time-limit", "120") / taken
             met &= ratio >= 5
             print(f"  SCIP takes {ratio:.1f} times as long (target 5)", flush=True)
     return 0 if met else 1
