@@ -38,6 +38,7 @@ class WorstOutcome:
         self.is_cost = np.concatenate([np.empty(0, bool), *(np.full(len(body), flag) for flag, body in blocks)])
         self.split = coefficients(master, Linear.stack([body for _, body in blocks]))
         self.estimate = [atoms.columns[0] for atoms in master.defined if atoms.kind == "worst"]
+        self.has_plan = False  # one that is proven, to return at a time limit
 
     def _solve(self, program: Program, gap: float = 0.0) -> Solution:
         return solving.solve(program, self.session.remaining(solver="highs", gap=gap))
@@ -49,11 +50,12 @@ class WorstOutcome:
         outcome, (overrun, answer) = self.outcomes[worst], known[worst]
         aim = self.master.objective
         weight = float(np.abs(aim.weights[np.isin(aim.columns, self.estimate)]).sum())
+        slow = stage.answers.terms * len(outcome) > QUICK_PROOF
         # Raise the estimate to the worst cost found, until no outcome needs more. Climbing is quick, and proof is slow.
         for find in (self.search.climb, self.search.prove):
             while np.isfinite(overrun):
                 lesson = not (self._is_known(outcome) or self.session.closed(objective, objective + weight * overrun))
-                if find == self.search.prove and lesson and stage.answers.terms * len(outcome) > QUICK_PROOF:
+                if find == self.search.prove and lesson and slow and self.has_plan:
                     overrun = np.inf  # the master has something to learn anyway, so the upper bound can wait
                     break
                 candidate = find(replace(stage, outcomes=stage.outcomes - overrun * self.is_cost), outcome)
@@ -69,7 +71,7 @@ class WorstOutcome:
             add_outcome(self.master, outcome)
         if np.isinf(overrun):
             return Appraisal(np.inf, x, added)
-        x[self.adapting] = answer
+        x[self.adapting], self.has_plan = answer, True
         return Appraisal(objective + weight * overrun, x, added, outcome)
 
     def _is_known(self, outcome: np.ndarray) -> bool:
