@@ -9,7 +9,7 @@ from hedgespec.schemas.errors import refusal
 
 def check_installed(module: str, extra: str, purpose: str) -> None:
     if find_spec(module) is None:
-        remedy = f'Install the extra "{extra}": pip install "hedgespec[{extra}]".'
+        remedy = f'Install the extra hedgespec[{extra}]: in its folder, run pip install ".[{extra}]".'
         raise refusal(f"{purpose} needs {module}, which is not installed.", remedy)
 
 
