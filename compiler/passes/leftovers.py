@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hedgespec.compiler.ir.atoms import DOWN, UP
+from hedgespec.compiler.ir.atoms import UP
 from hedgespec.compiler.ir.columns import ADAPTING
 from hedgespec.compiler.ir.expansion import entries_read
 from hedgespec.compiler.ir.model import Model
@@ -37,13 +37,7 @@ def leftovers(model: Model) -> None:
         if atoms.kind == "product":
             error = atoms.origin.refuse(f"{term}, a product of variables, which is not convex", PRODUCT_ADVICE)
         else:
-            why = (
-                "a larger value helps"
-                if pressed[0] == UP
-                else "it is held from both sides"
-                if pressed[0] != DOWN
-                else ""
-            )
+            why = "a larger value helps" if pressed[0] == UP else "it is held from both sides"
             error = atoms.origin.refuse(f"{term} where {why}, which is not convex", SQUARE_ADVICE)
         problems.add(*error.problems)
     problems.raise_any()

@@ -4,10 +4,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from hedgespec import engine, results
+from hedgespec import engine, evaluate, results
 from hedgespec.compiler.front.loading import load
 from hedgespec.schemas.errors import SpecError
-from hedgespec.studies import evaluate
 from hedgespec.studies.execution import Executor
 
 # Order 10 + 2 z(0.9), and pay 5 for each unit that is short.
