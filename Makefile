@@ -1,5 +1,8 @@
 # Needs only Python 3.11 or later, git and make. Everything is installed into .venv.
-PYTHON ?= $(shell python3 -c 'import sys; assert sys.version_info >= (3, 11); print("python3")' 2>/dev/null || echo python3.11)
+# PYTHON=... chooses the Python from which .venv is made. To change it later, run `make clean` first.
+NEW_ENOUGH := import sys; sys.exit(sys.version_info < (3, 11))
+PYTHON ?= $(shell for name in python3 python3.13 python3.12 python3.11; do \
+	$$name -c '$(NEW_ENOUGH)' 2>/dev/null && break; done; echo $$name)
 BIN := .venv/bin
 SOURCES := $(shell find app backends compiler schemas specs -type d -name __pycache__ -prune -o -type f -print)
 # A strict editable install links each file, so it is made again when the list of files changes.

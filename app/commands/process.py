@@ -9,9 +9,6 @@ M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3  # from glibc's malloc.h
 def run() -> int:
     # Importing makes a million objects and no garbage, and searching them over and over costs a fifth of the start.
     gc.set_threshold(0 if sys.argv[1:2] in (["check"], ["compile"]) else 200_000, 20, 20)  # 0 is never
-    if not any(argument.startswith("--scheduler") for argument in sys.argv):
-        # xarray imports all of dask.array just to see that an array is not one. Without dask it works as well.
-        sys.modules.setdefault("dask", None)  # type: ignore[arg-type]
     _reuse_memory()
     from hedgespec.commands import main
 
