@@ -7,6 +7,7 @@ from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from hedgespec import interrupts
 from hedgespec.schemas.errors import SpecError, refusal
 
 FOLDER = ""  # among `suffixes`: a folder will do
@@ -56,17 +57,31 @@ def atomic(path: str | Path) -> Iterator[Path]:
     """
     target = Path(os.path.realpath(path))
     try:
-        beside = target if target.is_dir() else target.parent
-        with tempfile.TemporaryDirectory(prefix=".hedgespec-", dir=beside) as scratch:
-            temporary = Path(scratch, Path(path).name if Path(path).suffix else "output")
+        with temporary_folder(target if target.is_dir() else target.parent) as scratch:
+            temporary = scratch / (Path(path).name if Path(path).suffix else "output")
             yield temporary
             if temporary.is_dir() and target.is_dir():
-                for file in sorted(temporary.iterdir()):
-                    _replace(file, target / file.name)
+                with interrupts.postponed():  # else the folder might hold parts of two results
+                    for file in sorted(temporary.iterdir()):
+                        _replace(file, target / file.name)
             else:
                 _replace(temporary, target)
     except OSError as error:
         raise _cannot_write(path, _reason(error)) from None
+
+
+@contextmanager
+def temporary_folder(inside: Path | None = None) -> Iterator[Path]:
+    """A folder that is removed after the block, even if an interrupt comes while it is being made or removed."""
+    folder = None
+    try:
+        with interrupts.postponed():
+            folder = tempfile.TemporaryDirectory(prefix=".hedgespec-", dir=inside)
+        yield Path(folder.name)
+    finally:
+        with interrupts.postponed():
+            if folder:
+                folder.cleanup()
 
 
 def _replace(new: Path, old: Path) -> None:
@@ -85,8 +100,8 @@ def _check_place(path: str | Path, target: Path, kind: str) -> None:
             raise _cannot_write(path, "it is read-only")
         if target.is_file():
             target.open("r+b").close()  # Windows locks a workbook while it is open
-    with tempfile.TemporaryDirectory(prefix=".hedgespec-", dir=target if target.is_dir() else target.parent) as scratch:
-        Path(scratch, target.name or "output").touch()
+    with temporary_folder(target if target.is_dir() else target.parent) as scratch:
+        (scratch / (target.name or "output")).touch()
 
 
 def _spare_inputs(path: str | Path, target: Path, kind: str, inputs: Iterable[str | Path]) -> None:

@@ -1,17 +1,16 @@
 """The list of commands, and what becomes of every way in which one can end."""
 
-import io
 import os
 import sys
 import traceback
 from collections.abc import Sequence
-from contextlib import nullcontext
 from typing import Annotated
 
 import typer
 
 from hedgespec.commands import authoring, diff, evaluate, models, studies
 from hedgespec.commands.common import EXIT_CODES
+from hedgespec.commands.streams import tolerant_stderr, tolerant_stdout
 from hedgespec.commands.terminal import note, only_json_on_stdout, print_json, say
 from hedgespec.schemas.errors import Problem, SpecError
 
@@ -56,16 +55,15 @@ def main(arguments: Sequence[str] | None = None) -> int:
     arguments = list(sys.argv[1:] if arguments is None else arguments)
     # Known before parsing, since a call that cannot be parsed is answered in JSON too.
     as_json = "--json" in arguments and not {"--help", "-h"} & set(arguments)
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")
-    try:
-        with only_json_on_stdout() if as_json else nullcontext():
+    with tolerant_stderr():
+        with only_json_on_stdout() if as_json else tolerant_stdout() as answer:
             code = _run(arguments or ["--help"], as_json)
-            sys.stdout.flush()
-            return code
-    except BrokenPipeError:  # the reader, such as `head`, has seen enough
-        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
-        return 0
+            answer.flush()
+        # A broken pipe is no fault: the reader, such as `head`, has seen enough.
+        if answer.failures and not isinstance(failure := answer.failures[0], BrokenPipeError):
+            message = f"Cannot write to standard output: {(failure.strerror or str(failure)).lower()}."
+            return _fail("error", [Problem(message, "Send it to another place.")], as_json=False)
+        return code
 
 
 def _run(arguments: list[str], as_json: bool) -> int:
@@ -87,8 +85,6 @@ def _run(arguments: list[str], as_json: bool) -> int:
         return _fail("stopped", [Problem("Interrupted before there was an answer.")], as_json)
     except MemoryError:
         return _fail("stopped", [Problem("The memory ran out.", "Try smaller sets, or a larger machine.")], as_json)
-    except BrokenPipeError:
-        raise
     except Exception as error:
         if os.environ.get("HEDGESPEC_DEBUG", "0") not in ("", "0"):
             traceback.print_exc()

@@ -7,11 +7,12 @@ import sys
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, redirect_stdout
 from contextvars import ContextVar
-from typing import BinaryIO
+
+from hedgespec.commands.streams import Tolerant
 
 # Control characters, and those that turn the direction of the text after them.
 _UNPRINTABLE = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
-_json_stream: ContextVar[BinaryIO | None] = ContextVar("json_stream", default=None)
+_json_stream: ContextVar[Tolerant | None] = ContextVar("json_stream", default=None)
 
 
 def printable(text: str) -> str:
@@ -64,13 +65,13 @@ def print_json(document: object) -> None:
 
 
 @contextmanager
-def only_json_on_stdout() -> Iterator[None]:
+def only_json_on_stdout() -> Iterator[Tolerant]:
     """Send all but `print_json` to standard error, down to the banner that a solver prints from C."""
     with ExitStack() as undo:
-        stream: BinaryIO = sys.stdout.buffer
+        stream = Tolerant(sys.stdout.buffer)
         if sys.stdout is sys.__stdout__:
-            stream = undo.enter_context(os.fdopen(os.dup(1), "wb"))
+            stream = Tolerant(undo.enter_context(os.fdopen(os.dup(1), "wb")))
             os.dup2(2, 1)  # for good: C's buffers are flushed only when the process ends
         undo.callback(_json_stream.reset, _json_stream.set(stream))
         undo.enter_context(redirect_stdout(sys.stderr))
-        yield
+        yield stream

@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
+from hedgespec import interrupts
 from hedgespec.comparison.changes import compare_models
 from hedgespec.comparison.plans import compare_compiled, compare_plans
 from hedgespec.comparison.records import Diff, Pair, pair
@@ -85,6 +86,7 @@ class Comparison:
     def _solve(self, document: Document, name: str) -> Result:
         from hedgespec import engine
 
+        interrupts.raise_if_received()
         self.progress(f"{name}: compiling")
         return engine.solve_document(
             document, self.pins, lambda news: self.progress(replace(news, stage=f"{name}: {news.stage}"))

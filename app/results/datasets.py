@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
+from hedgespec import interrupts
 from hedgespec.results import plain
 from hedgespec.results.arrays import (
     Named,
@@ -123,14 +124,17 @@ def _in_set_order(values: xr.DataArray, result: Result, sets: list[str]) -> np.n
 
 def write_netcdf(result: Result, path: Path) -> None:
     try:
-        dataset_of(result).to_netcdf(path, engine="netcdf4")
+        dataset = dataset_of(result)
+        with interrupts.postponed():  # xarray may be left holding its lock, and then hangs as it closes the file
+            dataset.to_netcdf(path, engine="netcdf4")
     except RuntimeError as error:  # how the library reports a full disk
         raise OSError(str(error)) from error
 
 
 def read_netcdf(path: Path) -> Result:
     try:
-        dataset = xr.load_dataset(path, engine="netcdf4", decode_timedelta=False)
+        with interrupts.postponed():
+            dataset = xr.load_dataset(path, engine="netcdf4", decode_timedelta=False)
     except (RuntimeError, ValueError) as error:
         raise plain.damaged(str(error)[:100]) from None
     return result_of(dataset)
