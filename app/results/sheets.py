@@ -10,12 +10,11 @@ from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
+from hedgespec.compiler.data.apostrophes import guarded
 from hedgespec.results.arrays import UniqueNames
 
 SHEET_ROWS = 1_048_576
 SHEET_COLUMNS = 16_384
-_FORMULA = re.compile(r"[\t\r]|\s*[=+\-@]")
-_NUMBER = re.compile(r"[+-]?\d+(\.\d+)?")
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
 
@@ -39,9 +38,7 @@ def write_csv(path: Path, sheet: Sheet) -> None:
 def _csv_cell(cell: Any) -> Any:
     if isinstance(cell, float):
         return "" if math.isnan(cell) else cell + 0.0
-    if isinstance(cell, str) and _FORMULA.match(cell) and not _NUMBER.fullmatch(cell):
-        return "'" + cell
-    return cell
+    return guarded(cell) if isinstance(cell, str) else cell
 
 
 def write_xlsx(path: Path, sheets: Iterable[Sheet]) -> None:

@@ -11,6 +11,7 @@ from functools import partial
 import numpy as np
 import polars as pl
 
+from hedgespec.compiler.data.apostrophes import GUARDED, unguarded
 from hedgespec.compiler.data.table import INVISIBLE, SPACES, TITLE_ROWS, Head, Note, Table
 from hedgespec.schemas.errors import Place, Problem, SpecError, refusal
 from hedgespec.schemas.limits import ENTRIES
@@ -60,7 +61,7 @@ class Delimited:
         for delimiter in self.delimiter or [*DELIMITERS, ""]:
             reader = csv.reader(self._lines(line), delimiter=delimiter or "\0", skipinitialspace=True)
             try:
-                cells = [cell.strip(SPACES) for cell in next(reader, [])]
+                cells = [unguarded(cell).strip(SPACES) for cell in next(reader, [])]
             except csv.Error:
                 continue
             if any(cells) and (len(cells) > 1 or self.delimiter or not delimiter):
@@ -75,8 +76,8 @@ class Delimited:
         separator = delimiter or "\0"
         if (columns := _regular(body, separator, len(header) + 1, count)) is None:
             columns, lines, widths = self._irregular(body, separator, len(header), above)
-            return Table(self.name, header, columns, lines + above, delimiter, widths=widths)
-        table = Table(self.name, header, columns, np.arange(1, count + 1) + above, delimiter)
+            return Table(self.name, header, _unguarded(columns, body), lines + above, delimiter, widths=widths)
+        table = Table(self.name, header, _unguarded(columns, body), np.arange(1, count + 1) + above, delimiter)
         if columns[-2].null_count():
             texts = pl.Series([body]).str.replace_all('"[^"]*"', "").str.split("\n")[0]
             table.widths = texts.str.count_matches(separator, literal=True).to_numpy() + 1
@@ -104,6 +105,10 @@ class Delimited:
     def _unclosed(self, line: int) -> SpecError:
         message = f"{self.name} has a quote on line {line} that is not closed, or a cell that is far too long."
         return SpecError(Problem(message, "Close the quote, or remove it.", places=(Place(self.name, line),)))
+
+
+def _unguarded(columns: list[pl.Series], body: str) -> list[pl.Series]:
+    return [column.str.replace(GUARDED, "${1}") for column in columns] if "'" in body else columns
 
 
 def _swallows_rows(cells: list[str], delimiter: str, width: int) -> bool:

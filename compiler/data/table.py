@@ -9,6 +9,7 @@ from typing import Protocol
 import numpy as np
 import polars as pl
 
+from hedgespec.compiler.data.apostrophes import without_any_guard
 from hedgespec.schemas.errors import Place, Problem, SpecError
 
 Note = Callable[[str], None]
@@ -18,8 +19,8 @@ SPACES = " \t\r\n\xa0\u2007\u2009\u202f\u3000" + INVISIBLE
 
 
 def fold(text: str) -> str:
-    """The text without what people do not see as a difference: letter case, spacing and Unicode form."""
-    return " ".join(unicodedata.normalize("NFKC", text).strip(SPACES).casefold().split())
+    """The text without what people do not see as a difference: case, spacing, Unicode form and a formula's guard."""
+    return without_any_guard(" ".join(unicodedata.normalize("NFKC", text).strip(SPACES).casefold().split()))
 
 
 def quoted(text: object) -> str:

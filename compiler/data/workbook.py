@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 import openpyxl
 import polars as pl
+from openpyxl.utils.datetime import MAC_EPOCH
 
 from hedgespec.compiler.data.table import SPACES, TITLE_ROWS, Head, Table, fold, listing
 from hedgespec.schemas.errors import SpecError, did_you_mean, refusal
@@ -32,6 +33,8 @@ class Workbook:
             parts = [part for part in archive.namelist() if "worksheets/" in part]
             self._may_lack_results = any(UNSAVED_FORMULA.search(archive.read(part)) for part in parts)
             self._book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True, keep_links=False)
+        # The 1900 system counts a leap day that never was, so its first days start a day after openpyxl's epoch.
+        self._day_zero = MAC_EPOCH if self._book.epoch == MAC_EPOCH else datetime(1899, 12, 31)
 
     @contextmanager
     def _reading(self) -> Iterator[None]:
@@ -59,7 +62,7 @@ class Workbook:
             self._heads[sheet] = []
             for line, cells in self._all_rows(sheet).items():
                 if len(self._heads[sheet]) < TITLE_ROWS:
-                    header = [_text(cell) for cell in cells]
+                    header = [_text(cell, self._day_zero) for cell in cells]
                     self._heads[sheet].append(Head(header, line, partial(self._table, sheet, header, line)))
         return iter(self._heads[sheet])
 
@@ -100,15 +103,15 @@ class Workbook:
         columns, stored = [], {}
         for column in range(len(header)):
             cells = [row[column] if column < len(row) else None for row in rows.values()]
-            columns.append(pl.Series([_text(cell) for cell in cells], dtype=pl.String))
+            columns.append(pl.Series([_text(cell, self._day_zero) for cell in cells], dtype=pl.String))
             stored[column] = np.array([not isinstance(cell, str | None) for cell in cells], bool)
         return Table(self.name, header, columns, np.array(list(rows), int), sheet=sheet, stored=stored)
 
 
-def _text(cell: object) -> str:
+def _text(cell: object, day_zero: datetime) -> str:
     """Times are stored as fractions of a day, so they are rounded to the second."""
-    if isinstance(cell, datetime) and cell.date() == date(1900, 1, 1):  # a time of day from 24:00 on
-        cell = cell - datetime(1899, 12, 31)
+    if isinstance(cell, datetime) and (cell - day_zero).days == 1:  # a time of day from 24:00 on
+        cell = cell - day_zero
     if isinstance(cell, time):
         cell = datetime.combine(date.min, cell) - datetime.min
     if isinstance(cell, timedelta):

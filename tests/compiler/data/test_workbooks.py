@@ -4,8 +4,10 @@ import io
 import zipfile
 from datetime import UTC, date, datetime, time, timedelta
 
+import openpyxl
 import polars as pl
 import pytest
+from openpyxl.utils.datetime import MAC_EPOCH, WINDOWS_EPOCH
 
 T = "t = [1, 2]"
 P = 'over = ["t"], column = "x"'
@@ -75,6 +77,20 @@ def test_time_cells_are_rounded_and_need_no_format(bench):
 def test_a_date_cell_with_a_time_cell(bench, midnight):
     rows = [["day", "until", "x"], [date(2024, 1, 1), time(23), 1], [date(2024, 1, 1), midnight, 2]]
     assert bench.read(HOURS, P + ', time = ["day", "until"], marks = "end"', bench.workbook(s=rows)) == [1, 2]
+
+
+@pytest.mark.parametrize(("epoch", "new_year"), [(WINDOWS_EPOCH, 45292), (MAC_EPOCH, 43830)])
+@pytest.mark.parametrize("midnight", [1, 1 - 1e-12, 1 + 1e-9])
+@pytest.mark.parametrize("shown_as", ["h:mm", "[h]:mm", "yyyy-mm-dd h:mm"])
+def test_24_00_is_the_next_midnight_in_both_date_systems(bench, epoch, new_year, midnight, shown_as):
+    book = openpyxl.Workbook()
+    book.epoch = epoch
+    book.active.append(["day", "until", "x"])
+    for row, until in enumerate([23 / 24, midnight], 2):  # as the file holds them: in days
+        book.active.append([new_year, until, row - 1])
+        book.active.cell(row, 1).number_format, book.active.cell(row, 2).number_format = "yyyy-mm-dd", shown_as
+    book.save(saved := io.BytesIO())
+    assert bench.read(HOURS, P + ', time = ["day", "until"], marks = "end"', saved.getvalue()) == [1, 2]
 
 
 def parquet(**columns):
