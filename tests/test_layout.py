@@ -11,6 +11,7 @@ from pathlib import Path
 import pytest
 
 import hedgespec
+from hedgespec.studies.execution.release import release
 
 ROOT = Path(__file__).parent.parent
 MAY_IMPORT = {
@@ -69,11 +70,15 @@ def test_the_wheel_lacks_no_file_and_solves_from_elsewhere(tmp_path):
     with zipfile.ZipFile(next(source.glob("*.whl"))) as wheel:
         assert wanted - set(wheel.namelist()) == set()
         wheel.extractall(tmp_path / "site")
-    script = "import hedgespec; print(hedgespec.__file__, hedgespec.solve('transport').attrs['objective'])"
+    script = (
+        "import hedgespec; from hedgespec.studies.execution.release import release\n"
+        "print(hedgespec.__file__, release(), hedgespec.solve('transport').attrs['objective'])"
+    )
     done = subprocess.run(
         [sys.executable, "-c", script], cwd=tmp_path / "site", check=True, capture_output=True, text=True
     )
-    file, objective = done.stdout.rsplit(maxsplit=1)
+    file, its_release, objective = done.stdout.rsplit(maxsplit=2)
+    assert its_release == release()  # so a cluster with the wheel serves a checkout of the same commit
     assert Path(file).is_relative_to(tmp_path / "site")
     assert float(objective) == pytest.approx(153.675)
 

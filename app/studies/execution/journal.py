@@ -3,11 +3,11 @@
 import hashlib
 import json
 import pickle
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 from hedgespec.schemas.errors import refusal
+from hedgespec.studies.execution.release import release
 
 
 def fingerprint(value: object) -> str:
@@ -22,7 +22,7 @@ class Journal:
     def __init__(self, output: str | Path, identity: object) -> None:
         target = Path(output).absolute()
         self.path = target.with_name(f"{target.name[:200]}.journal")
-        self._heading = json.dumps({"hedgespec": version("hedgespec"), "study": fingerprint(identity)}).encode() + b"\n"
+        self._heading = json.dumps({"hedgespec": release(), "study": fingerprint(identity)}).encode() + b"\n"
         self._intact = 0  # how many of the file's bytes belong to this study
 
     def read(self) -> dict[str, Any]:

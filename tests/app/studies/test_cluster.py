@@ -2,33 +2,40 @@
 
 import json
 import os
+import shutil
 import signal
 import socket
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
 from study_jobs import Squares, has_ended, starts, wait_for
 
+import hedgespec
 from hedgespec.schemas.errors import SpecError
 from hedgespec.studies.execution import Executor, cluster
 
-pytest.importorskip("distributed")
+distributed = pytest.importorskip("distributed")
 
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+
+
+def environment(folder):
+    path = os.pathsep.join([str(Path(__file__).parents[2]), str(Path(hedgespec.__path__[0]).parent)])
+    return {**os.environ, "PYTHONPATH": path, "DASK_TEMPORARY_DIRECTORY": str(folder)}
 
 
 @pytest.fixture(scope="module")
 def dask(tmp_path_factory):
     """The scheduler's address, and the workers' processes."""
     folder = tmp_path_factory.mktemp("cluster")
-    environment = {**os.environ, "PYTHONPATH": str(Path(__file__).parents[2]), "DASK_TEMPORARY_DIRECTORY": str(folder)}
 
     def start(role, *flags):
         command = [sys.executable, "-m", f"distributed.cli.dask_{role}", "--scheduler-file", "where", *LOOPBACK, *flags]
-        return subprocess.Popen(command, cwd=folder, env=environment, stderr=subprocess.DEVNULL)
+        return subprocess.Popen(command, cwd=folder, env=environment(folder), stderr=subprocess.DEVNULL)
 
     scheduler = start("scheduler", "--port", "0")
     workers = [start("worker", "--nthreads", "1", "--no-nanny") for _ in range(2)]
@@ -40,6 +47,51 @@ def dask(tmp_path_factory):
         for process in [*workers, scheduler]:
             process.kill()
             process.wait()
+
+
+@contextmanager
+def another_worker(address, folder, change):
+    """A worker that runs a copy of the package, after `change` has had the copy. Gives its address."""
+    copy = shutil.copytree(hedgespec.__path__[0], folder / "hedgespec", ignore=shutil.ignore_patterns("__pycache__"))
+    change(copy)
+    command = [sys.executable, "-m", "distributed.cli.dask_worker", address, *LOOPBACK, "--nthreads", "1", "--no-nanny"]
+    with distributed.Client(address, set_as_default=False) as client:
+        client.wait_for_workers(2)
+        before = client.nthreads().keys()
+        worker = subprocess.Popen(command, cwd=folder, env=environment(folder), stderr=subprocess.DEVNULL)
+        try:
+            yield wait_for(lambda: client.nthreads().keys() - before).pop()
+        finally:
+            worker.kill()
+            worker.wait()
+            wait_for(lambda: client.nthreads().keys() == before)
+
+
+def later_commit(package):
+    with (package / "backends" / "settings.py").open("a") as file:
+        file.write("# The version stays the same.\n")
+
+
+def early_release(package):
+    (package / "studies" / "execution" / "release.py").unlink()
+
+
+@pytest.mark.parametrize(("change", "words"), [(later_commit, "has hedgespec "), (early_release, "has an older")])
+def test_a_worker_of_another_release_is_refused_before_any_run(dask, tmp_path, change, words):
+    executor = Executor(Squares(tmp_path), "Squaring", 4, scheduler=dask[0])
+    with another_worker(dask[0], tmp_path, change) as worker, pytest.raises(SpecError) as caught, executor:
+        executor.map(range(4))
+    assert f"The Dask worker at {worker} {words}" in str(caught.value)
+    assert starts(tmp_path) == []
+
+
+def test_a_worker_of_another_release_that_joins_midway_runs_nothing(dask, tmp_path):
+    address, workers = dask
+    with Executor(Squares(tmp_path, held=tuple(range(1, 20))), "Squaring", 20, scheduler=address) as executor:
+        assert executor.map([0]) == [0]
+        with another_worker(address, tmp_path, later_commit) as worker, pytest.raises(SpecError, match=worker):
+            executor.map(range(1, 20))
+    assert {parent for *_, parent in starts(tmp_path)} <= {worker.pid for worker in workers}
 
 
 def test_failures_are_answers_and_the_processes_end_with_the_study(dask, tmp_path):

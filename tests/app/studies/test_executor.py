@@ -95,6 +95,12 @@ def test_a_journal_serves_only_the_same_study(tmp_path):
     assert Journal(tmp_path / "out.csv", {"data": b"1,3"}).read() == {"other": 2}
 
 
+def test_a_journal_serves_only_the_same_release(tmp_path, monkeypatch):
+    Journal(tmp_path / "out.csv", "study").add("key", 1.5)
+    monkeypatch.setattr("hedgespec.studies.execution.journal.release", lambda: "0.1.0+another")
+    assert Journal(tmp_path / "out.csv", "study").read() == {}
+
+
 def test_a_journal_cut_short_keeps_its_whole_lines(tmp_path):
     journal = Journal(tmp_path / "out.csv", "study")
     journal.add("a", 1)
