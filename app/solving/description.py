@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from hedgespec.compiled import Compiled
@@ -11,9 +9,6 @@ from hedgespec.compiler.binding.facts import Facts
 from hedgespec.compiler.ir.frame import shape_of, size_of
 from hedgespec.schemas.errors import KeyPath
 from hedgespec.schemas.result import Array, Result, SetFacts
-
-if TYPE_CHECKING:
-    pass
 
 
 def array(facts: Facts, path: KeyPath, values: np.ndarray) -> Array:
@@ -36,7 +31,7 @@ def described(compiled: Compiled) -> Result:
         description=spec.description,
         sense=None if spec.objective is None else "minimize" if compiled.binding.sign > 0 else "maximize",
         unit=spec.objective.unit if spec.objective else "",
-        notes=list(compiled.notes),
+        notes=[*compiled.notes, *_nothing_decided(facts)],
         sets={name: of.labels() for name, of in sets.items()},
         set_facts={
             name: SetFacts(
@@ -53,6 +48,15 @@ def described(compiled: Compiled) -> Result:
         digests=dict(facts.data.digests),
         parameters={name: array(facts, ("parameters", name), facts.parameter(name)) for name in kept},
     )
+
+
+def _nothing_decided(facts: Facts) -> list[str]:
+    """A note for a model with no decision, whose "optimal" would otherwise pass for a choice that was made."""
+    if not facts.spec.variables:
+        return ["Nothing was decided, since the spec has no variables. Declare the decisions under [variables]."]
+    if not any(facts.frame(("variables", name)).size for name in facts.spec.variables):
+        return ["Nothing was decided, since no variable has an entry. Look for an empty set, or a `where` that fails."]
+    return []
 
 
 def number(value: float) -> float | None:

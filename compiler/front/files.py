@@ -85,6 +85,9 @@ def _find(name: str, folder: str, shown_folder: str) -> SpecFile | None:
 
 
 def _not_found(name: str, folder: str) -> tuple[str, str]:
+    if name and os.path.isdir(os.path.join(folder, name)):
+        message = f"{name} is a folder with no model.toml in it."
+        return message, "Name a spec's .toml file. A folder of CSV files, such as `solve -o` writes, is not a spec."
     parent = os.path.dirname(name)
     try:
         beside = os.listdir(os.path.join(folder, parent) or ".")

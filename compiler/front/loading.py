@@ -10,6 +10,7 @@ from typing import Any
 from hedgespec.compiler.front.document import Document, Draft, in_order
 from hedgespec.compiler.front.files import find_spec, merged, read_merged
 from hedgespec.compiler.front.layers import in_full, lay
+from hedgespec.compiler.front.other_files import refuse_other_object
 from hedgespec.compiler.front.settings import parse_setting
 from hedgespec.compiler.front.sources import Origin, Source
 from hedgespec.compiler.front.validation import validated
@@ -32,6 +33,7 @@ def load(
         changed = replace(spec, data={**spec.data, **(data or {})})
         return changed.with_settings(settings or {}) if settings or data else spec
     if isinstance(spec, Mapping):
+        refuse_other_object(spec)
         tree = merged(written(spec, Origin(Source("<spec>", os.getcwd(), "dict"))), [])
         stem, chosen = "model", list[str]()
     else:

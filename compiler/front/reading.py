@@ -11,6 +11,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from hedgespec.compiler.front.other_files import refuse_other_file, refuse_other_json
 from hedgespec.compiler.front.positions import Scanner
 from hedgespec.compiler.front.sources import Origin, Source
 from hedgespec.compiler.front.written import Written, written
@@ -55,17 +56,18 @@ class NumberOverflowError(ValueError):
 
 def read_spec(path: Path, name: str) -> Written:
     """The file's tree. Errors call the file `name`."""
-    if path.suffix.lower() in (".csv", ".tsv", ".xlsx", ".parquet"):
-        remedy = "Name the .toml file that reads it. `hedgespec new NAME` writes one to start from."
-        raise _refusal(Place(name), f"{name} holds data, and is not a spec.", remedy)
     try:
+        refuse_other_file(path, name)
         SPEC_BYTES.enforce(path.stat().st_size, name)
         text = _decoded(path.read_bytes(), name)
     except OSError as error:
         raise _refusal(Place(name), f"{name} cannot be read: {error.strerror}.") from None
     is_json = path.suffix.lower() == ".json" or text.lstrip().startswith("{")
     source = Source(name, os.path.realpath(path.parent), "json" if is_json else "toml", text)
-    tree = written(_parsed(source), Origin(source))
+    content = _parsed(source)
+    if is_json:
+        refuse_other_json(content, name)
+    tree = written(content, Origin(source))
     if not tree.is_table:
         raise tree.refusal("A JSON spec is one object.", 'Write { "variables": { ... }, ... }.')
     return tree

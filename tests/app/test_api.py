@@ -69,3 +69,9 @@ def test_list_new_and_schema(tmp_path):
 def test_a_setting_may_add_a_whole_declaration():
     extra = {"uncertain.more": {"min": 0, "max": 1}, "constraints.meet": "sum(make[g] for g) >= need + more"}
     assert hedgespec.solve(SPEC, data=PRICES, set=extra).attrs["objective"] == pytest.approx(39 + 5)
+
+
+def test_a_result_given_as_a_spec_is_one_error():
+    with pytest.raises(hedgespec.SpecError, match="pass it as `fix`") as caught:
+        hedgespec.solve(hedgespec.solve(SPEC, data=PRICES))
+    assert len(caught.value.problems) == 1

@@ -108,3 +108,57 @@ def test_a_failed_run_keeps_an_earlier_result(run, monkeypatch, status):
     assert read_result("plan.json").objective == pytest.approx(82)
     run("solve model.toml -o fresh.json")
     assert read_result("fresh.json").status == status
+
+
+@pytest.mark.parametrize(
+    ("writing", "given", "words"),
+    [
+        ("solve model.toml", "plan.json", "--fix plan.json"),
+        ("solve model.toml@short", "plan.json", "is a saved result"),
+        ("solve model.toml", "plan.nc", "--fix plan.nc"),
+        ("solve model.toml", "plan.html", "Name the .toml file"),
+        ("solve model.toml", "plan", "folder of CSV files"),
+        ("compile model.toml", "model.lp", "is a solver's model"),
+        ("diff model.toml model.toml@untidy", "diff.json", "name the .toml file"),
+    ],
+)
+def test_an_output_given_as_a_spec_is_one_error(run, depot, writing, given, words):
+    run(f"{writing} -o {given}")
+    (depot / "above.toml").write_text(f'extends = "{given}"')
+    for spec in (given, f"{given}@untidy", "above.toml"):
+        (error,) = run(f"solve {spec} --json").json["errors"]
+        assert words in error["message"]
+
+
+def test_a_result_is_known_however_large_or_reformatted(run, depot, monkeypatch):
+    result = run("solve model.toml -o plan.json --json").json
+    (depot / "pretty.json").write_text(json.dumps(result, indent=2, sort_keys=True), "utf-16")
+    assert "is a saved result" in run("check pretty.json").err
+    monkeypatch.setenv("HEDGESPEC_MAX_SPEC_BYTES", "100")
+    assert "is a saved result" in run("check plan.json").err
+
+
+def test_a_json_spec_of_misspelt_sections_is_not_taken_for_an_output(run, depot):
+    (depot / "spec.json").write_text(json.dumps({"variabels": {}, "constraint": {}, "objectives": {}}))
+    errors = run("check spec.json --json").json["errors"]
+    assert ["Did you mean" in error["message"] for error in errors] == [True] * 3
+
+
+@pytest.mark.parametrize(
+    ("declared", "cause"),
+    [
+        ("", "the spec has no variables"),
+        ("uncertain.u = { min = 0, max = 1 }", "the spec has no variables"),
+        ('sets.t = [1, 2]\nvariables.x = { over = ["t"], where = "t > 2" }', "no variable has an entry"),
+    ],
+)
+def test_a_spec_without_decisions_solves_and_says_so(run, depot, declared, cause):
+    (depot / "bare.toml").write_text(f'parameters.a = 2\nobjective.minimize = "3 * a"\n{declared}')
+    done = run("solve bare.toml --json")
+    assert (done.code, done.json["status"], done.json["objective"]) == (0, "optimal", 6)
+    assert f"Nothing was decided, since {cause}." in " ".join(done.json["notes"])
+    assert "Nothing was decided" in done.err
+
+
+def test_a_spec_with_decisions_has_no_such_note(run):
+    assert "Nothing was decided" not in run("solve model.toml").err
