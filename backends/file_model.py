@@ -34,8 +34,14 @@ class FileModel:
     quadratic_rows: list[QuadraticRow]
 
 
-def file_model(program: Program, columns: Sequence[str], rows: Sequence[str], maximise: bool) -> FileModel:
-    """Readers recognise a cone only in single columns, so each entry of a cone gets a column and a row of its own."""
+def file_model(
+    program: Program, columns: Sequence[str], rows: Sequence[str], maximise: bool, holds_offset: bool
+) -> FileModel:
+    """Readers recognise a cone only in single columns, so each entry of a cone gets a column and a row of its own.
+
+    Unless the format `holds_offset`, the objective's constant is the cost of a column that is fixed at 1. A model
+    without columns gets that column too, since HiGHS does not solve an empty model.
+    """
     program = tidied(program)
     families = [family for family in program.cones if len(family)]
     firsts = np.cumsum([1, *map(len, families)]).tolist()
@@ -45,7 +51,8 @@ def file_model(program: Program, columns: Sequence[str], rows: Sequence[str], ma
         for entry, owner in enumerate(owners(family).tolist())
     ]
     cone_names = [f"cone({number})" for number in range(1, firsts[-1])]
-    column_names = legal_names([*columns, *entries])
+    constant = ["Constant"] if (program.offset and not holds_offset) or not len(columns) else []
+    column_names = legal_names([*columns, *entries, *constant])
     *row_names, objective = legal_names([*rows, *entries, *cone_names, "objective"])
     linear = len(rows) + len(entries)
     quadratic_rows: list[QuadraticRow] = []
@@ -57,6 +64,7 @@ def file_model(program: Program, columns: Sequence[str], rows: Sequence[str], ma
             quadratic_rows.append(QuadraticRow(cone_names[len(quadratic_rows)], squared, *heads))
         offset += len(family.constant)
     program = _with_entry_columns(program) if families else program
+    program = _with_constant_column(program) if constant else program
     if maximise:
         squares = None if program.squares is None else -program.squares
         program = replace(program, cost=-program.cost, offset=-program.offset, squares=squares)
@@ -79,6 +87,20 @@ def _with_entry_columns(program: Program) -> Program:
         row_upper=np.r_[program.row_upper, constant],
         squares=None if program.squares is None else np.r_[program.squares, zeros],
         cones=(),
+    )
+
+
+def _with_constant_column(program: Program) -> Program:
+    matrix, (height, width) = program.matrix, program.matrix.shape
+    return replace(
+        program,
+        cost=np.r_[program.cost, program.offset],
+        offset=0.0,
+        lower=np.r_[program.lower, 1],
+        upper=np.r_[program.upper, 1],
+        integer=np.r_[program.integer, False],
+        matrix=csr_array((matrix.data, matrix.indices, matrix.indptr), (height, width + 1)),
+        squares=None if program.squares is None else np.r_[program.squares, 0],
     )
 
 

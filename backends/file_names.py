@@ -8,13 +8,19 @@ LONGEST = 200  # readers stop at 255, and a suffix may follow
 
 _BRACKETS = str.maketrans("[]", "()", "'\"")
 _ILLEGAL = re.compile(r"[^A-Za-z0-9_(),.\n]")
-_WORDS = (
-    "bin|binaries|binary|bound|bounds|end|free|gen|general|generals|int|integer|integers|lazy|max|maximi[sz]e|maximum|"
-    r"min|minimi[sz]e|minimum|s1|s2|semi|semis|sos|st\.?|s\.t\.|subject|such|user|"
+# A reader takes these for keywords in any letter case. Of a keyword of two words, the first is enough.
+_LP_KEYWORDS = (
+    r"max|maximi[sz]e|maximum|min|minimi[sz]e|minimum|st\.?|s\.t\.|subject|such|lazy|user|bounds?|free|bins?|binary|"
+    "binaries|gens?|generals?|ints?|integers?|semis?|sos|s1|s2|pwl|pwlobj|gencons|scenario|end"
+)
+_MPS_KEYWORDS = (
     "name|objsense|objname|rows|columns|rhs|ranges|quadobj|qmatrix|qcmatrix|qsection|csection|sets|endata|marker"
 )
-# What a reader would take for a number or a keyword. C reads the start of "inflow" as infinity.
-_MISLEADING = re.compile(rf"^(?=[\d.,()]|e\d|inf|nan|(?:{_WORDS})?$)", re.IGNORECASE | re.MULTILINE)
+# C reads the start of "inflow" as infinity, and CPLEX reads "e", "e1", "e.x" and "eel" as the exponent of a number.
+_NUMBER_STARTS = r"[\d.]|inf|nan|e(?:[\d.e]|$)"
+_MISLEADING = re.compile(
+    rf"^(?=[,()]|{_NUMBER_STARTS}|(?:{_LP_KEYWORDS}|{_MPS_KEYWORDS})?$)", re.IGNORECASE | re.MULTILINE
+)
 
 
 def legal_names(names: Sequence[str]) -> list[str]:

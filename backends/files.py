@@ -10,10 +10,16 @@ from hedgespec.compiler.program import Program
 from hedgespec.schemas.errors import refusal
 
 WRITERS = {".lp": write_lp, ".mps": write_mps}
+COMMENT_MARKS = {".lp": "\\", ".mps": "*"}
 
 
 def write_model(
-    path: str | Path, program: Program, column_names: Sequence[str], row_names: Sequence[str], maximise: bool = False
+    path: str | Path,
+    program: Program,
+    column_names: Sequence[str],
+    row_names: Sequence[str],
+    maximise: bool = False,
+    comment: str = "",
 ) -> None:
     """The suffix chooses the format. With `maximise`, the file maximises the negative of the program's objective."""
     suffix = Path(path).suffix.lower()
@@ -22,9 +28,11 @@ def write_model(
     if program.kind.endswith("EXP"):
         message = f"The model has exponential cones, which a {suffix} file cannot hold."
         raise refusal(message, "Solve it with hedgespec, or write it as .tex or .md.")
-    model = file_model(program, column_names, row_names, maximise)
+    # Gurobi takes a bare number in the objective of an LP file for the name of a column.
+    model = file_model(program, column_names, row_names, maximise, holds_offset=suffix != ".lp")
     try:
         with open(path, "w", encoding="ascii", newline="\n") as file:
+            file.writelines(f"{COMMENT_MARKS[suffix]} {line}\n" for line in comment.splitlines())
             WRITERS[suffix](file, model)
     except ValueError as error:
         Path(path).unlink()

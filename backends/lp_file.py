@@ -18,8 +18,7 @@ def write_lp(file: IO[str], model: FileModel) -> None:
         product = f"{row.first} ^2" if row.first == row.second else f"{row.first} * {row.second}"
         file.write(f" {row.name}: [" + "".join(f" + {name} ^2\n" for name in row.squared) + f" - {product} ] <= 0\n")
     file.write("Bounds\n")
-    unused = np.bincount(program.matrix.indices, minlength=len(columns)) == 0
-    stated = (program.lower != 0) | (program.upper != np.inf) | unused
+    stated = (program.lower != 0) | (program.upper != np.inf)
     low, high = numerals(program.lower[stated]), numerals(program.upper[stated], signed=True)
     write_each(file, " ", low, " <= ", columns[stated], " <= ", high, "\n")
     if program.integer.any():
@@ -31,16 +30,17 @@ def write_lp(file: IO[str], model: FileModel) -> None:
 def _objective(file: IO[str], model: FileModel) -> None:
     program = model.program
     file.write(f"{'Maximize' if model.maximise else 'Minimize'}\n {model.objective}:\n")
-    costly = program.cost != 0
-    costly[:1] = True  # some readers refuse an objective without terms
-    write_each(file, " ", numerals(program.cost[costly], signed=True), " ", model.columns[costly], "\n")
+    # CPLEX ignores the bounds of a column that it has not met, so one that is in no row is listed, even at no cost.
+    rows = (program.row_lower > -np.inf) | (program.row_upper < np.inf)
+    in_rows = program.matrix.indices[np.repeat(rows, np.diff(program.matrix.indptr))]
+    listed = (program.cost != 0) | (np.bincount(in_rows, minlength=len(program.cost)) == 0)
+    listed[0] = True  # some readers refuse an objective without terms
+    write_each(file, " ", numerals(program.cost[listed], signed=True), " ", model.columns[listed], "\n")
     if program.squares is not None:
         squared = program.squares != 0
         file.write(" + [\n")
         write_each(file, " ", numerals(2 * program.squares[squared], signed=True), " ", model.columns[squared], " ^2\n")
         file.write(" ] / 2\n")
-    if program.offset:
-        file.write(f" {float(program.offset):+}\n")
 
 
 def _linear_rows(file: IO[str], model: FileModel) -> None:
