@@ -47,6 +47,8 @@ VENDORS = {
         "MSK_DPAR_MIO_TOL_ABS_RELAX_INT",
     ),
 }
+# Outside the main thread, Gurobi's errors have a number but no text.
+GUROBI_ERRORS = {10009: "it has no valid licence", 10010: "the model exceeds the size limit of its licence"}
 
 
 class Commercial:
@@ -72,12 +74,24 @@ class Commercial:
         }
         return {name: value for name, value in options.items() if value is not None}
 
-    def solve(self, program: Program, run: Run) -> Solution:
-        model = _linopy_model(program)
-        _, condition = model.solve(self.key, io_api=self.io_api, progress=False, **self._options(run))
+    def _run(self, model: linopy.Model, run: Run) -> str:
+        """Solve the model, and give the solver's status in linopy's words. A failure raises an error that says why."""
+        try:
+            _, condition = model.solve(self.key, io_api=self.io_api, progress=False, **self._options(run))
+        except Exception as error:
+            if self.key == "gurobi" and not str(error) and (number := getattr(error, "errno", None)):
+                raise RuntimeError(GUROBI_ERRORS.get(number, f"Gurobi's error {number}")) from error
+            raise
         if condition == "unknown" and model.solver and model.solver.status:  # linopy knows few of CPLEX's statuses
             words = str(model.solver.status.legacy_status)
-            condition = next((known for known in ("unbounded", "infeasible") if known in words), words)
+            if self.key == "cplex" and not model.solver_model.solution.get_status():
+                model.solver_model.solve()  # it did not start, and linopy swallowed the reason
+            return next((known for known in ("unbounded", "infeasible") if known in words), words)
+        return condition
+
+    def solve(self, program: Program, run: Run) -> Solution:
+        model = _linopy_model(program)
+        condition = self._run(model, run)
         if condition in ("infeasible", "unbounded", "infeasible_or_unbounded"):
             return Solution("infeasible" if condition == "infeasible" else "unbounded")
         ended = f"{self.NAME} ended with the status '{condition}'."
@@ -140,7 +154,8 @@ def _plan(model: linopy.Model, program: Program) -> np.ndarray | None:
     for name, kept in (("continuous", ~program.integer), ("integer", program.integer)):
         if kept.any():
             x[kept] = model.variables[name].solution.values
-    return x
+    # A column that is in no row and has no cost does not reach CPLEX, so it comes back without a value.
+    return np.where(np.isnan(x), rounded(program, np.zeros(len(x))), x)
 
 
 def _duals(model: linopy.Model, program: Program) -> np.ndarray:

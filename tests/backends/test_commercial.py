@@ -1,8 +1,10 @@
-"""The way through linopy: with each commercial solver that is installed, and with HiGHS standing in for one."""
+"""The way through linopy: with the free editions of Gurobi and CPLEX, and with HiGHS standing in for the others."""
 
 import linopy
+import numpy as np
 import pytest
-from small_programs import CASES
+from short_specs import near, optimum
+from small_programs import CASES, INF, Case, program
 
 from hedgespec.backends import commercial
 from hedgespec.backends.loading import load
@@ -14,6 +16,13 @@ from hedgespec.backends.verdict import verified
 from hedgespec.schemas.errors import SpecError
 
 INSTALLED = [name for name in COMMERCIAL if name in linopy.available_solvers]
+FREE_EDITIONS = [
+    pytest.param(name, marks=pytest.mark.skipif(name not in INSTALLED, reason=f"{name} is not installed"))
+    for name in ("gurobi", "cplex")
+]
+ACCEPTED = {name: case for name, case in CASES.items() if not case.program.cones and case.row_duals is not None}
+ACCEPTED["idle column"] = Case(program([1, 0], [([1, 0], 1, INF)], [0, 2], [9, 2]), 1, [1, 2], [1])
+ACCEPTED["idle integer"] = Case(program([1, 0], [([1, 0], 1, INF)], [0, 1.5], [9, 2.5], [1]), 1, [1, 2], [1])
 
 
 def assert_solves(solution, case):
@@ -33,13 +42,39 @@ def test_through_linopy(name, monkeypatch):
     assert_solves(verified(solver.solve, case.program, Run(Settings(time_limit=60))), case)
 
 
-@pytest.mark.parametrize("solver", INSTALLED)
-@pytest.mark.parametrize("name", ["linear", "knapsack", "squares", "integer squares"])
-def test_installed(name, solver):
-    settings = Settings(solver, gap=1e-7, time_limit=60, threads=1)
-    assert_solves(solve(CASES[name].program, settings), CASES[name])
-    load(CASES[name].program, settings)
+@pytest.mark.parametrize("solver", FREE_EDITIONS)
+@pytest.mark.parametrize("name", ACCEPTED)
+def test_closed_forms(name, solver):
+    case, run = ACCEPTED[name], Run(Settings(solver, gap=1e-7, time_limit=60, threads=1))
+    assert_solves(verified(commercial.Commercial(solver).solve, case.program, run), case)
+
+
+@pytest.mark.parametrize("solver", FREE_EDITIONS)
+@pytest.mark.parametrize("integer", [[], [0]])
+def test_without_an_optimum(integer, solver):
+    infeasible = program([1, 1], [([1, 1], -INF, 1), ([1, 2], 3, INF)], integer=integer)
+    unbounded = program([-1, 0], [([1, -1], -INF, 1)], integer=integer)
+    route, run = commercial.Commercial(solver).solve, Run(Settings(solver))
+    assert [verified(route, model, run).status for model in (infeasible, unbounded)] == ["infeasible", "unbounded"]
+
+
+@pytest.mark.parametrize("solver", FREE_EDITIONS)
+def test_by_name_in_a_spec(solver):
+    variables = 'n = { type = "integer", min = 0 }; x = { min = 0 }'
+    result = optimum(
+        variables=variables, constraints='c = "2 * n + x <= 5"', maximize="3 * n + x + 4", solver={"name": solver}
+    )
+    assert (result.objective, result.route.lower()) == (near(3 * 2 + 1 + 4), solver)
+    load(CASES["linear"].program, Settings(solver))
     assert not accepts(solver, CASES["norm"].program)
+
+
+@pytest.mark.parametrize("solver", FREE_EDITIONS)
+def test_a_model_beyond_a_free_licence_says_so(solver):
+    solution = solve(program(np.ones(2001), [(np.ones(2001), 1, INF)]), Settings(solver))
+    if solution.status == "optimal":
+        pytest.skip("this licence has no size limit")
+    assert solution.status == "stopped" and "size limit" in solution.message
 
 
 @pytest.mark.parametrize("solver", sorted(commercial.VENDORS.keys() - INSTALLED))
