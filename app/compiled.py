@@ -127,18 +127,17 @@ class Compiled:
         from hedgespec.backends.files import write_model
         from hedgespec.backends.netcdf_file import write_netcdf
 
-        model = self.lowered.model
+        model, caveat = self.lowered.model, ""
         if model.recourse or model.weighings:
-            self.notes.append(
-                "The file holds only the first master problem. Its optimum is a bound, and not the answer."
-            )
+            caveat = "The file holds only the first master problem. Its optimum is a bound, and not the answer."
+            self.notes.append(caveat)
         if Path(path).suffix.lower() != ".nc":
-            write_model(
-                path, self.lowered.in_own_units(), *labels.file_names(self.lowered), maximise=self.binding.sign < 0
-            )
+            names = labels.file_names(self.lowered)
+            write_model(path, self.lowered.in_own_units(), *names, maximise=self.binding.sign < 0, comment=caveat)
             return
         write_netcdf(path, self.linear, self.program)
         if self.program.cones:
             self.notes.append(
-                "linopy reads only the linear part of this file. The cones are in its groups cones/0, cones/1, ..."
+                "linopy reads only the linear part of this file, and cannot solve it. "
+                "The cones are in its groups cones/0, cones/1, ..."
             )

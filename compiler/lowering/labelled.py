@@ -4,12 +4,14 @@ CSRConstraint and Grid are linopy's internals. An upper version bound and tests/
 """
 
 import itertools
-from typing import Any, NoReturn
+from collections.abc import Container
+from typing import Any
 
 import linopy
 import numpy as np
 import pandas as pd
 import xarray as xr
+from linopy.constants import HELPER_DIMS
 from linopy.constraints import CSRConstraint
 from linopy.csr import Grid
 from scipy.sparse import csr_array
@@ -18,32 +20,14 @@ from hedgespec.compiler.ir.blocks import Rows
 from hedgespec.compiler.ir.frame import Frame, shape_of, size_of
 from hedgespec.compiler.lowering.arrays import Lowered
 from hedgespec.compiler.lowering.labels import placed_columns, row_block_name
-from hedgespec.schemas.errors import refusal
+from hedgespec.compiler.lowering.linear_part import MARKER, LinearPart, mark
 
 SPARSEST = 16  # a block with fewer than one entry in this many is listed, and not laid out on the grid of its sets
 RESERVED = ("labels", "lower", "upper", "coeffs", "vars", "sign", "rhs", "scaling", "solution", "dual")  # by linopy
 
 
-class LinearPart(linopy.Model):
-    """A linopy model that is not the whole model. It can be read, but not solved or written as if it were."""
-
-    def __init__(self, lacks: str) -> None:
-        super().__init__()
-        self.lacks = lacks
-
-    def _refuse(self, *_: Any, **__: Any) -> NoReturn:
-        raise refusal(
-            f"This linopy model lacks {self.lacks}.", "Use hedgespec.solve, or write the compiled model as .lp or .mps."
-        )
-
-    solve = to_file = to_highspy = to_gurobipy = to_mosek = to_cupdlpx = to_xpress = to_block_files = _refuse
-
-    def __repr__(self) -> str:
-        return f"Only the linear part: it lacks {self.lacks}.\n{super().__repr__()}"
-
-
 def labelled(lowered: Lowered, sign: float, lacks: str) -> linopy.Model:
-    model = LinearPart(lacks) if lacks else linopy.Model()
+    model = LinearPart() if lacks else linopy.Model()
     label = _add_variables(model, lowered)
     program, matrix = lowered.program, lowered.program.matrix
     # linopy has no constant in the objective, and no model without an objective. A column pinned to 1 gives it both.
@@ -51,7 +35,7 @@ def labelled(lowered: Lowered, sign: float, lacks: str) -> linopy.Model:
     factor = sign / lowered.objective_scale
     columns, weights = used.astype(np.int32) if label is None else label[used], program.cost[used]
     if program.offset or not len(used):
-        one = model.add_variables(1, 1, name=_fresh("objective.constant", model.variables))
+        one = model.add_variables(1, 1, name=_fresh("objective.constant", model.variables.data))
         columns, weights = np.append(columns, one.labels.item()), np.append(weights, program.offset)
     for placed in lowered.rows:
         rows = placed.block
@@ -63,7 +47,7 @@ def labelled(lowered: Lowered, sign: float, lacks: str) -> linopy.Model:
         part = csr_array((rows.frame.size, model._xCounter))
         part.data, part.indptr = matrix.data[terms], starts - starts[0] if starts[0] else starts
         part.indices = matrix.indices[terms] if label is None else label[matrix.indices[terms]]
-        name = _fresh(row_block_name(rows), model.constraints)
+        name = _fresh(row_block_name(rows), model.constraints.data)
         indexes, positions = _layout(name, rows.frame)
         relation, limit = (">=", program.row_lower) if rows.flipped else ("<=", program.row_upper)
         positions = np.arange(rows.frame.size, dtype=np.int32) if positions is None else positions
@@ -84,6 +68,8 @@ def labelled(lowered: Lowered, sign: float, lacks: str) -> linopy.Model:
         )
         objective = linopy.QuadraticExpression(data, model) + objective
     model.add_objective(objective, sense="min" if sign > 0 else "max")
+    if lacks:
+        mark(model, lacks, _fresh(MARKER, {*model.variables, *model.constraints}))
     return model
 
 
@@ -91,7 +77,7 @@ def _add_variables(model: linopy.Model, lowered: Lowered) -> np.ndarray | None:
     """linopy's label for each column, unless that is the column's own number."""
     program, firsts, end = lowered.program, [], 0
     for block, kept, start in placed_columns(lowered):
-        frame, name = block.frame.take(kept), _fresh(block.name, model.variables)
+        frame, name = block.frame.take(kept), _fresh(block.name, model.variables.data)
         end = start + frame.size
         integer = program.integer[start:end]
         if integer.any() and not integer.all():  # linopy has one type for a variable
@@ -100,7 +86,7 @@ def _add_variables(model: linopy.Model, lowered: Lowered) -> np.ndarray | None:
         else:
             parts = [(frame, start)]
         for part, first in parts:
-            name, own = _fresh(block.name, model.variables), slice(first, first + part.size)
+            name, own = _fresh(block.name, model.variables.data), slice(first, first + part.size)
             indexes, positions = _layout(name, part)
             firsts.append((model._xCounter, part.size, positions))
             lower, upper = (_on_grid(ends[own], indexes, positions) for ends in (program.lower, program.upper))
@@ -110,7 +96,7 @@ def _add_variables(model: linopy.Model, lowered: Lowered) -> np.ndarray | None:
             )
     if end < len(program.cost):
         firsts.append((model._xCounter, 1, None))
-        model.add_variables(0, 0, name=_fresh("zero", model.variables))
+        model.add_variables(0, 0, name=_fresh("zero", model.variables.data))
     if model._xCounter == len(program.cost):
         return None
     return np.concatenate([first + (np.arange(size) if at is None else at) for first, size, at in firsts]).astype(
@@ -124,13 +110,21 @@ def _layout(name: str, frame: Frame) -> tuple[list[pd.Index], np.ndarray | None]
     if size_of(axes) <= SPARSEST * frame.size:
         flat = frame.flat()
         if (flat[1:] > flat[:-1]).all():
-            indexes: list[Any] = [axis.set.index(_dimension(axis.index)) for axis in axes]
+            names = _dimensions([axis.index for axis in axes])
+            indexes: list[Any] = [axis.set.index(own) for axis, own in zip(axes, names, strict=True)]
             return indexes, None if frame.size == np.prod(shape_of(axes)) else flat
     return [pd.RangeIndex(frame.size, name=f"{name}.entry")], None
 
 
-def _dimension(index: str) -> str:
-    return index.replace("'", "_") + "_" * (index in RESERVED)
+def _dimensions(indices: list[str]) -> list[str]:
+    """A name for each index that differs from the others, and from those that linopy uses."""
+    names: list[str] = []
+    for index in indices:
+        name = index.replace("'", "_")
+        while name in (*RESERVED, *HELPER_DIMS, *names):
+            name += "_"
+        names.append(name)
+    return names
 
 
 def _on_grid(values: np.ndarray, indexes: list[pd.Index], positions: np.ndarray | None) -> xr.DataArray:
@@ -141,9 +135,9 @@ def _on_grid(values: np.ndarray, indexes: list[pd.Index], positions: np.ndarray 
     return xr.DataArray(values.reshape(shape), indexes)
 
 
-def _fresh(name: str, taken: Any) -> str:
+def _fresh(name: str, taken: Container[str]) -> str:
     found, count = name, 1
-    while found in taken.data:
+    while found in taken:
         count += 1
         found = f"{name}.{count}"
     return found

@@ -1,7 +1,11 @@
 """The labelled linopy model is the model: linopy itself solves it, and reads it back from a file."""
 
+import copy
+import pickle
+
 import linopy
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from short_specs import document, near, optimum
@@ -40,6 +44,20 @@ MODELS = {
     ),
 }
 CONE = {"variables": "x = {}; y = {}", "constraints": 'c = "norm(x, y) <= 1"; d = "x <= y"', "maximize": "x"}
+TWO_STAGES = {
+    "uncertain": "demand = { min = 1, max = 3 }",
+    "variables": 'size = { min = 0 }; buy = { min = 0, adapts_to = "demand", policy = "exact" }',
+    "constraints": 'd = "size + buy >= demand"',
+    "minimize": "size + worst(2 * buy)",
+}
+INCOMPLETE = {"cone": (CONE, "lacks 1 cone"), "two stages": (TWO_STAGES, "lacks the rows")}
+COPIES = {
+    "itself": lambda model: model,
+    "method": lambda model: model.copy(),
+    "shallow": copy.copy,
+    "deep": copy.deepcopy,
+    "pickled": lambda model: pickle.loads(pickle.dumps(model)),
+}
 
 
 def by_linopy(model):
@@ -66,11 +84,86 @@ def test_it_has_the_authors_names_members_and_masks():
     assert (model.constraints["ramp"].labels >= 0).values.tolist() == [[False, True, True]] * 2
 
 
-def test_it_refuses_to_stand_for_a_model_with_cones(tmp_path):
-    linear = compile_document(document(**CONE)).linear
-    for attempt in (linear.solve, lambda: linear.to_file(tmp_path / "model.lp")):
-        with pytest.raises(SpecError, match="lacks 1 cone"):
+def saved_and_read(compiled, folder):
+    compiled.save(folder / "model.nc")
+    return linopy.read_netcdf(folder / "model.nc")
+
+
+def test_netcdf_holds_zoned_times_in_utc(tmp_path):
+    hours = '{ from = 2024-10-27T01:00:00, to = 2024-10-27T03:00:00, step = "1h", zone = "Europe/Berlin" }'
+    sections = {"variables": 'x.over = ["t"]', "constraints": 'c = { over = ["t"], rule = "x[t] >= 2" }'}
+    compiled = compile_document(document(sets=f"t = {hours}", **sections, minimize="sum(x[t] for t)"))
+    compiled.linear.add_constraints(compiled.linear.variables["x"] >= 3, name="added/later")
+    model = saved_and_read(compiled, tmp_path)
+    assert by_linopy(model) == near(4 * 3)  # the clocks go back, so 02:00 comes twice
+    in_utc = list(pd.date_range("2024-10-26 23:00", periods=4, freq="h"))
+    for block in (model.variables["x"], model.constraints["c"], model.constraints["added_later"]):
+        assert list(block.indexes["t"]) == in_utc
+    assert model.variables["x"].coords["t"].attrs["zone"] == "Europe/Berlin"
+    assert str(compiled.linear.variables["x"].indexes["t"].tz) == "Europe/Berlin"
+
+
+def test_netcdf_holds_any_name_and_member(tmp_path):
+    stored = {"a/b": "a_b~2", "a_b": "a_b", "a\nb": "a_b~3", "e\u0301": "é", "é ": "é ", "a-data": "a-data"}
+    stored |= {"北" * 100: "北" * 36, "北" * 101: "北" * 36 + "~2", "": ""}
+    long = "x" * 300
+    rules = {name: {"over": [long], "rule": f"abs(y[{long}] - 9) <= {at}"} for at, name in enumerate(stored, start=1)}
+    sections = {"sets": {long: ["a\0b", "a\0c", "", "a/b"]}, "variables": {"y": {"over": [long]}}, "constraints": rules}
+    model = saved_and_read(compile_document(document(**sections, minimize=f"sum(y[{long}] for {long})")), tmp_path)
+    assert by_linopy(model) == near(4 * 8)
+    assert set(stored.values()) <= set(model.constraints)
+    assert list(model.variables["y"].indexes["x" * 110]) == ["a\ufffdb", "a\ufffdc", "", "a/b"]
+
+
+def test_indices_keep_apart_from_each_other_and_from_linopys_own_names():
+    names = ["labels", "labels_", "_term"]
+    sections = {"sets": {name: [1, 2] for name in names}, "variables": {"x": {"over": names, "min": 1}}}
+    model = compile_document(document(**sections, minimize="sum(x[labels,labels_,_term] for labels, labels_, _term)"))
+    assert model.linear.variables["x"].dims == ("labels_", "labels__", "_term_")
+    assert by_linopy(model.linear) == near(8)
+
+
+@pytest.mark.parametrize("copied", COPIES.values(), ids=list(COPIES))
+@pytest.mark.parametrize("sections, reason", INCOMPLETE.values(), ids=list(INCOMPLETE))
+def test_an_incomplete_model_and_its_copies_refuse_to_stand_for_the_whole(sections, reason, copied, tmp_path):
+    linear = copied(compile_document(document(**sections)).linear)
+    for attempt in (linear.solve, linear.to_highspy, linear.dualize, lambda: linear.to_file(tmp_path / "model.lp")):
+        with pytest.raises(SpecError, match=reason):
             attempt()
+
+
+@pytest.mark.parametrize("sections, reason", INCOMPLETE.values(), ids=list(INCOMPLETE))
+def test_read_back_from_netcdf_it_says_what_it_lacks(sections, reason, tmp_path):
+    model = saved_and_read(compile_document(document(**sections)), tmp_path)
+    with pytest.raises(ValueError, match=reason):
+        model.solve("highs")
+
+
+@pytest.mark.parametrize(
+    "solver, io_api", [("highs", "direct"), ("highs", "lp"), ("scip", "mps"), ("gurobi", "direct"), ("cplex", "lp")]
+)
+def test_as_a_plain_linopy_model_it_has_no_optimum_whatever_the_objective(solver, io_api, tmp_path):
+    if solver not in linopy.available_solvers:
+        pytest.skip(f"{solver} is not installed")
+    model = saved_and_read(compile_document(document(**CONE)), tmp_path).copy()
+    model.add_objective(model.variables["x"] - model.variables["y"], overwrite=True, sense="max")
+    status, condition = model.solve(solver, io_api=io_api)
+    assert status != "ok" and condition.startswith("infeasible") and np.isnan(model.objective.value)
+
+
+@pytest.mark.filterwarnings("ignore:Removing variable")
+def test_without_its_marker_it_is_the_linear_part(tmp_path):
+    rules = 'c = "norm(x, incomplete) <= 1"; d = "2 * x <= incomplete"'
+    sections = {"variables": "x = {}; incomplete = { max = 6 }", "constraints": rules, "maximize": "x"}
+    model = saved_and_read(compile_document(document(**sections)), tmp_path)
+    model.remove_variables("incomplete.2")
+    assert by_linopy(model) == near(3)
+
+
+@pytest.mark.parametrize("suffix", [".lp", ".mps"])
+def test_a_file_of_the_first_master_problem_says_so(suffix, tmp_path):
+    compile_document(document(**TWO_STAGES)).save(path := tmp_path / f"model{suffix}")
+    assert "only the first master problem" in path.read_text().splitlines()[0]
 
 
 def test_netcdf_holds_the_cones_beside_it_and_says_so(tmp_path):
