@@ -28,7 +28,9 @@ def sound(by: Evaluator, node: n.Node, frame: Frame, result: Value, given: Seque
     bad_weights = isinstance(result, Linear) and not np.isfinite(result.weights).all()
     if not bad_weights and np.isfinite(constant).all():
         return result
-    was_open = functools.reduce(np.logical_or, (np.isinf(constant_of(value)) for value in given), np.False_)
+    was_open = np.zeros((), bool)
+    for value in given:
+        was_open = was_open | np.isinf(constant_of(value))
     bad = numbers(np.isnan(constant) | (np.isinf(constant) & ~was_open), frame.size)
     if isinstance(result, Linear):
         bad = bad | (result.count(~np.isfinite(result.weights)) > 0)
