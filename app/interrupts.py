@@ -16,12 +16,15 @@ RETRY_SECONDS = 0.005
 CAN_POSTPONE = hasattr(signal, "setitimer")  # not on Windows
 
 _arrivals: list[float] = []
+_starting = False  # whether a signal is only recorded
 _postponing: list[None] = []  # one item for each open `postponed` block, in any thread
 
 
 @contextmanager
 def handled() -> Iterator[None]:
-    """Handle the signals. After the block they are ignored, as the process is on its way out and tidies up."""
+    """Handle the signals. They wait for `begin`, and after the block they are ignored, as the process tidies up."""
+    global _starting
+    _starting = True
     taken = [number for number in SIGNALS if signal.getsignal(number) != signal.SIG_IGN]  # `nohup` still holds
     if CAN_POSTPONE:
         signal.signal(signal.SIGALRM, _raise_if_safe)
@@ -35,6 +38,13 @@ def handled() -> Iterator[None]:
             signal.signal(signal.SIGALRM, signal.SIG_IGN)
         for number in taken:
             signal.signal(number, signal.SIG_IGN)
+
+
+def begin() -> None:
+    """To be called once the command can report an interrupt. One that came during start-up is raised now."""
+    global _starting
+    _starting = False
+    raise_if_received()
 
 
 @contextmanager
@@ -56,7 +66,8 @@ def raise_if_received() -> None:
 def _on_signal(number: int, frame: FrameType | None) -> None:
     if not _arrivals or time.monotonic() - _arrivals[-1] > REPEAT_SECONDS:
         _arrivals.append(time.monotonic())
-        _raise_if_safe(number, frame)
+        if not _starting:
+            _raise_if_safe(number, frame)
 
 
 def _raise_if_safe(number: int, frame: FrameType | None) -> None:

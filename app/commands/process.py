@@ -4,6 +4,7 @@ import gc
 import sys
 
 from hedgespec import interrupts
+from hedgespec.commands import main
 
 M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3  # from glibc's malloc.h
 STOPPED = 4  # the exit code
@@ -13,19 +14,17 @@ def run() -> int:
     try:
         with interrupts.handled():
             return _run()
-    except KeyboardInterrupt:  # just before the command began, or while it reported how it had ended
+    except KeyboardInterrupt:  # while the command reported how it had ended
         return STOPPED
 
 
 def _run() -> int:
     # Importing makes a million objects and no garbage, and searching them over and over costs a fifth of the start.
     gc.set_threshold(0 if sys.argv[1:2] in (["check"], ["compile"]) else 200_000, 20, 20)  # 0 is never
-    with interrupts.postponed():  # until the command can report it
-        from hedgespec.commands.running import main
-        from hedgespec.commands.streams import open_closed_streams
+    from hedgespec.commands.streams import open_closed_streams
 
-        open_closed_streams()
-        _reuse_memory()
+    open_closed_streams()
+    _reuse_memory()
     code = main()
     gc.freeze()  # nor need they be searched on the way out
     return code

@@ -8,6 +8,7 @@ from typing import Annotated
 
 import typer
 
+from hedgespec import interrupts
 from hedgespec.commands import authoring, diff, evaluate, models, studies
 from hedgespec.commands.common import EXIT_CODES
 from hedgespec.commands.streams import tolerant_stderr, tolerant_stdout
@@ -68,6 +69,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 def _run(arguments: list[str], as_json: bool) -> int:
     try:
+        interrupts.begin()
         command = typer.main.get_command(application())
         with command.make_context("hedgespec", arguments) as context:
             command.invoke(context)

@@ -3,7 +3,6 @@ import os
 import signal
 import subprocess
 import sys
-import textwrap
 
 import numpy as np
 import pytest
@@ -20,6 +19,13 @@ def send(name="SIGTERM"): os.kill(os.getpid(), getattr(signal, name))
 {arrangement}
 from hedgespec.commands.process import run
 sys.exit(run())
+"""
+HANDLING = """
+import os, signal, time
+from hedgespec import interrupts, outputs
+def send(*_): os.kill(os.getpid(), signal.SIGTERM)
+with interrupts.handled():
+    interrupts.begin()
 """
 ON_IMPORT = """
 class Finder:
@@ -136,10 +142,7 @@ def test_a_signal_while_writing_leaves_nothing_behind(depot, event, text):
 
 def in_a_process(folder, body):
     """What some lines print when they run under the command's handling of signals."""
-    script = "import os, signal, time\nfrom hedgespec import interrupts, outputs\n"
-    script += (
-        f"def send(*_): os.kill(os.getpid(), signal.SIGTERM)\nwith interrupts.handled():{textwrap.indent(body, ' ')}"
-    )
+    script = HANDLING + body
     done = subprocess.run([sys.executable, "-c", script], cwd=folder, capture_output=True, text=True, timeout=60)
     assert done.stderr == ""
     return done.stdout.split()
