@@ -124,16 +124,17 @@ class Compiled:
 
     def write(self, path: str | Path) -> None:
         """As .lp, .mps or .nc. The caller makes it atomic."""
-        from hedgespec.backends.files import write_model
+        from hedgespec.backends.files import misread_numbers, write_model
         from hedgespec.backends.netcdf_file import write_netcdf
 
-        model, caveat = self.lowered.model, ""
+        model, program = self.lowered.model, self.lowered.in_own_units()
+        caveats = misread_numbers(program)
         if model.recourse or model.weighings:
-            caveat = "The file holds only the first master problem. Its optimum is a bound, and not the answer."
-            self.notes.append(caveat)
+            caveats.append("The file holds only the first master problem. Its optimum is a bound, and not the answer.")
+        self.notes += caveats
         if Path(path).suffix.lower() != ".nc":
             names = labels.file_names(self.lowered)
-            write_model(path, self.lowered.in_own_units(), *names, maximise=self.binding.sign < 0, comment=caveat)
+            write_model(path, program, *names, maximise=self.binding.sign < 0, comment="\n".join(caveats))
             return
         write_netcdf(path, self.linear, self.program)
         if self.program.cones:

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+import numpy as np
+
 from hedgespec.backends.file_model import file_model
 from hedgespec.backends.lp_file import write_lp
 from hedgespec.backends.mps_file import write_mps
@@ -11,6 +13,8 @@ from hedgespec.schemas.errors import refusal
 
 WRITERS = {".lp": write_lp, ".mps": write_mps}
 COMMENT_MARKS = {".lp": "\\", ".mps": "*"}
+# By default HiGHS and SCIP drop a coefficient of 1e-9 or less, and all four readers take 1e20 for infinity.
+READ_AS_ZERO, READ_AS_INFINITE = 1e-9, 1e20
 
 
 def write_model(
@@ -37,3 +41,16 @@ def write_model(
     except ValueError as error:
         Path(path).unlink()
         raise refusal(f"A {suffix} file cannot hold the model: {error}.", "Write it as .lp.") from None
+
+
+def misread_numbers(program: Program) -> list[str]:
+    """A warning for each end of the range at which a solver that is given the model as it stands changes a number."""
+    weights = [program.matrix.data, *(family.matrix.data for family in program.cones)]
+    others = [program.cost, program.lower, program.upper, program.row_lower, program.row_upper]
+    others += [np.array(program.offset), *(family.constant for family in program.cones)]
+    others += [] if program.squares is None else [program.squares]
+    least = min(np.abs(values).min(initial=np.inf, where=values != 0) for values in weights)
+    most = max(np.abs(values).max(initial=0, where=np.isfinite(values)) for values in (*weights, *others))
+    found = [f"a coefficient of {least:g}, which a solver may take for 0"] if least <= READ_AS_ZERO else []
+    found += [f"a number of {most:g}, which a solver may take for infinity"] if most >= READ_AS_INFINITE else []
+    return [f"The file has {number}. Units that bring it closer to 1 are safer." for number in found]

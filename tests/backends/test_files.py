@@ -8,7 +8,7 @@ from model_readers import READERS
 from small_programs import CASES, INF, program
 
 from hedgespec.backends.file_names import legal_names
-from hedgespec.backends.files import write_model
+from hedgespec.backends.files import misread_numbers, write_model
 from hedgespec.schemas.errors import SpecError
 
 AWKWARD = ["flow[Zürich, new york]", "flow[Zurich,new-york]", "inflow", "free", "e1", "3x", "x[北京]", "a\nb: <= [", ""]
@@ -90,3 +90,9 @@ def test_what_a_format_cannot_hold_is_refused(tmp_path):
     with pytest.raises(SpecError, match="above its upper limit"):
         write_model(tmp_path / "model.mps", program([1], [([1], 2, 1)]), ["x"], ["chain"], False)
     assert not list(tmp_path.iterdir())
+
+
+def test_numbers_that_a_reader_would_change_are_named():
+    assert misread_numbers(program([1e-12, 1], [([1e-8, 0], 1e-12, INF)], upper=[1e19, INF])) == []
+    small, large = misread_numbers(program([1, 1], [([-3e-10, 1], 1, INF)], lower=[-2e20, 0]))
+    assert "3e-10, which a solver may take for 0" in small and "2e+20, which a solver may take for infinity" in large
