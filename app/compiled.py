@@ -127,7 +127,7 @@ class Compiled:
         from hedgespec.backends.files import misread_numbers, write_model
         from hedgespec.backends.netcdf_file import write_netcdf
 
-        model, program = self.lowered.model, self.lowered.in_own_units()
+        model, program = self.lowered.model, self.program
         caveats = misread_numbers(program)
         if model.recourse or model.weighings:
             caveats.append("The file holds only the first master problem. Its optimum is a bound, and not the answer.")

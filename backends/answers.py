@@ -17,7 +17,7 @@ Bounds = tuple[float, float]
 @dataclass(frozen=True)
 class Answer:
     lowered: Lowered
-    solution: Solution  # its objective and bound are the model's, without scaling
+    solution: Solution
     x: np.ndarray | None  # a value for each of the model's columns
     iterations: list[Bounds] = field(default_factory=list)
     outcome: np.ndarray | None = None  # the worst uncertain values, under an exact policy
@@ -29,6 +29,7 @@ class Session:
     settings: Settings
     progress: Callable[[Progress], None] | None = None
     began: float = field(default_factory=time.monotonic)
+    objective_unit: float = 1.0  # that of the last solve
 
     def remaining(self, **changes: object) -> Settings:
         limit = self.settings.time_limit
@@ -41,19 +42,13 @@ class Session:
 
     def solve(self, model: Model | Lowered, *, quietly: bool = False, **changes: object) -> Answer:
         lowered = lower(model) if isinstance(model, Model) else model
-
-        def hear(news: Progress) -> None:
-            objective, bound = (
-                None if v is None else v / lowered.objective_scale for v in (news.objective, news.bound)
-            )
-            self.tell(Progress(news.stage, objective, bound))
-
-        solution = _solve(lowered.program, self.remaining(**changes), None if quietly or not self.progress else hear)
-        return Answer(lowered, lowered.unscaled(solution), None if solution.x is None else lowered.values(solution.x))
+        solution = _solve(lowered.program, self.remaining(**changes), None if quietly else self.progress)
+        self.objective_unit = solution.objective_unit
+        return Answer(lowered, solution, None if solution.x is None else lowered.values(solution.x))
 
     def closed(self, lower: float, upper: float) -> bool:
         return bool(np.isfinite(upper)) and upper - lower <= max(
-            self.settings.gap * abs(upper), 1e-9 * max(1, abs(upper))
+            self.settings.gap * abs(upper), 1e-9 * max(self.objective_unit, abs(upper))
         )
 
 

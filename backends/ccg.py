@@ -6,12 +6,12 @@ from typing import Protocol
 import numpy as np
 
 from hedgespec.backends.answers import Answer, Bounds, Session
+from hedgespec.backends.programs import FINEST_GAP
 from hedgespec.backends.settings import Progress
 from hedgespec.compiler.ir.model import Model
 from hedgespec.compiler.program import Solution, Unsolved
 
 MOST_ROUNDS = 1000
-FAR = 1e7  # where a master has no optimum yet, its plan is held within this to find what it overlooks
 
 
 @dataclass(frozen=True)
@@ -28,6 +28,9 @@ class Adversary(Protocol):
     def appraise(self, x: np.ndarray, objective: float) -> Appraisal:
         """Find what is worst for the plan, and add it to the master."""
 
+    def cut_off(self, ray: np.ndarray) -> bool:
+        """Add what is worst far along a ray of the master. False means that the master knew it already."""
+
 
 def generate(master: Model, adversary: Adversary, session: Session) -> Answer:
     lower, upper, best, history = -np.inf, np.inf, None, list[Bounds]()
@@ -35,26 +38,22 @@ def generate(master: Model, adversary: Adversary, session: Session) -> Answer:
     session.tell(Progress("the first master problem"))
     for count in range(1, MOST_ROUNDS + 1):
         # The master is solved more tightly than the whole, or its own gap could keep the bounds apart.
-        answer = trial = session.solve(master, quietly=True, gap=session.settings.gap / 4)
-        if answer.solution.status == "unbounded":
-            trial = session.solve(_boxed(master), quietly=True)
-        if trial.x is None or trial.solution.objective is None:
-            if best is None:
-                return replace(answer, iterations=history)
-            ending = answer.solution
-            break
+        answer = session.solve(master, quietly=True, gap=session.settings.gap / 4)
         try:
-            found = adversary.appraise(trial.x, trial.solution.objective)
+            if answer.solution.ray is not None and adversary.cut_off(answer.lowered.direction(answer.solution.ray)):
+                continue
+            if answer.x is None or answer.solution.objective is None:
+                if best is None:
+                    return replace(answer, iterations=history)
+                ending = answer.solution
+                break
+            found = adversary.appraise(answer.x, answer.solution.objective)
         except (Unsolved, KeyboardInterrupt) as stop:
             halted = isinstance(stop, KeyboardInterrupt)
             ending = Solution(
                 "stopped", message="Interrupted." if halted else f"Stopped, since {stop}", interrupted=halted
             )
             break
-        if trial is not answer:
-            if found.added:
-                continue
-            return replace(answer, iterations=history)
         lower = max(lower, -np.inf if answer.solution.bound is None else answer.solution.bound)
         if found.cost < upper:
             upper, best = found.cost, replace(answer, x=found.x, outcome=found.outcome)
@@ -68,7 +67,8 @@ def generate(master: Model, adversary: Adversary, session: Session) -> Answer:
             "stopped", message=ending.message or "No plan met every outcome.", interrupted=ending.interrupted
         )
         return replace(answer, solution=stopped, x=None, iterations=history)
-    done = session.closed(lower, upper) or (ending.status == "optimal" and upper - lower <= 1e-6 * max(1, abs(upper)))
+    noise = FINEST_GAP * max(session.objective_unit, abs(upper))
+    done = session.closed(lower, upper) or (ending.status == "optimal" and upper - lower <= noise)
     solution = replace(
         best.solution,
         status="optimal" if done else "feasible",
@@ -79,16 +79,3 @@ def generate(master: Model, adversary: Adversary, session: Session) -> Answer:
         interrupted=ending.interrupted,
     )
     return replace(best, solution=solution, iterations=history)
-
-
-def _boxed(master: Model) -> Model:
-    boxed = master.copy()
-    columns = boxed.columns
-    own = np.concatenate([np.empty(0, int), *(block.columns for block in columns.blocks if block.declared)])
-    columns.lower[own] = np.where(
-        np.isinf(columns.lower[own]), np.minimum(columns.upper[own], 0) - FAR, columns.lower[own]
-    )
-    columns.upper[own] = np.where(
-        np.isinf(columns.upper[own]), np.maximum(columns.lower[own], 0) + FAR, columns.upper[own]
-    )
-    return boxed

@@ -15,10 +15,11 @@ from hedgespec.backends.ccg import Appraisal
 from hedgespec.backends.ccg_search import OutcomeSearch, Stage
 from hedgespec.compiler.ir import ragged
 from hedgespec.compiler.ir.columns import ADAPTING
-from hedgespec.compiler.ir.expansion import coefficients
+from hedgespec.compiler.ir.expansion import Coefficients, coefficients
 from hedgespec.compiler.ir.linear import Linear
-from hedgespec.compiler.ir.middle import middle
+from hedgespec.compiler.ir.middle import extents, middle
 from hedgespec.compiler.ir.model import Model
+from hedgespec.compiler.ir.sizes import typical_columns
 from hedgespec.compiler.passes.two_stage import add_outcome
 from hedgespec.compiler.program import Program, Solution, solved
 
@@ -38,13 +39,27 @@ class WorstOutcome:
         self.is_cost = np.concatenate([np.empty(0, bool), *(np.full(len(body), flag) for flag, body in blocks)])
         self.split = coefficients(master, Linear.stack([body for _, body in blocks]))
         self.estimate = [atoms.columns[0] for atoms in master.defined if atoms.kind == "worst"]
+        self.units = typical_columns(master)[self.adapting]
+        self.widths = np.subtract(*extents(master, np.arange(len(self.outcomes[0])))[::-1])
         self.has_plan = False  # one that is proven, to return at a time limit
 
     def _solve(self, program: Program, gap: float = 0.0) -> Solution:
         return solving.solve(program, self.session.remaining(solver="highs", gap=gap))
 
     def appraise(self, x: np.ndarray, objective: float) -> Appraisal:
-        stage, x = self._stage(x), x.copy()
+        return self._appraise(self._stage(self.split, x), x.copy(), objective)
+
+    def cut_off(self, ray: np.ndarray) -> bool:
+        """Far along the ray the constants no longer matter, so this is the same search without them."""
+        split = self.split
+        split = replace(split, nominal=split.nominal.with_constant(0.0), slope=split.slope.with_constant(0.0))
+        slope, had_plan = float(self.master.objective.with_constant(0.0).at(ray)[0]), self.has_plan
+        self.has_plan = False
+        added = self._appraise(self._stage(split, ray), ray.copy(), slope).added
+        self.has_plan = had_plan
+        return added
+
+    def _appraise(self, stage: Stage, x: np.ndarray, objective: float) -> Appraisal:
         known = [self._answer(stage, outcome, loosely=True) for outcome in self.outcomes]
         worst = max(range(len(known)), key=lambda k: known[k][0])
         outcome, (overrun, answer) = self.outcomes[worst], known[worst]
@@ -58,11 +73,11 @@ class WorstOutcome:
                 if find == self.search.prove and lesson and slow and self.has_plan:
                     overrun = np.inf  # the master has something to learn anyway, so the upper bound can wait
                     break
-                candidate = find(replace(stage, outcomes=stage.outcomes - overrun * self.is_cost), outcome)
+                candidate = find(stage.raised(overrun), outcome)
                 if candidate is None:
                     break
                 more, its_answer = self._answer(stage, candidate, loosely=self._is_known(candidate))
-                if more <= overrun + 1e-9 * max(1, abs(objective)):
+                if more <= overrun + 1e-9 * stage.raised(overrun).cost_size:
                     break
                 outcome, overrun, answer = candidate, more, its_answer
         added = not self._is_known(outcome)
@@ -75,21 +90,21 @@ class WorstOutcome:
         return Appraisal(objective + weight * overrun, x, added, outcome)
 
     def _is_known(self, outcome: np.ndarray) -> bool:
-        return any(np.allclose(outcome, known, rtol=1e-9, atol=1e-9) for known in self.outcomes)
+        return any((np.abs(outcome - known) <= 1e-9 * (self.widths + np.abs(known))).all() for known in self.outcomes)
 
-    def _stage(self, x: np.ndarray) -> Stage:
-        split, place = self.split, ragged.find(self.adapting, self.split.nominal.columns)
+    def _stage(self, split: Coefficients, x: np.ndarray) -> Stage:
+        place = ragged.find(self.adapting, split.nominal.columns)
         answers = split.nominal.keep(place >= 0).with_constant(0.0)
         answers = replace(answers, columns=place[place >= 0].astype(np.int32))
         outcomes = Linear.from_terms(split.row, split.entry, split.slope.at(x), len(answers))
-        return Stage(answers, outcomes + split.nominal.keep(place < 0).at(x), len(self.adapting), self.is_cost)
+        return Stage(answers, outcomes + split.nominal.keep(place < 0).at(x), self.units, self.widths, self.is_cost)
 
     def _answer(self, stage: Stage, outcome: np.ndarray, *, loosely: bool) -> tuple[float, np.ndarray]:
         """By how much the best answer's cost overruns the estimate, inf if there is none; and that answer."""
         rules, cost = stage.answers.take(~self.is_cost), stage.answers.take(self.is_cost).total()
         limit, width = -stage.outcomes.at(outcome), stage.width
         room, weights = limit[~self.is_cost], cost.matrix(width).toarray()[0]
-        size = np.maximum(1, np.abs(stage.outcomes.constant[~self.is_cost]))
+        size = stage.sizes[~self.is_cost]
         there = rules.lengths > 0
         if (room < -1e-6 * size)[~there].any():
             return np.inf, np.empty(0)
@@ -105,8 +120,11 @@ class WorstOutcome:
                 rules.take(there).matrix(width),
                 np.full(len(upper), -np.inf),
                 upper,
+                blocks=self.master.columns.block_numbers[self.adapting],
             )
             solution = self._solve(program)
+            if solution.status == "unbounded":  # and so it is for every outcome that has an answer
+                return -np.inf, np.empty(0)
             if solution.status != "infeasible":
                 answer = solved(program, lambda _, solution=solution: solution)  # type: ignore[misc]
                 return float(weights @ answer - limit[self.is_cost].sum()), answer

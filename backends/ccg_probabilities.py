@@ -4,45 +4,46 @@ What is decided in a scenario does not depend on its probability, so the master 
 cones included, and each iteration adds only a cut.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from hedgespec.backends.ccg import Appraisal
-from hedgespec.compiler.check.weights import worst_weights
-from hedgespec.compiler.ir import ragged
-from hedgespec.compiler.ir.linear import Linear
+from hedgespec.compiler.ir.atoms import Atoms
 from hedgespec.compiler.ir.model import Model
+from hedgespec.compiler.ir.sizes import RowSizes
+from hedgespec.compiler.passes.scenarios import AmbiguitySet
 
 
-@dataclass
 class WorstProbabilities:
-    master: Model
+    """It searches the set that the passes dualise. The check states that set anew, and so stays independent."""
+
+    def __init__(self, master: Model) -> None:
+        self.master = master
+        self.sets = [AmbiguitySet(atoms, master.scenarios[atoms.scenarios], master.solve) for atoms in master.weighings]
 
     def appraise(self, x: np.ndarray, objective: float) -> Appraisal:
         master, true, added = self.master, x.copy(), False
-        for atoms in master.weighings:
-            costs = atoms.arguments.at(x).reshape(len(atoms), -1)
-            chances, _ = worst_weights(
-                atoms, costs, master.scenarios[atoms.scenarios], np.zeros(len(atoms)), master.solve
-            )
-            worst = (chances * costs).sum(axis=1)
-            short = worst - x[atoms.columns] > 1e-9 * np.maximum(1, np.abs(worst))
-            true[atoms.columns] = np.maximum(worst, x[atoms.columns])
-            cuts = (atoms.arguments * chances.ravel()).sum_by(atoms.owner, len(atoms)) - atoms.value
-            master.require("cut", atoms.origin, atoms.frame.take(short), cuts.take(short))
-            added |= bool(short.any())
+        for atoms, allowed in zip(master.weighings, self.sets, strict=True):
+            worst, cut = self._cut(atoms, allowed, x)
+            true[atoms.columns], added = np.maximum(worst, x[atoms.columns]), added or cut
         # With the true expectations in place of the estimates, the plan must still meet all that reads them.
-        readers = [rows.body for rows in master.rows if rows.label != "cut"]
-        meets = all(_hardly_worse(body, x, true) for body in readers)
-        meets &= all(
-            _hardly_worse(sign * cones.body, x, true, slack=False) for cones in master.cones for sign in (1.0, -1.0)
-        )
+        sizes = RowSizes(master, true)
+        bodies = [(rows.body, rows.body.at(x).clip(min=0)) for rows in master.rows if rows.label != "cut"]
+        bodies += [(sign * cones.body, sign * cones.body.at(x)) for cones in master.cones for sign in (1.0, -1.0)]
+        excesses = ((body, body.at(true) - before) for body, before in bodies)
+        meets = all((excess <= 1e-7 * sizes.of(body, excess)).all() for body, excess in excesses)
         rise = float(master.objective.at(true)[0] - master.objective.at(x)[0])
         return Appraisal(objective + rise if meets else np.inf, true, added)
 
+    def cut_off(self, ray: np.ndarray) -> bool:
+        pairs = zip(self.master.weighings, self.sets, strict=True)
+        return any([self._cut(atoms, allowed, ray)[1] for atoms, allowed in pairs])  # noqa: C419, each adds its cut
 
-def _hardly_worse(body: Linear, before: np.ndarray, after: np.ndarray, *, slack: bool = True) -> bool:
-    size = ragged.largest(body.rows, np.abs(body.weights * after[body.columns]), len(body), 1.0)
-    allowed = body.at(before).clip(min=0) if slack else body.at(before)
-    return bool((body.at(after) <= allowed + 1e-7 * size).all())
+    def _cut(self, atoms: Atoms, allowed: AmbiguitySet, x: np.ndarray) -> tuple[np.ndarray, bool]:
+        """The worst expectations at x, and whether some estimate fell short of one and got a cut."""
+        costs = atoms.arguments.at(x).reshape(len(atoms), -1)
+        probabilities = allowed.worst(costs)
+        worst = (probabilities * costs).sum(axis=1)
+        short = worst - x[atoms.columns] > 1e-9 * np.abs(costs).max(axis=1)
+        cuts = (atoms.arguments * probabilities.ravel()).sum_by(atoms.owner, len(atoms)) - atoms.value
+        self.master.require("cut", atoms.origin, atoms.frame.take(short), cuts.take(short))
+        return worst, bool(short.any())

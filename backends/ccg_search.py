@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -23,19 +24,51 @@ ROUGHLY = 0.5  # the gap of the search: any clear violation will do, and only th
 
 @dataclass(frozen=True)
 class Stage:
-    """answers(y) + outcomes(u) <= 0, for `width` free answers y."""
+    """answers(y) + outcomes(u) <= 0, for free answers y."""
 
     answers: Linear
     outcomes: Linear
-    width: int
+    typical: np.ndarray  # the magnitude of each answer
+    ranges: np.ndarray  # the width of each uncertain entry's range
     is_cost: np.ndarray  # which row holds the cost within its estimate, if any
 
-    def weighed(self) -> "Stage":
-        """With rows whose violations compare."""
+    @property
+    def width(self) -> int:
+        return len(self.typical)
+
+    def raised(self, overrun: float) -> "Stage":
+        """With a higher estimate of the cost."""
+        return replace(self, outcomes=self.outcomes - overrun * self.is_cost)
+
+    @cached_property
+    def cost_size(self) -> float:
+        """The size of the cost row, which a large penalty that is not paid must not set."""
+        costs, rest = self.answers.take(self.is_cost), self.outcomes.take(self.is_cost)
+        terms = np.sort(np.abs(costs.weights) * self.typical[costs.columns])
+        others = np.abs(np.append(rest.weights * self.ranges[rest.columns], rest.constant))
+        return float(max(terms[(len(terms) - 1) // 2] if len(terms) else 0, others.max(initial=0))) or 1.0
+
+    @cached_property
+    def units(self) -> np.ndarray:
+        """The unit of each answer: its magnitude, or as much of it as the estimate of the cost could pay for."""
+        costs, units = self.answers.take(self.is_cost), self.typical.copy()
+        np.minimum.at(units, costs.columns, 100 * self.cost_size / np.abs(costs.weights))
+        return units
+
+    @cached_property
+    def sizes(self) -> np.ndarray:
+        """The largest term of each row."""
         answers, outcomes, count = self.answers, self.outcomes, len(self.answers)
-        own = ragged.largest(answers.rows, np.abs(answers.weights), count, 0.0)
-        size = np.where(own > 0, own, ragged.largest(outcomes.rows, np.abs(outcomes.weights), count, 1.0))
-        return replace(self, answers=answers * (1 / size), outcomes=outcomes * (1 / size))
+        own = ragged.largest(answers.rows, np.abs(answers.weights) * self.units[answers.columns], count, 0.0)
+        moves = ragged.largest(outcomes.rows, np.abs(outcomes.weights) * self.ranges[outcomes.columns], count, 0.0)
+        sizes = np.max([own, moves, np.abs(outcomes.constant) / 100], axis=0)
+        return np.where(sizes > 0, sizes, 1.0)
+
+    def weighed(self) -> "Stage":
+        """In units in which the violations of different rows compare."""
+        answers = replace(self.answers, weights=self.answers.weights * self.units[self.answers.columns])
+        scale = 1 / self.sizes
+        return replace(self, answers=answers * scale, outcomes=self.outcomes * scale, typical=np.ones(self.width))
 
 
 class OutcomeSearch:
@@ -55,7 +88,9 @@ class OutcomeSearch:
         on_cost = pi.columns[np.repeat(stage.is_cost, CLIMBERS)]
         search.columns.lower[on_cost] = search.columns.upper[on_cost] = 1
         _require(search, _transposed(stage.answers, pi, stage.width, CLIMBERS), equal=True)
-        points = np.vstack([start, farthest_points(self.model, self.random.normal(size=(CLIMBERS - 1, size)))])
+        per_range = 1 / np.where(stage.ranges > 0, stage.ranges, 1)
+        points = farthest_points(self.model, self.random.normal(size=(CLIMBERS - 1, size)) * per_range)
+        points = np.vstack([start, points])
         slopes, level = stage.outcomes.matrix(size), stage.outcomes.constant[:, None]
         for _ in range(3):
             search.objective = -(pi * (slopes @ points.T + level).ravel()).total()
@@ -63,7 +98,8 @@ class OutcomeSearch:
                 prices = pi.at(self._best(search, 0)).reshape(-1, CLIMBERS)
             except Unsolved:  # the true prices are higher
                 return None
-            points = farthest_points(self.model, prices.T @ slopes + 1e-9 * self.random.normal(size=points.shape))
+            ties = 1e-9 * self.random.normal(size=points.shape) * per_range
+            points = farthest_points(self.model, prices.T @ slopes + ties)
         return points[np.argmax((prices * (slopes @ points.T + level)).sum(axis=0))]
 
     def prove(self, stage: Stage, start: np.ndarray) -> np.ndarray | None:
@@ -107,7 +143,7 @@ class OutcomeSearch:
 
     def _best(self, search: Model, gap: float) -> np.ndarray:
         lowered = lower(search)
-        return lowered.values(solved(lowered.program, lambda program: self.solve(program, gap)))
+        return lowered.values(solved(lowered.program, lambda program: self.solve(replace(program, scaled=True), gap)))
 
 
 def _variable(search: Model, size: int, upper: float, *, integer: bool = False) -> Linear:

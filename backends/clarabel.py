@@ -98,7 +98,9 @@ def _solve(program: Program, run: Run) -> Solution:
     if best is not None and least <= HOLDS:
         value = program.value(best.x)
         return Solution("optimal", best.x, value, min(best.bound, value), best.row_duals, best.cone_duals)
-    return verdict or Solution("stopped", message=f"Clarabel could not reach an accurate answer ({status}).")
+    return verdict or Solution(
+        "stopped", message=f"Clarabel could not reach an accurate answer ({status}).", imprecise=True
+    )
 
 
 def _typical_sizes(program: Program) -> np.ndarray:

@@ -16,6 +16,7 @@ from hedgespec.backends import highs
 from hedgespec.backends.isolation import Aborted, Send, isolated
 from hedgespec.backends.programs import owners, relaxed, tidied, without_objective
 from hedgespec.backends.routes import routes
+from hedgespec.backends.scaling import Scaling
 from hedgespec.backends.search import Search, attempt_here
 from hedgespec.backends.settings import Settings
 from hedgespec.compiler.program import Cones, Program
@@ -46,7 +47,7 @@ def find_conflict(
     nameable = np.concatenate([rows, lower, upper, *cones]).astype(bool)
     found = [np.zeros(0, int)]
     budget = BUDGET if settings.time_limit is None else min(BUDGET, max(1.0, settings.time_limit))
-    job = partial(_narrow, without_objective(program), nameable, Settings(threads=settings.threads))
+    job = partial(_narrow, Scaling.of(without_objective(program)).program, nameable, Settings(threads=settings.threads))
     with suppress(Aborted, TimeoutError, KeyboardInterrupt):
         isolated(job, found.append, time.monotonic() + budget)
     members = np.zeros(len(nameable), bool)

@@ -131,7 +131,7 @@ class Approximation:
                 self.keep(as_it_stands(program, x))
                 break
         if self.best is None:
-            return Solution("stopped", message="The tangent cuts did not converge.")
+            return Solution("stopped", message="The tangent cuts did not converge.", imprecise=True)
         return replace(self.best, bound=self.bound)
 
 

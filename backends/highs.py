@@ -102,7 +102,8 @@ def answer(highs: highspy.Highs, program: Program) -> Solution:
     if status in (Status.kUnbounded, Status.kUnboundedOrInfeasible):
         return Solution("unbounded")
     if status != Status.kOptimal:
-        return Solution("stopped", message=f"HiGHS ended with the status '{highs.modelStatusToString(status)}'.")
+        message = f"HiGHS ended with the status '{highs.modelStatusToString(status)}'."
+        return Solution("stopped", message=message, imprecise=status in (Status.kUnknown, Status.kSolveError))
     found = highs.getSolution()
     x = np.array(found.col_value)
     if program.integer.any():

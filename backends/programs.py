@@ -8,6 +8,7 @@ from scipy.sparse import csr_array
 from hedgespec.compiler.program import Cones, Program
 
 HOLDS = 1e-6  # the largest `violation` of a plan that needs no second look
+BIG_M = 2.0**20
 FINEST_GAP = 1e-6  # a solver pursues any gap, but its tolerances blur a proof that is finer than this
 
 
@@ -55,7 +56,7 @@ def with_choices(program: Program, x: np.ndarray) -> Program:
 
 def allowance(program: Program, x: np.ndarray, gap: float) -> float:
     """How far the bound may lie below the objective of x. Terms that cancel leave noise, even at an objective of 0."""
-    terms = np.abs(program.cost) @ np.abs(x)
+    terms = float(np.abs(program.cost) @ np.abs(x))
     return float(max(gap * abs(program.value(x)), 1e-9 * max(1.0, terms)))
 
 
@@ -69,6 +70,18 @@ def largest_terms(matrix: csr_array, x: np.ndarray) -> np.ndarray:
     filled = np.diff(matrix.indptr) > 0
     largest[filled] = np.maximum.reduceat(np.abs(matrix.data * x[matrix.indices]), matrix.indptr[:-1][filled])
     return largest
+
+
+def far_switches(program: Program) -> np.ndarray:
+    """The places in the matrix of big-M coefficients that are too large for a solver's integrality tolerance.
+
+    Only a row's single such coefficient counts. The program is scaled, so its other terms are about 1.
+    """
+    matrix = program.matrix
+    places = np.flatnonzero(np.abs(matrix.data) > BIG_M)
+    places = places[program.binary[matrix.indices[places]]]
+    rows = np.searchsorted(matrix.indptr, places, "right") - 1
+    return places[np.bincount(rows)[rows] == 1]
 
 
 def owners(family: Cones) -> np.ndarray:
@@ -103,12 +116,15 @@ def cone_violations(family: Cones, x: np.ndarray) -> np.ndarray:
 
 
 def violation(program: Program, x: np.ndarray) -> float:
-    """The worst miss of a row or cone, relative to its largest term or to 1. x is within its bounds."""
+    """The worst miss of a row or cone, relative to its largest term or to 1. x is within its bounds.
+
+    A binary's term does not count, since a big-M and the constant that it cancels would excuse any miss.
+    """
     if not np.isfinite(x).all():
         return np.inf
     activity = program.matrix @ x
     short = np.maximum(program.row_lower - activity, activity - program.row_upper)
-    misses = [short / np.maximum(1, largest_terms(program.matrix, x))]
+    misses = [short / np.maximum(1, largest_terms(program.matrix, x * ~program.binary))]
     misses += [cone_violations(family, x) for family in program.cones if len(family)]
     return float(max(miss.max(initial=0) for miss in misses))
 

@@ -5,7 +5,7 @@ from typing import Any, Protocol, cast
 
 import numpy as np
 
-from hedgespec.backends.programs import is_discrete, is_linear
+from hedgespec.backends.programs import far_switches, is_discrete, is_linear
 from hedgespec.backends.run import Run
 from hedgespec.backends.settings import Settings
 from hedgespec.compiler.program import Program, Solution
@@ -46,9 +46,15 @@ def accepts(name: str, program: Program) -> bool:
 
 def routes(program: Program, settings: Settings) -> list[str]:
     """The back ends to try in turn, until one reaches a verdict."""
-    if settings.solver.lower() != "auto":
-        return [named_solver(settings.solver, program)]
-    return (["relaxation"] if worth_relaxing(program) else []) + fastest_first(program)
+    if settings.solver.lower() == "auto":
+        return (["relaxation"] if worth_relaxing(program) else []) + fastest_first(program)
+    name = named_solver(settings.solver, program)
+    return ["scip" if name in OPEN and _needs_indicators(program) else name]
+
+
+def _needs_indicators(program: Program) -> bool:
+    """Only SCIP can do without a big-M. With a very large one, the other solvers' bounds cannot be trusted."""
+    return program.kind in ("MILP", "MIQP", "MISOCP") and len(far_switches(program)) > 0
 
 
 def fastest_first(program: Program) -> list[str]:
@@ -66,6 +72,8 @@ def solvers_for(program: Program) -> list[str]:
         return ["clarabel", "highs", "cuts"]
     if not is_discrete(program):
         return ["clarabel", "cuts"]
+    if _needs_indicators(program):
+        return ["scip"]
     if program.kind == "MILP":
         return ["highs", "scip"]
     if program.kind == "MIEXP":

@@ -1,15 +1,18 @@
 """SCIP: branch and bound with squares and second-order cones."""
 
+from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass, field
-from itertools import pairwise
+from dataclasses import dataclass, field, replace
+from itertools import pairwise, product
+from typing import cast
 
 import numpy as np
-from pyscipopt import SCIP_EVENTTYPE, Expr, ExprCons, Model, Variable, quicksum
+from pyscipopt import SCIP_EVENTTYPE, SCIP_LPSOLSTAT, Expr, ExprCons, Model, Variable, quicksum
 from pyscipopt.scip import Event, Term
 from scipy.sparse import csr_array
 
-from hedgespec.backends.programs import is_linear, within_gap
+from hedgespec.backends.polish import solve_continuous
+from hedgespec.backends.programs import FINEST_GAP, far_switches, is_linear, with_choices, within_gap
 from hedgespec.backends.run import News, Run
 from hedgespec.backends.settings import Settings
 from hedgespec.compiler.program import Cones, Program, Solution
@@ -17,6 +20,7 @@ from hedgespec.compiler.program import Cones, Program, Solution
 NAME = "SCIP"
 ACCEPTS = frozenset({"LP", "QP", "SOCP", "MILP", "MIQP", "MISOCP"})
 
+PATIENCE, STALLED = 3, 5000  # nodes with one choice of integers, before it is polished and before SCIP gives up
 COSTLY_HEURISTICS = ("rens", "rins", "alns", "crossover", "gins", "undercover")  # each solves a smaller copy
 
 
@@ -60,10 +64,7 @@ def load(program: Program, settings: Settings) -> Loaded:
         kind = "C" if not whole else "B" if (low, high) == (0, 1) else "I"
         loaded.columns.append(model.addVar(vtype=kind, lb=low, ub=high, obj=cost))
     model.addObjoffset(program.offset)
-    rows = zip(loaded.sums(program.matrix), _finite(program.row_lower), _finite(program.row_upper), strict=True)
-    for total, low, high in rows:
-        if low is not None or high is not None:
-            model.addCons(ExprCons(total, low, high))
+    _add_rows(loaded, program)
     if program.squares is not None:
         for column in np.flatnonzero(program.squares):
             # With the weight inside, each square is in units of the objective. Outside, the weight would magnify
@@ -73,6 +74,25 @@ def load(program: Program, settings: Settings) -> Loaded:
     for family in program.cones:
         _add_cones(loaded, family)
     return loaded
+
+
+def _add_rows(loaded: Loaded, program: Program) -> None:
+    """A row with a very large big-M becomes an indicator constraint for each value of its binary."""
+    model, matrix, places = loaded.model, program.matrix.copy(), far_switches(program)
+    rows = np.searchsorted(matrix.indptr, places, "right") - 1
+    switches = dict(zip(rows.tolist(), zip(matrix.indices[places], matrix.data[places], strict=True), strict=True))
+    matrix.data[places] = 0
+    matrix.eliminate_zeros()
+    limits = zip(loaded.sums(matrix), _finite(program.row_lower), _finite(program.row_upper), strict=True)
+    for row, (total, low, high) in enumerate(limits):
+        if row in switches:
+            column, big_m = switches[row]
+            for value, (sign, limit) in product((0, 1), ((-1, low), (1, high))):
+                if limit is not None:
+                    rule = sign * total <= sign * (limit - value * big_m)
+                    model.addConsIndicator(rule, loaded.columns[column], activeone=bool(value))
+        elif low is not None or high is not None:
+            model.addCons(ExprCons(total, low, high))
 
 
 def _kept_column(model: Model, value: Expr, low: float | None) -> Variable:
@@ -101,6 +121,42 @@ def _add_cones(loaded: Loaded, family: Cones) -> None:
         model.addCons(quicksum(entry(number, None) ** 2 for number in range(tail, end)) - first * second <= 0)
 
 
+class _Polisher:
+    """Ends SCIP's search on a nonlinear program once it can no longer gain.
+
+    At a tight tolerance SCIP may branch for ever on continuous columns, since no point of its outer approximation
+    counts as feasible. An interior-point method finds the best point for a choice of integers at once.
+    """
+
+    def __init__(self, loaded: Loaded, program: Program, run: Run) -> None:
+        self.loaded, self.program, self.run = loaded, program, run
+        self.integers = [loaded.columns[column] for column in np.flatnonzero(program.integer)]
+        self.visits: Counter[bytes] = Counter()
+        self.best: Solution | None = None
+
+    def on_node(self, model: Model, event: Event) -> None:
+        if event.getType() == SCIP_EVENTTYPE.BESTSOLFOUND:
+            found = model.getBestSol()
+        elif model.getLPSolstat() == SCIP_LPSOLSTAT.OPTIMAL and not model.getNLPBranchCands():
+            found = None  # stands for the node's own solution
+        else:
+            return
+        x = np.zeros(len(self.program.cost))
+        x[self.program.integer] = np.round([model.getSolVal(found, column) for column in self.integers]) + 0.0
+        self.visits[choices := x[self.program.integer].tobytes()] += 1
+        if self.visits[choices] == PATIENCE:
+            self._keep(solve_continuous(with_choices(self.program, x), self.run))
+        if self.best is not None and self.best.x is not None:
+            closed = within_gap(self.program, self.best.x, model.getDualbound(), max(self.run.settings.gap, FINEST_GAP))
+            if closed or self.visits[choices] > STALLED:
+                model.interruptSolve()
+
+    def _keep(self, plan: Solution) -> None:
+        if plan.objective is not None and (self.best is None or plan.objective < cast(float, self.best.objective)):
+            self.best = plan
+            self.run.tell(News(plan=plan))
+
+
 def solve(program: Program, run: Run) -> Solution:
     loaded = load(program, run.settings)
     model = loaded.model
@@ -108,7 +164,7 @@ def solve(program: Program, run: Run) -> Solution:
         model.setParam("numerics/feastol", 1e-9)
     elif run.settings.gap < 1e-5 and not is_linear(program):
         model.setParam("numerics/feastol", 1e-7)
-    if run.start is not None and run.start.x is not None:
+    if run.start is not None and run.start.x is not None and not len(far_switches(program)):
         _suggest(loaded, program, run.start.x)
         if within_gap(program, run.start.x, run.start.bound, 0.02):  # what is left to find is mostly the proof
             model.setParams({f"heuristics/{name}/freq": -1 for name in COSTLY_HEURISTICS})
@@ -120,8 +176,13 @@ def solve(program: Program, run: Run) -> Solution:
             run.tell(News(bound=bound))
 
     model.attachEventHandlerCallback(report, [SCIP_EVENTTYPE.BESTSOLFOUND, SCIP_EVENTTYPE.DUALBOUNDIMPROVED])
+    polisher = _Polisher(loaded, program, run)
+    if not is_linear(program):
+        model.attachEventHandlerCallback(polisher.on_node, [SCIP_EVENTTYPE.BESTSOLFOUND, SCIP_EVENTTYPE.NODESOLVED])
     model.optimizeNogil()
     status = model.getStatus()
+    if status == "userinterrupt" and polisher.best is not None:
+        return replace(polisher.best, bound=model.getDualbound())
     if status in ("optimal", "gaplimit"):
         x = loaded.plan()
         return Solution("optimal", x, program.value(x), model.getDualbound())

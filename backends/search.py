@@ -29,7 +29,7 @@ class Search:
         """Try each route in turn, until one reaches a verdict."""
         if obvious := _obvious(self.program):
             return obvious
-        messages = []
+        messages, imprecise = [], True
         for name in routes:
             self.route = backend(name).NAME
             self.hear(News())
@@ -41,7 +41,8 @@ class Search:
             if solution.status == "optimal" or self._closed():
                 return self.outcome(optimal=True)
             messages.append(solution.message)
-        return self.outcome(" ".join(dict.fromkeys(filter(None, messages))))
+            imprecise &= solution.imprecise or not solution.message
+        return replace(self.outcome(" ".join(dict.fromkeys(filter(None, messages)))), imprecise=imprecise)
 
     def hear(self, news: News) -> None:
         if news.plan is not None and news.plan.x is not None and self._improved_by(news.plan):

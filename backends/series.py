@@ -10,15 +10,18 @@ import numpy as np
 from hedgespec.backends import solving
 from hedgespec.backends.answers import Answer, Session
 from hedgespec.backends.isolation import Aborted, Send, isolated
+from hedgespec.backends.rescaling import revised
 from hedgespec.backends.routes import backend
+from hedgespec.backends.scaling import Scaling
 from hedgespec.backends.settings import Settings
 from hedgespec.backends.strategy import solve_model
 from hedgespec.compiler.check import cases
 from hedgespec.compiler.ir.model import Model
+from hedgespec.compiler.ir.sizes import typical_columns
 from hedgespec.compiler.lowering.arrays import Lowered, lower
 from hedgespec.compiler.passes import rewritten
 from hedgespec.compiler.passes.outcomes import with_values
-from hedgespec.compiler.program import MET, Program, Solution
+from hedgespec.compiler.program import Program, Solution
 from hedgespec.schemas.errors import SpecError
 
 
@@ -44,6 +47,7 @@ class Series:
         self.known = columns.lower == columns.upper
         columns.integer[self.known & (columns.lower == columns.lower.round())] = False
         self.known[given] = True
+        self.typical = typical_columns(self.stated)
         self.lowered: Lowered | None = None
         with suppress(SpecError):
             self._lower_once()
@@ -92,7 +96,7 @@ class Series:
         hopeless = np.zeros(values.shape[1], bool)
         for rows in self.decided:
             excess = cases.values(rows.body, x)
-            hopeless |= cases.unmet(rows.body, np.abs(excess) if rows.equal else excess, x, MET).any(axis=0)
+            hopeless |= cases.unmet(rows.body, np.abs(excess) if rows.equal else excess, x, self.typical).any(axis=0)
         return hopeless
 
     def _with_bounds(self, places: np.ndarray, values: np.ndarray) -> list[Solution]:
@@ -128,9 +132,7 @@ def _pinned(program: Program, places: np.ndarray, values: np.ndarray) -> Program
 
 
 def _read(lowered: Lowered, solution: Solution) -> Reply:
-    return _reply(
-        Answer(lowered, lowered.unscaled(solution), None if solution.x is None else lowered.values(solution.x))
-    )
+    return _reply(Answer(lowered, solution, None if solution.x is None else lowered.values(solution.x)))
 
 
 def _reply(answer: Answer) -> Reply:
@@ -142,11 +144,15 @@ def _by_simplex(
 ) -> None:
     from hedgespec.backends import highs
 
-    solver = highs.load(program, settings)
-    for case in values:
+    # The cases share one scaling, so that they can share a basis. One that it does not suit is solved on its own.
+    scaling = Scaling.of(_pinned(program, places, np.abs(values).max(axis=0)))
+    solver = highs.load(scaling.program, settings)
+    for case in values / scaling.columns[places]:
         if not warm:
-            solver = highs.load(program, settings)
+            solver = highs.load(scaling.program, settings)
         solver.changeColsBounds(len(places), places.astype(np.int32), case, case)
         solver.run()
-        solution = highs.answer(solver, _pinned(program, places, case))
-        send(replace(solution, row_duals=None))
+        solution = highs.answer(solver, _pinned(scaling.program, places, case))
+        if solution.x is not None and revised(scaling, solution.x) is not None:
+            solution = Solution("stopped")
+        send(scaling.restored(replace(solution, row_duals=None)))

@@ -11,6 +11,7 @@ import numpy as np
 from hedgespec.backends.isolation import Aborted, Send, isolated
 from hedgespec.backends.polish import as_it_stands, polish
 from hedgespec.backends.programs import tidied
+from hedgespec.backends.rescaling import solve_scaled
 from hedgespec.backends.routes import COMMERCIAL, backend, routes
 from hedgespec.backends.run import INTERRUPTED, OUT_OF_TIME, News, Run, ignore
 from hedgespec.backends.search import Search, attempt_here
@@ -26,15 +27,32 @@ def solve(
     program: Program, settings: Settings = DEFAULTS, progress: Callable[[Progress], None] | None = None
 ) -> Solution:
     """Solve to the gap. At the time limit or on Ctrl-C, return the best plan so far."""
-    search = Search(tidied(program), settings, progress)
-    names = routes(search.program, settings)
+    deadline = _deadline(settings)
+    routes(tidied(program), settings)  # a solver that does not take the program is refused before any work
+    return solve_scaled(tidied(program), partial(_follow_routes, settings, progress, deadline))
+
+
+def _follow_routes(
+    settings: Settings,
+    progress: Callable[[Progress], None] | None,
+    deadline: float | None,
+    program: Program,
+    unit: float | None,
+) -> Solution:
+    def report(news: Progress) -> None:
+        if progress and unit is not None:
+            progress(Progress(news.stage, *(None if v is None else v * unit for v in (news.objective, news.bound))))
+
+    search = Search(program, settings if unit else Settings(gap=1e-9), report if progress else None)
     try:
-        solution = search.follow(names, partial(_attempt_apart, _deadline(settings)))
+        solution = search.follow(routes(program, search.settings), partial(_attempt_apart, deadline))
     except TimeoutError:
-        return _salvaged(search, OUT_OF_TIME)
+        return replace(_salvaged(search, OUT_OF_TIME), cut_short=True)
     except KeyboardInterrupt:
-        return replace(_salvaged(search, INTERRUPTED), interrupted=True)
-    return _salvaged(search, solution.message) if solution.status == "stopped" else solution
+        return replace(_salvaged(search, INTERRUPTED), interrupted=True, cut_short=True)
+    if solution.status == "stopped":
+        solution = replace(_salvaged(search, solution.message), imprecise=solution.imprecise)
+    return replace(solution, cut_short=OUT_OF_TIME in solution.message)
 
 
 def solve_each(programs: Sequence[Program], settings: Settings = DEFAULTS) -> list[Solution]:
@@ -81,8 +99,12 @@ def _attempt(name: str, program: Program, run: Run, send: Send) -> Solution:
 
 
 def _solve_in_turn(jobs: Sequence[tuple[Program, list[str]]], settings: Settings, send: Send) -> None:
-    for program, names in jobs:
-        send(Search(program, settings).follow(names, attempt_here))
+    def solve_here(program: Program, unit: float | None) -> Solution:
+        own = settings if unit else Settings(gap=1e-9)
+        return Search(program, own).follow(routes(program, own), attempt_here)
+
+    for program, _ in jobs:
+        send(solve_scaled(program, solve_here))
 
 
 def _salvaged(search: Search, message: str) -> Solution:

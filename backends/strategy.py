@@ -51,7 +51,7 @@ def _second_solve(first: Answer, session: Session) -> Answer:
     best = first.solution.objective
     # An interior-point method needs some room within the objective that is held.
     for room in (1e-7, 1e-6) if first.lowered.model.cones or first.lowered.model.squares.terms else (1e-10, 1e-7):
-        model = _held(first.lowered.model, first.x, best + room * max(1, abs(best)))
+        model = _held(first.lowered.model, first.x, best + room * max(first.solution.objective_unit, abs(best)))
         second = generate(model, WorstProbabilities(model), session) if model.weighings else session.solve(model)
         if second.x is not None:
             if model.weightless and second.solution.status == "optimal":
@@ -74,14 +74,12 @@ def _held(stated: Model, x: np.ndarray, limit: float) -> Model:
     model = stated.copy()
     columns = model.columns
     for block in columns.blocks:
-        in_scenario = any(
-            axis.set.name in model.scenarios or axis.set.root.name in model.scenarios for axis in block.frame.axes
-        )
+        in_scenario = any(axis.set.root.name in model.scenario_sets for axis in block.frame.axes)
         if (block.declared or block.origin.path[-1] == "adapts_to") and not in_scenario:
             columns.lower[block.columns] = columns.upper[block.columns] = x[block.columns]
     room, squares = limit - model.objective, model.squares
     if squares.terms:
-        size = max(1.0, float(squares.at(x**2)[0])) ** 0.5
+        size = max(abs(limit), float(squares.at(x**2)[0]), 1e-300) ** 0.5
         body = Linear.stack(
             [room * (1 / size), Linear.of(size, 1), Linear.reading(squares.columns) * np.sqrt(squares.weights)]
         )

@@ -31,7 +31,7 @@ def _examined(claim: Solution, solver: Solver, program: Program, run: Run) -> So
     if plan.status == "unbounded":
         return plan
     if plan.x is None or violation(program, plan.x) > (10 * HOLDS if run.careful else HOLDS):
-        return Solution("stopped", message="The solver's plan holds only within its tolerances. " + _ADVICE)
+        return Solution("stopped", message="The solver's plan holds only within its tolerances.", imprecise=True)
     run.tell(News(plan=plan, bound=claim.bound))
     if within_gap(program, plan.x, claim.bound, max(run.settings.gap, FINEST_GAP)):
         return replace(plan, status="optimal", bound=claim.bound)
@@ -53,4 +53,4 @@ def _settled(claim: Solution, solver: Solver, program: Program, run: Run) -> Sol
             return some_plan if undecided else Solution("infeasible")
     if claim.status == "unbounded":
         return claim
-    return Solution("stopped", message="The solver calls the model infeasible, and yet it has a plan. " + _ADVICE)
+    return Solution("stopped", message="The solver calls the model infeasible, and yet it has a plan.", imprecise=True)

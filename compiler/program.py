@@ -9,7 +9,7 @@ from scipy.sparse import csr_array
 
 ConeKind = Literal["second_order", "rotated", "exponential"]
 
-# A row is met within this share of the larger of 1 and its largest term.
+# A row is met within this share of its size, which `ir/sizes.py` defines.
 MET = 1e-5
 
 
@@ -45,6 +45,12 @@ class Program:
     offset: float = 0.0
     squares: np.ndarray | None = None  # not negative
     cones: tuple[Cones, ...] = ()
+    blocks: np.ndarray | None = None  # a number for each column, shared by those that have the same unit
+    scaled: bool = False  # whether it is built in units that suit a solver, so that it needs no scaling
+
+    @property
+    def binary(self) -> np.ndarray:
+        return self.integer & (self.lower >= 0) & (self.upper <= 1)
 
     @property
     def kind(self) -> str:
@@ -72,6 +78,10 @@ class Solution:
     route: str = ""
     message: str = ""
     interrupted: bool = False  # by Ctrl-C, so a loop around this solve ends too
+    cut_short: bool = False  # by Ctrl-C or by the time limit
+    imprecise: bool = False  # stopped, since double precision cannot settle the program
+    ray: np.ndarray | None = None  # if unbounded, a direction that keeps the constraints and lowers the objective
+    objective_unit: float = 1.0  # the solver's absolute tolerances on the objective count in this unit
 
 
 # How the compiler solves its own small problems without knowing any solver.

@@ -92,8 +92,9 @@ class Breach(Row):
 
 class Check(Record):
     passed: bool
-    max_violation: float | None  # relative to the larger of 1 and the row's largest term
+    max_violation: float | None  # relative to the row's size
     rows: int = 0
+    sampled: bool = False  # whether some part was tested on a sample of the outcomes only; the notes say which
     objective: float | None = None  # worked out again from the spec
     breaches: list[Breach] = []  # the worst few
     cone_slack: float | None = None  # the largest, over the rules with relax = true

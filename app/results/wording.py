@@ -103,7 +103,8 @@ def check_text(check: "Check") -> str:
     parts.append(f"largest violation {number(check.max_violation, 2)}")
     if check.cone_slack is not None:
         parts.append(f"largest cone slack {number(check.cone_slack, 2)}")
-    return f"{'passed' if check.passed else 'FAILED'}: {', '.join(parts)}"
+    passed = "passed on a sample of the outcomes" if check.sampled else "passed"
+    return f"{passed if check.passed else 'FAILED'}: {', '.join(parts)}"
 
 
 def bound_text(result: "Result") -> str:

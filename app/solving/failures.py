@@ -4,11 +4,9 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from hedgespec.compiled import Compiled
 from hedgespec.compiler.lowering import labels
-from hedgespec.compiler.program import Program
+from hedgespec.schemas.errors import SpecError, refusal
 from hedgespec.schemas.result import Result
 
 if TYPE_CHECKING:
@@ -18,13 +16,16 @@ if TYPE_CHECKING:
 def explain_failure(result: Result, compiled: Compiled, answer: Answer) -> None:
     if result.status == "infeasible":
         add_conflict(result, compiled, answer)
-    if result.status == "unbounded" and _has_huge_limit(compiled.program):
-        result.notes.append("Solvers read a limit of 1e20 or more as no limit. Choose larger units for it.")
+    if result.status == "stopped" and answer.solution.imprecise:
+        raise beyond_precision(compiled, result.message)
 
 
-def _has_huge_limit(program: Program) -> bool:
-    limits = np.abs(np.concatenate([program.lower, program.upper, program.row_lower, program.row_upper]))
-    return bool(((limits >= 1e20) & (limits < np.inf)).any())
+def beyond_precision(compiled: Compiled, symptom: str) -> SpecError:
+    """The error for a model that double precision cannot settle. It points at the largest number."""
+    (least, low), (most, high) = labels.extreme_numbers(compiled.lowered)
+    numbers = f"Its numbers run from {least:.3g}, in {low.name}, to {most:.3g}, in {high.name}."
+    remedy = "Give the variables bounds near the values that they can take, and bring the numbers closer together."
+    return refusal(f"The model cannot be settled in double precision. {symptom} {numbers}", remedy, high.path)
 
 
 def add_conflict(result: Result, compiled: Compiled, answer: Answer) -> None:

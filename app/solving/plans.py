@@ -113,7 +113,7 @@ class _Reporter:
             result.message = f"The check could not finish: {error}"
         claimed = verdict.objective if solution.objective is None else solution.objective
         # A solver that stops early may overstate the cost of its own plan.
-        better = passed and not safe and verdict.objective < claimed - 1e-7 * max(1, abs(claimed))
+        better = passed and not safe and verdict.objective < claimed - 1e-7 * verdict.objective_size
         objective = verdict.objective if better else claimed
         result.objective = number(sign * objective)
         result.bound = None if solution.bound is None else sign * min(solution.bound, objective) + 0.0
@@ -121,13 +121,14 @@ class _Reporter:
             passed=passed,
             max_violation=number(verdict.max_violation),
             rows=verdict.rows,
+            sampled=bool(verdict.sampled),
             objective=number(sign * verdict.objective),
             breaches=verdict.breaches,
             cone_slack=max((slack for slack, _ in verdict.cone_slack.values()), default=None),
             probabilities=self._of_rules(verdict.probabilities),
         )
         result.status = result.status if passed else "unverified"
-        result.notes += verdict.notes
+        result.notes += verdict.sampled
         for step in result.model.steps:
             slack, tight = verdict.cone_slack.get(step.path.removeprefix("constraints."), (np.nan, False))
             if step.rewrite == "relax":

@@ -31,7 +31,7 @@ def objective_terms(by: Evaluator, sense: str, objective: float, verdict: Verdic
     if verdict.violations:
         values.append(("penalties", sign * verdict.penalties))
     rest = objective - sum(value for _, value in values)
-    if abs(rest) > 1e-5 * max(1, abs(objective)):
+    if abs(rest) > 1e-5 * verdict.objective_size:
         values.append(("margin of the safe rewrite", rest))
     return [Term(name=name, value=number(value)) for name, value in values]
 

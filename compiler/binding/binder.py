@@ -10,7 +10,7 @@ import numpy as np
 
 from hedgespec.compiler.binding import entries, statements, uncertain, variables
 from hedgespec.compiler.binding.arithmetic import finite
-from hedgespec.compiler.binding.evaluator import Evaluator, Reader
+from hedgespec.compiler.binding.evaluator import Evaluator, Reader, links
 from hedgespec.compiler.binding.facts import Facts
 from hedgespec.compiler.binding.pins import Pin
 from hedgespec.compiler.binding.values import Allow, Value, unknown
@@ -93,6 +93,7 @@ class _Binder:
         with self.problems.collect():
             self.model.laws = uncertain.laws(self.facts, self.binding.uncertain)
             self.model.scenarios = {name: self.facts.scenarios(name) for name in self.spec.scenarios}
+            self.model.scenario_sets = self.facts.names.scenario_sets()
         for step, names in ((self._variable, self.spec.variables), (self._constraint, self.spec.constraints)):
             for name in names:
                 with self.problems.collect():
@@ -126,11 +127,9 @@ class _Binder:
             self.model.chances.append(statements.chance(self.by, origin, *chance, frame, declared.method))
             return
         blocks = []
-        for rows, (left, right) in statements.rule(self.by, origin, tree, frame):
-            if not rows.body.lengths.all():  # a row without variables is judged as data
-                size = np.maximum(1, np.maximum(np.abs(left.constant), np.abs(right.constant)))
-                met = (rows.body.lengths == 0) & (np.abs(rows.body.constant) < MET * size)
-                rows.body = rows.body.with_constant(np.where(met, 0, rows.body.constant))
+        for link, (rows, sides) in zip(links(tree), statements.rule(self.by, origin, tree, frame), strict=True):
+            if not rows.body.lengths.all():
+                rows.body = self._judged_as_data(rows, link, sides, priced=declared.penalty is not None)
             blocks.append(rows)
         self._state(origin, blocks)
         if declared.relax:
@@ -143,6 +142,17 @@ class _Binder:
                     f"has a negative penalty{frame.describe(int(np.argmin(price)))}", "Give a price of at least 0."
                 )
             self.model.penalties.append(Penalty(blocks, price))
+
+    def _judged_as_data(self, rows: Rows, link: n.Comparison, sides: statements.Sides, *, priced: bool) -> Linear:
+        """The body, in which a row without variables is 0 if it is met to within rounding."""
+        body, is_data = rows.body, rows.body.lengths == 0
+        missed, size = np.abs(body.constant), np.maximum(*(np.abs(side.constant) for side in sides))
+        if (doubtful := is_data & (missed >= MET * size) & (missed > 0) & (missed < MET)).any():
+            own = [statements.largest_summand(self.by, side, rows.frame.take(doubtful)) for side in link.operands]
+            size[doubtful] = np.max(own, axis=0).clip(min=1e-12 / MET)
+        constant = np.where(is_data & (missed < MET * size), 0, body.constant)
+        # A row that is false by a small number must not pass for rounding later.
+        return body.with_constant(np.where(is_data & (missed < 1) & (not priced), np.sign(constant), constant))
 
     def _state(self, origin: Origin, blocks: list[Rows]) -> None:
         self.model.rows += blocks

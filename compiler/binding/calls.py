@@ -130,7 +130,7 @@ def _piecewise(by: Evaluator, node: n.Call, frame: Frame) -> Value:
         complaint = f"has points in {brief(node)} whose x does not rise{inner.describe(int(np.argmax(wrong)))}"
         raise origin.refuse(complaint, "List the points from left to right, with one y for each x.")
     low, high = ragged.smallest(owner, xs.constant, frame.size), ragged.largest(owner, xs.constant, frame.size)
-    live, reach = x.lengths > 0, 1e-5 * np.maximum(1, np.maximum(np.abs(low), np.abs(high)))
+    live, reach = x.lengths > 0, 1e-5 * np.maximum(np.abs(low), np.abs(high))
     outside = ~live & ((x.constant < low - reach) | (x.constant > high + reach))
     refuse(by, node, frame, outside, f"reads {brief(node)} beyond its points<at>", "Add a point that covers it.")
     for body in (low - x, x - high):

@@ -5,6 +5,7 @@ import numpy as np
 from hedgespec.compiler.binding import loops
 from hedgespec.compiler.binding.arithmetic import INF_ADVICE, finite
 from hedgespec.compiler.binding.evaluator import Evaluator, links
+from hedgespec.compiler.ir import ragged
 from hedgespec.compiler.ir.atoms import Origin
 from hedgespec.compiler.ir.blocks import Chance, Rows
 from hedgespec.compiler.ir.frame import Frame
@@ -43,6 +44,17 @@ def rule(by: Evaluator, origin: Origin, chain: n.Comparison, frame: Frame) -> li
         rows.shift *= k in (0, len(sides) - 2)
         blocks.append((rows, (left, right)))
     return blocks
+
+
+def largest_summand(by: Evaluator, node: n.Node, frame: Frame) -> np.ndarray:
+    """The size of the largest of the numbers that an expression adds up. They may cancel."""
+    match node:
+        case n.Sum(terms):
+            return np.max([largest_summand(by, term, frame) for term in terms], axis=0)
+        case n.Call("sum", (term,), n.Loop() as loop):
+            inner, owner = loops.run(by, loop, frame)
+            return ragged.largest(owner, largest_summand(by, term, inner), frame.size, 0.0)
+    return np.abs(by.linear(node, frame).constant)
 
 
 def chance(by: Evaluator, origin: Origin, call: n.Call, level: n.Node, frame: Frame, method: str | None) -> Chance:

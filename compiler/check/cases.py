@@ -8,6 +8,7 @@ from hedgespec.compiler.ir import ragged
 from hedgespec.compiler.ir.atoms import SCENARIO_MEASURES, Atoms
 from hedgespec.compiler.ir.linear import Linear
 from hedgespec.compiler.ir.model import Model
+from hedgespec.compiler.ir.sizes import OF_TYPICAL
 from hedgespec.compiler.program import MET
 
 MOST_NUMBERS = 2_000_000  # in one array
@@ -48,21 +49,25 @@ def term_values(model: Model, atoms: Atoms, arguments: np.ndarray, hurting: np.n
     return (sign * (weights * costs).sum(axis=1)).reshape(count, len(atoms)).T
 
 
-def largest_term(body: Linear, row: np.ndarray, x: np.ndarray, case: np.ndarray) -> np.ndarray:
-    """For pairs of a row and a case: the larger of 1 and the largest term."""
+def largest_term(body: Linear, row: np.ndarray, x: np.ndarray, case: np.ndarray, typical: np.ndarray) -> np.ndarray:
+    """For pairs of a row and a case, the size of the row. It follows `RowSizes`, with each column's `typical` value."""
     pair, term = ragged.items_of(body.starts, row)
-    sizes = np.abs(body.weights[term] * x[body.columns[term], case[pair]])
-    return np.maximum(ragged.largest(pair, sizes, len(row), 1.0), np.abs(body.constant[row]))
+    weights, values = np.abs(body.weights[term]), np.abs(x[body.columns[term], case[pair]])
+    floors = OF_TYPICAL * weights * typical[body.columns[term]]
+    sizes = ragged.largest(pair, np.maximum(weights * values, floors * (values != 0)), len(row), 0.0)
+    return np.fmax(np.maximum(sizes, np.abs(body.constant[row])), ragged.quantile(pair, floors, len(row), 0.5))
 
 
-def unmet(body: Linear, excess: np.ndarray, x: np.ndarray, tolerance: float = MET) -> np.ndarray:
+def unmet(body: Linear, excess: np.ndarray, x: np.ndarray, typical: np.ndarray, tolerance: float = MET) -> np.ndarray:
     """Which rows are broken in which cases. A row that reads an undefined value is not."""
-    broken = excess > tolerance
+    broken = excess > 0
     cases = max(1, 4 * MOST_NUMBERS // max(1, body.terms))
+    least = ragged.smallest(body.rows, np.abs(body.weights) * typical[body.columns], len(body))
+    broken &= excess > tolerance * np.where(body.lengths > 0, OF_TYPICAL * least, 1)[:, None]
     for first in range(0, x.shape[1], cases):
         row, case = np.nonzero(broken[:, first : first + cases])
         case += first
-        broken[row, case] = excess[row, case] > tolerance * largest_term(body, row, x, case)
+        broken[row, case] = excess[row, case] > tolerance * largest_term(body, row, x, case, typical)
     return broken
 
 

@@ -67,7 +67,7 @@ def _largest(
         weighted = moment * model.laws.std[entry] + share.take(piece) * model.laws.mean[entry]
         require_in_support(search, model, weighted, piece, entry, share)
     value = (share * centre).sum_by(kink, kinks) + (moment * slope).sum_by(kink[piece], kinks)
-    size = ragged.largest(value.rows, np.abs(value.weights), kinks, 1e-9)
+    size = ragged.largest(value.rows, np.abs(value.weights), kinks, 1e-300)
     search.objective = (value * (-1 / size)).total()
     return np.array(value.at(best_values(search)))
 

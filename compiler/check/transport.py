@@ -52,7 +52,7 @@ def worst_mean(model: Model, body: Linear, law: int) -> np.ndarray | None:
         toll = np.where(short, 0, (far[0] - near[0]) / np.where(short, 1, far[1] - near[1]))
         reached = np.where(short, far[0], near[0] + toll * (radius - near[1]))
         new = respond(toll)
-        if (new[0] + toll * (radius - new[1]) <= reached + 1e-8 * np.maximum(1, np.abs(reached))).all():
+        if (new[0] + toll * (radius - new[1]) <= reached + 1e-8 * np.maximum(steepest * radius, np.abs(reached))).all():
             break
         far, near = np.where((new[1] > radius) & ~short, new, far), np.where((new[1] <= radius) & ~short, new, near)
     return reached + body.constant

@@ -11,15 +11,16 @@ from hedgespec.compiler.check import probabilities, vertices
 from hedgespec.compiler.check.reading import Reading
 from hedgespec.compiler.check.worst_case import highest
 from hedgespec.compiler.front.lint import chance_in
-from hedgespec.compiler.ir import ragged
 from hedgespec.compiler.ir.atoms import MEASURES, Origin
 from hedgespec.compiler.ir.blocks import Chance, Rows
 from hedgespec.compiler.ir.frame import Frame
 from hedgespec.compiler.ir.linear import Linear
 from hedgespec.compiler.ir.model import OBJECTIVE, Model
+from hedgespec.compiler.ir.sizes import RowSizes, uncertain_reach
 from hedgespec.compiler.lowering.labels import public_name
 from hedgespec.compiler.program import MET
 from hedgespec.compiler.syntax import nodes as n
+from hedgespec.schemas.errors import counted
 from hedgespec.schemas.result import Breach
 
 MOST_BREACHES = 10
@@ -38,7 +39,8 @@ class Verdict:
     binding: dict[str, np.ndarray] = field(default_factory=dict)
     probabilities: dict[str, np.ndarray] = field(default_factory=dict)
     cone_slack: dict[str, tuple[float, bool]] = field(default_factory=dict)  # and whether the equality is met
-    notes: list[str] = field(default_factory=list)
+    sampled: list[str] = field(default_factory=list)  # what was tested on a part of the outcomes only
+    objective_size: float = 1.0
 
     @property
     def passed(self) -> bool:
@@ -76,13 +78,13 @@ class _Checker:
         for origin, links in rules:
             self._rule(origin, links)
         for rows in domains:
-            size = np.maximum(1, np.abs(rows.body.constant))
-            verdict.judge(rows.origin, rows.frame, highest(model, measures.known(rows.body)), size)
+            size = np.abs(rows.body.constant) + 1e-300
+            verdict.judge(rows.origin, rows.frame, highest(model, measures.known(rows.body)), size.max(initial=0))
         for chance, stated in zip(chances, self.stated.chances, strict=True):
             self._chance(chance, stated)
         self._variables()
         self._objective(claimed, proven)
-        verdict.notes += measures.notes
+        verdict.sampled += measures.notes
         return verdict
 
     def _objective(self, claimed: float | None, proven: float | None) -> None:
@@ -90,13 +92,33 @@ class _Checker:
         verdict.objective = float(reading.measures.known(self.model.objective).constant[0]) + verdict.penalties
         claimed = verdict.objective if claimed is None else claimed
         excess = np.max([verdict.objective - claimed, -np.inf if proven is None else proven - verdict.objective])
-        size = max(abs(claimed), float(self._largest_term(self.stated.objective)[0]))
+        size = max(abs(claimed), self._objective_size(excess))
+        verdict.objective_size = size
         verdict.judge(OBJECTIVE, Frame(1), np.array([excess]), size)
         if reading.plan.outcome is not None:
-            limit = claimed - verdict.penalties
-            excess, count = vertices.excess_at_corners(reading.binding, self.compiled, reading.plan, limit, self.slack)
+            limit = vertices.Limit(claimed - verdict.penalties, max(size, self._objective_size(np.inf)))
+            excess, count = vertices.excess_at_corners(
+                reading.binding, self.compiled, reading.plan, limit, self.slack, self._sizes
+            )
             verdict.judge(self.stated.adaptations[0].origin, Frame(1), np.array([excess]), 1.0)
-            verdict.notes.append(f"The check solved the second stage again at {count} corners of the set.")
+            if count is not None:
+                verdict.sampled.append(
+                    f"The check solved the second stage again at {counted(count, 'corner')} of the set, chosen at "
+                    "random. That no other outcome is worse rests on the solver's proof."
+                )
+
+    def _objective_size(self, excess: float) -> float:
+        """The size of the objective's terms. Those of a risk measure are the terms inside it."""
+        body, found = self.stated.objective, np.zeros(1)
+        for atoms, terms, place in self.stated.read_by(body, *MEASURES):
+            inner = atoms.take(place)
+            sizes = self._sizes.of(inner.arguments, np.full(len(inner.arguments), excess))
+            found = np.append(found, sizes * np.abs(body.weights[terms])[inner.owner])
+        plain = body.keep(~self.stated.columns_of(*MEASURES)[body.columns])
+        size = max(found.max(), self._sizes.of(plain, np.array([excess]))[0])
+        for penalty in self.stated.penalties if size < 1e-299 or excess > MET * size else ():
+            size = max(size, (penalty.price * self._sizes.of(penalty.rows[0].body)).min(initial=np.inf) / 100)
+        return float(size) if np.isfinite(size) else 1.0
 
     def _rules(self) -> Iterator[tuple[Origin, list[tuple[Rows, statements.Sides]]]]:
         trees = self.facts.names.trees
@@ -125,10 +147,12 @@ class _Checker:
         penalty = next((one for one in self.stated.penalties if one.rows[0] is stated[0]), None)
         broken, binding = np.zeros(frame.size), np.zeros(frame.size, bool)
         for (rows, sides), written in zip(links, stated, strict=True):
-            body, size = self.reading.measures.known(rows.body), self._size(written, sides)
+            body = self.reading.measures.known(rows.body)
             excess = highest(self.model, body)
+            under = highest(self.model, -body) if rows.equal else excess
+            size = self._size(origin, written, sides, np.maximum(excess, under))
             if rows.equal:
-                excess = self._equality(name, written, excess, highest(self.model, -body), size)
+                excess = self._equality(name, written, excess, under, size)
             else:
                 binding |= excess >= -MET * size
             if penalty:
@@ -159,7 +183,7 @@ class _Checker:
         measures = self.reading.measures
         # Which limits belong together is a matter of how the rule is written, and not of the plan.
         chance = replace(chance, body=measures.known(chance.body), event=stated.event)
-        reached = probabilities.assured(measures.with_open_ranges(), chance, MET * self._largest_term(stated.body))
+        reached = probabilities.assured(measures.with_open_ranges(), chance, MET * self._sizes.of(stated.body))
         self.verdict.probabilities[public_name(chance.origin)] = reached.clip(min=0)
         self.verdict.judge(chance.origin, chance.frame, measures.known(chance.level).constant - reached, 1.0)
 
@@ -172,34 +196,34 @@ class _Checker:
                 verdict.judge(Origin(("variables", name, "type")), block.frame, np.abs(values - whole), 1.0)
             if name in binding.pinned:
                 apart = np.abs(values - np.where(np.isnan(binding.pinned[name]), values, binding.pinned[name]))
-                verdict.judge(Origin(("variables", name, "fixed")), block.frame, apart, np.maximum(1, np.abs(values)))
+                size = self._sizes.of(Linear.reading(block.columns), apart)
+                verdict.judge(Origin(("variables", name, "fixed")), block.frame, apart, size)
         for name, (low, high) in self.reading.ranges.items():
-            verdict.judge(
-                Origin(("uncertain", name)), binding.uncertain[name].frame, low - high, np.maximum(1, np.abs(high))
-            )
+            block = binding.uncertain[name]
+            size = np.maximum(np.abs(high), self._sizes.of(Linear.reading(block.columns), low - high))
+            verdict.judge(Origin(("uncertain", name)), block.frame, low - high, size)
 
-    def _size(self, written: Rows | None, sides: statements.Sides) -> np.ndarray:
-        """The larger of 1 and each row's largest term."""
-        if written is not None and written.body.lengths.all():
-            return self._largest_term(written.body)
+    def _size(self, origin: Origin, written: Rows | None, sides: statements.Sides, excess: np.ndarray) -> np.ndarray:
+        if written is None:  # a bound that is data
+            own = self.reading.binding.variables[str(origin.path[1])].columns
+            return self._sizes.of(Linear.reading(own) - sides[1].constant, excess)
+        if written.body.lengths.all():
+            return self._sizes.of(written.body, excess)
+        # The binder has judged the rows without variables, and a false one leaves no plan to check.
         ends = np.maximum(1, np.nan_to_num(np.maximum(*(np.abs(side.constant) for side in sides)), posinf=1))
-        return ends if written is None else np.where(written.body.lengths > 0, self._largest_term(written.body), ends)
-
-    def _largest_term(self, body: Linear) -> np.ndarray:
-        terms = ragged.largest(body.rows, np.abs(body.weights * self._typical[body.columns]), len(body), 1.0)
-        return np.fmax(terms, np.nan_to_num(np.abs(body.constant), posinf=1))
+        has_terms = written.body.lengths > 0
+        return np.where(has_terms, self._sizes.of(written.body, excess * has_terms), ends)
 
     @cached_property
-    def _typical(self) -> np.ndarray:
-        """A value for each column of the stated model, good enough to say how large a term is."""
-        size, columns, plan = len(self.stated.laws.law), self.model.columns, self.reading.plan
+    def _sizes(self) -> RowSizes:
+        """At the plan, and at large uncertain values."""
+        size, plan = len(self.stated.laws.law), self.reading.plan
         values = np.zeros(len(self.stated.columns))
-        ends = np.nan_to_num([columns.lower[:size], columns.upper[:size]], posinf=0, neginf=0)
-        values[:size] = np.where(np.abs(ends[0]) > np.abs(ends[1]), ends[0], ends[1])
+        values[:size] = uncertain_reach(self.model)
         for name, block in self.reading.binding.variables.items():
             own = plan.policies[name].at(values[:size]) if name in plan.policies else plan.values[name]
             values[block.start : block.start + block.frame.size] = own
         for atoms in self.stated.atoms:
             given = atoms.arguments.at(values)
             values[atoms.columns] = given[atoms.starts[:-1]] if atoms.kind in MEASURES else atoms.evaluate(given)
-        return np.nan_to_num(values)
+        return RowSizes(self.stated, values)

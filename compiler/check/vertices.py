@@ -1,6 +1,7 @@
 """Under an exact policy there is no policy to read, so the second stage is solved afresh at corners of the set."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,8 +11,9 @@ from hedgespec.compiler.ir.columns import ADAPTING, ATOM
 from hedgespec.compiler.ir.expansion import at_points
 from hedgespec.compiler.ir.frame import Frame
 from hedgespec.compiler.ir.linear import Linear
-from hedgespec.compiler.ir.middle import farthest_points
+from hedgespec.compiler.ir.middle import extents, farthest_points
 from hedgespec.compiler.ir.model import OBJECTIVE, Model
+from hedgespec.compiler.ir.sizes import RowSizes
 from hedgespec.compiler.lowering.arrays import best_values
 from hedgespec.compiler.lowering.plan import Plan
 from hedgespec.compiler.passes import rewritten
@@ -20,18 +22,36 @@ DIRECTIONS = 256
 MOST_TERMS = 300_000  # of all the corners' rows together
 
 
-def corners(model: Model, most: int) -> np.ndarray:
-    """Distinct corners of the set, each the farthest along a seeded random direction."""
-    random = np.random.default_rng(0)
-    slopes = random.normal(size=(DIRECTIONS, len(model.laws.law))) + random.normal(size=(DIRECTIONS, 1))
-    points = farthest_points(model, slopes)
-    return points[np.sort(np.unique(points.round(9), axis=0, return_index=True)[1])[:most]]
+class Limit(NamedTuple):
+    """What no outcome may cost more than, and the size of the objective's terms."""
+
+    objective: float
+    size: float
+
+
+def corners(model: Model, most: int) -> tuple[np.ndarray, bool]:
+    """Distinct corners of the set, and whether they are all of them.
+
+    A small box gives all. Any other set gives those that lie farthest along seeded random directions.
+    """
+    size = len(model.laws.law)
+    moving = np.flatnonzero(model.columns.lower[:size] < model.columns.upper[:size])
+    if not len(model.region.entries) and 2 ** len(moving) <= min(most, DIRECTIONS):
+        slopes = np.zeros((2 ** len(moving), size))
+        slopes[:, moving] = np.arange(len(slopes))[:, None] >> np.arange(len(moving)) & 1
+        return farthest_points(model, slopes), True
+    low, high = extents(model, np.arange(size))
+    random, width = np.random.default_rng(0), np.where(high > low, high - low, 1)
+    points = farthest_points(
+        model, (random.normal(size=(DIRECTIONS, size)) + random.normal(size=(DIRECTIONS, 1))) / width
+    )
+    return points[np.sort(np.unique((points / width).round(9), axis=0, return_index=True)[1])[:most]], False
 
 
 def excess_at_corners(
-    binding: Binding, compiled: Model, plan: Plan, objective: float, slack: dict[Rows, np.ndarray]
-) -> tuple[float, int]:
-    """By what share some corner must break a rule or exceed `objective`; and how many were tried."""
+    binding: Binding, compiled: Model, plan: Plan, limit: Limit, slack: dict[Rows, np.ndarray], sizes: RowSizes
+) -> tuple[float, int | None]:
+    """By what share some corner must break a rule or exceed the limit; and how many were tried, unless all were."""
     model = replace(binding.model, within=[], adaptations=[], penalties=[], relaxed={}).copy()
     stated = dict(zip(model.rows, binding.model.rows, strict=True))
     adapting = model.columns.role == ADAPTING
@@ -40,28 +60,30 @@ def excess_at_corners(
             model.substitute(block.columns, Linear.of(plan.values[name]))
     for atoms in model.pending("worst"):
         model.substitute(model.claim(atoms).columns, atoms.arguments)
-    limits = [(model.objective - objective) * (1 / max(1, abs(objective)))]
+    limits = [(model.objective - limit.objective) * (1 / limit.size)]
+    elastic: list[np.ndarray] = [np.ones(1)]
     for rows in model.rows:
         body = rows.body.take(varies := model.varying(rows.body) & np.isfinite(rows.body.constant))
+        written = stated[rows].body.take(varies)
         allowed = slack[stated[rows]][varies] if stated[rows] in slack else 0.0
-        limits += [
-            (side - allowed) * (1 / np.maximum(1, np.abs(body.constant)))
-            for side in ([body, -body] if rows.equal else [body])
-        ]
-    limit = Linear.stack(limits)
-    points = corners(compiled, max(2, MOST_TERMS // max(1, limit.terms)))
+        for side in [body, -body] if rows.equal else [body]:
+            limits.append((side - allowed) * (1 / sizes.of(written)))
+            # A variable's own bound gives no way, or a small step beyond it could earn a large penalty back.
+            elastic.append(1.0 * ((written.lengths > 1) | (rows.origin.path[0] != "variables")))
+    rules, gives = Linear.stack(limits), np.concatenate(elastic)
+    points, are_all = corners(compiled, max(2, MOST_TERMS // max(1, rules.terms)))
 
     # One model holds a copy of the second stage for each corner.
     columns, model.rows = np.flatnonzero(adapting), []
     excess = model.variable("excess", OBJECTIVE, Frame(1), 0)
-    # The excess is relative, so the answers are too. Otherwise a unit of a large one gains less than a solver can see.
-    unit = max(np.abs(plan.values[one.name]).max(initial=1.0) for one in binding.model.adaptations)
-    for point in points:
-        answer = model.variable("answer", OBJECTIVE, Frame(len(columns))) * unit
-        copy = _with_answer(model, limit, point, columns, answer)
-        model.require("corner", OBJECTIVE, Frame(len(copy)), copy - excess.take(np.zeros(len(copy), int)))
+    counts = np.unique(model.columns.block_numbers[columns], return_counts=True)[1]
+    answers = [model.variable("answer", OBJECTIVE, Frame(len(points) * count)) for count in counts]
+    for k, point in enumerate(points):
+        answer = Linear.stack([own.take(k * n + np.arange(n)) for own, n in zip(answers, counts, strict=True)])
+        copy = _with_answer(model, rules, point, columns, answer)
+        model.require("corner", OBJECTIVE, Frame(len(copy)), copy - excess.take(np.zeros(len(copy), int)) * gives)
     model.objective = excess
-    return float(excess.at(best_values(rewritten(model)))[0]), len(points)
+    return float(excess.at(best_values(rewritten(model)))[0]), None if are_all else len(points)
 
 
 def _with_answer(model: Model, limit: Linear, point: np.ndarray, columns: np.ndarray, answer: Linear) -> Linear:

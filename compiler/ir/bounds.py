@@ -92,7 +92,7 @@ def _tighten(bounds: Bounds, columns: np.ndarray, lower: np.ndarray, upper: np.n
     upper = np.maximum(np.fmin(upper, old_upper), lower)
     bounds.lower[columns], bounds.upper[columns] = lower, upper
     with np.errstate(invalid="ignore"):
-        moved = (lower - old_lower > 1e-4 * np.abs(lower) + 1e-9) | (old_upper - upper > 1e-4 * np.abs(upper) + 1e-9)
+        moved = (lower - old_lower > 1e-4 * np.abs(lower)) | (old_upper - upper > 1e-4 * np.abs(upper))
     opened = (np.isinf(old_lower) & np.isfinite(lower)) | (np.isinf(old_upper) & np.isfinite(upper))
     return columns[moved], bool(opened.any())
 

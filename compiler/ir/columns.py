@@ -62,6 +62,12 @@ class Columns:
     def binary(self) -> np.ndarray:
         return self.integer & (self.lower >= 0) & (self.upper <= 1)
 
+    @property
+    def block_numbers(self) -> np.ndarray:
+        """For each column, the place of its block."""
+        numbers = np.arange(len(self.blocks), dtype=np.min_scalar_type(len(self.blocks)))
+        return np.repeat(numbers, [block.frame.size for block in self.blocks])
+
     def reserve(self, size: int) -> None:
         ENTRIES.enforce(size, "The model")
         if size > len(self._arrays[0]):

@@ -16,7 +16,7 @@ def extents(model: Model, entries: np.ndarray, *, tight: bool = False) -> tuple[
         asked = np.flatnonzero((np.isinf(end) | tight) & (local >= 0))
         slices = region.slices(np.arange(len(asked)), local[asked])
         onward = slices.maximise(slices.set.directions(), np.full(len(asked), sign), model.solve)[slices.place]
-        asked = asked[sign * onward < 1e-4]
+        asked = asked[sign * onward < 1e-4 * region.set.units[local[asked]]]
         end[asked] = region.farthest(np.arange(len(asked)), local[asked], np.full(len(asked), sign), model.solve)
     return ends[0], ends[1]
 
@@ -28,15 +28,13 @@ def middle(model: Model) -> np.ndarray:
         point = np.where(np.isfinite(high - low), (low + high) / 2, np.clip(0.0, low, high))
     region = model.region
     if count := len(region.entries):
-        target, squares = np.zeros((2, len(region.rest)))
-        target[:count], squares[:count] = point[region.entries] - region.rest[:count], 1.0
-        scale = 1 / max(1e-9, np.max(np.nan_to_num(high - low, posinf=1.0)[region.entries])) ** 2
-        program = replace(
-            region.set.program(-2 * scale * target), squares=scale * squares, offset=float(scale * target @ target)
-        )
+        widths, (target, squares) = (high - low)[region.entries], np.zeros((2, len(region.rest)))
+        widths = np.where(np.isfinite(widths) & (widths > 0), widths, region.set.units[:count])
+        target[:count], squares[:count] = point[region.entries] - region.rest[:count], widths.max() ** -2.0
+        program = replace(region.set.program(-2 * squares * target), squares=squares, offset=float(squares @ target**2))
         nearest = solved(program, model.solve)[:count] + region.rest[:count]
         # A quadratic solver lands close to a middle that is in the set, and not on it.
-        if not np.allclose(nearest, point[region.entries], rtol=0, atol=1e-7 * scale**-0.5):
+        if (np.abs(nearest - point[region.entries]) > 1e-7 * widths).any():
             point[region.entries] = nearest
     return point
 

@@ -64,6 +64,7 @@ class Model:
     relaxed: dict[Rows, np.ndarray] = field(default_factory=dict)  # equalities that may become sign * body <= 0
     laws: Laws = field(default_factory=Laws.none)
     scenarios: dict[str, ScenarioSet] = field(default_factory=dict)
+    scenario_sets: frozenset[str] = frozenset()  # the root sets whose members belong to some scenarios only
     by_cuts: bool = False  # method = "ccg"
 
     # What passes make.

@@ -53,6 +53,13 @@ def smallest(owner: np.ndarray, values: np.ndarray, size: int, empty: float = np
     return -largest(owner, -values, size, -empty)
 
 
+def quantile(owner: np.ndarray, values: np.ndarray, size: int, share: float) -> np.ndarray:
+    """For each owner, the largest of its values that has at most `share` of the others below it; NaN if it has none."""
+    counts = np.bincount(owner, minlength=size)
+    ordered = np.append(values[np.lexsort((values, owner))], np.nan)
+    return ordered[np.where(counts > 0, starts_of(counts)[:-1] + (share * (counts - 1)).astype(int), -1)]
+
+
 def best(owner: np.ndarray, values: np.ndarray) -> np.ndarray:
     """For each owner that has any, in order, the place of its largest value."""
     order = np.lexsort((-values, owner))

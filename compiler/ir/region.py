@@ -25,6 +25,7 @@ class ConicSet:
     body: Linear
     kind: np.ndarray  # of each row
     cone: np.ndarray  # of each row, rising; a linear row is a cone of its own
+    units: np.ndarray  # the typical magnitude of each column
 
     @property
     def heads(self) -> np.ndarray:
@@ -45,19 +46,18 @@ class ConicSet:
             Linear.stack([self.body, not_negative]),
             np.append(self.kind, np.full(count, NOT_NEGATIVE)),
             np.append(self.cone, self.cone.max(initial=-1) + 1 + np.arange(count)),
+            np.append(self.units, np.ones(len(lower))),
         )
 
     def directions(self) -> ConicSet:
-        """The directions, within the unit box, in which the set has no end."""
-        lower, upper = np.where(np.isinf(self.lower), -1.0, 0.0), np.where(np.isinf(self.upper), 1.0, 0.0)
+        """The directions, of at most one unit in each column, in which the set has no end."""
+        lower, upper = -self.units * np.isinf(self.lower), self.units * np.isinf(self.upper)
         return replace(self, lower=lower, upper=upper, body=self.body.with_constant(0.0))
 
     def program(self, cost: np.ndarray) -> Program:
         width = len(self.lower)
         linear = self.kind <= ZERO
-        # A row's scale is the author's, and solvers judge by absolute tolerances.
-        size = ragged.largest(self.body.rows, np.abs(self.body.weights), len(self.body), 0.0)
-        rows = (self.body * (1 / np.where(size > 0, size, 1))).take(linear)
+        rows = self.body.take(linear)
         cones = []
         for kind, name in CONE_KINDS.items():
             members, starts = self.cones(kind)
@@ -66,8 +66,10 @@ class ConicSet:
                 cones.append(Cones(name, body.matrix(width), np.array(body.constant), starts))
         upper = np.where(self.kind[linear] == ZERO, -rows.constant, np.inf)
         integer = np.zeros(width, bool)
+        blocks = np.unique(np.log2(self.units).round(), return_inverse=True)[1]
+        matrix = rows.matrix(width)
         return Program(
-            cost, self.lower, self.upper, integer, rows.matrix(width), -rows.constant, upper, cones=(*cones,)
+            cost, self.lower, self.upper, integer, matrix, -rows.constant, upper, cones=(*cones,), blocks=blocks
         )
 
 
@@ -84,7 +86,7 @@ class Slices:
     def maximise(self, over: ConicSet, slope: np.ndarray, solve: Solve) -> np.ndarray:
         """The best z for all rows at once, given a slope for each of `place`."""
         owner = self.owner[self.place]
-        size = ragged.largest(owner, np.abs(slope), owner.max(initial=-1) + 1, 1e-300)
+        size = ragged.largest(owner, np.abs(slope) * over.units[self.place], owner.max(initial=-1) + 1, 1e-300)
         return solved(over.program(ragged.total(self.place, -slope / size[owner], len(over.lower))), solve)
 
 
@@ -101,7 +103,10 @@ class Region:
     def none() -> Region:
         nothing, no_places = np.empty(0), np.empty(0, int)
         return Region(
-            no_places, ConicSet(nothing, nothing, Linear.of(nothing), no_places, no_places), nothing, nothing > 0
+            no_places,
+            ConicSet(nothing, nothing, Linear.of(nothing), no_places, no_places, nothing),
+            nothing,
+            nothing > 0,
         )
 
     @staticmethod
@@ -188,7 +193,8 @@ class Region:
             Linear.from_terms(at[: len(term)], column, by_column.data[term], len(rows)) + self.set.body.constant[rows]
         )
         cones = np.cumsum(self.set.heads[rows]) - 1
-        copies = ConicSet(self.set.lower[source], self.set.upper[source], body, self.set.kind[rows], cones)
+        lower, upper, units = (part[source] for part in (self.set.lower, self.set.upper, self.set.units))
+        copies = ConicSet(lower, upper, body, self.set.kind[rows], cones, units)
         return Slices(copies, owner, source, row_owner, which[: len(row)])
 
     def farthest(self, row: np.ndarray, local: np.ndarray, slope: np.ndarray, solve: Solve) -> np.ndarray:

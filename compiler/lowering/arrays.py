@@ -1,26 +1,26 @@
 """The rewritten model as a Program, with the way back."""
 
+import functools
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from hedgespec.compiler.ir import ragged
 from hedgespec.compiler.ir.blocks import ConeRows, Rows
 from hedgespec.compiler.ir.columns import DECISION
-from hedgespec.compiler.ir.linear import Linear, Numbers
+from hedgespec.compiler.ir.linear import Linear
 from hedgespec.compiler.ir.model import Model
-from hedgespec.compiler.lowering import scaling
-from hedgespec.compiler.program import MET, Cones, Program, Solution, solved
+from hedgespec.compiler.ir.sizes import RowSizes
+from hedgespec.compiler.program import MET, Cones, Program, solved
 
 
 @dataclass(frozen=True)
 class Placed:
-    """Rows or cones in the program. There each is `scale` times what it is in the model."""
+    """A block of rows or cones, and where it starts in the program."""
 
     block: Rows | ConeRows
     start: int
-    scale: Numbers
 
 
 @dataclass(frozen=True)
@@ -30,35 +30,27 @@ class Lowered:
     kept: np.ndarray  # a mask of the model's columns; the program may have one more, which is pinned to 0
     rows: list[Placed]
     cones: list[Placed]  # one for each family of the program
-    objective_scale: float
 
     def values(self, x: np.ndarray) -> np.ndarray:
-        """A value for each of the model's columns, within its bounds."""
+        """A value for each of the model's columns. One that the program lacks is as near 0 as it may be."""
         columns, values = self.model.columns, np.zeros(len(self.kept))
         values[self.kept] = x[: np.count_nonzero(self.kept)]
         size = len(values)
         values = np.where(columns.integer[:size], values.round(), values)
-        near = np.clip(values, columns.lower[:size], columns.upper[:size])
-        # Only a solver's last digits are tidied. Anything more is for the check to find.
-        return np.where(~self.kept | (np.abs(near - values) < 1e-7), near, values) + 0.0
+        return np.where(self.kept, values, np.clip(0, columns.lower[:size], columns.upper[:size])) + 0.0
 
-    def in_own_units(self) -> Program:
-        """With the author's objective, for a file."""
-        program, factor = self.program, 1 / self.objective_scale
-        squares = None if program.squares is None else program.squares * factor
-        return replace(program, cost=program.cost * factor, offset=program.offset * factor, squares=squares)
-
-    def unscaled(self, solution: Solution) -> Solution:
-        objective, bound = (
-            None if v is None else v / self.objective_scale for v in (solution.objective, solution.bound)
-        )
-        return replace(solution, objective=objective, bound=bound)
+    def direction(self, ray: np.ndarray) -> np.ndarray:
+        """A ray of the program, with a value for each of the model's columns."""
+        values = np.zeros(len(self.kept))
+        values[self.kept] = ray[: np.count_nonzero(self.kept)]
+        return values
 
 
 def lower(model: Model) -> Lowered:
     columns = model.columns
     pinned = columns.lower == columns.upper
-    blocks = [rows for stated in model.rows if (rows := _undecided(stated, pinned, columns.lower)).frame.size]
+    sizes = functools.cache(lambda: RowSizes(model, np.where(pinned, columns.lower, 0)))
+    blocks = [rows for stated in model.rows if (rows := _undecided(stated, pinned, columns.lower, sizes)).frame.size]
     kept = _kept(model, blocks)
     whole, count = bool(kept.all()), int(np.count_nonzero(kept))
     number = None if whole else (np.cumsum(kept) - 1).astype(np.int32)
@@ -79,23 +71,20 @@ def lower(model: Model) -> Lowered:
     places, matrix, row_lower, row_upper = _stacked(blocks, bodies, width)
     cones, families = [], []
     for block in model.cones:
-        body, owner = placed(block.body), ragged.owners_of(np.diff(block.starts))
-        _, high = scaling.extremes(owner[body.rows], body.weights, block.frame.size)
-        cones.append(Placed(block, 0, scale := scaling.factors(high, high)))
-        body = body * scale[owner]
+        body = placed(block.body)
+        cones.append(Placed(block, 0))
         families.append(Cones(block.kind, body.matrix(width), np.array(body.constant), block.starts))
 
     objective, squares = placed(model.objective), placed(model.squares)
-    weights = np.append(objective.weights, squares.weights) if squares.terms else objective.weights
-    factor = scaling.common_factor(weights)
     cost, diagonal = np.zeros(width), np.zeros(width) if squares.terms else None
-    cost[objective.columns] = objective.weights if factor == 1 else objective.weights * factor
+    cost[objective.columns] = objective.weights
     if diagonal is not None:
-        diagonal[squares.columns] = squares.weights * factor
+        diagonal[squares.columns] = squares.weights
     low, high, integer = map(per_column, (columns.lower, columns.upper, columns.integer))
-    offset = float(objective.constant[0]) * factor
-    program = Program(cost, low, high, integer, matrix, row_lower, row_upper, offset, diagonal, tuple(families))
-    return Lowered(model, program, kept, places, cones, factor)
+    offset = float(objective.constant[0])
+    units = per_column(columns.block_numbers)
+    program = Program(cost, low, high, integer, matrix, row_lower, row_upper, offset, diagonal, tuple(families), units)
+    return Lowered(model, program, kept, places, cones)
 
 
 def best_values(model: Model) -> np.ndarray:
@@ -104,17 +93,17 @@ def best_values(model: Model) -> np.ndarray:
     return lowered.values(solved(lowered.program, model.solve))
 
 
-def _undecided(rows: Rows, pinned: np.ndarray, values: np.ndarray) -> Rows:
+def _undecided(rows: Rows, pinned: np.ndarray, values: np.ndarray, sizes: Callable[[], RowSizes]) -> Rows:
     """Without the rows that have no free variable, and are true."""
     body = rows.body
     known = body.lengths == (body.count(pinned[body.columns]) if pinned.any() else 0)
     if not known.any():
         return rows
     data = body.take(known)
-    terms = data.weights * values[data.columns]
-    excess = data.constant + ragged.total(data.rows, terms, len(data))
-    size = ragged.largest(data.rows, np.abs(terms), len(data), 1.0)
-    known[known] = (np.abs(excess) if rows.equal else excess) <= 0.5 * MET * size
+    excess = np.abs(data.at(values)) if rows.equal else data.at(values)
+    # A row that has lost all its terms holds what is left of constants that cancel.
+    size = np.where(data.lengths > 0, sizes().of(data, excess), 1.0) if (excess > 0).any() else 1.0
+    known[known] = excess <= 0.5 * MET * size
     return rows.take(~known)
 
 
@@ -143,16 +132,14 @@ def _stacked(
     lower, upper = np.empty(height), np.empty(height)
     places, row, term = [], 0, 0
     for rows, body in zip(blocks, bodies, strict=True):
-        scale: Numbers = -1.0 if rows.flipped else 1.0
-        if not scaling.in_range(body.weights):
-            scale = scale * scaling.factors(*scaling.extremes(body.rows, body.weights, len(body)))
+        sign = -1.0 if rows.flipped else 1.0
         own, within = slice(row, row + len(body)), slice(term, term + body.terms)
         np.add(body.starts[1:], term, out=starts[1:][own])
         columns[within] = body.columns
-        np.multiply(body.weights, np.repeat(scale, body.lengths) if np.ndim(scale) else scale, out=weights[within])
+        np.multiply(body.weights, sign, out=weights[within])
         near, far = (lower, upper) if rows.flipped else (upper, lower)
-        np.multiply(body.constant, -scale, out=near[own])
+        np.multiply(body.constant, -sign, out=near[own])
         far[own] = near[own] if rows.equal else np.inf if rows.flipped else -np.inf
-        places.append(Placed(rows, row, scale))
+        places.append(Placed(rows, row))
         row, term = own.stop, within.stop
     return places, csr_array((weights, columns, starts), shape=(height, width)), lower, upper

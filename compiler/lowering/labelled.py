@@ -32,7 +32,7 @@ def labelled(lowered: Lowered, sign: float, lacks: str) -> linopy.Model:
     program, matrix = lowered.program, lowered.program.matrix
     # linopy has no constant in the objective, and no model without an objective. A column pinned to 1 gives it both.
     used = np.flatnonzero(program.cost)
-    factor = sign / lowered.objective_scale
+    factor = sign
     columns, weights = used.astype(np.int32) if label is None else label[used], program.cost[used]
     if program.offset or not len(used):
         one = model.add_variables(1, 1, name=_fresh("objective.constant", model.variables.data))

@@ -6,11 +6,11 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from hedgespec.compiler.binding.binder import Binding
+from hedgespec.compiler.ir import ragged
 from hedgespec.compiler.ir.atoms import Origin
 from hedgespec.compiler.ir.blocks import ConeRows, Rows
 from hedgespec.compiler.ir.columns import Block
 from hedgespec.compiler.ir.frame import Frame
-from hedgespec.compiler.lowering import scaling
 from hedgespec.compiler.lowering.arrays import Lowered
 from hedgespec.compiler.program import Solution
 from hedgespec.schemas.result import Row, Size
@@ -50,17 +50,36 @@ def sizes(lowered: Lowered) -> dict[str, Size]:
 def scaling_warnings(lowered: Lowered) -> list[str]:
     warnings = {}
     for placed in lowered.rows:
-        body, origin = placed.block.body, placed.block.origin
-        if np.ndim(placed.scale) and body.terms:
-            low, high = scaling.extremes(body.rows, body.weights, len(body), rounding=1e-20)
-            row = int(np.argmax(np.maximum(high, 1) / np.minimum(low, 1)))
-            if max(high[row], 1) / min(low[row], 1) > 1e8:
-                spread = f"from {low[row]:.2g} to {high[row]:.2g}" if low[row] < high[row] else f"of {low[row]:.2g}"
-                warnings[origin.name] = (
-                    f"{origin.name} is badly scaled{placed.block.frame.describe(row)}: it has coefficients {spread}. "
-                    "The row is rescaled, but units that bring its numbers closer to 1 are safer."
-                )
+        body, origin, sizes = placed.block.body, placed.block.origin, np.abs(placed.block.body.weights)
+        if not body.terms or (sizes.min() >= 1e-4 and sizes.max() <= 1e9):
+            continue
+        high = ragged.largest(body.rows, sizes, len(body), 0.0)
+        real = sizes > 1e-20 * high[body.rows]  # anything smaller can only be rounding
+        low = ragged.smallest(body.rows[real], sizes[real], len(body))
+        row = int(np.argmax(np.maximum(high, 1) / np.minimum(low, 1)))
+        if max(high[row], 1) / min(low[row], 1) > 1e8:
+            spread = f"from {low[row]:.2g} to {high[row]:.2g}" if low[row] < high[row] else f"of {low[row]:.2g}"
+            warnings[origin.name] = (
+                f"{origin.name} is badly scaled{placed.block.frame.describe(row)}: it has coefficients {spread}. "
+                "The row is rescaled for the solver, but units that bring its numbers closer to 1 are safer."
+            )
     return list(warnings.values())
+
+
+def extreme_numbers(lowered: Lowered) -> list[tuple[float, Origin]]:
+    """The smallest and the largest number of the model that are neither 0 nor infinite, each with its origin."""
+    model = lowered.model
+    parts = [(np.append(model.objective.weights, model.squares.weights), model.aim)]
+    for block in (placed.block for placed in (*lowered.rows, *lowered.cones)):
+        parts.append((np.append(block.body.weights, block.body.constant), block.origin))
+    for variable, kept, _ in placed_columns(lowered):
+        own = variable.columns[kept]
+        parts.append((np.append(model.columns.lower[own], model.columns.upper[own]), variable.origin))
+    found = []
+    for numbers, origin in parts:
+        if len(sizes := np.abs(numbers[np.isfinite(numbers) & (numbers != 0)])):
+            found += [(float(sizes.min()), origin), (float(sizes.max()), origin)]
+    return [extreme(found, key=lambda pair: pair[0]) for extreme in (min, max)]
 
 
 def duals(binding: Binding, lowered: Lowered, solution: Solution) -> dict[str, np.ndarray]:
@@ -81,21 +100,25 @@ def duals(binding: Binding, lowered: Lowered, solution: Solution) -> dict[str, n
     def add(block: Rows | ConeRows, prices: np.ndarray) -> None:
         if block.shift and (path := block.origin.path) in found:
             whole = facts.frame(path)
-            prices = prices * (block.shift * binding.sign / lowered.objective_scale)
+            prices = prices * (block.shift * binding.sign)
             if block.frame is whole:
                 found[path] += prices
             else:
                 np.add.at(found[path], np.searchsorted(whole.flat(), block.frame.flat()), prices)
 
     for placed in lowered.rows:
-        add(placed.block, -placed.scale * solution.row_duals[placed.start : placed.start + placed.block.frame.size])
+        sign = 1.0 if isinstance(placed.block, Rows) and placed.block.flipped else -1.0
+        add(placed.block, sign * solution.row_duals[placed.start : placed.start + placed.block.frame.size])
     for placed, family, dual in zip(lowered.cones, lowered.program.cones, solution.cone_duals, strict=False):
         # The cone's dual is the multiplier of  s0 * s1 - squares >= 0  times that function's gradient.
         first, entries = family.starts[:-1], family.matrix @ solution.x + family.constant
         second = first + (family.kind == "rotated")
         pull = dual[first] + dual[second] if family.kind == "rotated" else dual[first]
         with np.errstate(divide="ignore", invalid="ignore"):
-            add(placed.block, np.where(pull > 1e-9, pull / (entries[first] + entries[second]), 0) * placed.scale**2)
+            add(
+                placed.block,
+                np.where(pull > 1e-9 * solution.objective_unit, pull / (entries[first] + entries[second]), 0),
+            )
     return {str(path[1]): prices + 0.0 for path, prices in found.items()}
 
 

@@ -24,11 +24,24 @@ def big_m(model: Model) -> None:
             continue
         with model.rewriting(switch.origin, "big_m"):
             from_rules = most < switch.excess.highest(*own)
-            most = np.where(np.abs(most) < 1e-9, 0, most + from_rules * HEADROOM * np.abs(most))
-            model.require(switch.label, switch.origin, switch.frame, switch.body - switch.off * most)
+            cancels = np.abs(most) < 1e-12 * np.abs(switch.excess.constant)
+            most = np.where(cancels, 0, most + from_rules * HEADROOM * np.abs(most))
+            model.require(switch.label, switch.origin, switch.frame, switch.body - _off(model, switch, most) * most)
             model.switches.remove(switch)
     problems.raise_any()
     model.switches = []
+
+
+def _off(model: Model, switch: Switch, most: np.ndarray) -> Linear:
+    """With off = 1 - b, a huge M would join the row's constant and take its digits. Such an `off` gets a column."""
+    constant = np.abs(switch.body.constant)
+    lossy = (switch.off.constant != 0) & (constant > 0) & (np.abs(most) > 1e6 * constant)
+    if not lossy.any():
+        return switch.off
+    frame = switch.frame.take(lossy)
+    off = model.binary("off", switch.origin, frame)
+    model.require("off", switch.origin, frame, off - switch.off.take(lossy), equal=True)
+    return switch.off * ~lossy + off.sum_by(np.flatnonzero(lossy), len(lossy))
 
 
 def _unbounded(model: Model, switch: Switch, row: int, known: bounds.Bounds) -> SpecError:

@@ -114,7 +114,7 @@ def _endless(support: Support, split: Coefficients) -> np.ndarray:
     leads = leads.take(first)
     slices = region.slices(leads.rows, leads.columns)
     gain = leads.weights * slices.maximise(slices.set.directions(), leads.weights, support.model.solve)[slices.place]
-    size = ragged.largest(leads.rows, np.abs(leads.weights), len(leads), 0.0)
+    size = ragged.largest(leads.rows, np.abs(leads.weights) * region.set.units[leads.columns], len(leads), 0.0)
     return ragged.marked(
         term[(ragged.total(leads.rows, gain, len(leads)) > 1e-4 * size)[distinct[which]] & (weight != 0)], len(slope)
     )

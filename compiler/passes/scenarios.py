@@ -15,6 +15,7 @@ from hedgespec.compiler.ir.terms import absolute, norm
 from hedgespec.compiler.passes.curvature import hurting_sign, pressed_atoms, pressure
 from hedgespec.compiler.passes.support import Support
 from hedgespec.compiler.passes.uncertainty_sets import region_of
+from hedgespec.compiler.program import Solve
 
 
 def scenario_measures(model: Model) -> None:
@@ -86,6 +87,25 @@ def _expectation(model: Model, atoms: Atoms, costs: Linear, scenarios: ScenarioS
         probabilities, region = _ambiguity_set(model, atoms, scenarios)
         split = Coefficients(Linear.of(0.0, len(atoms)), atoms.owner, probabilities, costs)
         return Support(model, region).largest(atoms.origin, atoms.frame, split)
+
+
+class AmbiguitySet:
+    """The probabilities that a block of risk measures may take, for a method that searches them."""
+
+    def __init__(self, atoms: Atoms, scenarios: ScenarioSet, solve: Solve) -> None:
+        self.atoms, self.model = atoms, Model(solve)
+        if atoms.kind != "scenario_worst":
+            self.columns, self.region = _ambiguity_set(self.model, atoms, scenarios)
+
+    def worst(self, costs: np.ndarray) -> np.ndarray:
+        """For costs by measure and scenario, the probabilities that make each expectation largest."""
+        if self.atoms.kind == "scenario_worst":
+            return np.eye(costs.shape[1])[costs.argmax(axis=1)]
+        local, slopes = self.region.local(self.columns), (costs - costs.min(axis=1, keepdims=True)).ravel()
+        found, free = self.model.columns.lower[self.columns], local >= 0
+        found[free] = self.region.farthest(self.atoms.owner[free], local[free], slopes[free], self.model.solve)
+        found = found.clip(min=0).reshape(costs.shape)
+        return found / found.sum(axis=1, keepdims=True)
 
 
 def _ambiguity_set(model: Model, atoms: Atoms, scenarios: ScenarioSet) -> tuple[np.ndarray, Region]:

@@ -8,6 +8,7 @@ from hedgespec.compiler.ir.atoms import SCENARIO_MEASURES
 from hedgespec.compiler.ir.columns import ADAPTING
 from hedgespec.compiler.ir.expansion import at_points, coefficients
 from hedgespec.compiler.ir.frame import Frame
+from hedgespec.compiler.ir.linear import Linear
 from hedgespec.compiler.ir.middle import extents, middle
 from hedgespec.compiler.ir.model import Model
 from hedgespec.compiler.ir.region import ZERO
@@ -70,7 +71,9 @@ def second_stage(model: Model) -> None:
 def add_outcome(model: Model, values: np.ndarray) -> None:
     """Require an answer to one outcome."""
     adapting = np.flatnonzero(model.columns.role == ADAPTING)
-    answer = model.variable("answer", model.adaptations[0].origin, Frame(len(adapting)))
+    counts = np.unique(model.columns.block_numbers[adapting], return_counts=True)[1]
+    # Each variable's copy is a block of its own, since a block has one unit.
+    answer = Linear.stack([model.variable("answer", model.adaptations[0].origin, Frame(count)) for count in counts])
     for rows in model.recourse:
         body = at_points(model, rows.body, np.zeros(len(rows.body), int), lambda entry, _: values[entry])
         model.rows.append(replace(rows, body=body.substitute(adapting, answer)))

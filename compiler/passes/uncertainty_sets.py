@@ -14,10 +14,12 @@ from hedgespec.compiler.ir.expansion import branch, entries_read
 from hedgespec.compiler.ir.linear import Linear
 from hedgespec.compiler.ir.model import Model
 from hedgespec.compiler.ir.region import EXPONENTIAL, NOT_NEGATIVE, SECOND_ORDER, ZERO, ConicSet, Region
+from hedgespec.compiler.ir.sizes import typical_columns
 from hedgespec.compiler.passes import cones, curvature, epigraphs, softening
 from hedgespec.compiler.program import solved
 from hedgespec.schemas.errors import SpecError
 
+FAR = 1e3
 EMPTY_ADVICE = "Over an empty set any plan would look safe. Loosen `min`, `max` or `within`."
 
 
@@ -67,6 +69,7 @@ def region_of(model: Model, rules: Sequence[Rows], given: Sequence[ConeRows] = (
         parent, rows.body = branch(inner, body, lone & (not rows.equal))
         rows.frame = rows.frame.take(parent)
     _into_bounds(inner)
+    _draw_in_far_bounds(inner, uncertain)
     points = uncertain[inner.columns.lower[uncertain] == inner.columns.upper[uncertain]]
     inner.substitute(points, Linear.of(inner.columns.lower[points]))
     inner.columns.lower[:] = bounds.declared(inner).lower
@@ -79,6 +82,17 @@ def region_of(model: Model, rules: Sequence[Rows], given: Sequence[ConeRows] = (
     model.columns.lower[uncertain] = inner.columns.lower[uncertain]
     model.columns.upper[uncertain] = inner.columns.upper[uncertain]
     return _conic_form(inner, ragged.marked(uncertain, len(inner.columns)))
+
+
+def _draw_in_far_bounds(inner: Model, uncertain: np.ndarray) -> None:
+    """A `min` or `max` far beyond what the rules allow would only put huge numbers that cancel into the duals."""
+    lower, upper = inner.columns.lower[uncertain], inner.columns.upper[uncertain]
+    if not (np.isfinite(lower) | np.isfinite(upper)).any():
+        return
+    low, high = (end[uncertain] for end in bounds.implied(inner))
+    reach = 2 * np.maximum(np.abs(low), np.abs(high))
+    inner.columns.lower[uncertain] = np.where(np.isfinite(lower) & (lower < -FAR * reach) & (reach > 0), -reach, lower)
+    inner.columns.upper[uncertain] = np.where(np.isfinite(upper) & (upper > FAR * reach) & (reach > 0), reach, upper)
 
 
 def _into_bounds(inner: Model) -> None:
@@ -94,7 +108,7 @@ def _into_bounds(inner: Model) -> None:
         above, below = (bound.weights > 0) | rows.equal, (bound.weights < 0) | rows.equal
         np.minimum.at(upper, bound.columns[above], limit[above])
         np.maximum.at(lower, bound.columns[below], limit[below])
-        if (crossed := (lower - upper)[bound.columns] > 1e-9 * np.maximum(1, np.abs(limit))).any():
+        if (crossed := (lower - upper)[bound.columns] > 1e-9 * np.maximum(1e-3, np.abs(limit))).any():
             raise _empty(rows.origin, rows.frame.take(single).describe(int(np.argmax(crossed))))
         upper[bound.columns] = np.maximum(lower, upper)[bound.columns]
         rows.narrow(~single & (body.lengths > 0))
@@ -118,9 +132,8 @@ def _conic_form(inner: Model, uncertain: np.ndarray) -> Region:
     number = np.zeros(len(uncertain), int)
     number[used] = np.arange(len(used))
     cone = ragged.owners_of(np.concatenate(sizes))
-    whole = ConicSet(
-        inner.columns.lower[used], inner.columns.upper[used], body.renumbered(number), np.concatenate(kinds), cone
-    )
+    lower, upper, units = (part[used] for part in (inner.columns.lower, inner.columns.upper, typical_columns(inner)))
+    whole = ConicSet(lower, upper, body.renumbered(number), np.concatenate(kinds), cone, units)
     return Region.of(used[uncertain[used]], whole, np.concatenate(shared))
 
 
@@ -130,8 +143,10 @@ def flat_components(model: Model) -> np.ndarray:
     count, width = region.component.max(initial=-1) + 1, len(region.rest)
     flat = ragged.marked(region.row_component[np.isin(whole.kind, (ZERO, EXPONENTIAL))], count)
     # Each component gets a margin, by which every inequality must hold.
-    room = Linear.reading(width + region.row_component) * (whole.heads & (whole.kind != ZERO))
-    own, margin = Linear.reading(np.arange(width)), Linear.reading(width + region.component)
+    terms = np.abs(whole.body.weights) * whole.units[whole.body.columns]
+    size = ragged.largest(whole.cone[whole.body.rows], terms, whole.cone.max(initial=-1) + 1, 0.0)[whole.cone]
+    room = Linear.reading(width + region.row_component) * (size * (whole.heads & (whole.kind != ZERO)))
+    own, margin = Linear.reading(np.arange(width)), Linear.reading(width + region.component) * whole.units
     ends = Linear.stack([own - whole.lower - margin, whole.upper - own - margin])
     inner = replace(whole, body=whole.body - room).extended(
         np.zeros(count), np.ones(count), ends.take(np.isfinite(ends.constant))

@@ -130,7 +130,12 @@ class _Cutter:
         self.horizon, self.whole, self.start, self.end = horizon, horizon.model, start, end
         whole = self.whole
         self.model = Model(
-            whole.solve, aim=whole.aim, laws=whole.laws, scenarios=whole.scenarios, by_cuts=whole.by_cuts
+            whole.solve,
+            aim=whole.aim,
+            laws=whole.laws,
+            scenarios=whole.scenarios,
+            scenario_sets=whole.scenario_sets,
+            by_cuts=whole.by_cuts,
         )
         self.number = np.full(len(whole.columns), -1, np.int32)  # in the window, of each column of the whole
         self.given: list[np.ndarray] = [np.empty(0, int)]

@@ -48,15 +48,26 @@ NO_PLAN = {
     "ray beside a square": ("unbounded", program([-1, 0], [([1, 1], 1, INF)], squares=[0, 1])),
     "conic ray": ("unbounded", program([0, -1], cones=WEDGE)),
     "integer conic ray": ("unbounded", program([0, -1], cones=WEDGE, integer=[0])),
-    "square root": ("unbounded", program([0, -1], cones=cones("rotated", [[1, 0], [0, 0], [0, 1]], [0, 1, 0]))),
-    "logarithm": ("unbounded", program([-1, 0], cones=cones("exponential", [[1, 0], [0, 0], [0, 1]], [0, 1, 0]))),
+}
+NO_RAY = {
+    "square root": program([0, -1], cones=cones("rotated", [[1, 0], [0, 0], [0, 1]], [0, 1, 0])),
+    "logarithm": program([-1, 0], cones=cones("exponential", [[1, 0], [0, 0], [0, 1]], [0, 1, 0])),
 }
 
 
 @pytest.mark.parametrize(("name", "solver"), [(name, one) for name in NO_PLAN for one in takers(NO_PLAN[name][1])])
 def test_infeasible_is_told_from_unbounded(name, solver):
     status, model = NO_PLAN[name]
-    assert solve(model, Settings(solver)).status == status
+    solution = solve(model, Settings(solver))
+    assert solution.status == status
+    if status == "unbounded":
+        assert model.cost @ solution.ray < 0
+
+
+@pytest.mark.parametrize(("name", "solver"), [(name, one) for name in NO_RAY for one in takers(NO_RAY[name])])
+def test_growth_along_no_ray_is_not_called_unbounded_or_optimal(name, solver):
+    solution = solve(NO_RAY[name], Settings(solver))
+    assert (solution.status, solution.imprecise) == ("stopped", True)
 
 
 def test_many_in_one_child():

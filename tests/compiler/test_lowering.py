@@ -32,7 +32,7 @@ MODELS = {
     ),
     "quadratic": ({"variables": "x = {}; y = {}", "constraints": 'c = "x + y == 4"', "minimize": "x^2 + 3 * y^2"}, 12),
     "quadratic, maximised": ({"variables": "x = {}", "constraints": 'c = "x <= 9"', "maximize": "1 - (x - 2)^2"}, 1),
-    "scaled": ({"variables": "x = {}", "constraints": 'c = "1e-10 * x >= 3e-10"', "minimize": "1e12 * x"}, 3e12),
+    "scaled": ({"variables": "x = {}", "constraints": 'c = "1e-7 * x >= 3e-7"', "minimize": "1e12 * x"}, 3e12),
     "few entries of a large grid": (
         {
             "sets": "t = { from = 1, to = 40 }",
@@ -173,3 +173,14 @@ def test_netcdf_holds_the_cones_beside_it_and_says_so(tmp_path):
     labels = [compiled.linear.variables[name].labels.item() for name in "xy"]
     assert (cones.attrs["kind"], cones.term_label.values.tolist()[1:]) == ("second_order", labels)
     assert any("cones" in note for note in compiled.notes)
+
+
+def test_a_badly_scaled_row_keeps_the_authors_numbers_and_price():
+    """Each unit more of the limit takes 1 / 4e12 more of x, which costs 2e13 a unit."""
+    model = compile_document(
+        document(variables="x = {}", constraints='c = "4e12 * x >= 12e12"', minimize="2e13 * x")
+    ).linear
+    row = model.constraints["c"]
+    assert (row.coeffs.item(), row.rhs.item()) == (4e12, 12e12)
+    assert by_linopy(model) == near(6e13)
+    assert row.dual.item() == near(2e13 / 4e12)

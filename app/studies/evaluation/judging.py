@@ -20,6 +20,7 @@ from hedgespec.compiler.ir.blocks import Rows
 from hedgespec.compiler.ir.frame import Frame
 from hedgespec.compiler.ir.linear import Linear
 from hedgespec.compiler.ir.model import Model
+from hedgespec.compiler.ir.sizes import typical_columns
 from hedgespec.compiler.lowering.labels import public_name
 from hedgespec.compiler.passes.curvature import pressure
 from hedgespec.compiler.program import MET
@@ -62,6 +63,7 @@ class Judge:
         scalars = [name for name, declared in self.facts.spec.expressions.items() if not declared.over]
         self.expressions = {name: self._in_columns(name, self.readers | known) for name in scalars}
         self.hurting = _hurting(self.model, self.signs, binding.sign)
+        self.typical = typical_columns(self.model)
 
     def blank(self, count: int) -> np.ndarray:
         """Room for so many outcomes: the caller fills in the uncertain values and the variables."""
@@ -74,14 +76,16 @@ class Judge:
             cases.settle(model, x, self.hurting)
             cost, broken, failed = cases.values(model.objective, x)[0], self._no_breaches(count), np.zeros(count, bool)
             for rows in self.limits:
-                unmet = cases.unmet(rows.body, _excess(rows, x), x).any(axis=0)
+                unmet = cases.unmet(rows.body, _excess(rows, x), x, self.typical).any(axis=0)
                 broken[public_name(rows.origin)] |= unmet
                 failed |= unmet & (rows not in self.soft)
             for chance in model.chances:
-                broken[public_name(chance.origin)] |= cases.unmet(chance.body, cases.values(chance.body, x), x).any(0)
+                unmet = cases.unmet(chance.body, cases.values(chance.body, x), x, self.typical)
+                broken[public_name(chance.origin)] |= unmet.any(axis=0)
             for penalty in model.penalties:
-                beyond = np.max([_excess(rows, x) for rows in penalty.rows], axis=0)
-                cost = cost + penalty.price @ np.where(beyond <= 1e-3 * MET, 0, beyond)
+                excesses = [(rows.body, _excess(rows, x)) for rows in penalty.rows]
+                paid = [own.clip(min=0) * cases.unmet(body, own, x, self.typical, 1e-3 * MET) for body, own in excesses]
+                cost = cost + penalty.price @ np.max(paid, axis=0)
             figures = {
                 name: self._one_by_one(name, x) if value is None else cases.values(value, x)[0]
                 for name, value in self.expressions.items()

@@ -110,7 +110,8 @@ class Resolver:
                 x[own, case] = reply.x[own]
         marks = self.judge.marks(x)
         claimed = np.array([reply.objective for reply in replies], float)
-        size = cases.largest_term(self.judge.model.objective, np.zeros(len(replies), int), x, np.arange(len(replies)))
+        each = np.arange(len(replies))
+        size = cases.largest_term(self.judge.model.objective, 0 * each, x, each, self.judge.typical)
         dearer = binding.sign * marks.objective - claimed > MET * np.fmax(size, np.abs(claimed))
         status = np.array([reply.status for reply in replies], object)
         marks.status = np.where(

@@ -7,6 +7,7 @@ import pytest
 from uncertain_specs import optimum, solve
 
 from hedgespec.backends.ccg_search import OutcomeSearch
+from hedgespec.compiler.check import weights
 from hedgespec.compiler.passes import chance, chance_moments, expectations, moments, scenarios
 from hedgespec.compiler.passes.support import Support
 
@@ -109,3 +110,35 @@ def test_a_search_that_misses_the_worst_outcome_leaves_the_plan_unverified(monke
     for name in ("climb", "prove"):
         monkeypatch.setattr(OutcomeSearch, name, lambda *_: np.array([0.0, 1.0]))
     assert solve(BASE, **changes).status == "unverified"
+
+
+@pytest.mark.parametrize("case", ["worst", "scarf", "moments", "ball", "l1 in expected("])
+@pytest.mark.parametrize("price", [1e-8, 1e8])
+def test_it_does_so_whatever_the_unit_of_the_costs(case, price, monkeypatch):
+    (owner, name, loosened), changes = BROKEN[case]
+    changes = changes | {"objective__minimize": f"{price} * ({changes.get('objective__minimize', 'y')})"}
+    monkeypatch.setattr(owner, name, loosened(getattr(owner, name)))
+    assert solve(BASE, **changes).status == "unverified"
+
+
+@pytest.mark.parametrize("key", ["l1", "linf", "chi2", "kl"])
+@pytest.mark.parametrize(("owner", "name"), [(scenarios, "_ambiguity_set"), (weights, "_worst_probabilities")])
+def test_cuts_and_the_check_find_the_worst_probabilities_apart(key, owner, name, monkeypatch):
+    """With a smaller radius in either one, the two disagree."""
+    changes = {"scenarios__s__ambiguity": {key: 0.05}, "objective__minimize": "expected(s * y for s)"}
+    changes |= {"variables__y__min": 1, "solver__method": "ccg"}
+    optimum(BASE, **changes)
+    original = getattr(owner, name)
+
+    def halved(first, second, stated, *others):
+        return original(first, second, replace(stated, ambiguity={key: 0.025}), *others)
+
+    monkeypatch.setattr(owner, name, halved)
+    assert solve(BASE, **changes).status == "unverified"
+
+
+@pytest.mark.parametrize(("within", "sampled"), [([], False), ("z[1] + z[2] <= 1.5", True)])
+def test_the_result_says_where_the_check_only_samples(within, sampled):
+    changes = about(f"{SUM} <= w <= y", min=0, max=1, within=within)
+    result = optimum(BASE, **changes, variables__w={"adapts_to": "z", "policy": "exact"})
+    assert result.check.sampled == sampled == any("at random" in note for note in result.notes)
