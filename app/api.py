@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from hedgespec import inputs, outputs, results
-from hedgespec.compiler.front.document import Document
+from hedgespec.compiler.frontend.document import Document
 
 if TYPE_CHECKING:
     import linopy
@@ -60,7 +60,7 @@ class Model:
         return not self._compiled.lacks
 
     def explain(self) -> str:
-        from hedgespec import typeset
+        from hedgespec.reports import typeset
 
         return typeset.explain(self._compiled)
 

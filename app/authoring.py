@@ -10,13 +10,13 @@ from pathlib import Path
 
 import tomli_w
 
-from hedgespec.compiler.front.files import SpecFile, absolute, find_named, find_spec, read_merged
-from hedgespec.compiler.front.loading import load
-from hedgespec.compiler.front.reading import read_spec
-from hedgespec.compiler.front.shipped import shipped_files, shipped_folder
-from hedgespec.compiler.front.written import PATH_KEYS, Written
+from hedgespec.compiler.frontend.files import SpecFile, absolute, find_named, find_spec, read_merged
+from hedgespec.compiler.frontend.loading import load
+from hedgespec.compiler.frontend.reading import read_spec
+from hedgespec.compiler.frontend.shipped import shipped_files, shipped_folder
+from hedgespec.compiler.frontend.written import PATH_KEYS, Written
 from hedgespec.outputs import atomic
-from hedgespec.schemas.errors import SpecError, refusal
+from hedgespec.schemas.errors import SpecError, spec_error
 from hedgespec.schemas.json_schema import json_schema
 
 MODEL, SCHEMA = "model.toml", "hedgespec.schema.json"
@@ -27,11 +27,11 @@ def new(name: str | Path, source: str | Path | None = None) -> Path:
     """Write the folder `name` with a copy of `source`, or with a starter. Returns the path of its model.toml."""
     folder = Path(name)
     if os.path.lexists(folder) and not (os.path.isdir(folder) and not os.listdir(folder)):
-        raise refusal(f"{folder} exists already, and nothing is overwritten.", "Choose another name.")
+        raise spec_error(f"{folder} exists already, and nothing is overwritten.", "Choose another name.")
     reference = os.fspath(shipped_folder() / "starter" if source is None else source)
     for file in load(reference).files():
         if not os.path.isfile(file):
-            raise refusal(f"{reference} reads {file}, which does not exist.", "Correct the path, and copy it again.")
+            raise spec_error(f"{reference} reads {file}, which does not exist.", "Correct the path, and copy it again.")
     with atomic(folder) as temporary:
         temporary.mkdir()
         _Copy(temporary).model(*find_spec(reference))

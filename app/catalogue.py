@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from hedgespec.compiler.front.files import SpecFile, read_merged
-from hedgespec.compiler.front.shipped import KINDS, shipped_files
+from hedgespec.compiler.frontend.files import SpecFile, read_merged
+from hedgespec.compiler.frontend.shipped import KINDS, shipped_files
 
 
 class Shipped(NamedTuple):

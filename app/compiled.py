@@ -10,14 +10,14 @@ from typing import TYPE_CHECKING
 
 from hedgespec.backends.settings import Settings
 from hedgespec.compiler.binding.binder import Binding
-from hedgespec.compiler.binding.facts import Facts
-from hedgespec.compiler.front.document import Document
+from hedgespec.compiler.binding.constants import Constants
+from hedgespec.compiler.frontend.document import Document
 from hedgespec.compiler.lowering import labels
 from hedgespec.compiler.lowering.arrays import Lowered
 from hedgespec.compiler.passes.catalogue import REWRITES
 from hedgespec.compiler.program import Program
 from hedgespec.outputs import MATHS_SUFFIXES, atomic
-from hedgespec.schemas.errors import refusal
+from hedgespec.schemas.errors import spec_error
 from hedgespec.schemas.result import Exactness, Size, Step, Summary
 
 if TYPE_CHECKING:
@@ -29,15 +29,15 @@ def weakest(steps: Iterable[Step]) -> Exactness:
     return "relaxed" if "relaxed" in found else "safe" if "safe" in found else "exact"
 
 
-def settings_of(facts: Facts) -> Settings:
+def settings_of(constants: Constants) -> Settings:
     found = {}
     for key, least in (("gap", 0), ("time_limit", 0), ("threads", 1)):
-        if (path := ("solver", key)) in facts.names.trees:
-            found[key] = facts.whole_number(path) if key == "threads" else facts.number(path)
+        if (path := ("solver", key)) in constants.names.trees:
+            found[key] = constants.whole_number(path) if key == "threads" else constants.number(path)
             if not found[key] >= least:
-                raise refusal(f"solver.{key} is {found[key]:g}.", f"Give a number of at least {least}.", path)
+                raise spec_error(f"solver.{key} is {found[key]:g}.", f"Give a number of at least {least}.", path)
     closed = {key: value for key, value in found.items() if value < float("inf")}
-    return Settings(solver=facts.spec.solver.name, **closed)  # type: ignore[arg-type]
+    return Settings(solver=constants.spec.solver.name, **closed)  # type: ignore[arg-type]
 
 
 @dataclass
@@ -103,7 +103,7 @@ class Compiled:
 
     @cached_property
     def settings(self) -> Settings:
-        return settings_of(self.binding.facts)
+        return settings_of(self.binding.constants)
 
     def load(self) -> None:
         """Hand the model to the spec's solver, and solve nothing."""
@@ -116,7 +116,7 @@ class Compiled:
         """The model, or its mathematics, as the suffix asks."""
         with atomic(path) as temporary:
             if temporary.suffix.lower() in MATHS_SUFFIXES:
-                from hedgespec.typeset import write_maths
+                from hedgespec.reports.typeset import write_maths
 
                 write_maths(self, temporary, explain)
             else:
@@ -124,8 +124,8 @@ class Compiled:
 
     def write(self, path: str | Path) -> None:
         """As .lp, .mps or .nc. The caller makes it atomic."""
-        from hedgespec.backends.files import misread_numbers, write_model
-        from hedgespec.backends.netcdf_file import write_netcdf
+        from hedgespec.backends.files.netcdf import write_netcdf
+        from hedgespec.backends.files.writing import misread_numbers, write_model
 
         model, program = self.lowered.model, self.program
         caveats = misread_numbers(program)

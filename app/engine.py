@@ -16,12 +16,12 @@ from hedgespec.backends.settings import Progress
 from hedgespec.compiled import Compiled
 from hedgespec.compiler.binding.binder import Binding, bind
 from hedgespec.compiler.binding.pins import Pin
-from hedgespec.compiler.front import lint
-from hedgespec.compiler.front.document import Document
+from hedgespec.compiler.frontend import lint
+from hedgespec.compiler.frontend.document import Document
 from hedgespec.compiler.lowering.arrays import lower
 from hedgespec.compiler.passes import rewritten
 from hedgespec.compiler.program import Unsolved
-from hedgespec.schemas.errors import Problem, did_you_mean, refusal
+from hedgespec.schemas.errors import Problem, did_you_mean, spec_error
 from hedgespec.schemas.limits import CHAIN
 from hedgespec.schemas.result import Result
 
@@ -42,9 +42,9 @@ class Checked:
 def pins_from(result: Result, names: Sequence[str] | None = None) -> Pins:
     """The named variables; by default those that neither adapt nor have a scenario index."""
     if not result.variables:
-        raise refusal(f"The result to pin has no plan: its status is {result.status}.", "Pin one that was solved.")
+        raise spec_error(f"The result to pin has no plan: its status is {result.status}.", "Pin one that was solved.")
     for name in set(names or ()) - result.variables.keys():
-        raise refusal(
+        raise spec_error(
             f"The saved plan has no variable {name}.", did_you_mean(name, result.variables) + "Name its variables."
         )
     pins = {}
@@ -75,7 +75,7 @@ def compiling(document: Document) -> Iterator[None]:
         try:
             yield
         except Unsolved as error:
-            raise refusal(
+            raise spec_error(
                 f"The uncertainty set cannot be examined: {error}", "Bring its numbers closer to 1.", ("uncertain",)
             ) from None
 
@@ -88,7 +88,7 @@ def bind_document(
     for name, pin in (pins or {}).items():
         variable = spec.variables.get(name)
         if variable is None and pin.named:
-            raise refusal(
+            raise spec_error(
                 f"--fix names {name}, which is not a variable of {document.name}.",
                 did_you_mean(name, spec.variables) + "Name only its variables.",
             )
@@ -98,14 +98,14 @@ def bind_document(
             fitting[name] = pin
     if left := [name for name in pins or () if name not in fitting]:
         if not fitting:
-            raise refusal(
+            raise spec_error(
                 f"None of the saved plan's variables ({', '.join(left)}) can be pinned in {document.name}.",
                 "Pin a plan of this model.",
             )
         notes.append(f"Not pinned, since this spec lacks them or decides them later: {', '.join(left)}.")
     with compiling(document):
         binding = bind(document, solve_small, fitting, overrides)
-    return binding, [*binding.facts.data.notes, *notes]
+    return binding, [*binding.constants.data.notes, *notes]
 
 
 def compile_binding(document: Document, binding: Binding, notes: Sequence[str] = ()) -> Compiled:
@@ -121,16 +121,16 @@ def compile_document(
     compiled = compile_binding(document, *bind_document(document, pins, overrides))
     _ = compiled.linear
     if document.spec.uncertain:  # left out of every rule, it would give a plan that only seems robust
-        idle = [one.message for one in lint.unused(compiled.binding.facts.names) if one.path[0] == "uncertain"]
+        idle = [one.message for one in lint.unused(compiled.binding.constants.names) if one.path[0] == "uncertain"]
         compiled.notes += [f"{message} The plan takes no account of it." for message in idle]
     return compiled
 
 
 def check_document(document: Document) -> Checked:
     compiled = compile_binding(document, *bind_document(document))
-    facts = compiled.binding.facts
-    warnings = [document.locate(problem) for problem in lint.unused(facts.names)]
-    return Checked(compiled.notes, warnings, {name: len(facts.set(name)) for name in facts.spec.sets})
+    constants = compiled.binding.constants
+    warnings = [document.locate(problem) for problem in lint.unused(constants.names)]
+    return Checked(compiled.notes, warnings, {name: len(constants.set(name)) for name in constants.spec.sets})
 
 
 def describe_document(document: Document) -> Result:
@@ -140,7 +140,7 @@ def describe_document(document: Document) -> Result:
 
 
 def solve_compiled(compiled: Compiled, progress: Listener | None = None, began: float | None = None) -> Solved:
-    from hedgespec.backends.strategy import solve_model
+    from hedgespec.backends.methods.choice import solve_model
     from hedgespec.solving.plans import solved
 
     def hear(news: Progress) -> None:
@@ -172,6 +172,6 @@ def solve_document(document: Document, pins: Pins | None = None, progress: Liste
         )
 
     with document.located():
-        result = to_fixed_point(compiled.binding.facts, solve) if document.spec.iterate else solve({}).result
+        result = to_fixed_point(compiled.binding.constants, solve) if document.spec.iterate else solve({}).result
     result.seconds = round(time.monotonic() - began, 3)
     return result

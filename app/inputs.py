@@ -7,12 +7,12 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from hedgespec.schemas.errors import Problems, refusal
+from hedgespec.schemas.errors import Problems, spec_error
 
 if TYPE_CHECKING:
     import xarray as xr
 
-    from hedgespec.compiler.front.document import Document
+    from hedgespec.compiler.frontend.document import Document
     from hedgespec.engine import Pins
     from hedgespec.schemas.result import Result
 
@@ -30,7 +30,7 @@ def settings_from(
     threads: int | None = None,
 ) -> dict[str, object]:
     """The settings of `--set`, as texts or as a mapping, and then those of the solver's flags, which win."""
-    from hedgespec.compiler.front.loading import parse_setting
+    from hedgespec.compiler.frontend.loading import parse_setting
 
     problems = Problems()
     settings = dict(assignments) if isinstance(assignments, Mapping) else {}
@@ -41,7 +41,7 @@ def settings_from(
             settings[path] = value
     for flag, amount, least in (("--gap", gap, 0), ("--time-limit", time_limit, 0), ("--threads", threads, 1)):
         if amount is not None and not least <= amount < math.inf:
-            problems.add(*refusal(f"{flag} is {amount:g}.", f"Give a finite number of at least {least}.").problems)
+            problems.add(*spec_error(f"{flag} is {amount:g}.", f"Give a finite number of at least {least}.").problems)
     problems.raise_any()
     flags = {"name": solver, "method": method, "gap": gap, "time_limit": time_limit, "threads": threads}
     return settings | {f"solver.{key}": value for key, value in flags.items() if value is not None}
@@ -54,7 +54,7 @@ def document_from(
     data: Mapping[str, object] | None = None,
     **solver: Any,
 ) -> "Document":
-    from hedgespec.compiler.front.loading import load
+    from hedgespec.compiler.frontend.loading import load
 
     return load(spec, settings_from(assignments, **solver), data or {})
 
@@ -67,7 +67,7 @@ def split_fix(text: str) -> tuple[str, list[str] | None]:
         return text, None
     listed = [name.strip() for name in names.split(",") if name.strip()]
     if not listed:
-        raise refusal(f"--fix {text} names no variable after the colon.", f"Write {path}:a,b, or only {path}.")
+        raise spec_error(f"--fix {text} names no variable after the colon.", f"Write {path}:a,b, or only {path}.")
     return path, listed
 
 
@@ -94,7 +94,7 @@ def rolling_from(over: str | None, window: int | None, keep: int | None) -> tupl
     if over is None or window is None or keep is None:
         missing = [flag for flag, given in (("--roll", over), ("--window", window), ("--keep", keep)) if given is None]
         remedy = "Give all three, as in --roll t --window 48 --keep 24."
-        raise refusal(f"A rolling horizon also needs {' and '.join(missing)}.", remedy)
+        raise spec_error(f"A rolling horizon also needs {' and '.join(missing)}.", remedy)
     return over, window, keep
 
 

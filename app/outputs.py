@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from hedgespec import interrupts
-from hedgespec.schemas.errors import SpecError, refusal
+from hedgespec.schemas.errors import SpecError, spec_error
 
 FOLDER = ""  # among `suffixes`: a folder will do
 MATHS_SUFFIXES = (".tex", ".md")
@@ -32,7 +32,7 @@ def kind_of(path: str | Path) -> str:
 def check_writable(path: str | Path, suffixes: Collection[str], inputs: Iterable[str | Path] = ()) -> str:
     """Refuse a path that cannot take the output or that would replace one of `inputs`. Return its kind."""
     if path == "":  # such as a shell variable that is not set; it must not mean the working folder
-        raise refusal("The output's path is empty.", "Name a file.")
+        raise spec_error("The output's path is empty.", "Name a file.")
     kind = kind_of(path)
     named_as_file = os.path.isdir(path) and Path(path).suffix.lower() in set(suffixes) - {FOLDER}
     if kind not in suffixes or named_as_file:
@@ -120,4 +120,4 @@ def _reason(error: Exception) -> str:
 
 
 def _cannot_write(path: str | Path, reason: str, remedy: str = "Choose another place.") -> SpecError:
-    return refusal(f"Cannot write {path}: {reason}.", remedy)
+    return spec_error(f"Cannot write {path}: {reason}.", remedy)

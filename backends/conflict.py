@@ -12,13 +12,13 @@ from functools import partial
 
 import numpy as np
 
-from hedgespec.backends import highs
 from hedgespec.backends.isolation import Aborted, Send, isolated
 from hedgespec.backends.programs import owners, relaxed, tidied, without_objective
 from hedgespec.backends.routes import routes
 from hedgespec.backends.scaling import Scaling
 from hedgespec.backends.search import Search, attempt_here
 from hedgespec.backends.settings import Settings
+from hedgespec.backends.solvers import highs
 from hedgespec.compiler.program import Cones, Program
 
 BUDGET = 20.0  # seconds, after which the smallest conflict so far is the answer

@@ -4,7 +4,7 @@ from hedgespec.backends.isolation import silenced
 from hedgespec.backends.routes import NAME_KEY, backend, named_solver, solvers_for
 from hedgespec.backends.settings import Settings
 from hedgespec.compiler.program import Program
-from hedgespec.schemas.errors import refusal
+from hedgespec.schemas.errors import spec_error
 
 
 def load(program: Program, settings: Settings) -> None:
@@ -16,4 +16,4 @@ def load(program: Program, settings: Settings) -> None:
             if len(program.cost):
                 solver.load(program, settings)
     except ValueError as error:
-        raise refusal(f"{solver.NAME} cannot load the model: {error}.", path=NAME_KEY) from None
+        raise spec_error(f"{solver.NAME} cannot load the model: {error}.", path=NAME_KEY) from None

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from hedgespec.backends import clarabel, highs
 from hedgespec.backends.programs import HOLDS, is_linear, rounded, violation, with_choices
 from hedgespec.backends.run import Run
+from hedgespec.backends.solvers import clarabel, highs
 from hedgespec.compiler.program import Program, Solution
 
 

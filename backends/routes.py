@@ -9,10 +9,18 @@ from hedgespec.backends.programs import far_switches, is_discrete, is_linear
 from hedgespec.backends.run import Run
 from hedgespec.backends.settings import Settings
 from hedgespec.compiler.program import Program, Solution
-from hedgespec.schemas.errors import did_you_mean, refusal
+from hedgespec.schemas.errors import did_you_mean, spec_error
 
 OPEN = ("highs", "clarabel", "scip", "cuts")
 COMMERCIAL = ("gurobi", "cplex", "xpress", "mosek", "copt", "knitro", "mindopt")
+MODULES = {
+    "highs": "solvers.highs",
+    "clarabel": "solvers.clarabel",
+    "scip": "solvers.scip",
+    "cuts": "methods.outer_approximation",
+    "relaxation": "methods.relaxation",
+    "long_columns": "methods.dense_columns",
+}
 NAME_KEY = ("solver", "name")
 
 IN_WORDS = {
@@ -36,8 +44,8 @@ class Backend(Protocol):
 def backend(name: str) -> Backend:
     """Imports only that solver."""
     if name in COMMERCIAL:
-        return cast(Backend, import_module("hedgespec.backends.commercial").Commercial(name))
-    return cast(Backend, import_module(f"hedgespec.backends.{name}"))
+        return cast(Backend, import_module("hedgespec.backends.solvers.commercial").Commercial(name))
+    return cast(Backend, import_module(f"hedgespec.backends.{MODULES[name]}"))
 
 
 def accepts(name: str, program: Program) -> bool:
@@ -117,10 +125,10 @@ def named_solver(name: str, program: Program) -> str:
     name, known = name.lower(), ("auto", *OPEN, *COMMERCIAL)
     if name not in known:
         remedy = f"{did_you_mean(name, known)}The solvers are {', '.join(known)}."
-        raise refusal(f"There is no solver called {name}.", remedy, NAME_KEY)
+        raise spec_error(f"There is no solver called {name}.", remedy, NAME_KEY)
     if not accepts(name, program):
         able = ", ".join(["auto", *(other for other in OPEN if accepts(other, program))])
         kind = ("mixed-integer " if is_discrete(program) else "") + IN_WORDS[program.kind.removeprefix("MI")]
         message = f"The solver {name} does not take this model: it is a {kind} program ({program.kind})."
-        raise refusal(message.replace(" a exp", " an exp"), f"Use one of {able}.", NAME_KEY)
+        raise spec_error(message.replace(" a exp", " an exp"), f"Use one of {able}.", NAME_KEY)
     return name

@@ -28,7 +28,7 @@ def measure(model: str) -> bool:
     from hedgespec import engine, results
     from hedgespec.backends.answers import Session
     from hedgespec.backends.settings import Settings
-    from hedgespec.compiler.front.loading import load
+    from hedgespec.compiler.frontend.loading import load
     from hedgespec.solving import plans
 
     linopy.Model()  # xarray finishes its imports on first use

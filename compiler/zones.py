@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
 
-from hedgespec.schemas.errors import did_you_mean, refusal
+from hedgespec.schemas.errors import did_you_mean, spec_error
 
 DAY = 86_400
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
@@ -24,7 +24,7 @@ def zone_named(name: str) -> tzinfo:
         return ZoneInfo(name)
     except (KeyError, ValueError, OSError):
         remedy = did_you_mean(name, sorted(available_timezones())) + 'Write it like "Europe/Berlin" or "UTC+01:00".'
-        raise refusal(f"{name!r} is not a time zone.", remedy) from None
+        raise spec_error(f"{name!r} is not a time zone.", remedy) from None
 
 
 def fixed_zone(offset: int) -> str:

@@ -72,7 +72,7 @@ class SpecError(Exception):
         return "\n\n".join(map(str, self.problems))
 
 
-def refusal(message: str, remedy: str = "", path: KeyPath = (), span: Span | None = None) -> SpecError:
+def spec_error(message: str, remedy: str = "", path: KeyPath = (), span: Span | None = None) -> SpecError:
     return SpecError(Problem(message, remedy, path, span))
 
 

@@ -3,7 +3,7 @@
 import os
 from dataclasses import dataclass
 
-from hedgespec.schemas.errors import KeyPath, Span, refusal
+from hedgespec.schemas.errors import KeyPath, Span, spec_error
 
 
 @dataclass(frozen=True)
@@ -18,7 +18,7 @@ class Limit:
         try:
             return int(float(given)) if given else self.default
         except (ValueError, OverflowError):
-            raise refusal(
+            raise spec_error(
                 f"{self.variable} is {given!r}, which is not a number.", "Set it to one, or unset it."
             ) from None
 
@@ -26,7 +26,7 @@ class Limit:
         if amount > self.value:
             raising = f"If that is meant, raise the limit with the environment variable {self.variable}."
             remedy = raising if self.variable else "Split it into named expressions."
-            raise refusal(
+            raise spec_error(
                 f"{what} has {amount:,.0f} {self.counts}, and the limit is {self.value:,}.", remedy, path, span
             )
 

@@ -13,7 +13,7 @@ from collections import defaultdict
 import pytest
 
 from hedgespec import engine
-from hedgespec.compiler.front.loading import load
+from hedgespec.compiler.frontend.loading import load
 from hedgespec.results import to_json
 from hedgespec.schemas.errors import SpecError
 

@@ -5,7 +5,7 @@ import tomllib
 
 import pytest
 
-from hedgespec.compiler.front.loading import load
+from hedgespec.compiler.frontend.loading import load
 from hedgespec.engine import check_document, solve_document
 from hedgespec.schemas.errors import SpecError
 

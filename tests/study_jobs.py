@@ -5,7 +5,7 @@ import time
 from dataclasses import dataclass
 from pathlib import Path
 
-from hedgespec.schemas.errors import refusal
+from hedgespec.schemas.errors import spec_error
 
 
 @dataclass
@@ -26,7 +26,7 @@ class Squares:
         if task == "raise":
             raise ZeroDivisionError("oops")
         if task == "refuse":
-            raise refusal("No such thing.")
+            raise spec_error("No such thing.")
         if task == "die":
             os._exit(7)
         if task in self.held:

@@ -20,7 +20,7 @@ from pydantic import BaseModel
 
 import hedgespec
 from hedgespec.commands import main
-from hedgespec.compiler.front.builtins import SIGNATURES
+from hedgespec.compiler.frontend.builtins import SIGNATURES
 from hedgespec.schemas import limits
 from hedgespec.schemas.spec import Spec
 from hedgespec.studies.varying import RUNS

@@ -8,7 +8,7 @@ import pytest
 from random_specs import CLASSES, random_changes
 from short_specs import seeds
 
-from hedgespec.compiler.front.loading import load
+from hedgespec.compiler.frontend.loading import load
 from hedgespec.engine import solve_document
 from hedgespec.schemas.errors import SpecError
 

@@ -4,7 +4,7 @@ import copy
 import os
 import tomllib
 
-from hedgespec.compiler.front.loading import load
+from hedgespec.compiler.frontend.loading import load
 from hedgespec.engine import solve_document
 
 

@@ -27,7 +27,7 @@ from hedgespec.outputs import MODEL_SUFFIXES, check_writable, would_lose
 from hedgespec.schemas.errors import Problems
 
 if TYPE_CHECKING:
-    from hedgespec.compiler.front.document import Document
+    from hedgespec.compiler.frontend.document import Document
     from hedgespec.engine import Pins
     from hedgespec.schemas.result import Result
 
@@ -98,7 +98,7 @@ def compile(
     note_each(compiled.notes)
     explanation = None
     if explain:
-        from hedgespec import typeset
+        from hedgespec.reports import typeset
 
         explanation = typeset.explain(compiled)
     else:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence, Sized
 
 from hedgespec.commands.terminal import say, say_table
-from hedgespec.compiler.front.document import Document
+from hedgespec.compiler.frontend.document import Document
 from hedgespec.results import listing, wording
 from hedgespec.results.arrays import values_of, without_noise
 from hedgespec.results.wording import number

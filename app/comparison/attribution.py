@@ -9,9 +9,9 @@ from hedgespec.comparison.declarations import SINGLE, Address, Keys, declaration
 from hedgespec.comparison.grouping import Edits, Group, merged, owner
 from hedgespec.comparison.records import Attribution, Effect
 from hedgespec.comparison.sides import Side, restored
-from hedgespec.compiler.front.document import Document
+from hedgespec.compiler.frontend.document import Document
 from hedgespec.results.wording import number
-from hedgespec.schemas.errors import SpecError, refusal
+from hedgespec.schemas.errors import SpecError, spec_error
 from hedgespec.schemas.result import HAS_PLAN, Result
 from hedgespec.schemas.spec import Spec
 
@@ -118,7 +118,7 @@ def _confirm(saved: Side, again: Result) -> None:
         then, now = (
             number(each.objective) if each.status in HAS_PLAN else each.status for each in (saved.result, again)
         )
-        raise refusal(
+        raise spec_error(
             f"The change cannot be attributed: {saved.name} holds {then}, but its spec solves to {now}.",
             "It may have been solved with --fix or --roll. Give its spec in its place, or leave out --attribute.",
         )

@@ -9,8 +9,8 @@ from hedgespec.comparison.changes import compare_models
 from hedgespec.comparison.plans import compare_compiled, compare_plans
 from hedgespec.comparison.records import Diff, Pair, pair
 from hedgespec.comparison.sides import Side, name_of, opened
-from hedgespec.compiler.front.document import Document
-from hedgespec.schemas.errors import Problems, refusal
+from hedgespec.compiler.frontend.document import Document
+from hedgespec.schemas.errors import Problems, spec_error
 from hedgespec.schemas.result import Result
 
 Report = Callable[[Any], None]  # takes a text, or a solver's progress
@@ -30,7 +30,7 @@ class Comparison:
                 self.given.append((name_of(given, side), side))
         problems.raise_any()
         if (pins or any(not key.startswith("solver.") for key in settings)) and not self.documents():
-            raise refusal(
+            raise spec_error(
                 "--set and --fix cannot change a saved result, and both sides are saved.", "Give a spec instead."
             )
 
@@ -40,7 +40,7 @@ class Comparison:
     def run(self, model_only: bool, attribute: bool, progress: Report | None = None) -> Diff:
         self.progress = progress or self.progress
         if model_only and attribute:
-            raise refusal("--attribute needs the solves that --model-only skips.", "Leave out one of the two.")
+            raise spec_error("--attribute needs the solves that --model-only skips.", "Leave out one of the two.")
         a, b = self._sides(model_only)
         found = compare_models(a.result, b.result)
         report = Diff(

@@ -12,10 +12,10 @@ import numpy as np
 
 from hedgespec.comparison.arrays import Labelled
 from hedgespec.comparison.declarations import SOURCE
-from hedgespec.compiler.front.document import Document
-from hedgespec.compiler.front.loading import load
+from hedgespec.compiler.frontend.document import Document
+from hedgespec.compiler.frontend.loading import load
 from hedgespec.results import as_result
-from hedgespec.schemas.errors import refusal
+from hedgespec.schemas.errors import spec_error
 from hedgespec.schemas.result import Result
 
 
@@ -48,7 +48,7 @@ def opened(given: Any, settings: Mapping[str, object]) -> Result | Document:
     result = as_result(given)
     if not result.spec:
         name = given if isinstance(given, str | Path) else "This result"
-        raise refusal(f"{name} does not hold the spec that it came from.", "Give a file that `solve -o` wrote.")
+        raise spec_error(f"{name} does not hold the spec that it came from.", "Give a file that `solve -o` wrote.")
     return result
 
 

@@ -7,8 +7,8 @@ from hedgespec.comparison.records import Diff
 from hedgespec.comparison.sides import Side
 from hedgespec.comparison.story import Section, headline, story
 from hedgespec.outputs import atomic, check_writable
+from hedgespec.reports.typeset.escaping import in_markdown
 from hedgespec.results.plain import dumps
-from hedgespec.typeset.escaping import in_markdown
 
 SUFFIXES = (".json", ".html", ".md")
 

@@ -22,7 +22,7 @@ from hedgespec.results.arrays import (
     values_of,
 )
 from hedgespec.results.members import coordinate, has_zone
-from hedgespec.schemas.errors import refusal
+from hedgespec.schemas.errors import spec_error
 from hedgespec.schemas.result import Result
 
 RECORD = "hedgespec"
@@ -97,7 +97,7 @@ def dataset_of(result: Result) -> xr.Dataset:
 def result_of(dataset: xr.Dataset) -> Result:
     """The result that a dataset holds. Its numbers may have been changed, and its members or dimensions reordered."""
     if not isinstance(dataset, xr.Dataset) or not isinstance(dataset.attrs.get(RECORD), str):
-        raise refusal("This is not a result of hedgespec's solve.", plain.NOT_A_RESULT)
+        raise spec_error("This is not a result of hedgespec's solve.", plain.NOT_A_RESULT)
     record = plain.parse(dataset.attrs[RECORD])
     outline = plain.validated(record)
     try:
@@ -110,7 +110,7 @@ def result_of(dataset: xr.Dataset) -> Result:
                 slopes.update({field: dataset[slopes[field]].to_numpy() for field in _SLOPE_FIELDS})
     except (KeyError, ValueError) as error:
         reason = f"Variables or members of this result were removed after the solve ({str(error)[:100]})."
-        raise refusal(reason, "Give the whole result.") from None
+        raise spec_error(reason, "Give the whole result.") from None
     return plain.from_plain(record)
 
 

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from hedgespec.outputs import FOLDER, atomic, check_writable
-from hedgespec.schemas.errors import Place, Problem, SpecError, refusal
+from hedgespec.schemas.errors import Place, Problem, SpecError, spec_error
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -58,7 +58,7 @@ def read_result(path: str | Path) -> "Result":
     try:
         if not Path(path).is_file():
             reason = "is a folder" if Path(path).is_dir() else "does not exist"
-            raise refusal(f"The result {path} {reason}.", NOT_A_RESULT)
+            raise spec_error(f"The result {path} {reason}.", NOT_A_RESULT)
         with open(path, "rb") as file:
             is_netcdf = file.read(4).startswith(_NETCDF_STARTS)
         if not is_netcdf:

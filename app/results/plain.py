@@ -8,7 +8,7 @@ import numpy as np
 import pydantic_core
 
 from hedgespec.results.arrays import follow, labels_of, named_arrays, values_of
-from hedgespec.schemas.errors import SpecError, dotted, refusal
+from hedgespec.schemas.errors import SpecError, dotted, spec_error
 from hedgespec.schemas.result import FORMAT, Array, Result
 
 NOT_A_RESULT = "Give a .json or .nc file that `hedgespec solve -o` wrote."
@@ -38,14 +38,14 @@ def parse(content: bytes | str) -> dict[str, Any]:
     try:
         plain = json.loads(content)  # which also detects the UTF-16 that PowerShell's `>` writes
     except (ValueError, RecursionError):
-        raise refusal("This is not a saved result: it is neither whole JSON nor netCDF.", NOT_A_RESULT) from None
+        raise spec_error("This is not a saved result: it is neither whole JSON nor netCDF.", NOT_A_RESULT) from None
     if isinstance(plain, dict) and "errors" in plain:
-        raise refusal("This holds the errors of a run that failed, and no result.", "Mend them, and solve again.")
+        raise spec_error("This holds the errors of a run that failed, and no result.", "Mend them, and solve again.")
     if not isinstance(plain, dict) or not isinstance(plain.get("format"), int) or "status" not in plain:
-        raise refusal("This is not a saved result: it lacks `format` or `status`.", NOT_A_RESULT)
+        raise spec_error("This is not a saved result: it lacks `format` or `status`.", NOT_A_RESULT)
     if plain["format"] > FORMAT:
         message = f"This result has format {plain['format']}, and this release reads up to format {FORMAT}."
-        raise refusal(message, "Upgrade to a newer hedgespec.")
+        raise spec_error(message, "Upgrade to a newer hedgespec.")
     return plain
 
 
@@ -76,7 +76,7 @@ def from_plain(plain: dict[str, Any]) -> Result:
 
 
 def damaged(what: str) -> SpecError:
-    return refusal(f"This result is damaged: {what}.", "Solve again to write it anew.")
+    return spec_error(f"This result is damaged: {what}.", "Solve again to write it anew.")
 
 
 def _plain_array(array: Array) -> dict[str, Any]:

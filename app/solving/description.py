@@ -5,25 +5,25 @@ from __future__ import annotations
 import numpy as np
 
 from hedgespec.compiled import Compiled
-from hedgespec.compiler.binding.facts import Facts
+from hedgespec.compiler.binding.constants import Constants
 from hedgespec.compiler.ir.frame import shape_of, size_of
 from hedgespec.schemas.errors import KeyPath
 from hedgespec.schemas.result import Array, Result, SetFacts
 
 
-def array(facts: Facts, path: KeyPath, values: np.ndarray) -> Array:
+def array(constants: Constants, path: KeyPath, values: np.ndarray) -> Array:
     """From values for the entries that pass the declaration's `where`."""
-    axes, declared = facts.axes(path), getattr(facts.spec, str(path[0]))[path[1]]
+    axes, declared = constants.axes(path), getattr(constants.spec, str(path[0]))[path[1]]
     dims, sets = [axis.index for axis in axes], [axis.set.name for axis in axes]
-    data = values.reshape(shape_of(axes)) if values.size == size_of(axes) else facts.shaped(path, values)
+    data = values.reshape(shape_of(axes)) if values.size == size_of(axes) else constants.shaped(path, values)
     unit = declared.unit if path[0] != "constraints" else ""
     return Array(dims=dims, data=data, sets=None if sets == dims else sets, unit=unit, description=declared.description)
 
 
 def described(compiled: Compiled) -> Result:
-    facts, summary = compiled.binding.facts, compiled.summary.model_copy(deep=True)
-    spec, sets = facts.spec, {name: facts.set(name) for name in facts.spec.sets}
-    kept = [name for name, declared in spec.parameters.items() if facts.data.supplies(name) or not declared.over]
+    constants, summary = compiled.binding.constants, compiled.summary.model_copy(deep=True)
+    spec, sets = constants.spec, {name: constants.set(name) for name in constants.spec.sets}
+    kept = [name for name, declared in spec.parameters.items() if constants.data.supplies(name) or not declared.over]
     return Result(
         status="stopped",
         exactness=summary.exactness,
@@ -31,30 +31,30 @@ def described(compiled: Compiled) -> Result:
         description=spec.description,
         sense=None if spec.objective is None else "minimize" if compiled.binding.sign > 0 else "maximize",
         unit=spec.objective.unit if spec.objective else "",
-        notes=[*compiled.notes, *_nothing_decided(facts)],
+        notes=[*compiled.notes, *_nothing_decided(constants)],
         sets={name: of.labels() for name, of in sets.items()},
         set_facts={
             name: SetFacts(
                 kind=of.kind,
                 zone=of.zone,
-                scenarios=bool(spec.scenarios.keys() & facts.names.lineage(name)),
+                scenarios=bool(spec.scenarios.keys() & constants.names.lineage(name)),
                 description=spec.sets[name].description,
             )
             for name, of in sets.items()
         },
-        nominal_probabilities={name: facts.scenarios(name).probability.tolist() for name in spec.scenarios},
+        nominal_probabilities={name: constants.scenarios(name).probability.tolist() for name in spec.scenarios},
         model=summary,
         spec=compiled.document.as_json(),
-        digests=dict(facts.data.digests),
-        parameters={name: array(facts, ("parameters", name), facts.parameter(name)) for name in kept},
+        digests=dict(constants.data.digests),
+        parameters={name: array(constants, ("parameters", name), constants.parameter(name)) for name in kept},
     )
 
 
-def _nothing_decided(facts: Facts) -> list[str]:
+def _nothing_decided(constants: Constants) -> list[str]:
     """A note for a model with no decision, whose "optimal" would otherwise pass for a choice that was made."""
-    if not facts.spec.variables:
+    if not constants.spec.variables:
         return ["Nothing was decided, since the spec has no variables. Declare the decisions under [variables]."]
-    if not any(facts.frame(("variables", name)).size for name in facts.spec.variables):
+    if not any(constants.frame(("variables", name)).size for name in constants.spec.variables):
         return ["Nothing was decided, since no variable has an entry. Look for an empty set, or a `where` that fails."]
     return []
 

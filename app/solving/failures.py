@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from hedgespec.compiled import Compiled
 from hedgespec.compiler.lowering import labels
-from hedgespec.schemas.errors import SpecError, refusal
+from hedgespec.schemas.errors import SpecError, spec_error
 from hedgespec.schemas.result import Result
 
 if TYPE_CHECKING:
@@ -25,7 +25,7 @@ def beyond_precision(compiled: Compiled, symptom: str) -> SpecError:
     (least, low), (most, high) = labels.extreme_numbers(compiled.lowered)
     numbers = f"Its numbers run from {least:.3g}, in {low.name}, to {most:.3g}, in {high.name}."
     remedy = "Give the variables bounds near the values that they can take, and bring the numbers closer together."
-    return refusal(f"The model cannot be settled in double precision. {symptom} {numbers}", remedy, high.path)
+    return spec_error(f"The model cannot be settled in double precision. {symptom} {numbers}", remedy, high.path)
 
 
 def add_conflict(result: Result, compiled: Compiled, answer: Answer) -> None:

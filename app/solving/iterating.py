@@ -4,8 +4,8 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from hedgespec.compiler.binding.facts import Facts
-from hedgespec.schemas.errors import refusal
+from hedgespec.compiler.binding.constants import Constants
+from hedgespec.schemas.errors import spec_error
 from hedgespec.schemas.result import HAS_PLAN, Result, Rounds
 from hedgespec.solving.plans import Solved
 
@@ -15,13 +15,13 @@ Values = Mapping[str, np.ndarray]
 RECURS = 1e-2
 
 
-def to_fixed_point(facts: Facts, solve: Callable[[Values], Solved]) -> Result:
-    assert facts.spec.iterate
-    tolerance, most = facts.radius(("iterate", "tolerance")), facts.whole_number(("iterate", "max_rounds"))
+def to_fixed_point(constants: Constants, solve: Callable[[Values], Solved]) -> Result:
+    assert constants.spec.iterate
+    tolerance, most = constants.radius(("iterate", "tolerance")), constants.whole_number(("iterate", "max_rounds"))
     if most < 1:
-        raise refusal(f"iterate.max_rounds is {most}.", "Allow at least one solve.", ("iterate", "max_rounds"))
+        raise spec_error(f"iterate.max_rounds is {most}.", "Allow at least one solve.", ("iterate", "max_rounds"))
 
-    tried: list[Values] = [{name: facts.parameter(name) for name in facts.spec.iterate.update}]
+    tried: list[Values] = [{name: constants.parameter(name) for name in constants.spec.iterate.update}]
     history: list[dict[str, object]] = []
     while True:
         solved = solve(tried[-1] if history else {})

@@ -38,8 +38,8 @@ class Solved:
     def evaluate(self, key: KeyPath, over: KeyPath) -> np.ndarray:
         """The expression at `key` on the plan, in the shape of the declaration `over`."""
         assert self.reporter
-        facts = self.reporter.facts
-        return facts.shaped(over, np.array(self.reporter.data(facts.names.trees[key], facts.frame(over))))
+        constants = self.reporter.constants
+        return constants.shaped(over, np.array(self.reporter.data(constants.names.trees[key], constants.frame(over))))
 
 
 def solved(compiled: Compiled, answer: Answer) -> Solved:
@@ -70,12 +70,17 @@ def of_plan(compiled: Compiled, plan: Plan) -> Solved:
 
 class _Reporter:
     def __init__(self, result: Result, compiled: Compiled, answer: Answer, plan: Plan) -> None:
-        self.result, self.answer, self.binding, self.facts = result, answer, compiled.binding, compiled.binding.facts
+        self.result, self.answer, self.binding, self.constants = (
+            result,
+            answer,
+            compiled.binding,
+            compiled.binding.constants,
+        )
         self.model = compiled.lowered.model
         self.reading = Reading(self.binding, self.model, plan)
 
     def report(self) -> Solved:
-        result, facts, reading = self.result, self.facts, self.reading
+        result, constants, reading = self.result, self.constants, self.reading
         verdict = self._checked()
         add_worst_cases(result, reading)
         duals = labels.duals(self.binding, self.answer.lowered, self.answer.solution)
@@ -86,17 +91,17 @@ class _Reporter:
             self._of_rules, (duals, verdict.violations, verdict.binding)
         )
         result.variables = {
-            name: array(facts, ("variables", name), reading.values(name)) for name in facts.spec.variables
+            name: array(constants, ("variables", name), reading.values(name)) for name in constants.spec.variables
         }
         result.policies = {name: self._policy(name) for name in reading.plan.policies}
         for name, (low, high) in reading.ranges.items():
             result.ranges[name] = Range(
-                min=array(facts, ("uncertain", name), low), max=array(facts, ("uncertain", name), high)
+                min=array(constants, ("uncertain", name), low), max=array(constants, ("uncertain", name), high)
             )
         by = reading.reporter(duals)
-        for name in filter(facts.spec.expressions.__contains__, facts.names.order):
+        for name in filter(constants.spec.expressions.__contains__, constants.names.order):
             result.expressions[name] = self._expression(by, name)
-        result.expressions = {name: result.expressions[name] for name in facts.spec.expressions}
+        result.expressions = {name: result.expressions[name] for name in constants.spec.expressions}
         if result.sense and result.objective is not None and result.status != "unverified":
             result.terms = objective_terms(by, result.sense, result.objective, verdict)
         return Solved(result, self.answer.solution.interrupted, by)
@@ -142,31 +147,31 @@ class _Reporter:
     def _of_rules(self, values: dict[str, np.ndarray]) -> dict[str, Array]:
         arrays = {}
         for name, own in values.items():
-            if size_of(self.facts.axes(("constraints", name))) - len(own) <= MOST_EMPTY_ENTRIES:
-                arrays[name] = array(self.facts, ("constraints", name), own)
+            if size_of(self.constants.axes(("constraints", name))) - len(own) <= MOST_EMPTY_ENTRIES:
+                arrays[name] = array(self.constants, ("constraints", name), own)
             elif (note := f"constraints.{name} has too large a grid to report row by row.") not in self.result.notes:
                 self.result.notes.append(note)
         return arrays
 
     def _policy(self, name: str) -> Policy:
         policy, path = self.reading.plan.policies[name], ("variables", name)
-        entry, slopes = self.facts.frame(path).flat()[policy.rows], {}
+        entry, slopes = self.constants.frame(path).flat()[policy.rows], {}
         for seen, block in self.reading.blocks.items():
             if (own := (policy.columns >= block.start) & (policy.columns < block.start + block.frame.size)).any():
                 slopes[seen] = Slopes(
                     entry=entry[own], seen=policy.columns[own] - block.start, slope=policy.weights[own]
                 )
-        return Policy(constant=array(self.facts, path, np.array(policy.constant)), slopes=slopes)
+        return Policy(constant=array(self.constants, path, np.array(policy.constant)), slopes=slopes)
 
     def _expression(self, by: Evaluator, name: str) -> Array:
         path = ("expressions", name)
-        size, why = size_of(self.facts.axes(path)), ""
+        size, why = size_of(self.constants.axes(path)), ""
         try:
             values = np.broadcast_to(entries.expression(by, name, np.arange(size)), size) + 0.0  # type: ignore[arg-type]
         except (SpecError, Unsolved) as error:
             values, why = np.full(size, np.nan), f" {str(error).splitlines()[0]}"
         if (undefined := np.isnan(values)).any():
-            where = Frame.grid(self.facts.axes(path), np.flatnonzero(undefined)[:1]).describe(0)
+            where = Frame.grid(self.constants.axes(path), np.flatnonzero(undefined)[:1]).describe(0)
             more = f" and {undefined.sum() - 1:,} more" if undefined.sum() > 1 else ""
             self.result.notes.append(f"expressions.{name} is undefined on this plan{where}{more}.{why}")
-        return array(self.facts, path, values)
+        return array(self.constants, path, values)

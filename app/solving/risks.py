@@ -36,7 +36,7 @@ def add_worst_cases(result: Result, reading: Reading) -> None:
         point = worst_point(reading.model, rows.take(np.zeros(1, int)), reading.middle)
     if point is not None:
         for name, block in reading.blocks.items():
-            result.worst[name] = array(reading.facts, block.origin.path, point[block.columns])
+            result.worst[name] = array(reading.constants, block.origin.path, point[block.columns])
 
 
 def _own_name(atoms: Atoms, row: int, result: Result) -> str:
@@ -49,7 +49,7 @@ def _own_name(atoms: Atoms, row: int, result: Result) -> str:
 
 def _calls_in_objective(result: Result, reading: Reading) -> dict[int, int]:
     """By id, the place of each call in the objective as it is read, through named expressions."""
-    names, order = reading.facts.names, dict[int, int]()
+    names, order = reading.constants.names, dict[int, int]()
 
     def read(tree: n.Node) -> None:
         for node in tree.walk():

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+from hedgespec.compiler.binding.constants import Constants
 from hedgespec.compiler.binding.evaluator import Evaluator
-from hedgespec.compiler.binding.facts import Facts
 from hedgespec.compiler.check.verdict import Verdict
 from hedgespec.compiler.ir.frame import Frame
 from hedgespec.compiler.syntax import nodes as n
@@ -22,7 +22,7 @@ MOST_TERMS = 30
 
 def objective_terms(by: Evaluator, sense: str, objective: float, verdict: Verdict) -> list[Term]:
     """They add up to `objective`."""
-    sign, (tree, written) = 1 if sense == "minimize" else -1, _outermost_sum(by.facts, sense)
+    sign, (tree, written) = 1 if sense == "minimize" else -1, _outermost_sum(by.constants, sense)
     if isinstance(written, n.Sum) and isinstance(tree, n.Sum) and len(tree.terms) <= MOST_TERMS:
         parts = zip(written.terms, tree.terms, tree.signs, strict=True)
         values = [(brief(text), added * by.data(term, Frame(1))[0]) for text, term, added in parts]
@@ -36,12 +36,12 @@ def objective_terms(by: Evaluator, sense: str, objective: float, verdict: Verdic
     return [Term(name=name, value=number(value)) for name, value in values]
 
 
-def _outermost_sum(facts: Facts, sense: str) -> tuple[n.Node, n.Node]:
+def _outermost_sum(constants: Constants, sense: str) -> tuple[n.Node, n.Node]:
     """The objective, or the sum that it only names: resolved, and as it is written."""
-    tree, text = facts.names.trees["objective", sense], getattr(facts.spec.objective, sense)
+    tree, text = constants.names.trees["objective", sense], getattr(constants.spec.objective, sense)
     while isinstance(tree, n.Entry) and not tree.indices:
         path = ("expressions", tree.name, "value")
-        if not isinstance(facts.names.trees.get(path), n.Sum):
+        if not isinstance(constants.names.trees.get(path), n.Sum):
             break
-        tree, text = facts.names.trees[path], facts.spec.expressions[path[1]].value
+        tree, text = constants.names.trees[path], constants.spec.expressions[path[1]].value
     return tree, parse(text, ("objective",))

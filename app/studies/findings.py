@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from hedgespec.compiler.front.document import as_plain_json
+from hedgespec.compiler.frontend.document import as_plain_json
 from hedgespec.outputs import atomic, check_writable
 from hedgespec.results.sheets import Sheet, write_csv, write_xlsx
 from hedgespec.studies.subject import SUFFIXES

@@ -7,17 +7,17 @@ import numpy as np
 
 from hedgespec import engine
 from hedgespec.backends.answers import Answer, Session
+from hedgespec.backends.methods.choice import solve_model
 from hedgespec.backends.settings import Progress
-from hedgespec.backends.strategy import solve_model
 from hedgespec.compiled import Compiled
-from hedgespec.compiler.front.document import Document
+from hedgespec.compiler.frontend.document import Document
 from hedgespec.compiler.ir.linear import Linear
 from hedgespec.compiler.lowering.arrays import lower
 from hedgespec.compiler.lowering.plan import Plan, plan_of
 from hedgespec.compiler.passes import rewritten
 from hedgespec.compiler.passes.outcomes import with_values
 from hedgespec.compiler.passes.windows import Horizon, Window
-from hedgespec.schemas.errors import counted, refusal
+from hedgespec.schemas.errors import counted, spec_error
 from hedgespec.schemas.result import Result
 from hedgespec.solving import description, failures, iterating, plans
 from hedgespec.studies.arguments import check_arguments
@@ -26,7 +26,9 @@ from hedgespec.studies.arguments import check_arguments
 def check_window(window: int, keep: int) -> None:
     check_arguments({"window": (window, 1), "keep": (keep, 1)}, {})
     if keep > window:
-        raise refusal(f"--keep is {keep}, and a window has only {counted(window, 'step')}.", "Keep at most --window.")
+        raise spec_error(
+            f"--keep is {keep}, and a window has only {counted(window, 'step')}.", "Keep at most --window."
+        )
 
 
 def roll(
@@ -50,7 +52,7 @@ def roll(
             return _rolled(compiled, horizon, Session(compiled.settings, None, began), progress)
 
     with document.located():
-        result = iterating.to_fixed_point(binding.facts, solve) if document.spec.iterate else solve({}).result
+        result = iterating.to_fixed_point(binding.constants, solve) if document.spec.iterate else solve({}).result
     result.seconds = round(time.monotonic() - began, 3)
     return result
 

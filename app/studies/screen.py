@@ -6,7 +6,7 @@ from collections import Counter
 from typing import TYPE_CHECKING, Any
 
 from hedgespec.commands.terminal import say, say_table
-from hedgespec.compiler.front.document import as_plain_json
+from hedgespec.compiler.frontend.document import as_plain_json
 from hedgespec.results.wording import number, shortened
 from hedgespec.schemas.errors import counted
 from hedgespec.studies.varying import is_number

@@ -10,11 +10,11 @@ from typing import Any, cast
 import numpy as np
 
 from hedgespec import inputs
-from hedgespec.compiler.front.document import Document, as_plain_json
+from hedgespec.compiler.frontend.document import Document, as_plain_json
 from hedgespec.results.arrays import UniqueNames
 from hedgespec.results.plain import dumps
 from hedgespec.results.sheets import Sheet
-from hedgespec.schemas.errors import SpecError, refusal
+from hedgespec.schemas.errors import SpecError, spec_error
 from hedgespec.schemas.result import HAS_PLAN
 from hedgespec.studies.arguments import check_arguments
 from hedgespec.studies.execution import Executor, Failure
@@ -105,7 +105,7 @@ def search(
     """
     ranges = read_vary(vary, intervals=True)
     if not ranges:
-        raise refusal("The search has nothing to vary.", "Give a range, as in --vary eta=0.8:1.")
+        raise spec_error("The search has nothing to vary.", "Give a range, as in --vary eta=0.8:1.")
     size = 6 + 3 * len(ranges) if population is None else population
     check_arguments({"population": (size, 2), "rounds": (rounds, 1), "seed": (seed, 0)}, {"by": (by, METHODS)})
     RUNS.enforce(size * rounds, "The search")
@@ -151,7 +151,7 @@ def _with_goal(document: Document, minimize: str | None) -> tuple[Document, str 
     objective = document.spec.objective
     if minimize is None or (minimize.strip() == "objective" and "objective" not in document.spec.expressions):
         if objective is None:
-            raise refusal("The spec has no objective to search by.", "Name a goal with --minimize.")
+            raise spec_error("The spec has no objective to search by.", "Name a goal with --minimize.")
         return document, None, "maximize" if minimize is None and objective.maximize is not None else "minimize"
     name = UniqueNames(document.spec.expressions).take(GOAL).replace("-", "_")
     return document.with_settings({"expressions": {name: {"value": minimize}}}), name, "minimize"

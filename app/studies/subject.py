@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from hedgespec.compiler.front.document import Document
+from hedgespec.compiler.frontend.document import Document
 from hedgespec.inputs import files_read
 from hedgespec.outputs import check_writable
 from hedgespec.schemas.errors import Problem, Problems, SpecError

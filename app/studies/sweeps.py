@@ -10,14 +10,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
 from hedgespec import inputs, results
-from hedgespec.compiler.front.document import Document, as_plain_json
-from hedgespec.compiler.front.files import find_spec, read_merged
-from hedgespec.compiler.front.loading import load
+from hedgespec.compiler.frontend.document import Document, as_plain_json
+from hedgespec.compiler.frontend.files import find_spec, read_merged
+from hedgespec.compiler.frontend.loading import load
 from hedgespec.results.arrays import UniqueNames, labels_of, values_of
 from hedgespec.results.plain import dumps
 from hedgespec.results.sheets import Sheet
 from hedgespec.results.wording import entry
-from hedgespec.schemas.errors import Problems, SpecError, refusal
+from hedgespec.schemas.errors import Problems, SpecError, spec_error
 from hedgespec.schemas.result import HAS_PLAN, Result
 from hedgespec.studies.execution import Executor, Failure
 from hedgespec.studies.findings import Findings, cell_of
@@ -52,7 +52,7 @@ class Run:
         from hedgespec.results.plain import loads
 
         if self.status == "error":
-            raise refusal(f"This run has no result. {self.message}")
+            raise spec_error(f"This run has no result. {self.message}")
         return results.to_dataset(loads(self.saved))
 
 
@@ -114,7 +114,7 @@ def sweep(
     if names := variants.split(",") if isinstance(variants, str) else list(variants):
         varied[VARIANT] = names
     if not varied:
-        raise refusal("The sweep has nothing to vary.", "Give --vary, as in --vary eta=0.8:1:5, or --variants a,b.")
+        raise spec_error("The sweep has nothing to vary.", "Give --vary, as in --vary eta=0.8:1:5, or --variants a,b.")
     RUNS.enforce(math.prod(map(len, varied.values())), "The sweep")
     if VARIANT in varied:
         varied[VARIANT] = [str(name).strip() or BASE for name in varied[VARIANT]]

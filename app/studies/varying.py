@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from hedgespec.compiler.front.loading import parse_setting
-from hedgespec.schemas.errors import Problems, refusal
+from hedgespec.compiler.frontend.loading import parse_setting
+from hedgespec.schemas.errors import Problems, spec_error
 from hedgespec.schemas.limits import Limit
 
 RUNS = Limit(100_000, "runs", "HEDGESPEC_MAX_RUNS")
@@ -31,7 +31,7 @@ def read_vary(vary: Vary, intervals: bool = False) -> dict[str, Sequence[Any] | 
     for path, given in vary.items() if isinstance(vary, Mapping) else map(_path_and_rest, texts):
         with problems.collect():
             if path in varied:
-                raise refusal(f"--vary names {path} twice.", f"Give all its values at once, as in {path}=1,2,3.")
+                raise spec_error(f"--vary names {path} twice.", f"Give all its values at once, as in {path}=1,2,3.")
             varied[path] = _interval(path, given) if intervals and _is_interval(given) else _values(path, given)
     problems.raise_any()
     return varied
@@ -62,7 +62,7 @@ def _is_interval(given: object) -> bool:
 def _interval(path: str, given: str | tuple[Any, ...]) -> Interval:
     ends = _numbers(given) if isinstance(given, str) else [_native(end) for end in given]
     if len(ends) != 2 or not all(map(is_number, ends)) or not -math.inf < ends[0] < ends[1] < math.inf:
-        raise refusal(f"--vary gives {path} the range {given}.", "Give two finite numbers, the lower first: 0:10.")
+        raise spec_error(f"--vary gives {path} the range {given}.", "Give two finite numbers, the lower first: 0:10.")
     return Interval(float(ends[0]), float(ends[1]))
 
 
@@ -72,20 +72,20 @@ def _values(path: str, given: object) -> list[Any]:
     else:
         values = [_native(value) for value in (given if isinstance(given, Iterable) else [given])]
     if not values:
-        raise refusal(f"--vary gives {path} no values.", "Give at least one.")
+        raise spec_error(f"--vary gives {path} no values.", "Give at least one.")
     return values
 
 
 def _read_piece(path: str, piece: str) -> Sequence[Any]:
     if not path or not piece:
-        raise refusal(f"--vary {path}= lacks a path or a value.", "Write it as --vary eta=0.8,0.9 or eta=0.8:1:5.")
+        raise spec_error(f"--vary {path}= lacks a path or a value.", "Write it as --vary eta=0.8,0.9 or eta=0.8:1:5.")
     numbers = _numbers(piece)
     if len(numbers) < 2:
         return [parse_setting(f"{path}={piece}")[1]]
     low, high, count = numbers if len(numbers) == 3 else (0, 0, 0)
     if not all(map(math.isfinite, numbers)) or count % 1 or count < (1 if low == high else 2):
         remedy = "Write LOW:HIGH:N, with finite ends and a whole N of 2 or more: 0.8:1:5 is five even steps."
-        raise refusal(f"--vary {path}={piece} is not a range of steps.", remedy)
+        raise spec_error(f"--vary {path}={piece} is not a range of steps.", remedy)
     RUNS.enforce(count, f"--vary {path}={piece}")
     return even_steps(low, high, int(count))
 

@@ -10,13 +10,13 @@ import numpy as np
 
 from hedgespec.compiler.binding import entries, statements, uncertain, variables
 from hedgespec.compiler.binding.arithmetic import finite
+from hedgespec.compiler.binding.constants import Constants
 from hedgespec.compiler.binding.evaluator import Evaluator, Reader, links
-from hedgespec.compiler.binding.facts import Facts
 from hedgespec.compiler.binding.pins import Pin
 from hedgespec.compiler.binding.values import Allow, Value, unknown
-from hedgespec.compiler.front.lint import chance_in
-from hedgespec.compiler.front.names import price_name
-from hedgespec.compiler.front.resolve import resolve
+from hedgespec.compiler.frontend.lint import chance_in
+from hedgespec.compiler.frontend.names import price_name
+from hedgespec.compiler.frontend.resolve import resolve
 from hedgespec.compiler.ir.atoms import Origin
 from hedgespec.compiler.ir.blocks import Penalty, Rows
 from hedgespec.compiler.ir.columns import Block
@@ -25,17 +25,17 @@ from hedgespec.compiler.ir.linear import Linear
 from hedgespec.compiler.ir.model import Model
 from hedgespec.compiler.program import MET, Solve
 from hedgespec.compiler.syntax import nodes as n
-from hedgespec.schemas.errors import Problems, refusal
+from hedgespec.schemas.errors import Problems, spec_error
 
 if TYPE_CHECKING:
-    from hedgespec.compiler.front.document import Document
+    from hedgespec.compiler.frontend.document import Document
 
 
 @dataclass
 class Binding:
     """The model as the author states it, before any pass."""
 
-    facts: Facts
+    constants: Constants
     model: Model
     sign: float = 1.0  # the author's objective is this times the model's
     variables: dict[str, Block] = field(default_factory=dict)
@@ -52,13 +52,13 @@ def bind(
 ) -> Binding:
     """`overrides` replaces the values of parameters, for [iterate]."""
     problems = Problems()
-    facts = Facts(document, resolve(document.spec), solve, overrides or {})
-    facts.read_all(problems)
-    binding = Binding(facts, Model(solve, by_cuts=document.spec.solver.method == "ccg"))
+    constants = Constants(document, resolve(document.spec), solve, overrides or {})
+    constants.read_all(problems)
+    binding = Binding(constants, Model(solve, by_cuts=document.spec.solver.method == "ccg"))
     try:
         _Binder(binding, pins or {}, problems).run()
     except RecursionError:
-        raise refusal(
+        raise spec_error(
             "The expressions are nested too deeply.", "Give some of the inner ones variables of their own."
         ) from None
     problems.raise_any()
@@ -76,10 +76,10 @@ class _Trial(Evaluator):
 class _Binder:
     def __init__(self, binding: Binding, pins: Mapping[str, Pin], problems: Problems) -> None:
         self.binding, self.pins, self.problems = binding, pins, problems
-        self.facts, self.model = binding.facts, binding.model
-        self.spec, self.trees = self.facts.spec, self.facts.names.trees
+        self.constants, self.model = binding.constants, binding.model
+        self.spec, self.trees = self.constants.spec, self.constants.names.trees
         self.readers: dict[str, Reader] = {}
-        self.by = Evaluator(self.facts, self.model, self.readers)
+        self.by = Evaluator(self.constants, self.model, self.readers)
 
     def run(self) -> None:
         with self.problems.collect():
@@ -91,9 +91,9 @@ class _Binder:
                 uncertain.bind_range(self.by, block)
                 uncertain.bind_within(self.by, name)
         with self.problems.collect():
-            self.model.laws = uncertain.laws(self.facts, self.binding.uncertain)
-            self.model.scenarios = {name: self.facts.scenarios(name) for name in self.spec.scenarios}
-            self.model.scenario_sets = self.facts.names.scenario_sets()
+            self.model.laws = uncertain.laws(self.constants, self.binding.uncertain)
+            self.model.scenarios = {name: self.constants.scenarios(name) for name in self.spec.scenarios}
+            self.model.scenario_sets = self.constants.names.scenario_sets()
         for step, names in ((self._variable, self.spec.variables), (self._constraint, self.spec.constraints)):
             for name in names:
                 with self.problems.collect():
@@ -103,10 +103,10 @@ class _Binder:
         self._try_after_solve()
 
     def _declare(self) -> None:
-        self.binding.uncertain = uncertain.declare(self.facts, self.model)
-        self.binding.variables = variables.declare(self.facts, self.model, self.pins)
+        self.binding.uncertain = uncertain.declare(self.constants, self.model)
+        self.binding.variables = variables.declare(self.constants, self.model, self.pins)
         for name, block in (self.binding.uncertain | self.binding.variables).items():
-            self.readers[name] = variables.column_reader(self.facts, block)
+            self.readers[name] = variables.column_reader(self.constants, block)
 
     def _variable(self, name: str) -> None:
         block = self.binding.variables[name]
@@ -120,7 +120,7 @@ class _Binder:
 
     def _constraint(self, name: str) -> None:
         declared, path = self.spec.constraints[name], ("constraints", name)
-        frame, tree = self.facts.frame(path), self.trees[*path, "rule"]
+        frame, tree = self.constants.frame(path), self.trees[*path, "rule"]
         assert isinstance(tree, n.Comparison)
         origin = Origin(path, tree)
         if chance := chance_in(tree):
@@ -167,9 +167,9 @@ class _Binder:
     def _try_after_solve(self) -> None:
         """A slip in an expression that waits for the plan should not wait for the solve."""
         readers: dict[str, Reader] = dict.fromkeys([*self.readers, *map(price_name, self.spec.constraints)], unknown)
-        trial = _Trial(self.facts, Model(self.model.solve), readers, Allow.UNDEFINED)
+        trial = _Trial(self.constants, Model(self.model.solve), readers, Allow.UNDEFINED)
         for name in self.spec.expressions:
             with self.problems.collect():
-                axes = self.facts.dense(("expressions", name))
-                if name not in self.facts.names.used:
+                axes = self.constants.dense(("expressions", name))
+                if name not in self.constants.names.used:
                     entries.expression(trial, name, np.arange(size_of(axes)))

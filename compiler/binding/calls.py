@@ -10,9 +10,9 @@ import numpy as np
 from hedgespec.compiler.binding import entries, loops
 from hedgespec.compiler.binding.arithmetic import INF_ADVICE, finite, refuse, signed_sum, sound
 from hedgespec.compiler.binding.values import Allow, Value, merged, taken
-from hedgespec.compiler.front.builtins import CALENDAR, ON_DATA
-from hedgespec.compiler.front.lint import indices_in
-from hedgespec.compiler.front.names import RANGE
+from hedgespec.compiler.frontend.builtins import CALENDAR, ON_DATA
+from hedgespec.compiler.frontend.lint import indices_in
+from hedgespec.compiler.frontend.names import RANGE
 from hedgespec.compiler.ir import ragged, terms
 from hedgespec.compiler.ir.atoms import Atoms, Kind, Origin
 from hedgespec.compiler.ir.frame import Frame, Members
@@ -155,7 +155,7 @@ def _measure(by: Evaluator, node: n.Call, frame: Frame) -> Value:
         measured = by.model.define(Atoms.of(kind, origin, frame.take(varying), values.take(varying)))
         return values * ~varying + measured.sum_by(np.flatnonzero(varying), frame.size)
     over = node.loop.binders[0].set
-    scenarios, level = by.facts.scenarios(over), None
+    scenarios, level = by.constants.scenarios(over), None
     if node.name == "cvar":
         level = np.array(by.data(node.arguments[0], frame))
         if (wrong := ~((level >= 0) & (level < 1))).any():
@@ -177,7 +177,7 @@ def _rainflow(by: Evaluator, node: n.Call, frame: Frame) -> Value:
     assert node.loop is not None
     inner, owner = loops.run(by, node.loop, frame)
     series = np.split(by.data(node.arguments[1], inner), np.searchsorted(owner, np.arange(1, frame.size)))
-    cyclic = len(node.loop.binders) == 1 and by.facts.set(node.loop.binders[0].set).cyclic
+    cyclic = len(node.loop.binders) == 1 and by.constants.set(node.loop.binders[0].set).cyclic
     found = [_cycles(values, cyclic) for values in series]
     ranges, weights = np.concatenate(found).T
     owner = ragged.owners_of(np.array(list(map(len, found))))
@@ -232,6 +232,6 @@ _BUILTINS: dict[str, Any] = {
     "cvar": _measure,
     "rainflow": _rainflow,
     "position": _position,
-    "count": lambda by, node, frame: np.asarray(float(len(by.facts.set(node.arguments[0].name)))),
+    "count": lambda by, node, frame: np.asarray(float(len(by.constants.set(node.arguments[0].name)))),
     "dual": lambda by, node, frame: by.value(node.arguments[0], frame),
 }

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from hedgespec.compiler.binding.values import Allow, Value, merged, taken
-from hedgespec.compiler.front.resolve_expression import complain
+from hedgespec.compiler.frontend.resolve_expression import complain
 from hedgespec.compiler.ir import ragged, terms
 from hedgespec.compiler.ir.atoms import Origin
 from hedgespec.compiler.ir.frame import Frame, Members, flat_positions, shape_of
@@ -37,7 +37,7 @@ def members(by: Evaluator, node: n.Node, frame: Frame) -> Members:
     """Of an index, a lookup, `first` or `last`."""
     if isinstance(node, n.Index):
         return frame.indices[node.index]
-    of = by.facts.set(str(by.names.set_of(node)))
+    of = by.constants.set(str(by.names.set_of(node)))
     if isinstance(node, n.Entry):
         found = np.broadcast_to(read(by, node, frame), frame.size)  # type: ignore[arg-type]
         return Members(of, np.nan_to_num(found, nan=NOWHERE).astype(np.int32))
@@ -67,7 +67,7 @@ def positions(by: Evaluator, node: n.Node, frame: Frame, within: IndexSet) -> np
     of = by.names.set_of(node)
     if of and within.name in by.names.lineage(of):
         return members(by, node, frame).within(within).positions
-    if of and by.facts.set(of).kind != "integer":
+    if of and by.constants.set(of).kind != "integer":
         own = members(by, node, frame)
         found = np.array([*map(within.find, own.set.labels()), NOWHERE])[own.positions]
         shown = own.set.labels(own.positions[found < 0][:1])
@@ -98,7 +98,7 @@ def _position(by: Evaluator, node: n.Node, frame: Frame, within: IndexSet) -> np
         return _chosen(by, node, frame, within, _position)
     if (step := by.names.step_of(node, within.name)) is None or not frame.size:
         return positions(by, node, frame, within)
-    along = by.facts.set(by.names.stepped_set(step[0], within.name))
+    along = by.constants.set(by.names.stepped_set(step[0], within.name))
     start, distance = members(by, step[0], frame).within(along).positions, by.data(step[1], frame)
     if distance.strides == (0,):
         distance = distance[:1]
@@ -115,7 +115,7 @@ def _position(by: Evaluator, node: n.Node, frame: Frame, within: IndexSet) -> np
 
 
 def _locate(by: Evaluator, node: n.Entry, frame: Frame) -> tuple[list[Axis], list[np.ndarray]]:
-    axes = by.facts.axes_of(node.name)
+    axes = by.constants.axes_of(node.name)
     return axes, [_position(by, index, frame, axis.set) for index, axis in zip(node.indices, axes, strict=True)]
 
 
@@ -131,7 +131,7 @@ def given(by: Evaluator, node: n.Entry, frame: Frame) -> np.ndarray:
     axes, places = _locate(by, node, frame)
     there = np.all([np.ones(frame.size, bool), *(place >= 0 for place in places)], axis=0)
     at = flat_positions([place[there] for place in places], shape_of(axes), int(there.sum()))
-    there[there] = by.facts.given(node.name).ravel()[at]
+    there[there] = by.constants.given(node.name).ravel()[at]
     return there
 
 
@@ -149,7 +149,7 @@ def read(by: Evaluator, node: n.Entry, frame: Frame) -> Value:
         _refuse_steps(by, node, frame, axis, np.where(early, 0, place))
         if initial is not None and early.any():
             others = {a.index: Members(a.set, p[early]) for a, p in zip(axes, places, strict=True) if a is not axis}
-            parts.append((early, by.facts.initial(by, node.name, initial, Frame(int(early.sum()), others))))
+            parts.append((early, by.constants.initial(by, node.name, initial, Frame(int(early.sum()), others))))
     return merged(parts)
 
 
@@ -175,10 +175,10 @@ def _stored(by: Evaluator, node: n.Entry, frame: Frame, at: np.ndarray) -> Value
         return expression(by, node.name, at)
     if section != "parameters":
         return by.readers[node.name](at)
-    values = by.facts.parameter(node.name)
+    values = by.constants.parameter(node.name)
     found = values.ravel()[at] if values.ndim else values
     if by.allow < Allow.ABSENT and (missing := np.isnan(found)).any():
-        raise by.facts.missing(node, frame, int(np.argmax(missing)), int(at[np.argmax(missing)]))
+        raise by.constants.missing(node, frame, int(np.argmax(missing)), int(at[np.argmax(missing)]))
     return found
 
 
@@ -189,7 +189,7 @@ def expression(by: Evaluator, name: str, at: np.ndarray) -> Value:
     place = ragged.find(known, at)
     if (place < 0).any():
         new = np.unique(at[place < 0])
-        tree, frame = by.names.trees["expressions", name, "value"], Frame.grid(by.facts.axes_of(name), new)
+        tree, frame = by.names.trees["expressions", name, "value"], Frame.grid(by.constants.axes_of(name), new)
         fresh = by.value(tree, frame)
         if isinstance(fresh, Linear):
             reads = np.bincount(np.searchsorted(new, at[place < 0]), minlength=len(new))

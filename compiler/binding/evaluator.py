@@ -13,7 +13,7 @@ import numpy as np
 
 from hedgespec.compiler.binding import arithmetic, calls, entries
 from hedgespec.compiler.binding.values import Allow, Value, merged, numbers
-from hedgespec.compiler.front.resolve_expression import complain
+from hedgespec.compiler.frontend.resolve_expression import complain
 from hedgespec.compiler.ir.frame import Frame
 from hedgespec.compiler.ir.linear import Linear
 from hedgespec.compiler.ir.model import Model
@@ -21,7 +21,7 @@ from hedgespec.compiler.syntax import nodes as n
 from hedgespec.compiler.syntax.printer import brief
 
 if TYPE_CHECKING:
-    from hedgespec.compiler.binding.facts import Facts
+    from hedgespec.compiler.binding.constants import Constants
 
 Reader = Callable[[np.ndarray], Value]  # from flat positions in a declaration to the values there
 RELATIONS = {
@@ -35,8 +35,16 @@ RELATIONS = {
 
 
 class Evaluator:
-    def __init__(self, facts: Facts, model: Model, readers: Mapping[str, Reader], allow: Allow = Allow.NOTHING) -> None:
-        self.facts, self.names, self.model, self.readers, self.allow = facts, facts.names, model, readers, allow
+    def __init__(
+        self, constants: Constants, model: Model, readers: Mapping[str, Reader], allow: Allow = Allow.NOTHING
+    ) -> None:
+        self.constants, self.names, self.model, self.readers, self.allow = (
+            constants,
+            constants.names,
+            model,
+            readers,
+            allow,
+        )
         self.expressions: dict[str, tuple[np.ndarray, Value]] = {}  # the entries that were asked for, and their values
         self.doubts = 0  # how often a condition has met something undefined
         self._arguments: dict[int, tuple[Frame, Value]] = {}
@@ -132,7 +140,7 @@ class Evaluator:
         """Numbers by which a node compares with its partner. Texts and times compare by their order in their set."""
         if isinstance(node, n.Text) and isinstance(partner, n.Text):
             return np.full(frame.size, float(node.value > partner.value))
-        sets = [self.facts.set(of).root for of in map(self.names.set_of, (node, partner)) if of]
+        sets = [self.constants.set(of).root for of in map(self.names.set_of, (node, partner)) if of]
         if all(of.kind == "integer" for of in sets) and not (sets and isinstance(node, n.Text)):
             return self.data(node, frame)
         if len(sets) == 2 and sets[0] is not sets[1]:

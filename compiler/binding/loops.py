@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from hedgespec.compiler.front.lint import indices_in
+from hedgespec.compiler.frontend.lint import indices_in
 from hedgespec.compiler.ir import ragged
 from hedgespec.compiler.ir.frame import Frame, Members
 from hedgespec.compiler.sets import Axis
@@ -59,9 +59,9 @@ def _run(by: Evaluator, loop: n.Loop, frame: Frame, conditions: list[n.Node]) ->
     parent = np.flatnonzero(_passing(by, stages[0], frame)).astype(np.int32)
     inner = frame if len(parent) == frame.size else frame.take(parent)
     if not conditions:
-        _limit(frame.size * np.prod([len(by.facts.set(binder.set)) for binder in loop.binders], dtype=float), loop)
+        _limit(frame.size * np.prod([len(by.constants.set(binder.set)) for binder in loop.binders], dtype=float), loop)
     for binder, tests in zip(binders, stages[1:], strict=True):
-        axis = Axis(binder.index, by.facts.set(binder.set))
+        axis = Axis(binder.index, by.constants.set(binder.set))
         counts, positions = _join(by, inner, axis, tests, loop)
         outer = {index: Members(of.set, np.repeat(of.positions, counts)) for index, of in inner.indices.items()}
         inner = Frame(len(positions), outer).adding(axis.index, Members(axis.set, positions))

@@ -11,58 +11,58 @@ from hedgespec.compiler.ir.frame import Frame, shape_of
 from hedgespec.compiler.sets import Axis, IndexSet
 from hedgespec.compiler.syntax import nodes as n
 from hedgespec.compiler.syntax.parser import parse
-from hedgespec.schemas.errors import KeyPath, Problems, did_you_mean, refusal
+from hedgespec.schemas.errors import KeyPath, Problems, did_you_mean, spec_error
 
 if TYPE_CHECKING:
-    from hedgespec.compiler.binding.facts import Facts
+    from hedgespec.compiler.binding.constants import Constants
 
 
-def read(facts: Facts, name: str) -> tuple[np.ndarray, np.ndarray]:
+def read(constants: Constants, name: str) -> tuple[np.ndarray, np.ndarray]:
     """The values, and which of them are given rather than filled by `default`."""
-    declared, path = facts.spec.parameters[name], ("parameters", name)
-    axes = facts.dense(path)
-    filler = _Filler(facts, name, axes, facts.set(declared.lookup) if declared.lookup else None)
-    if facts.data.supplies(name):
-        values = np.array(facts.data.values(name, axes, filler.lookup), float).ravel()
+    declared, path = constants.spec.parameters[name], ("parameters", name)
+    axes = constants.dense(path)
+    filler = _Filler(constants, name, axes, constants.set(declared.lookup) if declared.lookup else None)
+    if constants.data.supplies(name):
+        values = np.array(constants.data.values(name, axes, filler.lookup), float).ravel()
     elif declared.value is None or isinstance(declared.value, list | dict):
         values = np.full(shape_of(axes), np.nan).ravel()
         if declared.value is not None:
             filler.fill(values, declared.value, (*path, "value"), 0, 0)
             filler.problems.raise_any()
     else:
-        values = filler.leaf(declared.value, (*path, "value"), facts.frame(path))
+        values = filler.leaf(declared.value, (*path, "value"), constants.frame(path))
     given = ~np.isnan(values)
     if declared.default is not None and not given.all():
         values[~given] = filler.leaf(declared.default, (*path, "default"), Frame.grid(axes, np.flatnonzero(~given)))
     return values.reshape(shape_of(axes)), given.reshape(shape_of(axes))
 
 
-def check_range(facts: Facts, name: str) -> None:
+def check_range(constants: Constants, name: str) -> None:
     path = ("parameters", name)
     for key, beyond in (("min", np.less), ("max", np.greater)):
-        if tree := facts.names.trees.get((*path, key)):
-            values = facts.parameter(name).ravel()
-            frame, values = facts.frame(path).take(~np.isnan(values)), values[~np.isnan(values)]
-            limit = facts.evaluator.data(tree, frame)
+        if tree := constants.names.trees.get((*path, key)):
+            values = constants.parameter(name).ravel()
+            frame, values = constants.frame(path).take(~np.isnan(values)), values[~np.isnan(values)]
+            limit = constants.evaluator.data(tree, frame)
             if (wrong := beyond(values, limit) & ~np.isclose(values, limit, rtol=1e-12, atol=0)).any():
                 row = int(np.argmax(wrong))
                 complaint = f"{name} is {values[row]:g}{frame.describe(row)}, beyond its {key} of {limit[row]:g}."
                 if "." in name:  # the check is a component's, so the value is what its user can change
                     bound = f"at {'least' if key == 'min' else 'most'} {limit[row]:g}"
-                    raise refusal(complaint, f"Give a value of {bound}.", (*path, "value"))
-                raise refusal(complaint, "Correct the data, or the check.", (*path, key))
+                    raise spec_error(complaint, f"Give a value of {bound}.", (*path, "value"))
+                raise spec_error(complaint, "Correct the data, or the check.", (*path, key))
 
 
 class _Filler:
-    def __init__(self, facts: Facts, name: str, axes: list[Axis], lookup: IndexSet | None) -> None:
-        self.facts, self.name, self.axes, self.lookup = facts, name, axes, lookup
+    def __init__(self, constants: Constants, name: str, axes: list[Axis], lookup: IndexSet | None) -> None:
+        self.constants, self.name, self.axes, self.lookup = constants, name, axes, lookup
         self.problems = Problems()
 
     def leaf(self, value: Any, path: KeyPath, frame: Frame) -> np.ndarray:
-        by, names = self.facts.evaluator, self.facts.names
+        by, names = self.constants.evaluator, self.constants.names
         if self.lookup is None:
             if not isinstance(value, int | float | str):
-                raise refusal(f"{self.name} holds {value}, which is not a number.", "For a member, add `in`.", path)
+                raise spec_error(f"{self.name} holds {value}, which is not a number.", "For a member, add `in`.", path)
             return np.array(by.data(names.trees.get(path) or parse(value, path), frame))
         if not isinstance(value, float) and (member := self.lookup.find(value)) >= 0:
             return np.full(frame.size, float(member))
@@ -77,7 +77,7 @@ class _Filler:
         if nested != (depth < len(self.axes)):
             over = ", ".join(axis.index for axis in self.axes) or "no set"
             complaint = f"{self.name} is over {over}, but its value is nested {'deeper' if nested else 'less deeply'}."
-            raise refusal(complaint, "Give one level of lists or tables for each set in `over`.", path)
+            raise spec_error(complaint, "Give one level of lists or tables for each set in `over`.", path)
         if not nested:
             plain = self.lookup is None and isinstance(written, int | float) and abs(written) < 1e300
             values[flat] = written if plain else self.leaf(written, path, Frame.grid(self.axes, np.array([flat])))[0]
@@ -85,7 +85,7 @@ class _Filler:
         of = self.axes[depth].set
         if isinstance(written, list) and len(written) != len(of):
             complaint = f"{self.name} has a list of {len(written)} values where {of.name} has {len(of)} members."
-            raise refusal(complaint, "Give one for each member, or a table by member.", path)
+            raise spec_error(complaint, "Give one for each member, or a table by member.", path)
         seen = set()
         for key, item in enumerate(written) if isinstance(written, list) else written.items():
             with self.problems.collect():
@@ -93,7 +93,7 @@ class _Filler:
                 if position < 0 or position in seen:
                     remedy = did_you_mean(str(key), map(str, of.labels()[:1000])) + "Use each member at most once."
                     complaint = "twice" if position >= 0 else f"which is not a member of {of.name}"
-                    raise refusal(f"{self.name} has a value for {key}, {complaint}.", remedy, (*path, key))
+                    raise spec_error(f"{self.name} has a value for {key}, {complaint}.", remedy, (*path, key))
                 seen.add(position)
                 self.fill(values, item, (*path, key), depth + 1, flat * len(of) + position)
 

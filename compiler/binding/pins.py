@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hedgespec.compiler.binding.facts import Facts
+from hedgespec.compiler.binding.constants import Constants
 from hedgespec.compiler.ir.columns import Block
-from hedgespec.schemas.errors import refusal
+from hedgespec.schemas.errors import spec_error
 
 
 @dataclass(frozen=True)
@@ -18,19 +18,19 @@ class Pin:
     named: bool = True  # by the user, rather than chosen by default
 
 
-def pinned_values(pin: Pin, facts: Facts, block: Block) -> np.ndarray:
+def pinned_values(pin: Pin, constants: Constants, block: Block) -> np.ndarray:
     """A value for each of the block's columns."""
-    axes, path = facts.axes(block.origin.path), block.origin.path
+    axes, path = constants.axes(block.origin.path), block.origin.path
     own = [axis.set.name for axis in axes]
     if own != list(pin.sets):
         complaint = f"{block.name} is over [{', '.join(own)}] here, and over [{', '.join(pin.sets)}] in the saved plan."
-        raise refusal(complaint, "Name the variables to pin, as in --fix RESULT:size,power.", path)
+        raise spec_error(complaint, "Name the variables to pin, as in --fix RESULT:size,power.", path)
     places = []
     for axis, saved in zip(axes, pin.members, strict=True):
         known, wanted = {member: k for k, member in enumerate(saved)}, block.frame.indices[axis.index]
         place = np.array([known.get(member, -1) for member in axis.set.labels()], int)[wanted.positions]
         if (place < 0).any():
             complaint = f"The saved plan has no value of {block.name}{block.frame.describe(int(np.argmin(place)))}."
-            raise refusal(complaint, "Name the variables to pin, as in --fix RESULT:size,power.", path)
+            raise spec_error(complaint, "Name the variables to pin, as in --fix RESULT:size,power.", path)
         places.append(place)
     return np.broadcast_to(np.asarray(pin.values, float)[*places], block.frame.size)

@@ -7,9 +7,9 @@ from scipy.sparse import block_diag, csr_array, diags_array
 
 from hedgespec.compiler.binding import loops, statements
 from hedgespec.compiler.binding.arithmetic import finite
+from hedgespec.compiler.binding.constants import Constants
 from hedgespec.compiler.binding.evaluator import Evaluator
-from hedgespec.compiler.binding.facts import Facts
-from hedgespec.compiler.front.resolve import listed
+from hedgespec.compiler.frontend.resolve import listed
 from hedgespec.compiler.ir.atoms import Origin
 from hedgespec.compiler.ir.blocks import Range
 from hedgespec.compiler.ir.columns import UNCERTAIN, Block
@@ -18,14 +18,14 @@ from hedgespec.compiler.ir.laws import Law, Laws
 from hedgespec.compiler.ir.linear import Linear
 from hedgespec.compiler.ir.model import Model
 from hedgespec.compiler.syntax import nodes as n
-from hedgespec.schemas.errors import refusal
+from hedgespec.schemas.errors import spec_error
 
 
-def declare(facts: Facts, model: Model) -> dict[str, Block]:
+def declare(constants: Constants, model: Model) -> dict[str, Block]:
     """Uncertain entries are a model's first columns, so the binder and the check number them alike."""
     return {
-        name: model.columns.add(name, Origin(path), facts.frame(path), role=UNCERTAIN, declared=True)
-        for name, path in ((name, ("uncertain", name)) for name in facts.spec.uncertain)
+        name: model.columns.add(name, Origin(path), constants.frame(path), role=UNCERTAIN, declared=True)
+        for name, path in ((name, ("uncertain", name)) for name in constants.spec.uncertain)
     }
 
 
@@ -75,21 +75,23 @@ def bind_within(by: Evaluator, name: str) -> None:
         del by.model.rows[stated:]
 
 
-def laws(facts: Facts, blocks: dict[str, Block]) -> Laws:
+def laws(constants: Constants, blocks: dict[str, Block]) -> Laws:
     if not blocks:
         return Laws.none()
     size = sum(block.frame.size for block in blocks.values())
     law, mean, std, correlated = np.full(size, -1), np.full(size, np.nan), np.full(size, np.nan), np.zeros(size, bool)
-    observed = {name: _samples(facts, block) for name, block in blocks.items() if facts.spec.uncertain[name].samples}
+    observed = {
+        name: _samples(constants, block) for name, block in blocks.items() if constants.spec.uncertain[name].samples
+    }
     samples = np.full((size, max((seen.shape[1] for _, seen in observed.values()), default=0)), np.nan)
     known: dict[Law, int] = {}  # with its number of observations
     factors = []
     for name, block in blocks.items():
-        declared, columns = facts.spec.uncertain[name], block.columns
+        declared, columns = constants.spec.uncertain[name], block.columns
         factors.append(csr_array((len(columns), len(columns))))
         if name in observed:
             over, seen = observed[name]
-            own = Law("samples", over, _radius(facts, [other for other in observed if observed[other][0] == over]))
+            own = Law("samples", over, _radius(constants, [other for other in observed if observed[other][0] == over]))
             if known.setdefault(own, seen.shape[1]) != seen.shape[1] and len(columns):
                 raise block.origin.refuse(
                     f"has another number of {own} than a value observed with it", "Give them the same loop."
@@ -98,7 +100,7 @@ def laws(facts: Facts, blocks: dict[str, Block]) -> Laws:
         elif declared.mean is not None:
             own = Law(declared.distribution or "any")
             known.setdefault(own, 0)
-            mean[columns], factors[-1] = _finite(facts, block, "mean"), _factor(facts, block)
+            mean[columns], factors[-1] = _finite(constants, block, "mean"), _factor(constants, block)
             std[columns] = np.sqrt(factors[-1].power(2).sum(axis=1))
             correlated[columns] = declared.covariance is not None
         else:
@@ -108,27 +110,27 @@ def laws(facts: Facts, blocks: dict[str, Block]) -> Laws:
     return Laws(list(known), law, mean, std, factor, correlated, samples, list(known.values()))
 
 
-def _finite(facts: Facts, block: Block, key: str) -> np.ndarray:
-    tree = facts.names.trees[*block.origin.path, key]
-    values = facts.evaluator.data(tree, block.frame)
-    finite(facts.evaluator, tree, block.frame, values)
+def _finite(constants: Constants, block: Block, key: str) -> np.ndarray:
+    tree = constants.names.trees[*block.origin.path, key]
+    values = constants.evaluator.data(tree, block.frame)
+    finite(constants.evaluator, tree, block.frame, values)
     return values
 
 
-def _factor(facts: Facts, block: Block) -> csr_array:
-    path, name = block.origin.path, facts.spec.uncertain[block.name].covariance
+def _factor(constants: Constants, block: Block) -> csr_array:
+    path, name = block.origin.path, constants.spec.uncertain[block.name].covariance
     if name is None:
-        std = _finite(facts, block, "std")
+        std = _finite(constants, block, "std")
         if (std < 0).any():
-            raise refusal(
+            raise spec_error(
                 f"{block.name} has a negative std{block.frame.describe(int(np.argmin(std)))}.",
                 "Correct it.",
                 (*path, "std"),
             )
         return csr_array(diags_array(np.array(std)))
-    matrix = facts.parameter(name).reshape(block.frame.size, block.frame.size)
+    matrix = constants.parameter(name).reshape(block.frame.size, block.frame.size)
     if not np.isfinite(matrix).all():
-        raise refusal(
+        raise spec_error(
             f"The covariance {name} lacks some entries.", "Give them, or give it default = 0.", (*path, "covariance")
         )
     # Entries may differ in unit, so the test is on the correlations.
@@ -137,7 +139,7 @@ def _factor(facts: Facts, block: Block) -> csr_array:
     spread, directions = np.linalg.eigh(correlation)
     if not np.allclose(correlation, correlation.T, atol=1e-9) or spread.min(initial=0) < -1e-8:
         complaint = f"{name} cannot be a covariance: it must be symmetric and positive semidefinite."
-        raise refusal(complaint, "Check its entries. No correlation may exceed 1 in size.", (*path, "covariance"))
+        raise spec_error(complaint, "Check its entries. No correlation may exceed 1 in size.", (*path, "covariance"))
     try:
         root = np.linalg.cholesky(correlation)  # sparser
     except np.linalg.LinAlgError:
@@ -145,23 +147,23 @@ def _factor(facts: Facts, block: Block) -> csr_array:
     return csr_array(scale[:, None] * root)
 
 
-def _samples(facts: Facts, block: Block) -> tuple[tuple[str, ...], np.ndarray]:
-    family = facts.names.trees[*block.origin.path, "samples"]
+def _samples(constants: Constants, block: Block) -> tuple[tuple[str, ...], np.ndarray]:
+    family = constants.names.trees[*block.origin.path, "samples"]
     assert isinstance(family, n.Family) and family.loop
-    inner, owner = loops.run(facts.evaluator, family.loop, block.frame)
+    inner, owner = loops.run(constants.evaluator, family.loop, block.frame)
     counts = np.bincount(owner, minlength=block.frame.size)
-    values = facts.evaluator.data(family.body, inner)
-    finite(facts.evaluator, family, inner, values)
+    values = constants.evaluator.data(family.body, inner)
+    finite(constants.evaluator, family, inner, values)
     if len(counts) and (counts.min() == 0 or counts.min() < counts.max()):
         complaint = f"has {counts.min()} samples{block.frame.describe(int(np.argmin(counts)))}"
         raise Origin.of(family).refuse(complaint, "Give every entry the same observations, and at least one.")
     return tuple(binder.set for binder in family.loop.binders), values.reshape(len(counts), counts.max(initial=0))
 
 
-def _radius(facts: Facts, together: list[str]) -> float:
-    paths = [path for name in together if (path := ("uncertain", name, "wasserstein")) in facts.names.trees]
-    radii = [facts.radius(path) for path in paths]
+def _radius(constants: Constants, together: list[str]) -> float:
+    paths = [path for name in together if (path := ("uncertain", name, "wasserstein")) in constants.names.trees]
+    radii = [constants.radius(path) for path in paths]
     if len(set(radii)) > 1:
         complaint = f"{' and '.join(together)} are observed together, so they share one `wasserstein` radius."
-        raise refusal(complaint, "Give them the same.", paths[-1])
+        raise spec_error(complaint, "Give them the same.", paths[-1])
     return radii[0] if radii else 0.0

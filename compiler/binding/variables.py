@@ -8,10 +8,10 @@ import numpy as np
 
 from hedgespec.compiler.binding import entries, loops, statements
 from hedgespec.compiler.binding.arithmetic import INF_ADVICE
+from hedgespec.compiler.binding.constants import Constants
 from hedgespec.compiler.binding.evaluator import Evaluator, Reader
-from hedgespec.compiler.binding.facts import Facts
 from hedgespec.compiler.binding.pins import Pin, pinned_values
-from hedgespec.compiler.front.resolve import listed
+from hedgespec.compiler.frontend.resolve import listed
 from hedgespec.compiler.ir import ragged
 from hedgespec.compiler.ir.atoms import Origin
 from hedgespec.compiler.ir.blocks import Adaptation, Rows
@@ -24,21 +24,21 @@ from hedgespec.compiler.syntax import nodes as n
 from hedgespec.schemas.limits import ENTRIES, SLOPES
 
 
-def declare(facts: Facts, model: Model, pins: Mapping[str, Pin]) -> dict[str, Block]:
-    paths = {name: ("variables", name) for name in facts.spec.variables}
-    ENTRIES.enforce(sum(size_of(facts.dense(path)) for path in paths.values()), "[variables]", ("variables",))
-    model.columns.reserve(len(model.columns) + sum(facts.frame(path).size for path in paths.values()))
+def declare(constants: Constants, model: Model, pins: Mapping[str, Pin]) -> dict[str, Block]:
+    paths = {name: ("variables", name) for name in constants.spec.variables}
+    ENTRIES.enforce(sum(size_of(constants.dense(path)) for path in paths.values()), "[variables]", ("variables",))
+    model.columns.reserve(len(model.columns) + sum(constants.frame(path).size for path in paths.values()))
     blocks = {}
-    for name, declared in facts.spec.variables.items():
+    for name, declared in constants.spec.variables.items():
         low, high = (0, 1) if declared.type == "binary" else (-np.inf, np.inf)
         role = ADAPTING if declared.adapts_to and name not in pins else DECISION
-        origin, frame, whole = Origin(paths[name]), facts.frame(paths[name]), declared.type != "continuous"
+        origin, frame, whole = Origin(paths[name]), constants.frame(paths[name]), declared.type != "continuous"
         blocks[name] = model.columns.add(name, origin, frame, low, high, integer=whole, role=role, declared=True)
     return blocks
 
 
-def column_reader(facts: Facts, block: Block) -> Reader:
-    if block.frame.size == size_of(facts.axes(block.origin.path)):
+def column_reader(constants: Constants, block: Block) -> Reader:
+    if block.frame.size == size_of(constants.axes(block.origin.path)):
         return lambda flat: Linear.reading(flat + block.start)
     present = block.frame.flat()
     return lambda flat: Linear.reading(np.append(block.columns, -1)[ragged.find(present, flat)])
@@ -64,7 +64,7 @@ def bind_bounds(by: Evaluator, block: Block, pin: Pin | None) -> tuple[list[Rows
     lower, upper = by.model.columns.lower[own], by.model.columns.upper[own]
     np.maximum(lower, data.get("min", -np.inf), out=lower)
     np.minimum(upper, data.get("max", np.inf), out=upper)
-    pinned = pinned_values(pin, by.facts, block) if pin else data.get("fixed")
+    pinned = pinned_values(pin, by.constants, block) if pin else data.get("fixed")
     if pinned is not None:
         # A saved plan may lie a rounding error outside the bounds that it met.
         near = np.clip(pinned, lower, upper)

@@ -7,13 +7,13 @@ import numpy as np
 
 from hedgespec.compiler.binding import uncertain
 from hedgespec.compiler.binding.binder import Binding
+from hedgespec.compiler.binding.constants import Constants
 from hedgespec.compiler.binding.evaluator import Evaluator, Reader
-from hedgespec.compiler.binding.facts import Facts
 from hedgespec.compiler.binding.values import Allow, Value, constant_of, taken, unknown
 from hedgespec.compiler.binding.variables import column_reader
 from hedgespec.compiler.check.measures import Measures
-from hedgespec.compiler.front.builtins import RISK_MEASURES
-from hedgespec.compiler.front.names import price_name
+from hedgespec.compiler.frontend.builtins import RISK_MEASURES
+from hedgespec.compiler.frontend.names import price_name
 from hedgespec.compiler.ir import ragged
 from hedgespec.compiler.ir.expansion import at_points
 from hedgespec.compiler.ir.frame import Frame, size_of
@@ -25,10 +25,10 @@ from hedgespec.compiler.syntax import nodes as n
 from hedgespec.schemas.errors import KeyPath
 
 
-def value_reader(facts: Facts, path: KeyPath, values: Value) -> Reader:
+def value_reader(constants: Constants, path: KeyPath, values: Value) -> Reader:
     """For values on the entries that pass `where`. The others are 0."""
-    frame = facts.frame(path)
-    if frame.size == size_of(facts.axes(path)):
+    frame = constants.frame(path)
+    if frame.size == size_of(constants.axes(path)):
         return lambda flat: taken(values, flat)
     present = frame.flat()
     padded = Linear.stack([values, Linear.of(0.0, 1)]) if isinstance(values, Linear) else np.append(values, 0.0)
@@ -39,15 +39,15 @@ class Reading:
     """`by` gives each expression as a function of the uncertain values, which `model` holds with their set."""
 
     def __init__(self, binding: Binding, rewritten: Model, plan: Plan) -> None:
-        self.binding, self.facts, self.plan = binding, binding.facts, plan
+        self.binding, self.constants, self.plan = binding, binding.constants, plan
         stated, size = binding.model, len(binding.model.laws.law)
         self.model = Model(stated.solve, laws=stated.laws, scenarios=stated.scenarios, region=rewritten.region)
-        self.blocks = uncertain.declare(self.facts, self.model)
-        self.readers = {name: column_reader(self.facts, block) for name, block in self.blocks.items()}
+        self.blocks = uncertain.declare(self.constants, self.model)
+        self.readers = {name: column_reader(self.constants, block) for name, block in self.blocks.items()}
         decided: dict[str, Value] = {**plan.values, **plan.policies}
         for name, values in decided.items():
-            self.readers[name] = value_reader(self.facts, ("variables", name), values)
-        self.by = Evaluator(self.facts, self.model, self.readers, Allow.ABSENT)
+            self.readers[name] = value_reader(self.constants, ("variables", name), values)
+        self.by = Evaluator(self.constants, self.model, self.readers, Allow.ABSENT)
         self.measures = Measures(self.model, rewritten)
         columns = self.model.columns
         columns.lower[:], columns.upper[:] = rewritten.columns.lower[:size], rewritten.columns.upper[:size]
@@ -76,7 +76,7 @@ class Reading:
 
     def _readers_at(self, point: np.ndarray) -> dict[str, Reader]:
         return {
-            name: value_reader(self.facts, block.origin.path, point[block.columns])
+            name: value_reader(self.constants, block.origin.path, point[block.columns])
             for name, block in self.blocks.items()
         }
 
@@ -85,14 +85,16 @@ class Reading:
 
     def reporter(self, duals: Mapping[str, np.ndarray]) -> Evaluator:
         """Gives each expression as a number."""
-        prices = {price_name(name): self._price_reader(name, duals.get(name)) for name in self.facts.spec.constraints}
+        prices = {
+            price_name(name): self._price_reader(name, duals.get(name)) for name in self.constants.spec.constraints
+        }
         self.readers |= prices
         return _Reporter(
             self, self.readers | {name: self._nominal_reader(name) for name in (*self.blocks, *self.plan.policies)}
         )
 
     def _price_reader(self, name: str, prices: np.ndarray | None) -> Reader:
-        return unknown if prices is None else value_reader(self.facts, ("constraints", name), prices)
+        return unknown if prices is None else value_reader(self.constants, ("constraints", name), prices)
 
     def _nominal_reader(self, name: str) -> Reader:
         return lambda flat: self._at_nominal(self.readers[name](flat))
@@ -115,7 +117,7 @@ class Reading:
 
 class _Reporter(Evaluator):
     def __init__(self, reading: Reading, readers: Mapping[str, Reader]) -> None:
-        super().__init__(reading.facts, reading.model, readers, Allow.ABSENT)
+        super().__init__(reading.constants, reading.model, readers, Allow.ABSENT)
         self.reading = reading
 
     def call(self, node: n.Call, frame: Frame) -> Value:

@@ -10,7 +10,7 @@ from hedgespec.compiler.binding import statements
 from hedgespec.compiler.check import probabilities, vertices
 from hedgespec.compiler.check.reading import Reading
 from hedgespec.compiler.check.worst_case import highest
-from hedgespec.compiler.front.lint import chance_in
+from hedgespec.compiler.frontend.lint import chance_in
 from hedgespec.compiler.ir.atoms import MEASURES, Origin
 from hedgespec.compiler.ir.blocks import Chance, Rows
 from hedgespec.compiler.ir.frame import Frame
@@ -64,7 +64,12 @@ def check(reading: Reading, compiled: Model, claimed: float | None, proven: floa
 class _Checker:
     def __init__(self, reading: Reading, compiled: Model) -> None:
         self.reading, self.compiled, self.verdict = reading, compiled, Verdict()
-        self.stated, self.model, self.facts, self.by = reading.binding.model, reading.model, reading.facts, reading.by
+        self.stated, self.model, self.constants, self.by = (
+            reading.binding.model,
+            reading.model,
+            reading.constants,
+            reading.by,
+        )
         self.slack: dict[Rows, np.ndarray] = {}
 
     def run(self, claimed: float | None, proven: float | None) -> Verdict:
@@ -121,7 +126,7 @@ class _Checker:
         return float(size) if np.isfinite(size) else 1.0
 
     def _rules(self) -> Iterator[tuple[Origin, list[tuple[Rows, statements.Sides]]]]:
-        trees = self.facts.names.trees
+        trees = self.constants.names.trees
         for name, block in self.reading.binding.variables.items():
             values = Linear.of(self.reading.plan.policies.get(name) or self.reading.plan.values.get(name, np.empty(0)))
             for key, relation in statements.BOUND_RELATIONS.items():
@@ -130,14 +135,14 @@ class _Checker:
                 if origin.path in trees and not by_pin:
                     limit = self.by.linear(trees[origin.path], block.frame)
                     yield origin, [(statements.compare(origin, block.frame, values, relation, limit), (values, limit))]
-        for name in self.facts.spec.constraints:
+        for name in self.constants.spec.constraints:
             origin, tree = Origin(("constraints", name)), trees["constraints", name, "rule"]
             if isinstance(tree, n.Comparison) and not chance_in(tree):
-                yield origin, statements.rule(self.by, origin, tree, self.facts.frame(origin.path))
+                yield origin, statements.rule(self.by, origin, tree, self.constants.frame(origin.path))
 
     def _chances(self) -> Iterator[Chance]:
         for stated in self.stated.chances:
-            parts = chance_in(self.facts.names.trees[*stated.origin.path, "rule"])
+            parts = chance_in(self.constants.names.trees[*stated.origin.path, "rule"])
             assert parts
             yield statements.chance(self.by, stated.origin, *parts, stated.frame, stated.method)
 
@@ -190,7 +195,7 @@ class _Checker:
     def _variables(self) -> None:
         binding, verdict = self.reading.binding, self.verdict
         for name, values in self.reading.plan.values.items():
-            block, kind = binding.variables[name], self.facts.spec.variables[name].type
+            block, kind = binding.variables[name], self.constants.spec.variables[name].type
             if kind != "continuous":
                 whole = values.round().clip(0, 1) if kind == "binary" else values.round()
                 verdict.judge(Origin(("variables", name, "type")), block.frame, np.abs(values - whole), 1.0)

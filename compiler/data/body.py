@@ -9,7 +9,7 @@ from hedgespec.compiler.data.margins import Margins
 from hedgespec.compiler.data.numbers import convert
 from hedgespec.compiler.data.request import Request
 from hedgespec.compiler.data.table import Note, Source, Table, distinct, fold, listing
-from hedgespec.schemas.errors import counted, did_you_mean, refusal
+from hedgespec.schemas.errors import counted, did_you_mean, spec_error
 
 Known = Callable[[Table, list[int], int], bool]
 
@@ -59,8 +59,8 @@ def _select(table: Table, rows: np.ndarray, column: int, wanted: float | str, de
         kept = np.array([fold(text) == fold(wanted) for text in values], bool)
     if not kept.any():
         remedy = f"{did_you_mean(str(wanted), values[:1000])}That column holds {listing(values[:9]) or 'nothing'}."
-        raise refusal(f"`select` keeps no row, since {wanted!r} is not in {where}.", remedy)
+        raise spec_error(f"`select` keeps no row, since {wanted!r} is not in {where}.", remedy)
     if kept.sum() > 1 and (isinstance(wanted, str) or np.ptp(convert(values.filter(kept), decimal or ".")) > 0):
         message = f"`select` asks for {wanted!r}, which may be any of {listing(values.filter(kept))} in {where}."
-        raise refusal(message, "Write it in quotes, exactly as the file does.")
+        raise spec_error(message, "Write it in quotes, exactly as the file does.")
     return rows[kept[codes]]

@@ -16,7 +16,7 @@ from hedgespec.compiler.data.numbers import read_numbers
 from hedgespec.compiler.data.request import Request
 from hedgespec.compiler.data.table import Table, fold
 from hedgespec.compiler.sets import IndexSet
-from hedgespec.schemas.errors import refusal
+from hedgespec.schemas.errors import spec_error
 
 
 @dataclass
@@ -66,7 +66,7 @@ class Columns:
         found = [column for column, cell in enumerate(self.names) if cell == name]
         found = found or [column for column, cell in enumerate(self.names) if fold(cell) == fold(name)]
         if len(found) != 1:
-            raise refusal(f"{self.table.title} has {len(found) or 'no'} columns called {name}.", "It needs one.")
+            raise spec_error(f"{self.table.title} has {len(found) or 'no'} columns called {name}.", "It needs one.")
         return found[0]
 
 

@@ -13,7 +13,7 @@ import polars as pl
 
 from hedgespec.compiler.data.apostrophes import GUARDED, unguarded
 from hedgespec.compiler.data.table import INVISIBLE, SPACES, TITLE_ROWS, Head, Note, Table
-from hedgespec.schemas.errors import Place, Problem, SpecError, refusal
+from hedgespec.schemas.errors import Place, Problem, SpecError, spec_error
 from hedgespec.schemas.limits import ENTRIES
 
 DELIMITERS = ",;\t|"
@@ -37,7 +37,7 @@ class Delimited:
             self.text = self.text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
         self.delimiter = {"\\t": "\t", "tab": "\t"}.get(delimiter or "", delimiter)
         if self.delimiter is not None and (len(self.delimiter) != 1 or self.delimiter in '"\r\n'):
-            raise refusal(f"{delimiter!r} cannot be the `delimiter`.", 'Give one character, such as ";" or "\\t".')
+            raise spec_error(f"{delimiter!r} cannot be the `delimiter`.", 'Give one character, such as ";" or "\\t".')
         lines = itertools.islice(re.finditer("^", self.text, re.MULTILINE), TITLE_ROWS + HEADER_LINES)
         self._starts = [line.start() for line in lines]
         self._heads: dict[int, list[Head]] = {}
@@ -149,11 +149,11 @@ def _decode(content: bytes, name: str, encoding: str | None, note: Note) -> str:
     except UnicodeError as error:
         if codec:
             line = content[: getattr(error, "start", 0)].count(b"\n") + 1
-            raise refusal(f"{name} is not {codec} text, on line {line}.", "Give its real `encoding`.") from None
+            raise spec_error(f"{name} is not {codec} text, on line {line}.", "Give its real `encoding`.") from None
         text = content.decode("cp1252", errors="replace")
         note(f"{name} is not UTF-8, and is read as Windows-1252. If its letters look wrong, add `encoding`.")
     except (LookupError, ValueError):
-        raise refusal(f"{encoding!r} is not an `encoding`.", 'Try "utf-8", "utf-16" or "cp1252".') from None
+        raise spec_error(f"{encoding!r} is not an `encoding`.", 'Try "utf-8", "utf-16" or "cp1252".') from None
     if "\0" in text:
-        raise refusal(f"{name} is not a text file.", "Save it as CSV, xlsx or Parquet, or give its `encoding`.")
+        raise spec_error(f"{name} is not a text file.", "Save it as CSV, xlsx or Parquet, or give its `encoding`.")
     return text

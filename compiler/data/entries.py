@@ -16,7 +16,7 @@ from hedgespec.compiler.data.resampling import Timeline
 from hedgespec.compiler.data.stamps import Stamps
 from hedgespec.compiler.data.table import Note, Source, Table, distinct, listing
 from hedgespec.compiler.sets import Axis, IndexSet
-from hedgespec.schemas.errors import Place, SpecError, counted, did_you_mean, refusal
+from hedgespec.schemas.errors import Place, SpecError, counted, did_you_mean, spec_error
 from hedgespec.schemas.limits import ENTRIES
 
 
@@ -72,7 +72,7 @@ class _Reader:
         columns.keep(columns.flat >= 0)
         if pair := _repeat(columns.flat):
             names = listing(table.header[columns.at[place]] for place in pair)
-            raise refusal(f"{table.title} has two columns for one member: {names}.", "Remove or rename one of them.")
+            raise spec_error(f"{table.title} has two columns for one member: {names}.", "Remove or rename one of them.")
         lacking = np.delete(np.arange(self.shape[axis]), columns.flat // max(self.strides[axis], 1))
         if len(lacking) and self.request.default is not None:
             names = listing(self.axes[axis].set.labels(lacking[:9]))
@@ -124,7 +124,7 @@ class _Reader:
             sets = " times ".join(self.axes[axis].index for axis in axes)
             message = f"{self.table.title} has {counted(counts[wrong.argmax()], 'row')}{group}, but `rows` needs"
             remedy = "Make the set and the file agree, or keep only some rows with `select`. Blank rows do not count."
-            raise refusal(f"{message} {math.prod(sizes):,}, one for each member of {sets}.", remedy)
+            raise spec_error(f"{message} {math.prod(sizes):,}, one for each member of {sets}.", remedy)
         if len(order):
             for axis, found in zip(axes, np.unravel_index(np.arange(len(order)) % counts[0], sizes), strict=True):
                 rows.flat[order] += found * self.strides[axis]
@@ -175,7 +175,7 @@ class _Reader:
         if lookup is None:
             cells = read_numbers(self.table, columns.at.tolist(), rows.at, self.request.decimal, self.note)
         elif self.combining:
-            raise refusal(f"Members have no {self.request.resample}.", 'A lookup can only have resample = "hold".')
+            raise spec_error(f"Members have no {self.request.resample}.", 'A lookup can only have resample = "hold".')
         else:
             cells = np.concatenate([np.zeros(0), *(self._members(column, lookup) for column in columns.at.tolist())])
         flat = (columns.flat[:, None] + rows.flat).ravel()

@@ -9,7 +9,7 @@ import polars as pl
 from hedgespec.compiler.data.delimited import Delimited
 from hedgespec.compiler.data.request import Request
 from hedgespec.compiler.data.table import Frame, Note, Source
-from hedgespec.schemas.errors import did_you_mean, refusal
+from hedgespec.schemas.errors import did_you_mean, spec_error
 from hedgespec.schemas.limits import ENTRIES, FILE_BYTES
 
 UNREADABLE = {
@@ -26,16 +26,16 @@ def read_bytes(path: str | Path, shown: str) -> bytes:
     try:
         if not file.is_file():
             if file.exists():
-                raise refusal(f"{shown} is not a plain file.", "Name a CSV, TSV, xlsx or Parquet file.")
+                raise spec_error(f"{shown} is not a plain file.", "Name a CSV, TSV, xlsx or Parquet file.")
             remedy = (
                 did_you_mean(shown, _neighbours(file, Path(shown))) + "A path is relative to the file that names it."
             )
-            raise refusal(f"There is no file {shown}.", remedy)
+            raise spec_error(f"There is no file {shown}.", remedy)
         FILE_BYTES.enforce(file.stat().st_size, shown)
         return file.read_bytes()
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", None) or error
-        raise refusal(f"{shown} cannot be opened: {reason}.", "Check its name, and that you may read it.") from None
+        raise spec_error(f"{shown} cannot be opened: {reason}.", "Check its name, and that you may read it.") from None
 
 
 def _neighbours(file: Path, shown: Path) -> list[str]:
@@ -50,7 +50,7 @@ def _neighbours(file: Path, shown: Path) -> list[str]:
 def open_source(content: bytes, name: str, request: Request, note: Note) -> Source:
     for start, kind in UNREADABLE.items():
         if content.startswith(start):
-            raise refusal(f"{name} is {kind}.", "Save the table as CSV, xlsx or Parquet.")
+            raise spec_error(f"{name} is {kind}.", "Save the table as CSV, xlsx or Parquet.")
     if content.startswith(b"PK\x03\x04"):
         from hedgespec.compiler.data.workbook import Workbook
 
@@ -66,6 +66,6 @@ def _parquet(content: bytes, name: str) -> Frame:
         ENTRIES.enforce(scan.select(pl.len()).collect().item() * len(scan.collect_schema()), name)
         frame = scan.collect()
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError, ValueError):
-        raise refusal(f"{name} is a damaged Parquet file.", "Export it again.") from None
+        raise spec_error(f"{name} is a damaged Parquet file.", "Export it again.") from None
     named = (pl.Categorical, pl.Enum)
     return Frame(name, frame.columns, [c.cast(pl.String) if isinstance(c.dtype, named) else c for c in frame])

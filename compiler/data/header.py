@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from hedgespec.compiler.data.table import Head, Source, fold, listing
-from hedgespec.schemas.errors import SpecError, did_you_mean, refusal
+from hedgespec.schemas.errors import SpecError, did_you_mean, spec_error
 
 LOOK_AHEAD = 30  # rows below a candidate in which a better header may follow
 Score = Callable[[Head], int]
@@ -35,14 +35,14 @@ def find_header(
         raise _not_found(source, sheets, wanted)
     if len(found) > 1:
         message = f"{source.name} has the wanted columns on several sheets: {listing(found)}."
-        raise refusal(message, f'Add sheet = "{next(iter(found))}", or whichever is meant.')
+        raise spec_error(message, f'Add sheet = "{next(iter(found))}", or whichever is meant.')
     (head,) = found.values()
     places = [column.among(head) for column in wanted]
     for columns in places:
         if len(columns) > 1:
             names = listing(head.cells[column] for column in columns)
             message = f"{source.name} has {len(columns)} columns of one name: {names}."
-            raise refusal(message, "Rename all but one of them, or write the name exactly as the file does.")
+            raise spec_error(message, "Rename all but one of them, or write the name exactly as the file does.")
     return head, [columns[0] for columns in places]
 
 
@@ -79,16 +79,16 @@ def _not_found(source: Source, sheets: list[str], wanted: Sequence[Wanted]) -> S
 
     heads = [head for sheet in sheets for head in itertools.islice(source.heads(sheet), 200)]
     if not heads:
-        return refusal(f"{source.name} is empty.", "Give a table with a header row.")
+        return spec_error(f"{source.name} is empty.", "Give a table with a header row.")
     head = max(heads, key=likeness)
     columns = f"Its columns are {listing(filter(None, head.cells), 20)}."
     missing = [column for column in wanted if not column.among(head)]
     if not missing:
         message = f"{source.name} has no column for any member of the set that `columns` names."
-        return refusal(message, f"{columns} Name them after the members.")
+        return spec_error(message, f"{columns} Name them after the members.")
     remedy = f"{did_you_mean(missing[0].names[0], head.cells)}{columns} {missing[0].remedy}".strip()
     if len(head.cells) == 1 and head.line:
         remedy += " If that should be several columns, give the `delimiter`."
     if head.line and not all(name.isascii() for column in missing for name in column.names):
         remedy += " If letters look wrong, give the `encoding`."
-    return refusal(f"{source.name} has no column {' or '.join(column.names[0] for column in missing)}.", remedy)
+    return spec_error(f"{source.name} has no column {' or '.join(column.names[0] for column in missing)}.", remedy)

@@ -11,7 +11,7 @@ from hedgespec.compiler.data.margins import FIGURE
 from hedgespec.compiler.data.request import Request, spellings
 from hedgespec.compiler.data.table import Head, Table
 from hedgespec.compiler.sets import Axis, IndexSet
-from hedgespec.schemas.errors import refusal
+from hedgespec.schemas.errors import spec_error
 
 
 class Layout:
@@ -21,9 +21,9 @@ class Layout:
         self.in_order = [self._axis(name, "rows") for name in request.rows]
         placed = [axis for axis in (self.across, *self.in_order) if axis is not None]
         if len(set(placed)) < len(placed):
-            raise refusal("`rows` and `columns` name a set twice.", "Name each set once.")
+            raise spec_error("`rows` and `columns` name a set twice.", "Name each set once.")
         if request.column is not None and self.across is not None:
-            raise refusal(
+            raise spec_error(
                 "It has both `column` and `columns`.", "Keep `column` for a long table, or `columns` for a wide one."
             )
         keyed = [axis for axis in range(len(axes)) if axis not in placed]
@@ -31,7 +31,7 @@ class Layout:
         self.timed = min(timed, key=lambda axis: axes[axis].index in request.keys, default=None)
         if self.timed is None and (idle := request.own & {"resample", "marks"}) and all(len(axis.set) for axis in axes):
             message = f"`{min(idle)}` needs a set of timestamps that the file has times for."
-            raise refusal(message, "Declare the set with times in `from` and `to`, and leave it out of `rows`.")
+            raise spec_error(message, "Declare the set with times in `from` and `to`, and leave it out of `rows`.")
         self.wanted: list[Wanted] = []
         self.keys: dict[int, slice] = {}  # for each axis that has columns, which of the wanted ones they are
         for axis in keyed:
@@ -47,7 +47,7 @@ class Layout:
             if found := [axis for axis, known in enumerate(names) if name in known]:
                 return found[0]
         over = ", ".join(axis.index for axis in self.axes) or "no set"
-        raise refusal(
+        raise spec_error(
             f"`{key}` names {name}, but the parameter is over {over}.", f"Add it to `over`, or correct `{key}`."
         )
 

@@ -14,7 +14,7 @@ from hedgespec.compiler.data.stamps import Stamps
 from hedgespec.compiler.data.table import Note, Source, Table, listing
 from hedgespec.compiler.data.times import Step
 from hedgespec.compiler.sets import IndexSet
-from hedgespec.schemas.errors import counted, refusal
+from hedgespec.schemas.errors import counted, spec_error
 from hedgespec.schemas.limits import SET_SIZE
 
 
@@ -96,7 +96,9 @@ def _times(stamps: Stamps, note: Note) -> IndexSet:
         ends = np.sort(instants)
         step = Step.usual(ends[:-1], ends[1:], clock)
         if step is None:
-            raise refusal("One time alone does not tell when its step starts.", "Declare the set by `from` and `to`.")
+            raise spec_error(
+                "One time alone does not tell when its step starts.", "Declare the set by `from` and `to`."
+            )
         instants, end = step.after(instants, -1, clock), int(ends[-1])
     return IndexSet(request.name, instants.astype("datetime64[s]"), zone=zone, end=end)
 

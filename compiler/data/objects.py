@@ -16,7 +16,7 @@ from hedgespec.compiler.data.layout import Layout
 from hedgespec.compiler.data.request import Request
 from hedgespec.compiler.data.table import Frame, fold, listing
 from hedgespec.compiler.sets import Axis
-from hedgespec.schemas.errors import refusal
+from hedgespec.schemas.errors import spec_error
 from hedgespec.schemas.spec import Set
 
 VALUE = "(value)"
@@ -37,7 +37,7 @@ def digest(content: object) -> str:
 
 def as_members(given: Any) -> list[object]:
     if isinstance(given, str | set | frozenset) or not isinstance(given, Iterable) or getattr(given, "ndim", 1) != 1:
-        raise refusal(f"Its data is a {type(given).__name__}.", "Pass the members in order, as a list or an index.")
+        raise spec_error(f"Its data is a {type(given).__name__}.", "Pass the members in order, as a list or an index.")
     return [_plain(member) for member in (np.asarray(given) if _is(given, "xarray.DataArray") else given)]
 
 
@@ -63,7 +63,7 @@ def for_table(given: Any, name: str) -> Frame:
     if _is(given, "pandas.Series"):
         given = given.to_frame()
     if not _is(given, "pandas.DataFrame"):
-        raise refusal(f"The data for {name} is a {type(given).__name__}.", "Pass a DataFrame in place of a table.")
+        raise spec_error(f"The data for {name} is a {type(given).__name__}.", "Pass a DataFrame in place of a table.")
     levels = [
         level for level, label in enumerate(given.index.names) if label is not None and label not in given.columns
     ]
@@ -126,7 +126,7 @@ def _labelled(array: Any, request: Request, axes: Sequence[Axis]) -> Any:
                 message = (
                     f"Its data has {array.sizes[dimension]} entries along {dimension}, for {len(axis.set)} members."
                 )
-                raise refusal(message, "Give that dimension coordinates, or one entry for each member.")
+                raise spec_error(message, "Give that dimension coordinates, or one entry for each member.")
             array = array.assign_coords({dimension: axis.set.index(dimension)})
     return array.to_series().rename_axis([axis.index for axis in order])
 
@@ -144,7 +144,7 @@ def _axes_of(levels: list[object], request: Request, axes: Sequence[Axis], stric
     if len(levels) != len(axes) or len(rest) != named.count(None) or (strangers and (strict or len(rest) > 1)):
         over = listing(axis.index for axis in axes) or "no set"
         shown = listing("no name" if level is None else level for level in levels)
-        raise refusal(
+        raise spec_error(
             f"Its data is indexed by {shown}, but it is over {over}.", "Give one level for each set, named as the set."
         )
     return [axis or rest.pop(0) for axis in named]
@@ -154,7 +154,7 @@ def _from_series(series: Any, request: Request, axes: Sequence[Axis]) -> tuple[F
     order = _axes_of(list(series.index.names), request, axes)
     if _is_unlabelled(series.index) and order[0].set.labels() != list(range(len(series))):
         message = f"Its data is labelled 0, 1, 2 and so on, which are not the members of {order[0].set.name}."
-        raise refusal(message, "Index it by the members, or pass its `.to_numpy()` to fill them in order.")
+        raise spec_error(message, "Index it by the members, or pass its `.to_numpy()` to fill them in order.")
     columns = [*map(series.index.get_level_values, range(len(order))), series]
     frame = _frame(request.name, [*(axis.index for axis in order), VALUE], columns)
     return frame, replace(request, column=VALUE, columns=None, rows=[], keys={}, select={}, time=None)
@@ -165,11 +165,11 @@ def _from_array(given: Any, request: Request, axes: Sequence[Axis]) -> tuple[Fra
     try:
         array = np.ma.filled(given.astype(float), np.nan) if np.ma.isMaskedArray(given) else np.asarray(given)
     except ValueError:
-        raise refusal("Its data has lists of different lengths.", f"Pass an array of shape {shape}.") from None
+        raise spec_error("Its data has lists of different lengths.", f"Pass an array of shape {shape}.") from None
     if array.shape == (math.prod(shape),) and len(request.rows) == len(axes):
         rows = request.rows
     elif array.shape not in (shape, ()):
-        raise refusal(
+        raise spec_error(
             f"Its data has the shape {array.shape}, and its sets have {shape}.", "Pass one value for each entry."
         )
     frame = _frame(request.name, [VALUE], [array.ravel() if array.ndim else np.broadcast_to(array, shape).ravel()])
@@ -180,7 +180,7 @@ def _frame(name: str, header: Sequence[object], columns: Sequence[Any]) -> Frame
     names = [label.isoformat() if isinstance(label, date) else str(label) for label in header]
     cells = [_column(column) for column in columns]
     if len({len(column) for column in cells}) > 1:
-        raise refusal(f"The columns of the data for {name} differ in length.", "Pass columns of one length.")
+        raise spec_error(f"The columns of the data for {name} differ in length.", "Pass columns of one length.")
     content = hashlib.sha256(json.dumps(names).encode())
     for column in cells:
         numeric = column.dtype.is_float() or column.dtype.is_integer()
@@ -198,7 +198,7 @@ def _column(given: Any) -> pl.Series:
             return in_utc.dt.convert_time_zone(str(zone))
     array = np.asarray(given, None if hasattr(given, "dtype") else object)
     if array.ndim != 1:
-        raise refusal("Its data is not a column of values.", "Pass a list or a Series for each column.")
+        raise spec_error("Its data is not a column of values.", "Pass a list or a Series for each column.")
     if array.dtype.kind in "iufb":
         return pl.Series(array.astype(float) if array.dtype.kind == "f" and array.itemsize != 4 else array)
     if array.dtype.kind == "M":

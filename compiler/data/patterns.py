@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from hedgespec.compiler.zones import DAY
-from hedgespec.schemas.errors import refusal
+from hedgespec.schemas.errors import spec_error
 
 MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 OFFSET = "(?P<z>Z|(?:UTC|GMT)?[+-][0-9]{2}(?::?[0-9]{2})?|UTC|GMT)"
@@ -73,7 +73,7 @@ def translate(pattern: str) -> str:
     for piece in re.findall(r"%.?|\s+|.", spelt, re.DOTALL):
         if piece[0] == "%" and piece[1:] not in DIRECTIVES:
             known = " ".join(f"%{letter}" for letter in DIRECTIVES)
-            raise refusal(f"`format` cannot hold {piece}.", f"It may hold {known}.")
+            raise spec_error(f"`format` cannot hold {piece}.", f"It may hold {known}.")
         pieces.append(
             DIRECTIVES[piece[1]] if piece[0] == "%" else r"\s+" if piece.isspace() else f"\\x{{{ord(piece):x}}}"
         )
@@ -81,9 +81,9 @@ def translate(pattern: str) -> str:
     fields = re.findall(r"\?P<(.)>", expression)
     if len(set(fields)) < len(fields) or not {"Y", "y"} & set(fields) or len(pieces) > 100:
         remedy = 'Write it like "%d.%m.%Y %H:%M": %m is the month, %M the minute, and text after it is ignored.'
-        raise refusal(f"`format` is {pattern!r}, but must give the year, and no part of the time twice.", remedy)
+        raise spec_error(f"`format` is {pattern!r}, but must give the year, and no part of the time twice.", remedy)
     if "%I" in spelt and "p" not in fields:
-        raise refusal("`format` has %I, for the hours 1 to 12, but no %p for AM and PM.", "Add %p, or write %H.")
+        raise spec_error("`format` has %I, for the hours 1 to 12, but no %p for AM and PM.", "Add %p, or write %H.")
     return expression
 
 

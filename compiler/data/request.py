@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field, fields
 from typing import Any
 
-from hedgespec.schemas.errors import did_you_mean, refusal
+from hedgespec.schemas.errors import did_you_mean, spec_error
 from hedgespec.schemas.spec import Parameter, Set, Spec
 
 
@@ -36,7 +36,7 @@ class Request:
             return cls(name, **own, own=frozenset(own))
         if declared.table not in spec.tables:
             remedy = did_you_mean(declared.table, spec.tables) + "Declare it under [tables]."
-            raise refusal(f"There is no table {declared.table}.", remedy)
+            raise spec_error(f"There is no table {declared.table}.", remedy)
         shared = _given(spec.tables[declared.table])
         merged = shared | own | {key: shared.get(key, {}) | own.get(key, {}) for key in ("keys", "select")}
         return cls(name, **merged, table_zone=shared.get("zone"), own=frozenset(own))

@@ -11,12 +11,12 @@ import numpy as np
 from hedgespec.compiler.data.request import Request
 from hedgespec.compiler.data.written import listed_set, time_range
 from hedgespec.compiler.sets import Axis, IndexSet
-from hedgespec.schemas.errors import KeyPath, Place, SpecError, dotted, refusal
+from hedgespec.schemas.errors import KeyPath, Place, SpecError, dotted, spec_error
 from hedgespec.schemas.spec import Parameter, Set
 
 if TYPE_CHECKING:
     from hedgespec.compiler.data.table import Source
-    from hedgespec.compiler.front.document import Document
+    from hedgespec.compiler.frontend.document import Document
 
 Explain = Callable[[int], tuple[str, Place | None]]
 
@@ -97,7 +97,9 @@ class Data:
                 self.digests[f"data:{given}"] = frame.digest
             return self._sources[given,]
         if request.file is None:
-            raise refusal(f"tables.{declared.table} has no `file`.", "Add one, or pass the table's data from Python.")
+            raise spec_error(
+                f"tables.{declared.table} has no `file`.", "Add one, or pass the table's data from Python."
+            )
         path, shown = request.file, self.document.file_name(request.file)
         if path not in self._contents:
             held = self.document.contents.get(path)

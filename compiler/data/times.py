@@ -9,7 +9,7 @@ import numpy as np
 from hedgespec.compiler import zones
 from hedgespec.compiler.sets import IndexSet
 from hedgespec.compiler.zones import DAY
-from hedgespec.schemas.errors import refusal
+from hedgespec.schemas.errors import spec_error
 
 Unit = Literal["second", "day", "month"]
 SECONDS_IN: dict[Unit, int] = {"second": 1, "day": DAY, "month": 2_629_746}  # on average
@@ -39,7 +39,9 @@ class Step:
                 count = round(float(written[1] or 1) * size, 6)
                 if count.is_integer() and 0 < count * SECONDS_IN[unit] < zones.LATEST:
                     return cls(int(count), unit)
-        raise refusal(f"{text!r} is not the length of a step.", 'Write it like "15min", "1h", "1d", "1w" or "1month".')
+        raise spec_error(
+            f"{text!r} is not the length of a step.", 'Write it like "15min", "1h", "1d", "1w" or "1month".'
+        )
 
     @classmethod
     def usual(cls, earlier: np.ndarray, later: np.ndarray, zone: str | None) -> "Step | None":
@@ -113,7 +115,7 @@ def step_lengths(over: IndexSet) -> np.ndarray:
     lengths = step_ends(over) - over.seconds
     if not lengths.all():
         message = f"{over.root.name} has one member, so the length of its step is not known."
-        raise refusal(message, "Declare it with `from`, `to` and `step`.")
+        raise spec_error(message, "Declare it with `from`, `to` and `step`.")
     return lengths
 
 
@@ -123,7 +125,7 @@ def calendar(function: str, over: IndexSet) -> np.ndarray:
         if not len(over):
             return np.zeros(0)
         message = f"{function}() needs a set of timestamps, and {over.name} holds {over.kind}s."
-        raise refusal(message, 'Declare the set like { from = 2024-01-01T00:00:00, to = ..., step = "1h" }.')
+        raise spec_error(message, 'Declare the set like { from = 2024-01-01T00:00:00, to = ..., step = "1h" }.')
     if function == "duration":
         return step_lengths(over) / 3600
     clock = zones.to_clock(over.seconds, over.zone)

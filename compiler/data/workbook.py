@@ -16,7 +16,7 @@ import polars as pl
 from openpyxl.utils.datetime import MAC_EPOCH
 
 from hedgespec.compiler.data.table import SPACES, TITLE_ROWS, Head, Table, fold, listing
-from hedgespec.schemas.errors import SpecError, did_you_mean, refusal
+from hedgespec.schemas.errors import SpecError, did_you_mean, spec_error
 from hedgespec.schemas.limits import ENTRIES, FILE_BYTES
 
 UNSAVED_FORMULA = re.compile(rb"(?:</(?:\w+:)?f>|<(?:\w+:)?f\b[^<>]*/>)\s*(?!\s*<(?:\w+:)?v>[^<])")
@@ -45,7 +45,7 @@ class Workbook:
             raise
         except Exception:  # a damaged archive can fail anywhere in zipfile, the XML parser or openpyxl
             message = f"{self.name} is not an xlsx workbook, or is damaged."
-            raise refusal(message, "Save it again as xlsx or CSV. Unpack a zip archive first.") from None
+            raise spec_error(message, "Save it again as xlsx or CSV. Unpack a zip archive first.") from None
 
     def sheets(self, wanted: str | None) -> list[str]:
         names = [sheet.title for sheet in self._book.worksheets]
@@ -54,7 +54,7 @@ class Workbook:
         found = [wanted] if wanted in names else [name for name in names if fold(name) == fold(wanted)]
         if not found:
             remedy = f"{did_you_mean(wanted, names)}Its sheets are {listing(names)}."
-            raise refusal(f"{self.name} has no sheet {wanted}.", remedy)
+            raise spec_error(f"{self.name} has no sheet {wanted}.", remedy)
         return found
 
     def heads(self, sheet: str) -> Iterator[Head]:

@@ -12,7 +12,7 @@ from hedgespec.compiler.ir.frame import Frame
 from hedgespec.compiler.ir.linear import Linear
 from hedgespec.compiler.syntax.nodes import Node
 from hedgespec.compiler.syntax.printer import brief
-from hedgespec.schemas.errors import KeyPath, SpecError, dotted, refusal
+from hedgespec.schemas.errors import KeyPath, SpecError, dotted, spec_error
 
 Kind = Literal[
     "max",  # of its arguments; min and abs are written with it
@@ -60,7 +60,7 @@ class Origin:
 
     def refuse(self, complaint: str, remedy: str) -> SpecError:
         path, span = (self.node.path, self.node.span) if self.node else (self.path, None)
-        return refusal(f"{self.name} {complaint}.", remedy, path, span)
+        return spec_error(f"{self.name} {complaint}.", remedy, path, span)
 
 
 @dataclass(eq=False)

@@ -86,7 +86,7 @@ def duals(binding: Binding, lowered: Lowered, solution: Solution) -> dict[str, n
     """For each rule without uncertain values, a price for each row of its frame."""
     if solution.row_duals is None or solution.x is None:
         return {}
-    facts, stated = binding.facts, binding.model
+    constants, stated = binding.constants, binding.model
     uncertain = stated.columns.varies | stated.columns_of("worst", "expected")
     for atoms in stated.atoms:
         uncertain[atoms.columns] |= atoms.any(atoms.arguments.reads(uncertain))
@@ -99,7 +99,7 @@ def duals(binding: Binding, lowered: Lowered, solution: Solution) -> dict[str, n
 
     def add(block: Rows | ConeRows, prices: np.ndarray) -> None:
         if block.shift and (path := block.origin.path) in found:
-            whole = facts.frame(path)
+            whole = constants.frame(path)
             prices = prices * (block.shift * binding.sign)
             if block.frame is whole:
                 found[path] += prices

@@ -8,7 +8,7 @@ from typing import Any, NoReturn
 
 import linopy
 
-from hedgespec.schemas.errors import refusal
+from hedgespec.schemas.errors import spec_error
 
 MARKER = "incomplete"  # the name of the variable and of the row
 LACKS = "lacks"  # the variable's attribute that says what is missing
@@ -37,7 +37,7 @@ class LinearPart(linopy.Model):
     __slots__ = ()  # as linopy.Model's own layout, so that a copy can take this class
 
     def _refuse(self, *_: Any, **__: Any) -> NoReturn:
-        raise refusal(
+        raise spec_error(
             f"This linopy model lacks {self._lacks()}.",
             "Use hedgespec.solve, or write the compiled model as .lp or .mps.",
         )

@@ -7,22 +7,14 @@ a solution is to read the author's own.
 from collections.abc import Callable
 
 from hedgespec.compiler.ir.model import Model
-from hedgespec.compiler.passes import (
-    big_m,
-    binary_products,
+from hedgespec.compiler.passes import leftovers, long_sums, running_sums, softening
+from hedgespec.compiler.passes.nonlinear import big_m, binary_products, cones, epigraphs, piecewise, products
+from hedgespec.compiler.passes.uncertainty import (
     chance,
-    cones,
-    epigraphs,
     expectations,
-    leftovers,
-    long_sums,
-    piecewise,
     policies,
-    products,
     robust_dual,
-    running_sums,
     scenarios,
-    softening,
     two_stage,
     uncertainty_sets,
     unit_box,

@@ -15,7 +15,7 @@ from hedgespec.compiler.ir.linear import Linear
 from hedgespec.compiler.ir.model import Model
 from hedgespec.compiler.ir.terms import product
 from hedgespec.compiler.sets import IndexSet
-from hedgespec.schemas.errors import Problems, did_you_mean, refusal
+from hedgespec.schemas.errors import Problems, did_you_mean, spec_error
 
 TIMELESS = -1  # the step of what has no such index
 # The objective is a sum of terms through these too, so a window takes those of their terms that it has reached.
@@ -81,7 +81,7 @@ class Horizon:
         return ragged.largest(linear.rows, self.steps[linear.columns], len(linear), TIMELESS).astype(int)
 
     def _steps_of(self, frame: Frame) -> np.ndarray:
-        lineage = self.binding.facts.names.lineage
+        lineage = self.binding.constants.names.lineage
         along = [
             of.within(self.over).positions for of in frame.indices.values() if self.over.name in lineage(of.set.name)
         ]
@@ -106,21 +106,27 @@ class Horizon:
             if ((self.steps[own] == TIMELESS) & (columns.lower[own] < columns.upper[own])).any():
                 complaint = f"{name} is not over {over}, so no window of --roll {over} can decide it."
                 remedy = f"Pin it, with --fix RESULT:{name} or --set variables.{name}.fixed=VALUE."
-                problems.add(*refusal(complaint, remedy, block.origin.path).problems)
+                problems.add(*spec_error(complaint, remedy, block.origin.path).problems)
         for adapting in (one for one in self.model.adaptations if one.exact):
             complaint = f'{adapting.name} has policy = "exact", which gives no policy for a window to keep.'
-            problems.add(*refusal(complaint, 'Use policy = "affine", or drop --roll.', adapting.origin.path).problems)
+            problems.add(
+                *spec_error(complaint, 'Use policy = "affine", or drop --roll.', adapting.origin.path).problems
+            )
         problems.raise_any()
 
 
 def _rolled_set(binding: Binding, name: str) -> IndexSet:
-    sets = binding.facts.spec.sets
+    sets = binding.constants.spec.sets
     if name not in sets:
-        raise refusal(f"--roll names {name}, which is not a set.", did_you_mean(name, sets) + "Name the set of steps.")
-    if binding.facts.set(name).cyclic:
+        raise spec_error(
+            f"--roll names {name}, which is not a set.", did_you_mean(name, sets) + "Name the set of steps."
+        )
+    if binding.constants.set(name).cyclic:
         remedy = "Remove `cyclic`, and give what steps back an `initial` value."
-        raise refusal(f"{name} is cyclic, so --roll has no first step to start from.", remedy, ("sets", name, "cyclic"))
-    return binding.facts.set(name)
+        raise spec_error(
+            f"{name} is cyclic, so --roll has no first step to start from.", remedy, ("sets", name, "cyclic")
+        )
+    return binding.constants.set(name)
 
 
 class _Cutter:
@@ -147,7 +153,7 @@ class _Cutter:
     def cut(self) -> Window:
         horizon, whole, model = self.horizon, self.whole, self.model
         stated = horizon.binding
-        binding, entries, settled = Binding(stated.facts, model, stated.sign), {}, {}
+        binding, entries, settled = Binding(stated.constants, model, stated.sign), {}, {}
         for block in stated.uncertain.values() if len(whole.laws.law) else ():
             self._declare(block, np.arange(block.frame.size))
         for name, block in stated.variables.items():

@@ -11,7 +11,7 @@ from typing import Any
 from lark import Lark, Token, Transformer, UnexpectedCharacters, UnexpectedToken, v_args
 
 from hedgespec.compiler.syntax import nodes as n
-from hedgespec.schemas.errors import KeyPath, Span, SpecError, dotted, refusal
+from hedgespec.schemas.errors import KeyPath, Span, SpecError, dotted, spec_error
 from hedgespec.schemas.limits import EXPANSION, NESTING
 
 KEYWORDS = frozenset({"if", "else", "for", "in", "and", "or", "not"})
@@ -41,7 +41,7 @@ def parse(formula: str | float, path: KeyPath = (), *, family: bool = False) -> 
         start = error.pos_in_stream or 0
         if (sign := text[start : start + 2]) in ("=>", "=<"):
             remedy = f"Write {sign[::-1]}."
-            raise refusal(f"{dotted(path)} cannot hold {sign}.", remedy, path, at(start, start + 2)) from None
+            raise spec_error(f"{dotted(path)} cannot hold {sign}.", remedy, path, at(start, start + 2)) from None
         raise _bad_character(text[start], path, at(start, start + 1)) from None
     except UnexpectedToken as error:
         raise _bad_token(error, text, path, at) from None
@@ -50,7 +50,9 @@ def parse(formula: str | float, path: KeyPath = (), *, family: bool = False) -> 
         NESTING.enforce(depth, dotted(path), path)
         span = at(*node.span) if node.span else None
         if isinstance(node, n.Number) and math.isinf(node.value):
-            raise refusal(f"{dotted(path)} holds a number that overflows.", "Write inf for an open bound.", path, span)
+            raise spec_error(
+                f"{dotted(path)} holds a number that overflows.", "Write inf for an open bound.", path, span
+            )
         return replace(node.map(lambda child: place(child, depth + 1)), path=path, span=span)
 
     return place(tree, 0)
@@ -61,8 +63,10 @@ def _finite_or_open(number: float, path: KeyPath) -> float:
         if not math.isnan(number):
             return float(number)
     except OverflowError:
-        raise refusal(f"{dotted(path)} holds a number that overflows.", "Write inf for an open bound.", path) from None
-    raise refusal(f"{dotted(path)} is nan, which is not a number.", "Give a number, or leave the key out.", path)
+        raise spec_error(
+            f"{dotted(path)} holds a number that overflows.", "Write inf for an open bound.", path
+        ) from None
+    raise spec_error(f"{dotted(path)} is nan, which is not a number.", "Give a number, or leave the key out.", path)
 
 
 def _plain(formula: str) -> tuple[str, list[int]]:
@@ -95,12 +99,12 @@ def _scan(text: str, path: KeyPath, at: Any) -> None:
             wanted = CLOSERS[opened.pop()[0]] if opened else None
             if mark != wanted:
                 remedy = f"Write {wanted} here." if wanted else "Remove it, or add its opening bracket."
-                raise refusal(f"{dotted(path)} has a {mark} that closes nothing.", remedy, path, span)
+                raise spec_error(f"{dotted(path)} has a {mark} that closes nothing.", remedy, path, span)
         elif len(mark) == 1:
             raise _bad_character(mark, path, span)
     if opened:
         mark, span = opened[-1][0], at(*opened[-1].span())
-        raise refusal(f"{dotted(path)} has a {mark} that is never closed.", f"Add the {CLOSERS[mark]}.", path, span)
+        raise spec_error(f"{dotted(path)} has a {mark} that is never closed.", f"Add the {CLOSERS[mark]}.", path, span)
 
 
 def _bad_character(character: str, path: KeyPath, span: Span) -> SpecError:
@@ -108,14 +112,16 @@ def _bad_character(character: str, path: KeyPath, span: Span) -> SpecError:
     remedy = ADVICE.get(character, "Remove it, or write it in plain signs such as + - * / ^ <= >= ==.")
     if character in "\"'":
         remedy = "Close the quotes on the same line."
-    return refusal(f"{dotted(path)} cannot hold {character!r} (U+{ord(character):04X}, {name}).", remedy, path, span)
+    return spec_error(f"{dotted(path)} cannot hold {character!r} (U+{ord(character):04X}, {name}).", remedy, path, span)
 
 
 def _bad_token(error: UnexpectedToken, text: str, path: KeyPath, at: Any) -> SpecError:
     token = error.token
     if token.type == "$END":
         remedy = "Add the `else` and its value." if "ELSE" in error.expected else "Complete the expression."
-        return refusal(f"{dotted(path)} ends too soon.", remedy, path, at(len(text) - 1, len(text)) if text else None)
+        return spec_error(
+            f"{dotted(path)} ends too soon.", remedy, path, at(len(text) - 1, len(text)) if text else None
+        )
     if token == "for":
         remedy = "A `for` goes inside a call, as in sum(x[t] for t)."
     elif token.type in ("NAME", "NUMBER", "LPAR") and "TIMES" in error.expected:
@@ -128,7 +134,7 @@ def _bad_token(error: UnexpectedToken, text: str, path: KeyPath, at: Any) -> Spe
         remedy = "Write `a if condition else b`, or put the `if` after the `for`."
     else:
         remedy = "Look for a missing or doubled sign just before it."
-    return refusal(f"{dotted(path)} cannot go on with {token}.", remedy, path, at(token.start_pos, token.end_pos))
+    return spec_error(f"{dotted(path)} cannot go on with {token}.", remedy, path, at(token.start_pos, token.end_pos))
 
 
 def _over(*parts: Any) -> Span:

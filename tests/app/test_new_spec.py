@@ -6,8 +6,8 @@ import pytest
 
 from hedgespec.authoring import new
 from hedgespec.catalogue import shipped
-from hedgespec.compiler.front.loading import load
-from hedgespec.compiler.front.shipped import shipped_folder
+from hedgespec.compiler.frontend.loading import load
+from hedgespec.compiler.frontend.shipped import shipped_folder
 from hedgespec.schemas.errors import SpecError
 
 

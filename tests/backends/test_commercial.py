@@ -6,11 +6,11 @@ import pytest
 from short_specs import near, optimum
 from small_programs import CASES, INF, Case, program
 
-from hedgespec.backends import commercial
 from hedgespec.backends.loading import load
 from hedgespec.backends.routes import COMMERCIAL, accepts
 from hedgespec.backends.run import Run
 from hedgespec.backends.settings import Settings
+from hedgespec.backends.solvers import commercial
 from hedgespec.backends.solving import solve
 from hedgespec.backends.verdict import verified
 from hedgespec.schemas.errors import SpecError

@@ -7,8 +7,8 @@ import pytest
 from model_readers import READERS
 from small_programs import CASES, INF, program
 
-from hedgespec.backends.file_names import legal_names
-from hedgespec.backends.files import misread_numbers, write_model
+from hedgespec.backends.files.names import legal_names
+from hedgespec.backends.files.writing import misread_numbers, write_model
 from hedgespec.schemas.errors import SpecError
 
 AWKWARD = ["flow[Zürich, new york]", "flow[Zurich,new-york]", "inflow", "free", "e1", "3x", "x[北京]", "a\nb: <= [", ""]

@@ -14,9 +14,10 @@ import numpy as np
 import pytest
 from small_programs import CASES, market_split
 
-from hedgespec.backends import highs, isolation
+from hedgespec.backends import isolation
 from hedgespec.backends.run import Run
 from hedgespec.backends.settings import Settings
+from hedgespec.backends.solvers import highs
 from hedgespec.backends.solving import solve, solve_each
 
 KNAPSACK = CASES["knapsack"]

@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-from hedgespec.compiler.front.loading import load
-from hedgespec.compiler.front.shipped import shipped_folder
+from hedgespec.compiler.frontend.loading import load
+from hedgespec.compiler.frontend.shipped import shipped_folder
 from hedgespec.engine import solve_document
 
 DAYS = pd.Index(range(15, 367, 30), name="s")

@@ -8,7 +8,7 @@ import pytest
 from hedgespec import engine
 from hedgespec.authoring import new
 from hedgespec.catalogue import shipped
-from hedgespec.compiler.front.loading import load
+from hedgespec.compiler.frontend.loading import load
 
 SPECS = Path(__file__).parents[2] / "specs"
 

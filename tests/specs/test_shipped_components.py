@@ -7,8 +7,8 @@ from pathlib import Path
 
 import pytest
 
-from hedgespec.compiler.front.loading import load
-from hedgespec.compiler.front.shipped import shipped_files
+from hedgespec.compiler.frontend.loading import load
+from hedgespec.compiler.frontend.shipped import shipped_files
 from hedgespec.engine import check_document, solve_document
 from hedgespec.schemas.errors import SpecError
 

@@ -5,7 +5,7 @@ import numpy as np
 from hedgespec.compiler.binding.binder import Binding
 from hedgespec.compiler.check import cases
 from hedgespec.compiler.ir.model import Model
-from hedgespec.compiler.passes.uncertainty_sets import uncertainty_sets
+from hedgespec.compiler.passes.uncertainty.uncertainty_sets import uncertainty_sets
 from hedgespec.schemas.limits import ENTRIES
 from hedgespec.studies.evaluation.uniform import uniform
 

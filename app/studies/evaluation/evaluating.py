@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from hedgespec import engine, inputs
-from hedgespec.backends.series import Reply
+from hedgespec.backends.methods.parametric import Reply
 from hedgespec.compiler.binding.binder import Binding
-from hedgespec.compiler.front.document import Document
+from hedgespec.compiler.frontend.document import Document
 from hedgespec.outputs import check_writable
-from hedgespec.schemas.errors import SpecError, counted, refusal
+from hedgespec.schemas.errors import SpecError, counted, spec_error
 from hedgespec.schemas.result import Label
 from hedgespec.studies.arguments import check_arguments
 from hedgespec.studies.evaluation.drawing import draw
@@ -56,7 +56,7 @@ def evaluate(
     document, saved = inputs.document_from(spec, set, data=data, **solver), Saved.read(fix)
     if not document.spec.uncertain:
         remedy = "Declare what may vary under [uncertain]. To try a plan on other data or scenarios, use solve --fix."
-        raise refusal(f"{document.name} has no uncertain value, so there is no outcome to try.", remedy)
+        raise spec_error(f"{document.name} has no uncertain value, so there is no outcome to try.", remedy)
     if output is not None:
         check_writable(output, SUFFIXES, [*inputs.files_read(document), *saved.files, *([samples] if samples else [])])
     pins = saved.pins()
@@ -90,9 +90,9 @@ def _check_call(
     given = {flag: pair for flag, pair in counts.items() if pair[0] is not None}
     check_arguments(given, {"recourse": (recourse, ("policy", "solve"))})
     if draws is not None and samples is not None:
-        raise refusal("--draws and --samples are both given.", "The outcomes come from one of them: drop the other.")
+        raise spec_error("--draws and --samples are both given.", "The outcomes come from one of them: drop the other.")
     if rolling and recourse == "policy":
-        raise refusal("--roll decides anew, and the saved policies do not.", "Add --recourse solve, or drop --roll.")
+        raise spec_error("--roll decides anew, and the saved policies do not.", "Add --recourse solve, or drop --roll.")
     if rolling:
         check_window(*rolling[1:])
 

@@ -13,8 +13,8 @@ from hedgespec.compiler.binding.values import Allow, Value, constant_of, unknown
 from hedgespec.compiler.binding.variables import column_reader
 from hedgespec.compiler.check import cases
 from hedgespec.compiler.check.reading import value_reader
-from hedgespec.compiler.front.builtins import RISK_MEASURES
-from hedgespec.compiler.front.names import price_name
+from hedgespec.compiler.frontend.builtins import RISK_MEASURES
+from hedgespec.compiler.frontend.names import price_name
 from hedgespec.compiler.ir.atoms import UP, Origin
 from hedgespec.compiler.ir.blocks import Rows
 from hedgespec.compiler.ir.frame import Frame
@@ -49,18 +49,18 @@ class Marks:
 
 
 class Judge:
-    """`constants` are the variables that are the same in every outcome. A `fixed` in `overruled` does not count."""
+    """`fixed` are the variables that are the same in every outcome. A `fixed` in `overruled` does not count."""
 
-    def __init__(self, binding: Binding, constants: Mapping[str, np.ndarray], overruled: set[str]) -> None:
-        self.binding, self.facts, self.model = binding, binding.facts, binding.model.copy()
+    def __init__(self, binding: Binding, fixed: Mapping[str, np.ndarray], overruled: set[str]) -> None:
+        self.binding, self.constants, self.model = binding, binding.constants, binding.model.copy()
         self.blocks = binding.uncertain | binding.variables
-        self.readers = {name: column_reader(self.facts, block) for name, block in self.blocks.items()}
-        self.readers |= dict.fromkeys(map(price_name, self.facts.spec.constraints), unknown)
+        self.readers = {name: column_reader(self.constants, block) for name, block in self.blocks.items()}
+        self.readers |= dict.fromkeys(map(price_name, self.constants.spec.constraints), unknown)
         self.limits = [rows for rows in (*self._bounds(overruled), *self._relaxed()) if rows.frame.size]
         self.soft = {rows for penalty in self.model.penalties for rows in penalty.rows}
         self.signs = self._signs_of_measures()
-        known = {name: value_reader(self.facts, ("variables", name), own) for name, own in constants.items()}
-        scalars = [name for name, declared in self.facts.spec.expressions.items() if not declared.over]
+        known = {name: value_reader(self.constants, ("variables", name), own) for name, own in fixed.items()}
+        scalars = [name for name, declared in self.constants.spec.expressions.items() if not declared.over]
         self.expressions = {name: self._in_columns(name, self.readers | known) for name in scalars}
         self.hurting = _hurting(self.model, self.signs, binding.sign)
         self.typical = typical_columns(self.model)
@@ -95,16 +95,16 @@ class Judge:
         )
 
     def _no_breaches(self, count: int) -> dict[str, np.ndarray]:
-        names = [*self.facts.spec.constraints, *(public_name(rows.origin) for rows in self.limits)]
+        names = [*self.constants.spec.constraints, *(public_name(rows.origin) for rows in self.limits)]
         return {name: np.zeros(count, bool) for name in names}
 
     def _bounds(self, overruled: set[str]) -> Iterator[Rows]:
         """The binder keeps bounds that are data as those of the columns, where pins overwrite them."""
-        by = Evaluator(self.facts, self.model, self.readers)
+        by = Evaluator(self.constants, self.model, self.readers)
         for name, block in self.binding.variables.items():
             for key, relation in statements.BOUND_RELATIONS.items():
                 origin = Origin(("variables", name, key))
-                tree = self.facts.names.trees.get(origin.path)
+                tree = self.constants.names.trees.get(origin.path)
                 if tree and origin not in self.binding.rules and not (key == "fixed" and name in overruled):
                     limit = by.linear(tree, block.frame)
                     yield statements.compare(origin, block.frame, Linear.reading(block.columns), relation, limit)
@@ -129,9 +129,9 @@ class Judge:
         """An expression for all outcomes at once, unless it is a function that only numbers have, such as a ratio."""
         rows = len(self.model.rows)
         with suppress(SpecError):
-            value = Linear.of(entries.expression(Evaluator(self.facts, self.model, readers), name, ONLY), 1)
+            value = Linear.of(entries.expression(Evaluator(self.constants, self.model, readers), name, ONLY), 1)
             # Beyond the points of a `piecewise`, a rule is broken; an expression that only reports is undefined.
-            return value if len(self.model.rows) == rows or name in self.facts.names.used else None
+            return value if len(self.model.rows) == rows or name in self.constants.names.used else None
         return None
 
     def _one_by_one(self, name: str, x: np.ndarray) -> np.ndarray:
@@ -152,7 +152,9 @@ class _Numbers(Evaluator):
     """Gives each expression as a number, in one outcome."""
 
     def __init__(self, judge: Judge, readers: Mapping[str, Reader]) -> None:
-        super().__init__(judge.facts, Model(judge.model.solve, scenarios=judge.model.scenarios), readers, Allow.ABSENT)
+        super().__init__(
+            judge.constants, Model(judge.model.solve, scenarios=judge.model.scenarios), readers, Allow.ABSENT
+        )
         self.judge = judge
 
     def call(self, node: n.Call, frame: Frame) -> Value:

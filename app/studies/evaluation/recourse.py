@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from hedgespec import engine
-from hedgespec.backends.series import Reply, Series
+from hedgespec.backends.methods.parametric import Reply, Series
 from hedgespec.backends.settings import Settings
 from hedgespec.compiled import settings_of
 from hedgespec.compiler.binding.binder import Binding
 from hedgespec.compiler.check import cases
-from hedgespec.compiler.front.document import Document
+from hedgespec.compiler.frontend.document import Document
 from hedgespec.compiler.ir.linear import Linear
 from hedgespec.compiler.passes.outcomes import after_the_outcome
 from hedgespec.compiler.passes.windows import Horizon
@@ -27,8 +27,8 @@ MOST_IN_A_BATCH, FEWEST_BATCHES = 100, 16
 
 def by_policy(binding: Binding, policies: Mapping[str, Linear], outcomes: np.ndarray) -> Marks:
     """The status is `feasible`, or `violated` where a rule with neither `prob` nor `penalty` is broken."""
-    constants = {name: np.array(policy.constant) for name, policy in policies.items() if not policy.terms}
-    judge, parts = Judge(binding, constants, set(policies)), []
+    fixed = {name: np.array(policy.constant) for name, policy in policies.items() if not policy.terms}
+    judge, parts = Judge(binding, fixed, set(policies)), []
     size = cases.cases_at_once(judge.model)
     for first in range(0, outcomes.shape[1], size):
         own = outcomes[:, first : first + size]
@@ -61,12 +61,12 @@ class Resolver:
     @cached_property
     def judge(self) -> Judge:
         binding = self.bound[0]
-        constants = {name: np.array(own) for name, own in binding.pinned.items() if not np.isnan(own).any()}
-        return Judge(binding, constants, set(self.pins))
+        fixed = {name: np.array(own) for name, own in binding.pinned.items() if not np.isnan(own).any()}
+        return Judge(binding, fixed, set(self.pins))
 
     @cached_property
     def settings(self) -> Settings:
-        return settings_of(self.bound[0].facts)
+        return settings_of(self.bound[0].constants)
 
     @cached_property
     def method(self) -> Callable[[np.ndarray], list[Reply]]:

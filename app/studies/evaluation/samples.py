@@ -10,7 +10,7 @@ from hedgespec.compiler.data.columns import Columns, read_columns
 from hedgespec.compiler.ir.columns import Block
 from hedgespec.compiler.ir.frame import flat_positions, shape_of
 from hedgespec.compiler.sets import Axis
-from hedgespec.schemas.errors import Place, Problem, Problems, SpecError, counted, refusal
+from hedgespec.schemas.errors import Place, Problem, Problems, SpecError, counted, spec_error
 from hedgespec.schemas.limits import ENTRIES
 from hedgespec.schemas.result import Label
 
@@ -22,7 +22,7 @@ def read_samples(path: str | Path, binding: Binding) -> tuple[np.ndarray, list[L
     blocks = [block for block in binding.uncertain.values() if block.frame.size]
     table = read_columns(path, [SAMPLE, *(block.name for block in blocks)])
     if not len(table):
-        raise refusal(f"{path} has no rows.", "Give at least one sample.")
+        raise spec_error(f"{path} has no rows.", "Give at least one sample.")
     samples = table.members(SAMPLE)
     ENTRIES.enforce(len(binding.model.laws.law) * len(samples), str(path))
     sample = table.positions(SAMPLE, samples)
@@ -30,7 +30,7 @@ def read_samples(path: str | Path, binding: Binding) -> tuple[np.ndarray, list[L
         place = Place(str(path), int(table.lines[np.argmax(nameless)]))
         raise SpecError(Problem("This row names no sample.", "Give every row its sample.", places=(place,)))
     outcomes, problems = np.empty((len(binding.model.laws.law), len(samples))), Problems()
-    indices = {*binding.facts.spec.sets, *(index for block in blocks for index in block.frame.indices)}
+    indices = {*binding.constants.spec.sets, *(index for block in blocks for index in block.frame.indices)}
     for block in blocks:
         with problems.collect():
             outcomes[block.columns] = _read(table, str(path), block, indices, sample, samples.labels())

@@ -14,7 +14,7 @@ from hedgespec.compiler.binding.pins import Pin, pinned_values
 from hedgespec.compiler.ir.columns import Block
 from hedgespec.compiler.ir.linear import Linear
 from hedgespec.results import as_result
-from hedgespec.schemas.errors import Problems, SpecError, refusal
+from hedgespec.schemas.errors import Problems, SpecError, spec_error
 from hedgespec.schemas.result import Array, Result
 
 BY_SOLVE = "Use --recourse solve, which decides anew in each outcome."
@@ -36,7 +36,7 @@ class Saved:
             sources.append((as_result(saved), None if names is None else list(names)))
             files += [saved] if isinstance(saved, str | Path) else []
         if not sources:
-            raise refusal("There is no plan to try.", "Solve with -o plan.json, and then give --fix plan.json.")
+            raise spec_error("There is no plan to try.", "Solve with -o plan.json, and then give --fix plan.json.")
         return Saved(sources, files)
 
     def pins(self) -> engine.Pins:
@@ -64,7 +64,7 @@ class Saved:
                     lacking.append(name)
         if lacking:
             complaint = f"--fix gives neither a value nor a policy for {', '.join(lacking)}."
-            problems.add(*refusal(complaint, BY_SOLVE, ("variables", lacking[0])).problems)
+            problems.add(*spec_error(complaint, BY_SOLVE, ("variables", lacking[0])).problems)
         problems.raise_any()
         return found
 
@@ -89,7 +89,7 @@ class Saved:
 def _values(result: Result, array: Array, binding: Binding, block: Block, data: Any = None) -> np.ndarray:
     sets = array.sets or array.dims
     pin = Pin(np.asarray(array.data if data is None else data, float), sets, [result.sets[of] for of in sets])
-    return pinned_values(pin, binding.facts, block)
+    return pinned_values(pin, binding.constants, block)
 
 
 def _policy(result: Result, binding: Binding, block: Block) -> Linear:
@@ -100,7 +100,7 @@ def _policy(result: Result, binding: Binding, block: Block) -> Linear:
             complaint = (
                 'The saved plan has policy = "exact", so it holds one answer to the worst outcome and no policy.'
             )
-            raise refusal(complaint, BY_SOLVE)
+            raise spec_error(complaint, BY_SOLVE)
         return Linear.of(_values(result, result.variables[name], binding, block), size)
     policy = result.policies[name]
     shape = np.shape(policy.constant.data)
@@ -112,7 +112,7 @@ def _policy(result: Result, binding: Binding, block: Block) -> Linear:
         wanted = np.isin(entry, saved_entry) & (slope != 0)
         if (column[wanted] < 0).any():
             complaint = f"The saved policy of {name} reads entries of {seen} that this spec lacks."
-            raise refusal(complaint, BY_SOLVE, block.origin.path)
+            raise spec_error(complaint, BY_SOLVE, block.origin.path)
         whole += Linear.from_terms(entry[wanted], column[wanted], slope[wanted], len(whole))
     return whole.take(saved_entry)
 

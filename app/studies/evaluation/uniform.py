@@ -14,7 +14,7 @@ from hedgespec.compiler.ir.expansion import branch, entries_read
 from hedgespec.compiler.ir.linear import Linear
 from hedgespec.compiler.ir.middle import extents
 from hedgespec.compiler.ir.model import Model
-from hedgespec.compiler.passes.uncertainty_sets import flat_components
+from hedgespec.compiler.passes.uncertainty.uncertainty_sets import flat_components
 from hedgespec.studies.evaluation.balls import balls_of
 
 TRIAL, FEWEST_HITS = 2000, 20  # rejection serves a group that fills about a hundredth of its box or ball

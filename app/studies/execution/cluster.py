@@ -16,7 +16,7 @@ from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
-from hedgespec.schemas.errors import refusal
+from hedgespec.schemas.errors import spec_error
 from hedgespec.studies.execution.release import ForRelease, release
 from hedgespec.studies.execution.worker import Failure, Worker
 from hedgespec.studies.extras import require
@@ -34,7 +34,7 @@ class ClusterPool:
             self._client = self._dask.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError) as error:
             remedy = "Give the address that `dask scheduler` prints, such as tcp://127.0.0.1:8786."
-            raise refusal(f"Cannot reach a Dask scheduler at {address}: {error}.", remedy) from None
+            raise spec_error(f"Cannot reach a Dask scheduler at {address}: {error}.", remedy) from None
         if not self._client.nthreads():
             note(f"The scheduler at {address} has no workers yet. Waiting for one.")
         self._study = uuid.uuid4().hex
@@ -71,12 +71,12 @@ class ClusterPool:
         try:
             releases = self._client.run(release, on_error="return")
         except OSError as error:
-            raise refusal(f"The scheduler at {self._address} does not answer: {error}.", RESTART) from None
+            raise spec_error(f"The scheduler at {self._address} does not answer: {error}.", RESTART) from None
         for worker, found in releases.items():
             # A worker that cannot be reached gives an OSError. Its runs go to the others.
             if found != self._release and not isinstance(found, OSError):
                 has = f"hedgespec {found}" if isinstance(found, str) else "an older hedgespec, or none"
-                raise refusal(
+                raise spec_error(
                     f"The Dask worker at {worker} has {has}, and this is hedgespec {self._release}.",
                     "Install the same wheel or commit on every worker, and start them again.",
                 )
@@ -85,7 +85,7 @@ class ClusterPool:
         try:
             return future.result()
         except CancelledError:
-            raise refusal(f"The scheduler at {self._address} has dropped the study.", RESTART) from None
+            raise spec_error(f"The scheduler at {self._address} has dropped the study.", RESTART) from None
         except Exception as error:
             return Failure.of(error)
 

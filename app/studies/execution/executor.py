@@ -8,7 +8,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Generic, Self, TypeVar
 
-from hedgespec.schemas.errors import refusal
+from hedgespec.schemas.errors import spec_error
 from hedgespec.studies.execution.cluster import ClusterPool
 from hedgespec.studies.execution.journal import Journal, fingerprint
 from hedgespec.studies.execution.local import LocalPool, available_cores
@@ -44,9 +44,11 @@ class Executor(Generic[Task, Answer]):
         identity: object = None,
     ) -> None:
         if workers is not None and (not isinstance(workers, int) or workers < 1):
-            raise refusal(f"--workers is {workers!r}.", "Give a whole number, 1 or more.")
+            raise spec_error(f"--workers is {workers!r}.", "Give a whole number, 1 or more.")
         if workers is not None and scheduler is not None:
-            raise refusal("--workers and --scheduler are both given.", "A cluster has its own workers: drop one flag.")
+            raise spec_error(
+                "--workers and --scheduler are both given.", "A cluster has its own workers: drop one flag."
+            )
         self._job, self._scheduler = job, scheduler
         self._size = min(workers or available_cores(), max(total, 1))
         self._journal = None if output is None else Journal(output, identity)

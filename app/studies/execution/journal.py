@@ -6,7 +6,7 @@ import pickle
 from pathlib import Path
 from typing import Any
 
-from hedgespec.schemas.errors import refusal
+from hedgespec.schemas.errors import spec_error
 from hedgespec.studies.execution.release import release
 
 
@@ -45,7 +45,7 @@ class Journal:
                 file.truncate(self._intact)
                 self._intact += file.write(line if self._intact else self._heading + line)
         except OSError as error:
-            raise refusal(f"Cannot write {self.path}: {error.strerror}.", "Choose another place for -o.") from None
+            raise spec_error(f"Cannot write {self.path}: {error.strerror}.", "Choose another place for -o.") from None
 
     def remove(self) -> None:
         self.path.unlink(missing_ok=True)

@@ -14,7 +14,7 @@ from pydantic import ValidationError
 from hedgespec.compiler.data.columns import Columns, read_columns
 from hedgespec.compiler.data.stamps import Stamps
 from hedgespec.compiler.data.table import fold
-from hedgespec.schemas.errors import SpecError, counted, refusal
+from hedgespec.schemas.errors import SpecError, counted, spec_error
 from hedgespec.schemas.spec import Reading
 
 DAY = 86_400
@@ -46,22 +46,22 @@ def read_history(
     values = np.column_stack([table.numbers(name) for name in names])
     if not np.isfinite(values).all():
         line = table.lines[np.isfinite(values).all(axis=1).argmin()]
-        raise refusal(f"{source} has an infinite value on line {line}.", "Give every row a finite number.")
+        raise spec_error(f"{source} has an infinite value on line {line}.", "Give every row a finite number.")
     rows, dates = _by_calendar(table, length) or _by_order(table, length)
     if not len(rows):
         message = f"{source} has {counted(len(table), 'row')}, and no whole day of {length} steps."
-        raise refusal(message, "Give a longer history, or the right --day-length.")
+        raise spec_error(message, "Give a longer history, or the right --day-length.")
     return History(values[rows], np.diff(dates, prepend=dates[0]) == 1, table.notes)
 
 
 def _check_keys(reading: Mapping[str, Any]) -> None:
     for key, value in reading.items():
         if key not in READING_KEYS:
-            raise refusal(f"--read has no key {key}.", f"Its keys are {', '.join(READING_KEYS)}.")
+            raise spec_error(f"--read has no key {key}.", f"Its keys are {', '.join(READING_KEYS)}.")
         try:
             Reading.model_validate({key: value})
         except ValidationError as error:
-            raise refusal(f"--read {key} cannot be {value!r}.", f"{error.errors()[0]['msg']}.") from None
+            raise spec_error(f"--read {key} cannot be {value!r}.", f"{error.errors()[0]['msg']}.") from None
 
 
 def _by_order(table: Columns, length: int) -> tuple[np.ndarray, np.ndarray]:
@@ -81,7 +81,7 @@ def _by_calendar(table: Columns, length: int) -> tuple[np.ndarray, np.ndarray] |
     step = int(spacings[counts.argmax()])
     if step < DAY and len(times) <= len(clock) / 2:
         remedy = "If it holds several series, choose one, as in --read 'select={site=\"north\"}'."
-        raise refusal(f"{table.table.title} has several rows for each time.", remedy)
+        raise spec_error(f"{table.table.title} has several rows for each time.", remedy)
     if step * length != DAY:
         if step < DAY:
             span = f"{length} steps of this history last {step * length / 3600:g} hours"
@@ -104,7 +104,7 @@ def _clock(table: Columns) -> np.ndarray | None:
     header = [fold(name) for name in table.names]
     if named := table.request.time_columns:
         if missing := [name for name in named if fold(name) not in header]:
-            raise refusal(f"{table.table.title} has no column {missing[0]}.", "Name the right one in --read time.")
+            raise spec_error(f"{table.table.title} has no column {missing[0]}.", "Name the right one in --read time.")
         return Stamps(table.table, [header.index(fold(name)) for name in named], table.rows, table.request).clock
     for column in range(len(header) if len(table) else 0):
         with suppress(SpecError):

@@ -8,7 +8,7 @@ from sklearn.cluster import KMeans
 from sklearn.metrics import davies_bouldin_score
 from threadpoolctl import threadpool_limits
 
-from hedgespec.schemas.errors import refusal
+from hedgespec.schemas.errors import spec_error
 
 MOST_STATES = 10  # that `auto` tries
 
@@ -45,7 +45,7 @@ def find_states(days: np.ndarray, count: int | None, seed: int) -> States:
     points = unit_range(days, axis=(0, 1)).reshape(len(days), -1)
     different = distinct(points)
     if count is not None and count > different:
-        raise refusal(f"--states is {count}, and the history has only {different} different days.", "Ask for fewer.")
+        raise spec_error(f"--states is {count}, and the history has only {different} different days.", "Ask for fewer.")
     # The index falls to 0 as each day becomes its own state, so a short history is offered few.
     most = min(MOST_STATES, different, max(2, int(np.sqrt(len(days)))))
     counts = [count] if count else list(range(2, most + 1)) or [1]

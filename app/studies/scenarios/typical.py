@@ -12,7 +12,7 @@ import pandas as pd
 
 from hedgespec.outputs import FOLDER, atomic, check_writable
 from hedgespec.results.sheets import Sheet, write_csv
-from hedgespec.schemas.errors import refusal
+from hedgespec.schemas.errors import spec_error
 from hedgespec.schemas.limits import ENTRIES
 from hedgespec.studies.arguments import check_arguments
 from hedgespec.studies.scenarios import gan
@@ -66,7 +66,7 @@ def scenarios(
         {"sampler": (sampler, ("lhs", "markov")), "days-from": (days_from, ("history", "gan"))},
     )
     if keep > draws:
-        raise refusal(f"--keep is {keep}, and there are only {draws} draws.", "Raise --draws, or keep fewer.")
+        raise spec_error(f"--keep is {keep}, and there are only {draws} draws.", "Raise --draws, or keep fewer.")
     ENTRIES.enforce(draws * days * day_length * len(names), "The set of draws")
     if output is not None:
         _check_output(output, history)
@@ -104,10 +104,10 @@ def _column_names(columns: str | Iterable[str]) -> list[str]:
     names = [name.strip() for name in listed]
     folded = [name.casefold() for name in names]
     if not names or not all(names) or len(set(folded)) < len(names):
-        raise refusal("--columns must name each column once.", "Write it as --columns a,b.")
+        raise spec_error("--columns must name each column once.", "Write it as --columns a,b.")
     if clashes := {"s", "t"} & set(folded):
         message = f"The history's column {min(clashes)} would clash with the s and t of series.csv."
-        raise refusal(message, "Rename it in the history.")
+        raise spec_error(message, "Rename it in the history.")
     return names
 
 

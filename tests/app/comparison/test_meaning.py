@@ -173,7 +173,7 @@ def test_labels_and_solver_settings_are_kept_apart(side):
 
 @pytest.mark.parametrize("suffix", [".json", ".nc"])
 def test_a_saved_result_outlives_its_spec(side, tmp_path, suffix):
-    from hedgespec.compiler.front.loading import load
+    from hedgespec.compiler.frontend.loading import load
     from hedgespec.engine import solve_document
     from hedgespec.results import write_result
 

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from hedgespec import engine
-from hedgespec.compiler.front.loading import load
+from hedgespec.compiler.frontend.loading import load
 from hedgespec.schemas.errors import SpecError
 from hedgespec.studies.evaluation.drawing import draw
 

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from hedgespec import engine, evaluate, results
-from hedgespec.compiler.front.loading import load
+from hedgespec.compiler.frontend.loading import load
 from hedgespec.schemas.errors import SpecError
 from hedgespec.studies.execution import Executor
 

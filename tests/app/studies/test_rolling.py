@@ -5,7 +5,7 @@ import pytest
 from scipy.optimize import linprog
 
 from hedgespec import engine
-from hedgespec.compiler.front.loading import load
+from hedgespec.compiler.frontend.loading import load
 from hedgespec.schemas.errors import SpecError
 from hedgespec.studies.rolling import roll
 

@@ -5,8 +5,8 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from hedgespec.compiler.front.loading import load
-from hedgespec.schemas.errors import SpecError, refusal
+from hedgespec.compiler.frontend.loading import load
+from hedgespec.schemas.errors import SpecError, spec_error
 from hedgespec.studies import sweeps
 from hedgespec.studies.execution.local import LocalPool
 from hedgespec.studies.subject import prepare
@@ -67,7 +67,7 @@ def test_a_run_needs_no_disk(shop):
 
 def test_a_sweep_resumes_unless_its_data_has_changed(shop, monkeypatch):
     def full_disk(*_):
-        raise refusal("The disk is full.")
+        raise spec_error("The disk is full.")
 
     with monkeypatch.context() as patch, pytest.raises(SpecError, match="full"):
         patch.setattr(sweeps.Sweep, "write", full_disk)

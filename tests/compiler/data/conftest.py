@@ -6,7 +6,7 @@ import openpyxl
 import pytest
 
 from hedgespec.compiler.data import Data
-from hedgespec.compiler.front.loading import load
+from hedgespec.compiler.frontend.loading import load
 from hedgespec.compiler.sets import Axis, IndexSet
 from hedgespec.schemas.errors import SpecError
 
@@ -48,7 +48,7 @@ class Bench:
     def members(self, keys, content):
         return self.open(f't = {{ file = "f.csv", {keys} }}', content=content).set().labels()
 
-    def refusal(self, *arguments, **objects):
+    def spec_error(self, *arguments, **objects):
         with pytest.raises(SpecError) as caught:
             self.read(*arguments, **objects)
         (problem,) = caught.value.problems

@@ -53,12 +53,12 @@ def test_keys_are_never_missing_values(bench):
 
 def test_letter_case_must_leave_one_candidate(bench):
     assert bench.read('g = ["mw", "MW"]', G, "g,x\nMW,2\nmw,1\n") == [1, 2]
-    assert "any of 'mw', 'MW'" in bench.refusal('g = ["mw", "MW"]', G, "g,x\nMw,2\n")
+    assert "any of 'mw', 'MW'" in bench.spec_error('g = ["mw", "MW"]', G, "g,x\nMw,2\n")
 
 
 def test_integer_keys_with_thousands_marks(bench):
     assert bench.read("g = [1, 1000]", G + ', decimal = ","', "g;x\n1.000;2\n1;1\n") == [1, 2]
-    assert "decimal" in bench.refusal("g = [1, 1000]", G, "g;x\n1.000;2\n")
+    assert "decimal" in bench.spec_error("g = [1, 1000]", G, "g;x\n1.000;2\n")
 
 
 def test_a_second_index_names_its_column(bench):
@@ -74,14 +74,14 @@ def test_a_subset_reads_the_column_of_its_parent(bench):
 def test_a_scalar_is_one_row(bench):
     content = "name,x\neta,0.9\nlife,20\n"
     assert bench.read(SETS, 'column = "x", select = { name = "life" }', content) == 20
-    assert "select" in bench.refusal(SETS, 'column = "x"', content)
-    assert "Did you mean life?" in bench.refusal(SETS, 'column = "x", select = { name = "lief" }', content)
+    assert "select" in bench.spec_error(SETS, 'column = "x"', content)
+    assert "Did you mean life?" in bench.spec_error(SETS, 'column = "x", select = { name = "lief" }', content)
 
 
 def test_lookups(bench):
     lookup = 'over = ["t"], column = "x", in = "g"'
     assert bench.read(SETS, lookup, "t,x\n1,Gas\n2,\n3,coal\n") == [1, None, 0]
-    assert "'gaz' in column x, line 2, which is no member of g" in bench.refusal(SETS, lookup, "t,x\n1,gaz\n")
+    assert "'gaz' in column x, line 2, which is no member of g" in bench.spec_error(SETS, lookup, "t,x\n1,gaz\n")
 
 
 def test_own_keys_lie_over_those_of_the_table(bench):
@@ -91,7 +91,7 @@ def test_own_keys_lie_over_those_of_the_table(bench):
 
 
 def test_rows_must_match_for_each_key(bench):
-    message = bench.refusal(SETS, 'over = ["g", "t"], column = "x", rows = ["t"]', "g,x\ngas,1\ngas,2\n")
+    message = bench.spec_error(SETS, 'over = ["g", "t"], column = "x", rows = ["t"]', "g,x\ngas,1\ngas,2\n")
     assert "2 rows for g = gas, but `rows` needs 3" in message
 
 

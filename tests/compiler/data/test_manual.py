@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from hedgespec.compiler.front.loading import load
+from hedgespec.compiler.frontend.loading import load
 from hedgespec.engine import solve_document
 
 MANUAL = (Path(__file__).parents[3] / "docs/data.md").read_text("utf-8")

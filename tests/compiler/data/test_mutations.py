@@ -11,7 +11,7 @@ import polars as pl
 import pytest
 
 from hedgespec.compiler.data.columns import read_columns
-from hedgespec.compiler.front.loading import load
+from hedgespec.compiler.frontend.loading import load
 from hedgespec.compiler.syntax.parser import parse
 from hedgespec.engine import check_document
 from hedgespec.schemas.errors import SpecError

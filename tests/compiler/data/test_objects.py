@@ -59,7 +59,7 @@ def test_nothing_is_filled_in(bench):
     ],
 )
 def test_objects_that_do_not_fit(bench, given, words):
-    assert words in bench.refusal(SETS, OVER_T, p=given)
+    assert words in bench.spec_error(SETS, OVER_T, p=given)
 
 
 def test_a_series_of_times_is_resampled_as_a_file_is(bench):

@@ -117,7 +117,7 @@ def test_a_point_among_semicolons_needs_evidence(bench):
     ],
 )
 def test_what_cannot_be_right_is_refused(bench, content, words):
-    message = bench.refusal(T, P + ", default = 0", content)
+    message = bench.spec_error(T, P + ", default = 0", content)
     assert [word for word in ["parameters.p", "f.csv", *words] if word not in message] == []
 
 
@@ -138,7 +138,7 @@ def test_a_missing_entry_is_explained(bench):
 
 
 def test_a_total_does_not_make_up_for_a_missing_row(bench):
-    assert "has 2 rows, but `rows` needs 3" in bench.refusal(T, ROWS, "t,load\n1,1\n2,2\nTotal,3\n")
+    assert "has 2 rows, but `rows` needs 3" in bench.spec_error(T, ROWS, "t,load\n1,1\n2,2\nTotal,3\n")
 
 
 def test_short_rows_are_noted(bench):
@@ -151,8 +151,8 @@ def test_encodings(bench):
     assert bench.read('g = ["Łódź"]', parameter + ', encoding = "cp1250"', content.encode("cp1250")) == [1]
     assert bench.read('g = ["Köln"]', parameter, "g;Größe\nKöln;1\n".encode("cp1252")) == [1]
     assert "encoding" in bench.notes
-    assert "not an `encoding`" in bench.refusal(T, P + ', encoding = "rot13"', CLEAN)
-    assert "not utf-8 text, on line 1" in bench.refusal(T, P + ', encoding = "utf-8"', content.encode("cp1250"))
+    assert "not an `encoding`" in bench.spec_error(T, P + ', encoding = "rot13"', CLEAN)
+    assert "not utf-8 text, on line 1" in bench.spec_error(T, P + ', encoding = "utf-8"', content.encode("cp1250"))
 
 
 def test_a_given_delimiter(bench):
@@ -177,9 +177,9 @@ def test_a_packed_document_needs_no_disk(bench):
 
 def test_a_missing_or_oversized_file(bench, monkeypatch):
     (bench.folder / "day.csv").write_text(CLEAN)
-    assert "Did you mean day.csv?" in bench.refusal(T, P + ', file = "dai.csv"')
+    assert "Did you mean day.csv?" in bench.spec_error(T, P + ', file = "dai.csv"')
     monkeypatch.setenv("HEDGESPEC_MAX_FILE_BYTES", "10")
-    assert "HEDGESPEC_MAX_FILE_BYTES" in bench.refusal(T, P + ', file = "day.csv"')
+    assert "HEDGESPEC_MAX_FILE_BYTES" in bench.spec_error(T, P + ', file = "day.csv"')
 
 
 def test_columns_without_a_spec(bench):

@@ -103,7 +103,7 @@ def test_ways_to_write_a_time(bench, first, second, keys):
 
 def test_day_or_month_first(bench):
     content = series("03/04/2024", "00:00 01:00")
-    assert 'format = "%d/%m/%Y %H:%M"' in bench.refusal(TWO_HOURS, P, content)
+    assert 'format = "%d/%m/%Y %H:%M"' in bench.spec_error(TWO_HOURS, P, content)
     assert bench.read(TWO_HOURS, P, content + "13/04/2024 00:00,0\n") == [1, 2]
     assert bench.read(TWO_HOURS, P, content + "04/13/2024 00:00,0\n") == [None, None]
 
@@ -129,7 +129,7 @@ def test_day_or_month_first(bench):
     ],
 )
 def test_times_that_cannot_be_right(bench, sets, keys, content, words):
-    assert words in bench.refusal(sets, P + keys, content)
+    assert words in bench.spec_error(sets, P + keys, content)
 
 
 def test_a_repeated_hour_is_taken_in_file_order(bench):

@@ -22,8 +22,8 @@ def test_the_sheet_is_the_one_with_the_columns(bench):
 def test_several_sheets_need_a_choice(bench):
     book = bench.workbook(low=[["t", "x"], [1, 1], [2, 2]], high=[["t", "x"], [1, 3], [2, 4]])
     assert bench.read(T, P + ', sheet = "High"', book) == [3, 4]
-    assert 'sheet = "low"' in bench.refusal(T, P, book)
-    assert "Did you mean high?" in bench.refusal(T, P + ', sheet = "hihg"', book)
+    assert 'sheet = "low"' in bench.spec_error(T, P, book)
+    assert "Did you mean high?" in bench.spec_error(T, P + ', sheet = "hihg"', book)
 
 
 def test_decimal_applies_to_text_cells_only(bench):
@@ -35,7 +35,7 @@ def test_decimal_applies_to_text_cells_only(bench):
     ("cell", "words"), [("=1+1", "no saved result"), (date(2024, 5, 1), "a date"), ("#REF!", "not a number")]
 )
 def test_cells_that_are_no_numbers(bench, cell, words):
-    message = bench.refusal(T, P + ", default = 0", bench.workbook(s=[["t", "x"], [1, 1], [2, cell]]))
+    message = bench.spec_error(T, P + ", default = 0", bench.workbook(s=[["t", "x"], [1, 1], [2, cell]]))
     assert words in message
     assert "(sheet s)" in message
     assert "row 3" in message
@@ -65,7 +65,7 @@ def test_a_wrongly_stated_size_cuts_nothing_off(bench):
 def test_the_size_limit_holds_for_the_unpacked_workbook(bench, monkeypatch):
     book = rewritten(bench.workbook(s=[["t", "x"]]), b"<sheetData>", b"<sheetData>" + b" " * 200_000)
     monkeypatch.setenv("HEDGESPEC_MAX_FILE_BYTES", "100000")
-    assert "once unpacked" in bench.refusal(T, P, book)
+    assert "once unpacked" in bench.spec_error(T, P, book)
 
 
 def test_time_cells_are_rounded_and_need_no_format(bench):
@@ -104,8 +104,8 @@ def test_parquet(bench):
         0,
         1,
     ]
-    assert "damaged" in bench.refusal(T, P, parquet(t=[1], x=[1])[:-20])
-    assert "not a number" in bench.refusal(T, P, parquet(t=[1], x=[[1, 2]]))
+    assert "damaged" in bench.spec_error(T, P, parquet(t=[1], x=[1])[:-20])
+    assert "not a number" in bench.spec_error(T, P, parquet(t=[1], x=[[1, 2]]))
 
 
 def test_parquet_times_keep_their_zone(bench):

@@ -2,7 +2,7 @@
 
 import pytest
 
-from hedgespec.compiler.front.loading import load
+from hedgespec.compiler.frontend.loading import load
 from hedgespec.engine import check_document
 from hedgespec.schemas.errors import SpecError
 

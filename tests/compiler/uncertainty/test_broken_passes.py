@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from uncertain_specs import optimum, solve
 
-from hedgespec.backends.ccg_search import OutcomeSearch
+from hedgespec.backends.methods.ccg_search import OutcomeSearch
 from hedgespec.compiler.check import weights
-from hedgespec.compiler.passes import chance, chance_moments, expectations, moments, scenarios
-from hedgespec.compiler.passes.support import Support
+from hedgespec.compiler.passes.uncertainty import chance, chance_moments, expectations, moments, scenarios
+from hedgespec.compiler.passes.uncertainty.support import Support
 
 BASE = """
 sets = { k = [1, 2], n = [1, 2, 3, 4], s = [1, 2, 3] }

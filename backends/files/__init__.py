@@ -1,0 +1,1 @@
+"""Model files that other solvers read: LP, MPS and netCDF."""

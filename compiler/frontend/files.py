@@ -1,0 +1,103 @@
+"""Finding a spec's files, and laying each over the one that it extends."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+from hedgespec.compiler.frontend.layers import lay
+from hedgespec.compiler.frontend.reading import read_spec
+from hedgespec.compiler.frontend.shipped import shipped_files
+from hedgespec.compiler.frontend.written import Written
+from hedgespec.schemas.errors import Place, Problem, SpecError, did_you_mean, spec_error
+from hedgespec.schemas.limits import NESTING
+
+
+@dataclass(frozen=True)
+class SpecFile:
+    path: Path
+    name: str  # as errors show it
+
+    @property
+    def identity(self) -> str:
+        return os.path.realpath(self.path)
+
+
+def find_spec(reference: str) -> tuple[SpecFile, list[str]]:
+    """The file and the variants that `model.toml@a,b` names. The path itself may hold an @."""
+    if found := _find(reference, "", ""):
+        return found, []
+    path, at, variants = reference.rpartition("@")
+    if at and (found := _find(path, "", "")):
+        return found, [variant.strip() for variant in variants.split(",")]
+    if at and not path:
+        raise spec_error(f"{reference} names a variant, and no spec.", f"Put the spec in front: model.toml{reference}.")
+    missing = path if at and not any(sign in variants for sign in "./\\") else reference
+    raise SpecError(Problem(*_not_found(missing, ""), places=(Place(missing),)))
+
+
+def find_named(reference: Written, key: str) -> SpecFile:
+    """The file that an `extends` or a `component` names."""
+    if not isinstance(reference.value, str):
+        raise reference.spec_error(f"{key} must be a path, or the name of a shipped spec.", "Write one, in quotes.")
+    source, name = reference.origin.source, reference.value.replace("\\", "/")
+    if key == "component" and (path := shipped_files("components").get(name)):
+        return SpecFile(path, str(path))
+    if found := _find(name, source.folder, os.path.dirname(source.name) if source.text else ""):
+        return found
+    message, remedy = _not_found(name, source.folder)
+    if key == "component" and not name.endswith((".toml", ".json")):
+        shipped = shipped_files("components")
+        remedy = did_you_mean(name, shipped) + f"Give a path, or a shipped component: {', '.join(shipped)}."
+    raise reference.spec_error(message, remedy)
+
+
+def absolute(file: Written) -> str:
+    """The path that a `file` names. One that was written on Windows works elsewhere too."""
+    return os.path.normpath(os.path.join(file.origin.source.folder, file.value.replace("\\", "/")))
+
+
+def read_merged(file: SpecFile) -> Written:
+    return merged(read_spec(file.path, file.name), [file])
+
+
+def merged(tree: Written, chain: list[SpecFile]) -> Written:
+    """`tree` laid over all that it extends. `chain` holds the files that led here."""
+    below = Written({}, tree.origin)
+    if "extends" in tree:
+        file = find_named(tree["extends"], "extends")
+        if file.identity in (earlier.identity for earlier in chain):
+            circle = " extends ".join(link.name for link in [*chain, file])
+            raise tree["extends"].spec_error(f"A spec cannot extend itself: {circle}.", "Remove one `extends`.")
+        if len(chain) > NESTING.value:
+            raise tree["extends"].spec_error(
+                f"The limit is {NESTING.value} files that extend each other.", "Join some."
+            )
+        base = read_spec(file.path, file.name)
+        tree.origin.source.base = base.origin.source
+        below = Written(merged(base, [*chain, file]).value, tree.origin)
+    return lay(below, tree.without("extends", "$schema"))
+
+
+def _find(name: str, folder: str, shown_folder: str) -> SpecFile | None:
+    for candidate in (name, os.path.join(name, "model.toml")) if name else ():
+        if os.path.isfile(path := os.path.join(folder, candidate)):
+            return SpecFile(Path(path), os.path.normpath(os.path.join(shown_folder, candidate)))
+    shipped = shipped_files().get(name.removesuffix("/model"))
+    return SpecFile(shipped, str(shipped)) if shipped else None
+
+
+def _not_found(name: str, folder: str) -> tuple[str, str]:
+    if name and os.path.isdir(os.path.join(folder, name)):
+        message = f"{name} is a folder with no model.toml in it."
+        return message, "Name a spec's .toml file. A folder of CSV files, such as `solve -o` writes, is not a spec."
+    parent = os.path.dirname(name)
+    try:
+        beside = os.listdir(os.path.join(folder, parent) or ".")
+    except (OSError, ValueError):
+        beside = []
+    known = [os.path.join(parent, file) for file in beside if file.endswith((".toml", ".json"))]
+    known = [file for file in known if file != name]
+    if os.path.isfile(os.path.join(folder, bare := os.path.basename(name))):  # the folder is one too many
+        known.append(bare)
+    remedy = did_you_mean(name, [*known, *shipped_files()]) + "`hedgespec list` shows the shipped specs."
+    return f"There is no spec file {name}, and no shipped spec of that name.", remedy

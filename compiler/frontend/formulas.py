@@ -1,0 +1,74 @@
+"""Editing the formulas of a declaration as text, so that they keep their layout and errors can still mark them."""
+
+from collections.abc import Callable, Iterable, Iterator
+from functools import lru_cache
+from typing import Any
+
+from hedgespec.compiler.frontend.builtins import OF_A_SET
+from hedgespec.compiler.frontend.written import Written
+from hedgespec.compiler.syntax import nodes as n
+from hedgespec.compiler.syntax.parser import parse
+from hedgespec.schemas.errors import Span, SpecError
+
+FORMULA_KEYS = frozenset(
+    {"value", "default", "initial", "min", "max", "fixed", "where", "from", "to", "rule", "penalty", "adapts_to"}
+    | {"within", "mean", "std", "samples", "wasserstein", "probability", "ambiguity"}
+)
+
+Edit = tuple[Span, str]
+
+
+@lru_cache(maxsize=4096)
+def tree_of(formula: str) -> n.Node | None:
+    """None for a text that does not parse. The compiler reports that, along with all else."""
+    try:
+        return parse(formula, family=True)
+    except SpecError:
+        return None
+
+
+def edited(formula: str, edits: Iterable[Edit]) -> str:
+    pieces, done = [], 0
+    for (start, end), new in sorted(edits):
+        pieces += [formula[done:start], new]
+        done = end
+    return "".join([*pieces, formula[done:]])
+
+
+def span_of(name: str, node: n.Node, formula: str) -> Span:
+    """Where the name that `node` starts with stands. The node's own span takes in any brackets around it."""
+    assert node.span
+    start = formula.index(name, node.span[0])
+    return start, start + len(name)
+
+
+def with_texts(given: Written, change: Callable[[str], str], applies: Callable[[Written], bool]) -> Written:
+    """With `change` made to each text, at any depth, of the values to which it `applies`."""
+
+    def changed(value: Any) -> Any:
+        if isinstance(value, list):
+            return [changed(item) for item in value]
+        if isinstance(value, dict):
+            return {key: changed(item) for key, item in value.items()}
+        return change(value) if isinstance(value, str) else value
+
+    return given.throughout(lambda it: it.holding(changed(it.value)) if not it.is_table and applies(it) else it)
+
+
+def index_and_set(entry: str) -> tuple[str, str]:
+    """Of an entry of `over`: "t", or "k in t"."""
+    words = entry.split()
+    return (words[0], words[2]) if len(words) == 3 and words[1] == "in" else (entry.strip(), entry.strip())
+
+
+def scoped(node: n.Node, bound: frozenset[str] = frozenset()) -> Iterator[tuple[n.Node, frozenset[str]]]:
+    """Each node that stands for a value or an index, with the indices that the loops around it bind."""
+    yield node, bound
+    if isinstance(node, n.Call) and node.name in OF_A_SET:
+        return
+    children = list(node.children())
+    loop = node.loop if isinstance(node, n.Call | n.Family) else None
+    inner = bound | {binder.index for binder in loop.binders} if loop else bound
+    for position, child in enumerate(children):
+        # The last child is the loop, which runs over the one before it.
+        yield from scoped(child, inner if position >= len(children) - 2 else bound)

@@ -1,0 +1,141 @@
+"""What each name in a spec stands for, and the spec with all its expressions resolved."""
+
+import re
+from dataclasses import dataclass, field
+
+from hedgespec.compiler.frontend.builtins import RISK_MEASURES
+from hedgespec.compiler.syntax import nodes as n
+from hedgespec.compiler.syntax.parser import KEYWORDS, parse
+from hedgespec.schemas.errors import KeyPath, Problems, SpecError, did_you_mean, dotted, spec_error
+from hedgespec.schemas.spec import Spec
+
+SECTIONS = ("sets", "parameters", "functions", "variables", "uncertain", "expressions")
+RANGE = "range'"  # the index that stands for a cycle's range, in the function that rainflow is given
+
+
+def price_name(constraint: str) -> str:
+    """What `dual` reads. Constraints have a namespace of their own, so this is a name that no author can write."""
+    return f"constraints.{constraint}'"
+
+
+@dataclass
+class Names:
+    spec: Spec
+    section: dict[str, str] = field(default_factory=dict)
+    over: dict[KeyPath, tuple[n.Binder, ...]] = field(default_factory=dict)  # by the declaration's path
+    trees: dict[KeyPath, n.Node] = field(default_factory=dict)  # by the key's path
+    shared: set[int] = field(default_factory=set)  # ids of arguments that a function reads more than once
+    order: list[str] = field(default_factory=list)  # sets, parameters and expressions, each after what it reads
+    reads: dict[str, n.Entry] = field(
+        default_factory=dict
+    )  # for an expression that is not data, an entry that shows it
+    used: set[str] = field(default_factory=set)  # what the rules and the objective read, at any depth
+    measured: set[str] = field(default_factory=set)  # expressions that hold worst, expected or cvar
+    doubts: dict[KeyPath, SpecError] = field(default_factory=dict)  # why a text in a lookup is no expression
+
+    def declare(self, problems: Problems) -> None:
+        for section in SECTIONS:
+            for name in getattr(self.spec, section):
+                with problems.collect():
+                    _require_plain(name, (section, name))
+                    if name in self.section:
+                        complaint = f"{name} is declared in both [{self.section[name]}] and [{section}]."
+                        raise spec_error(complaint, "Rename one of them.", (section, name))
+                    self.section[name] = section
+        for section in ("parameters", "variables", "uncertain", "expressions", "constraints"):
+            for name, declaration in getattr(self.spec, section).items():
+                with problems.collect():
+                    self.over[section, name] = self._binders(declaration.over, (section, name, "over"))
+
+    def _binders(self, over: list[str], path: KeyPath) -> tuple[n.Binder, ...]:
+        binders: dict[str, n.Binder] = {}
+        for place, text in enumerate(over):
+            found = re.fullmatch(r"\s*(\S+)(?:\s+in\s+(\S+))?\s*", text)
+            index, of = (found[1], found[2] or found[1]) if found else (text, text)
+            self.require_set(of, (*path, place))
+            _require_plain(index, (*path, place))
+            if index in binders:
+                remedy = f'Give the second its own index, as in "k in {of}".'
+                raise spec_error(f"{dotted(path[:2])} is over {index} twice.", remedy, (*path, place))
+            binders[index] = n.Binder(index, of, path=(*path, place))
+        return tuple(binders.values())
+
+    def require_set(self, name: str, path: KeyPath, span: tuple[int, int] | None = None) -> None:
+        if name not in self.spec.sets:
+            remedy = did_you_mean(name, self.spec.sets) + "Sets are declared under [sets]."
+            raise spec_error(f"{dotted(path[:2])} runs over {name}, which is not a set.", remedy, path, span)
+
+    def indices(self, name: str) -> tuple[n.Binder, ...]:
+        return self.over[self.section[name], name]
+
+    def lineage(self, name: str) -> list[str]:
+        """A set, and those that it is a subset of."""
+        line = [name]
+        while (parent := self.spec.sets[line[-1]].of) in self.spec.sets and parent not in line:
+            line.append(str(parent))
+        return line
+
+    def scenario_sets(self) -> frozenset[str]:
+        """The root sets that tell scenarios apart: their own, and those that a lookup over them leads to."""
+        found = {self.lineage(name)[-1] for name in self.spec.scenarios}
+        for name, declared in self.spec.parameters.items():
+            if declared.lookup and any(self.lineage(index.set)[-1] in found for index in self.indices(name)):
+                found.add(self.lineage(declared.lookup)[-1])
+        return frozenset(found)
+
+    def set_of(self, node: n.Node) -> str | None:
+        """The set of which a resolved node gives members, if it does."""
+        match node:
+            case n.Index(_, of):
+                return of or None
+            case n.Entry(name) if self.section.get(name) == "parameters":
+                return self.spec.parameters[name].lookup
+            case n.Call("first" | "last", (n.Name(of),)):
+                return of
+        return None
+
+    def step_of(self, node: n.Node, declared: str) -> tuple[n.Node, n.Node] | None:
+        """In brackets, t - 1 is a step: the member to start from, and how far to go."""
+        if not isinstance(node, n.Sum):
+            return None
+        for place, (term, sign) in enumerate(zip(node.terms, node.signs, strict=True)):
+            start, further = self.step_of(term, declared) or (term, n.Number(0))
+            of = self.set_of(start)
+            if sign > 0 and of and declared in self.lineage(of):
+                terms = (*node.terms[:place], further, *node.terms[place + 1 :])
+                return start, n.Sum(terms, node.signs, path=node.path, span=node.span)
+        return None
+
+    def stepped_set(self, start: n.Node, declared: str) -> str:
+        """A subset's index steps along the declared set, unless the subset is a cycle of its own."""
+        own = str(self.set_of(start))
+        return own if self.spec.sets[own].cyclic else declared
+
+    def holds_measure(self, tree: n.Node) -> bool:
+        """Whether it holds worst, expected or cvar, also through named expressions."""
+        return any(
+            node.name in (RISK_MEASURES if isinstance(node, n.Call) else self.measured)
+            for node in tree.walk()
+            if isinstance(node, n.Call | n.Entry)
+        )
+
+    def first_decision(self, tree: n.Node) -> n.Entry | None:
+        """An entry that keeps the tree from being data."""
+        for node in tree.walk():
+            if isinstance(node, n.Entry):
+                if self.section.get(node.name) in ("variables", "uncertain"):
+                    return node
+                if node.name in self.reads:
+                    return node
+        return None
+
+
+def _require_plain(name: str, path: KeyPath) -> None:
+    try:
+        if (name.isascii() and name.isidentifier() and name not in KEYWORDS) or parse(name) == n.Name(name):
+            return
+    except SpecError:
+        pass
+    odd = next((character for character in name if not f"a{character}".isidentifier()), None)
+    why = f"it holds {odd!r} (U+{ord(odd):04X})" if odd else "it is a keyword, or does not start with a letter"
+    raise spec_error(f"{name!r} cannot be a name: {why}.", "Use letters, digits and _, with a letter first.", path)

@@ -1,0 +1,1 @@
+"""The passes that replace nonlinear terms by rows, cones and binaries."""

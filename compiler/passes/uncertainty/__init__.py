@@ -1,0 +1,1 @@
+"""The passes that replace uncertain values by their deterministic counterparts."""

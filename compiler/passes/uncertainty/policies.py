@@ -1,0 +1,95 @@
+"""Decisions that adapt, and kinks in rows that must hold for every uncertain value."""
+
+import numpy as np
+
+from hedgespec.compiler.ir import ragged
+from hedgespec.compiler.ir.atoms import Origin
+from hedgespec.compiler.ir.blocks import AffinePolicy, Rows
+from hedgespec.compiler.ir.columns import ADAPTING
+from hedgespec.compiler.ir.expansion import branch, entries_read, kinks
+from hedgespec.compiler.ir.frame import Frame
+from hedgespec.compiler.ir.linear import Linear
+from hedgespec.compiler.ir.model import Model
+from hedgespec.compiler.passes.uncertainty.unit_box import basis
+from hedgespec.schemas.result import Exactness
+
+
+def affine_policies(model: Model) -> None:
+    """y   becomes   y0 + sum(slope[k] * u[k])   over exactly the entries that y sees.
+
+    Safe: some other function of them may do better.
+    """
+    columns = model.columns
+    for adapting in model.adaptations:
+        if adapting.exact:
+            continue
+        rewrite: tuple[str, Exactness] = ("affine_policy", "safe") if adapting.name else ("running_sums", "exact")
+        with model.rewriting(adapting.origin, *rewrite):
+            seen = adapting.seen
+            moves = (
+                (columns.lower[seen] < columns.upper[seen])
+                | (model.laws.std[seen] > 0)
+                | ~np.isnan(model.laws.samples[seen, :1]).all(axis=1)
+            )
+            policy, value = _affine(model, adapting.origin, adapting.frame, adapting.entry[moves], seen[moves])
+            if adapting.name:
+                model.policies[adapting.name] = policy
+            model.substitute(adapting.columns, value)
+
+
+def _affine(
+    model: Model, origin: Origin, frame: Frame, entry: np.ndarray, seen: np.ndarray
+) -> tuple[AffinePolicy, Linear]:
+    inner = frame.take(entry)
+    intercept, slope = model.variable("intercept", origin, frame), model.variable("slope", origin, inner)
+    value = intercept + model.times_uncertain(origin, inner, slope, basis(model, seen)).sum_by(entry, frame.size)
+    return AffinePolicy(intercept, entry, seen, slope), value
+
+
+def robust_kinks(model: Model) -> None:
+    """rest + max(a, b) <= 0   becomes   rest + a <= 0  and  rest + b <= 0,   which is exact.
+
+    In a sum of several, each becomes an affine function of what it reads that lies above all its pieces: safe.
+    """
+    if not (model.columns_of("max") & model.columns.varies).any():
+        return
+    waiting = list(model.rows)
+    while waiting:
+        rows = waiting.pop()
+        if rows.equal:
+            kinks(model, -rows.body)
+        found = kinks(model, rows.body)
+        if not found.any():
+            continue
+        # A second stage has one cost, so there the row of `worst` stays one row.
+        whole = rows.label == "worst" and any(adapting.exact for adapting in model.adaptations)
+        several = found & ((rows.body.count(found) > 1) | whole)[rows.body.rows]
+        if several.any():
+            waiting += _bound_each(model, rows, several)
+        else:
+            with model.rewriting(rows.origin, "robust_kink"):
+                parent, rows.body = branch(model, rows.body, found)
+                rows.frame = rows.frame.take(parent)
+        waiting.append(rows)
+
+
+def _bound_each(model: Model, rows: Rows, terms: np.ndarray) -> list[Rows]:
+    two_stage = any(adapting.exact for adapting in model.adaptations)
+    added, summed, rows.body = [], rows.body.keep(terms).with_constant(0.0), rows.body.keep(~terms)
+    with model.rewriting(rows.origin, "robust_kinks", "exact" if two_stage else "safe"):
+        for atoms, _, place in model.read_by(summed, "max"):
+            each = atoms.take(np.unique(place))
+            if two_stage:
+                above = model.variable("above", each.origin, each.frame, role=ADAPTING)
+            else:
+                kink, read = entries_read(model, each.value)
+                moves = model.columns.lower[read] < model.columns.upper[read]
+                kink, read, _ = ragged.distinct_pairs(kink[moves], basis(model, read[moves]))
+                _, above = _affine(model, each.origin, each.frame, kink, read)
+            added.append(
+                Rows(each.origin, each.frame.take(each.owner), each.arguments - above.take(each.owner), label="above")
+            )
+            summed = summed.substitute(each.columns, above)
+        rows.body += summed
+        model.rows += added
+    return added

@@ -1,0 +1,155 @@
+"""Turn the rules in `within` into bounds and a conic region, with the passes that serve the author's own rules."""
+
+import copy
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from hedgespec.compiler.ir import bounds, ragged
+from hedgespec.compiler.ir.atoms import Origin
+from hedgespec.compiler.ir.blocks import ConeRows, Rows
+from hedgespec.compiler.ir.columns import ADAPTING, ATOM, DECISION, UNCERTAIN
+from hedgespec.compiler.ir.expansion import branch, entries_read
+from hedgespec.compiler.ir.linear import Linear
+from hedgespec.compiler.ir.model import Model
+from hedgespec.compiler.ir.region import EXPONENTIAL, NOT_NEGATIVE, SECOND_ORDER, ZERO, ConicSet, Region
+from hedgespec.compiler.ir.sizes import typical_columns
+from hedgespec.compiler.passes import curvature, softening
+from hedgespec.compiler.passes.nonlinear import cones, epigraphs
+from hedgespec.compiler.program import solved
+from hedgespec.schemas.errors import SpecError
+
+FAR = 1e3
+EMPTY_ADVICE = "Over an empty set any plan would look safe. Loosen `min`, `max` or `within`."
+
+
+def uncertainty_sets(model: Model) -> None:
+    if not model.within:
+        return
+    chosen = np.concatenate([np.empty(0, int), *(chosen.columns for chosen in model.ranges)])
+    for rows in model.within:
+        read = [entries_read(model, rows.body, role)[1] for role in (DECISION, ATOM, ADAPTING)]
+        if len(culprits := np.concatenate([*read, np.intersect1d(entries_read(model, rows.body)[1], chosen)])):
+            remedy = (
+                "`within` takes data, and uncertain values whose range is data. A chosen range goes in `min` and `max`."
+            )
+            raise rows.origin.refuse(
+                f"reads {model.columns.describe(culprits[0])} in `within`, which the plan decides", remedy
+            )
+    model.region = region_of(model, model.within)
+    region = model.region
+    if len(region.entries) and model.solve(region.set.program(np.zeros(len(region.rest)))).status == "infeasible":
+        raise _empty(_first_empty(model))
+
+
+def _first_empty(model: Model) -> Origin:
+    region = model.region
+    for rows in reversed(model.within):
+        local = region.local(entries_read(model, rows.body)[1])
+        own = region.slices(np.zeros_like(local[local >= 0]), local[local >= 0], whole=True).set
+        if len(own.lower) and model.solve(own.program(np.zeros(len(own.lower)))).status == "infeasible":
+            return rows.origin
+    return model.within[0].origin
+
+
+def _empty(origin: Origin, where: str = "") -> SpecError:
+    return origin.refuse(f"is empty: no value meets its range and its `within`{where}", EMPTY_ADVICE)
+
+
+def region_of(model: Model, rules: Sequence[Rows], given: Sequence[ConeRows] = ()) -> Region:
+    """The set of all uncertain values that meet the rules. A rule on one entry becomes that entry's bound."""
+    inner = Model(model.solve, model.columns.copy(), atoms=list(map(copy.copy, model.atoms)), cones=list(given))
+    inner.rows = [replace(rows, label="") for rows in rules]
+    uncertain = np.flatnonzero(model.columns.role == UNCERTAIN)
+    inner.columns.make_certain()
+    softening.open_limits(inner)
+    for rows in inner.rows:  # abs(z) <= 1 is two bounds
+        body = rows.body
+        lone = inner.columns_of("max")[body.columns] & (body.lengths == 1)[body.rows] & (body.weights > 0)
+        parent, rows.body = branch(inner, body, lone & (not rows.equal))
+        rows.frame = rows.frame.take(parent)
+    _into_bounds(inner)
+    _draw_in_far_bounds(inner, uncertain)
+    points = uncertain[inner.columns.lower[uncertain] == inner.columns.upper[uncertain]]
+    inner.substitute(points, Linear.of(inner.columns.lower[points]))
+    inner.columns.lower[:] = bounds.declared(inner).lower
+    for lower in (cones.cones_of_rows, epigraphs.epigraphs, cones.cones_of_terms):
+        lower(inner)
+    for atoms, _ in curvature.pressed_atoms(inner, *{atoms.kind for atoms in inner.atoms}):
+        remedy = "Use abs, max, norm and squares on the smaller side of <=."
+        raise atoms.origin.refuse(f"holds {atoms.origin.text}, which makes the set not convex", remedy)
+    _into_bounds(inner)
+    model.columns.lower[uncertain] = inner.columns.lower[uncertain]
+    model.columns.upper[uncertain] = inner.columns.upper[uncertain]
+    return _conic_form(inner, ragged.marked(uncertain, len(inner.columns)))
+
+
+def _draw_in_far_bounds(inner: Model, uncertain: np.ndarray) -> None:
+    """A `min` or `max` far beyond what the rules allow would only put huge numbers that cancel into the duals."""
+    lower, upper = inner.columns.lower[uncertain], inner.columns.upper[uncertain]
+    if not (np.isfinite(lower) | np.isfinite(upper)).any():
+        return
+    low, high = (end[uncertain] for end in bounds.implied(inner))
+    reach = 2 * np.maximum(np.abs(low), np.abs(high))
+    inner.columns.lower[uncertain] = np.where(np.isfinite(lower) & (lower < -FAR * reach) & (reach > 0), -reach, lower)
+    inner.columns.upper[uncertain] = np.where(np.isfinite(upper) & (upper > FAR * reach) & (reach > 0), reach, upper)
+
+
+def _into_bounds(inner: Model) -> None:
+    lower, upper = inner.columns.lower, inner.columns.upper
+    for rows in inner.rows:
+        body = rows.body
+        broken = (np.abs(body.constant) if rows.equal else body.constant) > 1e-9
+        if (false := (body.lengths == 0) & broken).any():
+            raise _empty(rows.origin, rows.frame.describe(int(np.argmax(false))))
+        single = (body.lengths == 1) & ~body.reads(inner.columns.role == ATOM)
+        bound = body.take(single)
+        limit = -bound.constant / bound.weights
+        above, below = (bound.weights > 0) | rows.equal, (bound.weights < 0) | rows.equal
+        np.minimum.at(upper, bound.columns[above], limit[above])
+        np.maximum.at(lower, bound.columns[below], limit[below])
+        if (crossed := (lower - upper)[bound.columns] > 1e-9 * np.maximum(1e-3, np.abs(limit))).any():
+            raise _empty(rows.origin, rows.frame.take(single).describe(int(np.argmax(crossed))))
+        upper[bound.columns] = np.maximum(lower, upper)[bound.columns]
+        rows.narrow(~single & (body.lengths > 0))
+
+
+def _conic_form(inner: Model, uncertain: np.ndarray) -> Region:
+    parts = [-rows.body for rows in inner.rows]
+    kinds = [np.full(len(rows.body), ZERO if rows.equal else NOT_NEGATIVE) for rows in inner.rows]
+    shared = [np.full(len(rows.body), not rows.label) for rows in inner.rows]
+    sizes = [np.ones(len(rows.body), int) for rows in inner.rows]
+    for block in inner.cones:
+        parts.append(cones.unrotated(block))
+        kinds.append(np.full(len(block.body), EXPONENTIAL if block.kind == "exponential" else SECOND_ORDER))
+        shared.append(np.ones(len(block.body), bool))
+        sizes.append(np.diff(block.starts))
+    body = Linear.stack(parts)
+    if not len(body):
+        return Region.none()
+    used = np.unique(body.columns)
+    used = used[np.argsort(~uncertain[used], kind="stable")]
+    number = np.zeros(len(uncertain), int)
+    number[used] = np.arange(len(used))
+    cone = ragged.owners_of(np.concatenate(sizes))
+    lower, upper, units = (part[used] for part in (inner.columns.lower, inner.columns.upper, typical_columns(inner)))
+    whole = ConicSet(lower, upper, body.renumbered(number), np.concatenate(kinds), cone, units)
+    return Region.of(used[uncertain[used]], whole, np.concatenate(shared))
+
+
+def flat_components(model: Model) -> np.ndarray:
+    """For each component of the region, whether it may have no interior."""
+    region, whole = model.region, model.region.set
+    count, width = region.component.max(initial=-1) + 1, len(region.rest)
+    flat = ragged.marked(region.row_component[np.isin(whole.kind, (ZERO, EXPONENTIAL))], count)
+    # Each component gets a margin, by which every inequality must hold.
+    terms = np.abs(whole.body.weights) * whole.units[whole.body.columns]
+    size = ragged.largest(whole.cone[whole.body.rows], terms, whole.cone.max(initial=-1) + 1, 0.0)[whole.cone]
+    room = Linear.reading(width + region.row_component) * (size * (whole.heads & (whole.kind != ZERO)))
+    own, margin = Linear.reading(np.arange(width)), Linear.reading(width + region.component) * whole.units
+    ends = Linear.stack([own - whole.lower - margin, whole.upper - own - margin])
+    inner = replace(whole, body=whole.body - room).extended(
+        np.zeros(count), np.ones(count), ends.take(np.isfinite(ends.constant))
+    )
+    return flat | (solved(inner.program(np.append(np.zeros(width), -np.ones(count))), model.solve)[width:] < 1e-6)

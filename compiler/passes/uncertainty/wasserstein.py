@@ -1,0 +1,123 @@
+"""The worst expectation over a type-1 Wasserstein ball (Mohajerin Esfahani and Kuhn 2018)."""
+
+import numpy as np
+
+from hedgespec.compiler.ir import ragged
+from hedgespec.compiler.ir.atoms import Atoms, Origin
+from hedgespec.compiler.ir.expansion import Coefficients, coefficients, kink_pieces, kinks
+from hedgespec.compiler.ir.frame import Frame
+from hedgespec.compiler.ir.linear import Linear
+from hedgespec.compiler.ir.model import Model
+from hedgespec.compiler.ir.terms import maximum
+from hedgespec.compiler.passes.uncertainty.support import Support
+
+
+def under_wasserstein(model: Model, atoms: Atoms, body: Linear, law: int) -> Linear:
+    """radius * toll + the mean over the samples of  (the largest f(u) - toll * |u - sample|_1  on the support).
+
+    The 1-norm is a sum over entries, so kinks that read different entries are maximised apart. Kinks that share an
+    entry each get a share of its toll, which is safe.
+    """
+    origin, count, region = atoms.origin, model.laws.counts[law], model.region
+    with model.rewriting(origin, "expected_wasserstein") as record:
+        nominal, row, kink, split = _separate(model, body)
+        split = _with_linked_entries(model, split, law)
+        frame, support = atoms.frame.take(row), Support(model, region)
+        toll = model.variable("toll", origin, atoms.frame, 0)
+
+        reader, entry, pair = ragged.distinct_pairs(kink[split.row], split.entry)
+        asker, _, which = ragged.distinct_pairs(row[reader], entry)
+        contested = np.bincount(which, minlength=len(asker)) > 1
+        shared = contested[which]
+        shares = model.variable("share", origin, frame.take(reader[shared]), 0)
+        total = shares.sum_by(which[shared], len(asker)) - toll.take(asker)
+        model.require("shares", origin, atoms.frame.take(asker[contested]), total.take(contested))
+        tolls = (toll.take(row[reader]) * ~shared + shares.sum_by(np.flatnonzero(shared), len(reader))).take(pair)
+        if shared.any() or any(np.isin(entry, one.columns).any() for one in model.ranges):
+            record.exactness = "safe"
+
+        linked, lines = region.local(split.entry) >= 0, frame.take(kink)
+        values = split.nominal.take(np.repeat(np.arange(len(kink)), count))
+        for taken, moved in ((~linked, _on_box), (linked, _on_region)):
+            if taken.any():
+                values += moved(support, origin, lines, split.take(taken), tolls.take(taken), count)
+        owner = (kink[:, None] * count + np.arange(count)).ravel()
+        each = np.repeat(np.arange(len(row)), count)
+        tops = maximum(model, origin, frame.take(each), values, owner)
+        return nominal + toll * model.laws.laws[law].radius + tops.sum_by(row[each], len(atoms)) * (1 / count)
+
+
+def _separate(model: Model, body: Linear) -> tuple[Linear, np.ndarray, np.ndarray, Coefficients]:
+    """Each row as what is certain plus kinks: that part, each kink's row, each piece's kink, and the pieces.
+
+    An affine term joins a kink that reads its entry or one linked to it. Others become kinks of one piece.
+    """
+    found = kinks(model, body)
+    affine = coefficients(model, body.keep(~found))
+    row, kink, lines = kink_pieces(model, body.keep(found))
+    split, region = coefficients(model, lines), model.region
+    entries = np.append(split.entry, affine.entry)
+    local = region.local(entries)
+    cell = np.where(local >= 0, len(model.laws.law) + np.append(region.component, 0)[local], entries)
+    asker, _, which = ragged.distinct_pairs(np.append(row[kink[split.row]], affine.row), cell)
+    host = np.full(len(asker), -1)
+    host[which[: len(split.row)]] = kink[split.row]
+    homeless = np.flatnonzero(host < 0)
+    host[homeless] = len(row) + np.arange(len(homeless))
+    row, kink = np.append(row, asker[homeless]), np.append(kink, host[homeless])
+    term, piece = ragged.items_of(
+        ragged.starts_of(np.bincount(kink, minlength=len(row))), host[which[len(split.row) :]]
+    )
+    joined = Coefficients.gathered(
+        Linear.stack([split.nominal, Linear.of(0.0, len(homeless))]),
+        np.append(split.row, piece),
+        np.append(split.entry, affine.entry[term]),
+        Linear.stack([split.slope, affine.slope.take(term)]),
+    )
+    return affine.nominal, row, kink, joined
+
+
+def _with_linked_entries(model: Model, split: Coefficients, law: int) -> Coefficients:
+    """Moving one entry may force a linked one to move, and that costs distance too. Those get a slope of 0."""
+    region, local = model.region, model.region.local(split.entry)
+    slices = region.slices(split.row[local >= 0], local[local >= 0], whole=True)
+    entry = np.append(region.entries, -1)[np.minimum(slices.source, len(region.entries))]
+    observed = (entry >= 0) & (model.laws.law[entry] == law)
+    row, entry, which = ragged.distinct_pairs(
+        np.append(split.row, slices.owner[observed]), np.append(split.entry, entry[observed])
+    )
+    return Coefficients(split.nominal, row, entry, split.slope.sum_by(which[: len(split.row)], len(row)))
+
+
+def _by_sample(model: Model, split: Coefficients, count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For each coefficient at each sample: the coefficient, the row of its piece at that sample, and the value seen."""
+    term, sample = np.divmod(np.arange(len(split.row) * count), count)
+    return term, split.row[term] * count + sample, model.laws.samples[split.entry[term], sample]
+
+
+def _on_box(support: Support, origin: Origin, frame: Frame, split: Coefficients, tolls: Linear, count: int) -> Linear:
+    """A sample moves to an end of its range if a unit gains more than its toll. That gain is alike for all."""
+    model, (term, row, seen) = support.model, _by_sample(support.model, split, count)
+    value, inner = split.slope.take(term) * seen, frame.take(split.row)
+    for sign, ends in ((1.0, model.columns.upper[split.entry]), (-1.0, model.columns.lower[split.entry])):
+        slope = split.slope * sign
+        tempted = slope.highest(*support.bounds) > 0
+        stops = tempted & np.isfinite(ends)
+        gain = model.variable("gain", origin, inner.take(stops), 0).sum_by(np.flatnonzero(stops), len(slope))
+        model.require("gain", origin, inner.take(tempted), (slope - tolls - gain).take(tempted))
+        value += gain.take(term) * np.where(stops[term], sign * (ends[term] - seen), 0).clip(min=0)
+    return value.sum_by(row, frame.size * count)
+
+
+def _on_region(
+    support: Support, origin: Origin, frame: Frame, split: Coefficients, tolls: Linear, count: int
+) -> Linear:
+    """a.sample + the largest g.(u - sample) on the support,  for some g with |a - g| <= toll."""
+    model, (term, row, seen) = support.model, _by_sample(support.model, split, count)
+    inner, slope = frame.take(split.row[term]), split.slope.take(term)
+    held = model.variable("held", origin, inner)
+    for sign in (1.0, -1.0):
+        model.require("gain", origin, inner, (slope - held) * sign - tolls.take(term))
+    size = frame.size * count
+    moves = Coefficients.gathered(((slope - held) * seen).sum_by(row, size), row, split.entry[term], held)
+    return support.largest(origin, frame.take(np.arange(size) // count), moves)
