@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from hedgespec.backends.answers import Session, solve_small
+from hedgespec.backends.processes.isolation import reusing_children
 from hedgespec.backends.settings import Progress
 from hedgespec.compiled import Compiled
 from hedgespec.compiler.binding.binder import Binding, bind
@@ -71,7 +72,7 @@ def _deep_stack() -> Iterator[None]:
 @contextmanager
 def compiling(document: Document) -> Iterator[None]:
     """Errors that pass through get their file and line."""
-    with document.located(), _deep_stack():
+    with document.located(), _deep_stack(), reusing_children():
         try:
             yield
         except Unsolved as error:
@@ -115,6 +116,7 @@ def compile_binding(document: Document, binding: Binding, notes: Sequence[str] =
     return compiled
 
 
+@reusing_children()
 def compile_document(
     document: Document, pins: Pins | None = None, overrides: Mapping[str, np.ndarray] | None = None
 ) -> Compiled:
@@ -159,6 +161,7 @@ def solve_compiled(compiled: Compiled, progress: Listener | None = None, began: 
         return solved(compiled, answer)
 
 
+@reusing_children()
 def solve_document(document: Document, pins: Pins | None = None, progress: Listener | None = None) -> Result:
     from hedgespec.solving.iterating import to_fixed_point
 

@@ -1,6 +1,6 @@
 """Load a program into one solver, importing no other."""
 
-from hedgespec.backends.isolation import silenced
+from hedgespec.backends.processes.isolation import silenced
 from hedgespec.backends.routes import NAME_KEY, backend, named_solver, solvers_for
 from hedgespec.backends.settings import Settings
 from hedgespec.compiler.program import Program

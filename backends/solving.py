@@ -8,8 +8,8 @@ from functools import partial
 
 import numpy as np
 
-from hedgespec.backends.isolation import Aborted, Send, isolated
 from hedgespec.backends.polish import as_it_stands, polish
+from hedgespec.backends.processes.isolation import Aborted, Send, isolated
 from hedgespec.backends.programs import tidied
 from hedgespec.backends.rescaling import solve_scaled
 from hedgespec.backends.routes import COMMERCIAL, backend, routes

@@ -1,4 +1,4 @@
-"""Jobs for the tests of the executor. A worker imports them by name."""
+"""Jobs for the tests of child processes. A child imports them by name."""
 
 import os
 import time
@@ -32,6 +32,23 @@ class Squares:
         if task in self.held:
             wait_for(lambda: (self.folder / "go").exists())
         return task * task
+
+
+def process_id(send):
+    return os.getpid()
+
+
+def address_of(array, send):
+    return id(array), array.ctypes.data
+
+
+def crash(send):
+    os._exit(7)
+
+
+def report_and_sleep(send):
+    send("started")
+    time.sleep(600)
 
 
 def starts(folder):

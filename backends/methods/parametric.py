@@ -9,8 +9,8 @@ import numpy as np
 
 from hedgespec.backends import solving
 from hedgespec.backends.answers import Answer, Session
-from hedgespec.backends.isolation import Aborted, Send, isolated
 from hedgespec.backends.methods.choice import solve_model
+from hedgespec.backends.processes.isolation import Aborted, Send, isolated
 from hedgespec.backends.rescaling import revised
 from hedgespec.backends.routes import backend
 from hedgespec.backends.scaling import Scaling

@@ -8,20 +8,31 @@ import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pytest
 from small_programs import CASES, market_split
+from study_jobs import address_of, crash, has_ended, process_id, report_and_sleep, wait_for
 
-from hedgespec.backends import isolation
+from hedgespec.backends.processes import isolation
+from hedgespec.backends.processes.child import fork_is_safe
+from hedgespec.backends.processes.isolation import Aborted, isolated, reusing_children
 from hedgespec.backends.run import Run
 from hedgespec.backends.settings import Settings
 from hedgespec.backends.solvers import highs
 from hedgespec.backends.solving import solve, solve_each
 
 KNAPSACK = CASES["knapsack"]
-needs_fork = pytest.mark.skipif(not isolation.CAN_FORK, reason="the child must inherit the test's state")
+needs_fork = pytest.mark.skipif(sys.platform != "linux", reason="the child must inherit the test's state")
+
+
+@pytest.fixture(params=["forked", "spawned"])
+def start_method(request, monkeypatch):
+    if request.param == "forked" and sys.platform != "linux":
+        pytest.skip("only Linux forks")
+    monkeypatch.setattr(isolation, "fork_is_safe", lambda: request.param == "forked")
 
 
 def assert_is_plan(solution, model):
@@ -63,6 +74,7 @@ def test_no_time_gives_no_plan():
 
 @needs_fork
 def test_a_crash_gives_the_next_route_or_a_message(monkeypatch):
+    monkeypatch.setattr(isolation, "fork_is_safe", lambda: True)
     monkeypatch.setattr(highs, "solve", lambda *_: os.kill(os.getpid(), signal.SIGKILL))
     case = CASES["linear"]
     for solution in (solve(case.program), *solve_each([case.program] * 2)):
@@ -74,7 +86,7 @@ def test_a_crash_gives_the_next_route_or_a_message(monkeypatch):
 
 
 def test_without_fork(monkeypatch):
-    monkeypatch.setattr(isolation, "CAN_FORK", False)
+    monkeypatch.setattr(isolation, "fork_is_safe", lambda: False)
     assert solve(KNAPSACK.program).objective == pytest.approx(KNAPSACK.objective)
     assert_is_plan(solve(market_split(), Settings(), press_ctrl_c_at_the_first_plan), market_split())
 
@@ -103,7 +115,7 @@ from hedgespec.backends.solving import Settings, solve
 solve(market_split(), Settings("{solver}"), lambda progress: progress.objective and os._exit(7))
 """
     reading, writing = os.pipe()  # which ends once every process that inherited it has
-    parent = subprocess.run([sys.executable, "-c", script], cwd=Path(__file__).parents[1], pass_fds=[writing])
+    parent = subprocess.run([sys.executable, "-c", script], cwd=Path(__file__).parents[2], pass_fds=[writing])
     os.close(writing)
     assert parent.returncode == 7
     assert select.select([reading], [], [], 60)[0]
@@ -118,4 +130,73 @@ from hedgespec.backends.loading import Settings, load
 load(CASES["linear"].program, Settings("highs"))
 print(*sorted({"highspy", "clarabel", "pyscipopt", "linopy"} & sys.modules.keys()))
 """
-    assert subprocess.check_output([sys.executable, "-c", script], cwd=Path(__file__).parents[1]).strip() == b"highspy"
+    assert subprocess.check_output([sys.executable, "-c", script], cwd=Path(__file__).parents[2]).strip() == b"highspy"
+
+
+def test_small_jobs_in_a_block_share_a_child(start_method):
+    with reusing_children():
+        first = isolated(process_id, print)
+        with reusing_children():
+            assert isolated(process_id, print) == first != os.getpid()
+        assert isolated(process_id, print) == first
+
+
+@needs_fork
+@pytest.mark.parametrize("fresh", [False, True])
+def test_a_block_waits_for_its_child(monkeypatch, fresh):
+    monkeypatch.setattr(isolation, "fork_is_safe", lambda: True)
+    with reusing_children():
+        child = isolated(process_id, print, fresh=fresh)
+    with pytest.raises(ChildProcessError):
+        os.waitpid(child, os.WNOHANG)
+
+
+def press_ctrl_c(_):
+    raise KeyboardInterrupt
+
+
+@pytest.mark.parametrize(
+    ("job", "listen", "deadline", "error"),
+    [
+        (crash, print, None, Aborted),
+        (report_and_sleep, print, 0, TimeoutError),
+        (report_and_sleep, press_ctrl_c, None, KeyboardInterrupt),
+    ],
+)
+def test_a_child_is_replaced_after_a_mishap(start_method, job, listen, deadline, error):
+    with reusing_children():
+        first = isolated(process_id, print)
+        with pytest.raises(error):
+            isolated(job, listen, deadline)
+        assert has_ended(first)
+        assert isolated(process_id, print) != first
+
+
+def test_a_child_that_was_killed_while_idle_costs_no_job(start_method):
+    with reusing_children():
+        first = isolated(process_id, print)
+        os.kill(first, signal.SIGKILL)
+        wait_for(lambda: has_ended(first))
+        assert isolated(process_id, print) != first
+
+
+@needs_fork
+def test_a_large_job_is_shared_and_not_copied(monkeypatch):
+    monkeypatch.setattr(isolation, "fork_is_safe", lambda: True)
+    with reusing_children():
+        isolated(process_id, print)
+        large = np.zeros(isolation.SMALL_JOB_BYTES)
+        assert isolated(partial(address_of, large), print) == (id(large), large.ctypes.data)
+
+
+def test_a_shared_child_takes_any_number_of_threads():
+    with reusing_children():
+        for threads in (1, 2, 3, None, 1):
+            assert solve(KNAPSACK.program, Settings("highs", threads=threads)).objective == KNAPSACK.objective
+
+
+def test_no_fork_beside_working_threads_or_jax(monkeypatch):
+    with ThreadPoolExecutor(1) as pool:
+        assert not pool.submit(fork_is_safe).result()
+    monkeypatch.setitem(sys.modules, "jax", sys)
+    assert not fork_is_safe()
