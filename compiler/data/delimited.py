@@ -1,6 +1,5 @@
 """CSV and TSV. Regular lines go to polars; a file with odd quoting or overlong rows goes to the `csv` module."""
 
-import codecs
 import csv
 import io
 import itertools
@@ -13,17 +12,11 @@ import polars as pl
 
 from hedgespec.compiler.data.apostrophes import GUARDED, unguarded
 from hedgespec.compiler.data.table import INVISIBLE, SPACES, TITLE_ROWS, Head, Note, Table
+from hedgespec.compiler.decoding import decode
 from hedgespec.schemas.errors import Place, Problem, SpecError, spec_error
 from hedgespec.schemas.limits import ENTRIES
 
 DELIMITERS = ",;\t|"
-MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8",
-}
 HEADER_LINES = 200  # the most line breaks within the cells of a header
 
 
@@ -139,21 +132,17 @@ def _regular(body: str, delimiter: str, width: int, count: int) -> list[pl.Serie
 
 
 def _decode(content: bytes, name: str, encoding: str | None, note: Note) -> str:
-    marked = next((codec for mark, codec in MARKS.items() if content.startswith(mark)), None)
-    if marked is None and content[:200].count(0) > len(content[:200]) // 4:
-        marked = "utf-16-le" if content[1:200:2].count(0) > content[:200:2].count(0) else "utf-16-be"
-    codec = encoding or marked
     try:
-        text = content.decode(codec or "utf-8")
-        text.isascii() or text.encode()  # some codecs let half characters through
+        text, used = (content.decode(encoding), encoding) if encoding else decode(content)
+        text.isascii() or text.encode()  # some codecs let lone surrogates through
     except UnicodeError as error:
-        if codec:
-            line = content[: getattr(error, "start", 0)].count(b"\n") + 1
-            raise spec_error(f"{name} is not {codec} text, on line {line}.", "Give its real `encoding`.") from None
-        text = content.decode("cp1252", errors="replace")
-        note(f"{name} is not UTF-8, and is read as Windows-1252. If its letters look wrong, add `encoding`.")
+        line = content[: getattr(error, "start", 0)].count(b"\n") + 1
+        raise spec_error(f"{name} is not {encoding} text, on line {line}.", "Give its real `encoding`.") from None
     except (LookupError, ValueError):
         raise spec_error(f"{encoding!r} is not an `encoding`.", 'Try "utf-8", "utf-16" or "cp1252".') from None
-    if "\0" in text:
-        raise spec_error(f"{name} is not a text file.", "Save it as CSV, xlsx or Parquet, or give its `encoding`.")
+    if used is None or "\0" in text:
+        remedy = "Save it as CSV, xlsx or Parquet, or give its `encoding`."
+        raise spec_error(f"{name} is not a text file, or mixes several encodings.", remedy)
+    if not encoding and not used.startswith("utf"):
+        note(f"{name} is not UTF-8, and is read as Windows-1252. If its letters look wrong, add `encoding`.")
     return text

@@ -1,6 +1,5 @@
 """From a spec's file, as people save it, to a tree."""
 
-import codecs
 import json
 import math
 import os
@@ -11,6 +10,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from hedgespec.compiler.decoding import decode
 from hedgespec.compiler.frontend.other_files import refuse_other_file, refuse_other_json
 from hedgespec.compiler.frontend.positions import Scanner
 from hedgespec.compiler.frontend.sources import Origin, Source
@@ -18,8 +18,6 @@ from hedgespec.compiler.frontend.written import Written, written
 from hedgespec.schemas.errors import Place, Problem, Span, SpecError, dotted
 from hedgespec.schemas.limits import NESTING, SPEC_BYTES
 
-MARKS = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF32_BE: "utf-32", codecs.BOM_UTF8: "utf-8-sig"}
-MARKS |= {codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
 LOOKALIKES = {"“”„‟«»″＂": 'a straight quote, "', "‘’‚′": "a straight quote, '", "−–—‐‑": "a plain minus, -"}
 LOOKALIKES |= {"＝": "=", "，": "a plain comma", "∞": "inf"}
 # By how the parser's message starts.
@@ -59,9 +57,12 @@ def read_spec(path: Path, name: str) -> Written:
     try:
         refuse_other_file(path, name)
         SPEC_BYTES.enforce(path.stat().st_size, name)
-        text = _decoded(path.read_bytes(), name)
+        text, encoding = decode(path.read_bytes())
     except OSError as error:
         raise _refusal(Place(name), f"{name} cannot be read: {error.strerror}.") from None
+    if encoding in (None, "latin_1"):  # a spec has no `encoding` key with which to correct wrong letters
+        raise _refusal(Place(name), f"{name} is not text in a known encoding.", "Save it as plain text, in UTF-8.")
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
     is_json = path.suffix.lower() == ".json" or text.lstrip().startswith("{")
     source = Source(name, os.path.realpath(path.parent), "json" if is_json else "toml", text)
     content = _parsed(source)
@@ -83,20 +84,6 @@ def finite(literal: str) -> float:
 
 def _refusal(place: Place, message: str, remedy: str = "") -> SpecError:
     return SpecError(Problem(message, remedy, places=(place,)))
-
-
-def _decoded(content: bytes, name: str) -> str:
-    encodings = [encoding for mark, encoding in MARKS.items() if content.startswith(mark)][:1]
-    if not encodings and b"\0" in content[:2]:
-        encodings = ["utf-16-be" if content[0] == 0 else "utf-16-le"]
-    for encoding in encodings or ["utf-8", "cp1252"]:
-        try:
-            text = content.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        if "\0" not in text:
-            return text.replace("\r\n", "\n").replace("\r", "\n")
-    raise _refusal(Place(name), f"{name} is not text in a known encoding.", "Save the spec as plain text, in UTF-8.")
 
 
 def _parsed(source: Source) -> Any:

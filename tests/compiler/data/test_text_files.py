@@ -155,6 +155,29 @@ def test_encodings(bench):
     assert "not utf-8 text, on line 1" in bench.spec_error(T, P + ', encoding = "utf-8"', content.encode("cp1250"))
 
 
+@pytest.mark.parametrize("member", ["£", "ÆØÅ", "€/MWh", "encoding=cp1252 é"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"])
+@pytest.mark.parametrize("value", [1, 12])  # an even number of bytes is also valid UTF-16
+def test_a_few_letters_among_numbers_are_decoded(bench, member, encoding, value):
+    assert bench.members('column = "t"', f"t;x\n{member};{value}\n".encode(encoding)) == [member]
+    assert ("Windows-1252" in bench.notes) == (encoding == "cp1252")
+
+
+def test_numbers_are_read_beside_letters_of_an_unknown_encoding(bench):
+    assert bench.read(T, P, "t,load,town\n1,1,Zürich\n2,2,a\n3,3,b\n".encode("cp850")) == [1, 2, 3]
+    assert "add `encoding`" in bench.notes
+
+
+@pytest.mark.parametrize("end", [b"\xe9", b"\xe9\n", b"\0\0\0\0"])
+def test_bytes_that_contradict_the_byte_order_mark_are_an_error(bench, end):
+    assert "not a text file, or mixes several encodings" in bench.spec_error(T, P, CLEAN.encode("utf-8-sig") + end)
+
+
+@pytest.mark.parametrize("end", ["", "\n"])
+def test_a_stray_zero_byte_is_not_taken_for_utf_16(bench, end):
+    assert "not a text file" in bench.spec_error(T, P, f"t,load,Größe\n1,1,\0\n2,2,€\n3,3,€{end}")
+
+
 def test_a_given_delimiter(bench):
     assert bench.read(T, P + ', delimiter = " "', "t   load\n1   4\n2  55\n3 666\n") == [4, 55, 666]
 
