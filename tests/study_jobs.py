@@ -3,8 +3,10 @@
 import os
 import time
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
+from hedgespec.backends.processes.isolation import isolated
 from hedgespec.schemas.errors import spec_error
 
 
@@ -81,3 +83,34 @@ def linear_critic_loss(weights):
     critic = [(np.array([*weights, 0, 0, 0])[:, None], np.zeros(1))]  # blind to the changes and to the state
     real, made = np.ones((1, 2, 1)), np.zeros((1, 2, 1))
     return float(critic_loss(critic, real, made, np.ones((1, 1)), np.full((1, 1, 1), 0.3)))
+
+
+@dataclass
+class RunningTotal:
+    """Adds up its tasks, and gives the total with its process and that process's parent."""
+
+    folder: Path
+    name: str
+    total: int = 0
+
+    def __setstate__(self, state):
+        self.__dict__.update(state)
+        (self.folder / f"start {self.name} {os.getpid()} {os.getppid()}").touch()
+
+    def __call__(self, task):
+        if task == "die":
+            os._exit(7)
+        if task == "wait":
+            wait_for(lambda: (self.folder / "go").exists())
+        else:
+            self.total += task
+        return self.total, os.getpid(), os.getppid()
+
+
+def burn_cpu(seconds, send):
+    while time.process_time() < seconds:
+        pass
+
+
+def burn_cpu_in_a_solve(seconds):
+    isolated(partial(burn_cpu, seconds), print)

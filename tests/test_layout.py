@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 import hedgespec
-from hedgespec.studies.execution.release import release
+from hedgespec.backends.processes.release import release
 
 ROOT = Path(__file__).parent.parent
 MAY_IMPORT = {
@@ -71,7 +71,7 @@ def test_the_wheel_lacks_no_file_and_solves_from_elsewhere(tmp_path):
         assert wanted - set(wheel.namelist()) == set()
         wheel.extractall(tmp_path / "site")
     script = (
-        "import hedgespec; from hedgespec.studies.execution.release import release\n"
+        "import hedgespec; from hedgespec.backends.processes.release import release\n"
         "print(hedgespec.__file__, release(), hedgespec.solve('transport').attrs['objective'])"
     )
     done = subprocess.run(

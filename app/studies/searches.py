@@ -10,6 +10,7 @@ from typing import Any, cast
 import numpy as np
 
 from hedgespec import inputs
+from hedgespec.backends.processes.workers import Failure
 from hedgespec.compiler.frontend.document import Document, as_plain_json
 from hedgespec.results.arrays import UniqueNames
 from hedgespec.results.plain import dumps
@@ -17,7 +18,7 @@ from hedgespec.results.sheets import Sheet
 from hedgespec.schemas.errors import SpecError, spec_error
 from hedgespec.schemas.result import HAS_PLAN
 from hedgespec.studies.arguments import check_arguments
-from hedgespec.studies.execution import Executor, Failure
+from hedgespec.studies.executor import Executor
 from hedgespec.studies.findings import Findings, cell_of
 from hedgespec.studies.subject import Subject, prepare, reworded
 from hedgespec.studies.swarms import METHODS

@@ -10,7 +10,7 @@ from hedgespec.inputs import files_read
 from hedgespec.outputs import check_writable
 from hedgespec.schemas.errors import Problem, Problems, SpecError
 from hedgespec.schemas.result import Result
-from hedgespec.studies.execution.journal import fingerprint
+from hedgespec.studies.journal import fingerprint
 
 if TYPE_CHECKING:
     from hedgespec.engine import Pins

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
 from hedgespec import inputs, results
+from hedgespec.backends.processes.workers import Failure
 from hedgespec.compiler.frontend.document import Document, as_plain_json
 from hedgespec.compiler.frontend.files import find_spec, read_merged
 from hedgespec.compiler.frontend.loading import load
@@ -19,7 +20,7 @@ from hedgespec.results.sheets import Sheet
 from hedgespec.results.wording import entry
 from hedgespec.schemas.errors import Problems, SpecError, spec_error
 from hedgespec.schemas.result import HAS_PLAN, Result
-from hedgespec.studies.execution import Executor, Failure
+from hedgespec.studies.executor import Executor
 from hedgespec.studies.findings import Findings, cell_of
 from hedgespec.studies.subject import Subject, prepare
 from hedgespec.studies.varying import RUNS, Vary, read_vary

@@ -9,6 +9,7 @@ import numpy as np
 
 from hedgespec import engine, inputs
 from hedgespec.backends.methods.parametric import Reply
+from hedgespec.backends.processes.workers import Failure
 from hedgespec.compiler.binding.binder import Binding
 from hedgespec.compiler.frontend.document import Document
 from hedgespec.outputs import check_writable
@@ -21,7 +22,7 @@ from hedgespec.studies.evaluation.recourse import Resolver, by_policy, marks_of
 from hedgespec.studies.evaluation.samples import read_samples
 from hedgespec.studies.evaluation.saved import Saved
 from hedgespec.studies.evaluation.summary import ANSWERED, Evaluation
-from hedgespec.studies.execution import Executor, Failure
+from hedgespec.studies.executor import Executor
 from hedgespec.studies.rolling import check_window
 from hedgespec.studies.subject import SUFFIXES
 

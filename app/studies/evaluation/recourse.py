@@ -9,6 +9,7 @@ import numpy as np
 
 from hedgespec import engine
 from hedgespec.backends.methods.parametric import Reply, Series
+from hedgespec.backends.processes.workers import Failure
 from hedgespec.backends.settings import Settings
 from hedgespec.compiled import settings_of
 from hedgespec.compiler.binding.binder import Binding
@@ -20,7 +21,6 @@ from hedgespec.compiler.passes.windows import Horizon
 from hedgespec.compiler.program import MET
 from hedgespec.schemas.result import HAS_PLAN
 from hedgespec.studies.evaluation.judging import Judge, Marks
-from hedgespec.studies.execution import Failure
 
 MOST_IN_A_BATCH, FEWEST_BATCHES = 100, 16
 

@@ -12,9 +12,10 @@ from typing import Any
 
 import numpy as np
 
+from hedgespec.backends.extras import check_installed
+from hedgespec.backends.processes.workers import Failure
 from hedgespec.schemas.errors import SpecError
-from hedgespec.studies.execution import Executor, Failure
-from hedgespec.studies.extras import check_installed
+from hedgespec.studies.executor import Executor
 
 STEPS = 8000  # of the generator
 STAGES = 10

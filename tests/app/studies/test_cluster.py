@@ -7,16 +7,19 @@ import signal
 import socket
 import subprocess
 import sys
+import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
-from study_jobs import Squares, has_ended, starts, wait_for
+from study_jobs import RunningTotal, Squares, has_ended, starts, wait_for
 
 import hedgespec
+from hedgespec.backends.processes import cluster
+from hedgespec.backends.processes.pools import StatefulPool
 from hedgespec.schemas.errors import SpecError
-from hedgespec.studies.execution import Executor, cluster
+from hedgespec.studies.executor import Executor
 
 distributed = pytest.importorskip("distributed")
 
@@ -73,7 +76,7 @@ def later_commit(package):
 
 
 def early_release(package):
-    (package / "studies" / "execution" / "release.py").unlink()
+    (package / "backends" / "processes" / "release.py").unlink()
 
 
 @pytest.mark.parametrize(("change", "words"), [(later_commit, "has hedgespec "), (early_release, "has an older")])
@@ -98,7 +101,7 @@ def test_failures_are_answers_and_the_processes_end_with_the_study(dask, tmp_pat
     address, workers = dask
     with Executor(Squares(tmp_path), "Squaring", 4, scheduler=address) as executor:
         first, refused, died, last = executor.map([2, "refuse", "die", 3])
-    assert (first, refused.refused, last) == (4, True, 9)
+    assert (first, refused.is_spec_error, last) == (4, True, 9)
     assert "died" in str(died)
     assert all(has_ended(pid) for _, pid, _ in starts(tmp_path))
     assert all(worker.poll() is None for worker in workers)
@@ -121,6 +124,30 @@ def test_an_interruption_ends_the_runs_on_the_workers(dask, tmp_path):
         executor.map(range(6))
     signal.signal(signal.SIGUSR1, before)
     assert len(starts(tmp_path)) <= 2
+    assert all(has_ended(pid) for _, pid, _ in starts(tmp_path))
+
+
+def test_jobs_keep_their_worker_until_it_is_lost(dask, tmp_path):
+    address, workers = dask
+    jobs = {name: RunningTotal(tmp_path, name) for name in "abc"}
+    with StatefulPool(jobs, scheduler=address) as pool:
+        with another_worker(address, tmp_path, lambda copy: None):
+            pool.map(dict.fromkeys(jobs, 1))
+            before = pool.map(dict.fromkeys(jobs, 1))
+            assert [total for total, *_ in before.values()] == [2, 2, 2]
+            assert len({parent for *_, parent in starts(tmp_path)}) == len(starts(tmp_path)) == 3
+        after = pool.map(dict.fromkeys(jobs, 10))
+    staying = {worker.pid for worker in workers}
+    for name, (_, pid, parent) in before.items():
+        assert after[name][:2] == (12, pid) if parent in staying else after[name][0] == 10
+    assert all(has_ended(pid) for _, pid, _ in starts(tmp_path))
+
+
+def test_a_deadline_ends_the_jobs_on_the_workers(dask, tmp_path):
+    with StatefulPool({name: RunningTotal(tmp_path, name) for name in "abc"}, scheduler=dask[0]) as pool:
+        pool.map(dict.fromkeys("abc", 1))
+        with pytest.raises(TimeoutError):
+            pool.map(dict.fromkeys("abc", "wait"), deadline=time.monotonic() + 0.3)
     assert all(has_ended(pid) for _, pid, _ in starts(tmp_path))
 
 

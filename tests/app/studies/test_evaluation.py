@@ -7,7 +7,7 @@ from scipy import stats
 from hedgespec import engine, evaluate, results
 from hedgespec.compiler.frontend.loading import load
 from hedgespec.schemas.errors import SpecError
-from hedgespec.studies.execution import Executor
+from hedgespec.studies.executor import Executor
 
 # Order 10 + 2 z(0.9), and pay 5 for each unit that is short.
 VENDOR = {

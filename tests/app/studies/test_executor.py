@@ -9,14 +9,15 @@ import numpy as np
 import pytest
 from study_jobs import Squares, has_ended, starts, wait_for
 
+from hedgespec.backends.processes.workers import Failure
 from hedgespec.schemas.errors import SpecError
-from hedgespec.studies.execution import Executor, Failure
-from hedgespec.studies.execution.journal import Journal, fingerprint
+from hedgespec.studies.executor import Executor
+from hedgespec.studies.journal import Journal, fingerprint
 
 SCRIPT = """
 from pathlib import Path
 from study_jobs import Squares
-from hedgespec.studies.execution import Executor
+from hedgespec.studies.executor import Executor
 
 with Executor(Squares(Path.cwd(), held=(3,)), "Squaring", 4, workers=1, output="out.json", identity="a") as executor:
     print(executor.map([1, 2, 3, 4]))
@@ -55,8 +56,8 @@ def test_a_task_that_fails_does_not_end_the_others(tmp_path):
     with Executor(Squares(tmp_path), "Squaring", 5, workers=1) as executor:
         first, raised, refused, died, last = executor.map([2, "raise", "refuse", "die", 3])
     assert (first, last) == (4, 9)
-    assert "ZeroDivisionError: oops" in str(raised) and not raised.refused
-    assert str(refused) == "No such thing." and refused.refused
+    assert "ZeroDivisionError: oops" in str(raised) and not raised.is_spec_error
+    assert str(refused) == "No such thing." and refused.is_spec_error
     assert isinstance(died, Failure) and "code 7" in str(died)
 
 
@@ -97,7 +98,7 @@ def test_a_journal_serves_only_the_same_study(tmp_path):
 
 def test_a_journal_serves_only_the_same_release(tmp_path, monkeypatch):
     Journal(tmp_path / "out.csv", "study").add("key", 1.5)
-    monkeypatch.setattr("hedgespec.studies.execution.journal.release", lambda: "0.1.0+another")
+    monkeypatch.setattr("hedgespec.studies.journal.release", lambda: "0.1.0+another")
     assert Journal(tmp_path / "out.csv", "study").read() == {}
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from study_jobs import linear_critic_loss
 
-from hedgespec.studies.execution import Executor
+from hedgespec.studies.executor import Executor
 from hedgespec.studies.scenarios.gan import generated_days
 
 pytestmark = pytest.mark.skipif(find_spec("jax") is None, reason="needs the extra gan")

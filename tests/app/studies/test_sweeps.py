@@ -5,10 +5,10 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+from hedgespec.backends.processes.workers import LocalPool
 from hedgespec.compiler.frontend.loading import load
 from hedgespec.schemas.errors import SpecError, spec_error
 from hedgespec.studies import sweeps
-from hedgespec.studies.execution.local import LocalPool
 from hedgespec.studies.subject import prepare
 from hedgespec.studies.sweeps import sweep
 

@@ -6,8 +6,8 @@ import pickle
 from pathlib import Path
 from typing import Any
 
+from hedgespec.backends.processes.release import release
 from hedgespec.schemas.errors import spec_error
-from hedgespec.studies.execution.release import release
 
 
 def fingerprint(value: object) -> str:

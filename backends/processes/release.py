@@ -1,4 +1,4 @@
-"""Which release of hedgespec a process runs. The answers of two releases must not meet in one study."""
+"""Identify the release of hedgespec that a process runs, so that no study mixes the answers of two releases."""
 
 import hashlib
 import os
@@ -15,7 +15,7 @@ SOURCE_SUFFIXES = (".py", ".lark", ".toml")
 
 
 def release() -> str:
-    """The version with a digest of the installed source, since many commits share one version."""
+    """Give the version with a digest of the installed source, since many commits share one version."""
     sources = {}
     for package in PACKAGES:
         root = str(files(package))
@@ -31,7 +31,7 @@ def release() -> str:
 
 @dataclass(frozen=True)
 class ForRelease:
-    """A pickled job that only the given release can unpickle. A release that lacks this module cannot either."""
+    """This wraps a pickled job so that only the given release can unpickle it."""
 
     job: bytes
     release: str

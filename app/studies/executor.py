@@ -1,6 +1,5 @@
-"""The one way in which a study runs its tasks."""
+"""The executor runs a study's tasks on a pool, shows their progress, and keeps their answers in a journal."""
 
-import pickle
 from collections import Counter
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack
@@ -8,11 +7,10 @@ from functools import cached_property
 from pathlib import Path
 from typing import Generic, Self, TypeVar
 
-from hedgespec.schemas.errors import spec_error
-from hedgespec.studies.execution.cluster import ClusterPool
-from hedgespec.studies.execution.journal import Journal, fingerprint
-from hedgespec.studies.execution.local import LocalPool, available_cores
-from hedgespec.studies.execution.worker import Failure
+from hedgespec.backends.processes.cluster import ClusterPool
+from hedgespec.backends.processes.pools import check_pool_options, open_pool
+from hedgespec.backends.processes.workers import Failure, LocalPool
+from hedgespec.studies.journal import Journal, fingerprint
 from hedgespec.studies.progress import Bar, note
 
 Task = TypeVar("Task")
@@ -20,7 +18,7 @@ Answer = TypeVar("Answer")
 
 
 class Executor(Generic[Task, Answer]):
-    """Applies `job` to tasks, on `workers` local processes (one a core by default) or on the cluster at `scheduler`.
+    """An executor applies `job` to tasks, on `workers` local processes or on the cluster at `scheduler`.
 
         with Executor(job, "Solving", total=len(tasks), output=path, identity=[spec, data]) as executor:
             write(executor.map(tasks), path)
@@ -28,8 +26,8 @@ class Executor(Generic[Task, Answer]):
     `job` is a picklable callable that holds all that the tasks share. Each process unpickles it once, so it may cache
     what it builds. Its answer must depend on the task alone: equal tasks are run once.
 
-    With `output`, answers are kept in a journal beside it until the block ends well. They must then be plain JSON
-    data, and `identity` must hold everything, apart from the task, on which they depend.
+    With `output`, answers are kept in a journal beside it until the block ends without an error. They must then be
+    plain JSON data, and `identity` must hold everything, apart from the task, on which they depend.
     """
 
     def __init__(
@@ -43,14 +41,8 @@ class Executor(Generic[Task, Answer]):
         output: str | Path | None = None,
         identity: object = None,
     ) -> None:
-        if workers is not None and (not isinstance(workers, int) or workers < 1):
-            raise spec_error(f"--workers is {workers!r}.", "Give a whole number, 1 or more.")
-        if workers is not None and scheduler is not None:
-            raise spec_error(
-                "--workers and --scheduler are both given.", "A cluster has its own workers: drop one flag."
-            )
-        self._job, self._scheduler = job, scheduler
-        self._size = min(workers or available_cores(), max(total, 1))
+        check_pool_options(workers, scheduler)
+        self._job, self._total, self._workers, self._scheduler = job, total, workers, scheduler
         self._journal = None if output is None else Journal(output, identity)
         self._answers: dict[str, Answer | Failure] = {}
         self._bar = Bar(title, total)
@@ -71,7 +63,7 @@ class Executor(Generic[Task, Answer]):
             note(f"The finished runs are kept in {self._journal.path.name}. Repeat the command to go on.")
 
     def map(self, tasks: Iterable[Task]) -> list[Answer | Failure]:
-        """The answers in the order of the tasks. A failure is not journalled, so a resumed study tries it again."""
+        """Give the answers in the order of the tasks. The journal keeps no failure, so a resumed study retries it."""
         keyed = [(fingerprint(task), task) for task in tasks]
         copies = Counter(key for key, _ in keyed)
         pending = {key: task for key, task in keyed if key not in self._answers}
@@ -85,8 +77,7 @@ class Executor(Generic[Task, Answer]):
 
     @cached_property
     def _pool(self) -> LocalPool | ClusterPool:
-        job = pickle.dumps(self._job)
-        pool = LocalPool(job, self._size) if self._scheduler is None else ClusterPool(job, self._scheduler)
+        pool = open_pool(self._job, self._total, self._workers, self._scheduler)
         self._open.callback(pool.close)
         self._open.enter_context(self._bar)
         return pool
