@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     import linopy
     import xarray as xr
 
-    from hedgespec.comparison.records import Diff
+    from hedgespec.comparison.comparing import Diff
     from hedgespec.compiled import Compiled
 
 # A path or a shipped name, with @variant if wanted; a dict in the shape of the TOML; or what `load` returns.
@@ -107,6 +107,7 @@ def solve(
     `fix` is a result, a path as --fix takes it, or a pair of a result and the names to pin.
     """
     from hedgespec import engine
+    from hedgespec.reports.files import RESULT_SUFFIXES, save_result
 
     flags: dict[str, Any] = {
         "solver": solver,
@@ -118,7 +119,7 @@ def solve(
     document, pins = inputs.document_from(spec, set, data=data, **flags), inputs.pins_for(fix)
     horizon = inputs.rolling_from(roll, window, keep)
     if output is not None:
-        outputs.check_writable(output, results.SUFFIXES, inputs.files_read(document))
+        outputs.check_writable(output, RESULT_SUFFIXES, inputs.files_read(document))
     if horizon:
         from hedgespec.studies import rolling
 
@@ -126,7 +127,7 @@ def solve(
     else:
         result = engine.solve_document(document, pins)
     if output is not None and not outputs.would_lose(output, result.status):
-        results.write_result(result, output)
+        save_result(result, output)
     return results.to_dataset(result)
 
 

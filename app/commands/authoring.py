@@ -7,8 +7,9 @@ from typing import Annotated
 import typer
 
 from hedgespec.commands.common import JsonOption, note_written, output_option
-from hedgespec.commands.terminal import print_json, say, say_table
+from hedgespec.commands.terminal import print_json, say, show
 from hedgespec.outputs import atomic, check_writable
+from hedgespec.reports.document import Paragraph, Report, ReportTable, Section
 
 
 def list_specs(as_json: JsonOption = False) -> None:
@@ -21,15 +22,15 @@ def list_specs(as_json: JsonOption = False) -> None:
     specs = shipped()
     if as_json:
         return print_json({"specs": [spec._asdict() for spec in specs]})
+    sections = []
     for kind, group in groupby(specs, lambda spec: spec.kind):
         rows = []
         for spec in group:
             rows.append((spec.name, spec.description))
             rows += [(f"  @{name}", description) for name, description in spec.variants.items()]
-        say(kind.capitalize(), "bold")
-        say_table(rows)
-        say()
-    say("hedgespec solve NAME@VARIANT solves one, and hedgespec new FOLDER --from NAME copies it.", "dim")
+        sections.append(Section(kind.capitalize(), [ReportTable([], rows)]))
+    hint = "hedgespec solve NAME@VARIANT solves one, and hedgespec new FOLDER --from NAME copies it."
+    show(Report("", [*sections, Section("", [Paragraph(hint, "faint")])]))
 
 
 def new(

@@ -17,7 +17,7 @@ from hedgespec.commands.common import (
     with_overrides,
 )
 from hedgespec.commands.progress import live_progress
-from hedgespec.commands.terminal import print_json, say
+from hedgespec.commands.terminal import print_json, show
 from hedgespec.outputs import check_writable
 from hedgespec.schemas.errors import Problems
 
@@ -43,18 +43,17 @@ def diff(
 
     Example: hedgespec diff battery_year battery_year@robust -o diff.html
     """
-    from hedgespec.comparison import writing
-    from hedgespec.comparison.comparing import Comparison
-    from hedgespec.comparison.screen import screen
+    from hedgespec.comparison.comparing import SUFFIXES, SideComparison
+    from hedgespec.comparison.screen import WIDTH, diff_summary
 
     problems, read = Problems(), [a, b]
     with problems.collect():
         changed = overrides.settings()
-        comparison = Comparison(a, b, changed, inputs.pins_for(list(fix or ())))
+        comparison = SideComparison(a, b, changed, inputs.pins_for(list(fix or ())))
         read += [file for document in comparison.documents() for file in inputs.files_read(document)]
     if output is not None:
         with problems.collect():
-            check_writable(output, writing.SUFFIXES, read)
+            check_writable(output, SUFFIXES, read)
     problems.raise_any()
     with live_progress() as progress:
         report = comparison.run(model_only, attribute, progress)
@@ -64,9 +63,8 @@ def diff(
             note_written(output)
     finally:  # a full disk should not also cost the answer
         if not as_json:
-            for line, heading in screen(report):
-                say(line, "bold" if heading else "")
+            show(diff_summary(report), WIDTH)
     if as_json:
-        print_json(writing.to_json(report))
+        print_json(report.to_json())
     if report.results:
         exit_with(max(report.results.status.values(), key=EXIT_CODES.__getitem__))

@@ -17,7 +17,7 @@ from hedgespec.commands.common import (
     with_overrides,
 )
 from hedgespec.commands.studies import SchedulerOption, SeedOption, StudyOutput, WorkersOption
-from hedgespec.commands.terminal import print_json
+from hedgespec.commands.terminal import print_json, show
 
 
 @with_overrides
@@ -50,7 +50,7 @@ def evaluate(
     Example: hedgespec evaluate model.toml --fix plan.json --draws 5000 --recourse solve -o spread.html
     """
     from hedgespec.studies import evaluation
-    from hedgespec.studies.evaluation.showing import print_evaluation
+    from hedgespec.studies.evaluation.showing import evaluation_summary
 
     found = evaluation.evaluate(
         spec,
@@ -71,5 +71,5 @@ def evaluate(
     if as_json:
         print_json(found.to_json())
     else:
-        print_evaluation(found)
+        show(evaluation_summary(found))
     note_written(output)

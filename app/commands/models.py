@@ -22,8 +22,9 @@ from hedgespec.commands.common import (
     with_overrides,
 )
 from hedgespec.commands.progress import live_progress
-from hedgespec.commands.terminal import note, print_json, say
+from hedgespec.commands.terminal import note, print_json, say, show
 from hedgespec.outputs import MODEL_SUFFIXES, check_writable, would_lose
+from hedgespec.reports.files import RESULT_SUFFIXES, save_result
 from hedgespec.schemas.errors import Problems
 
 if TYPE_CHECKING:
@@ -45,7 +46,7 @@ def check(
     """
     document, pins = _prepare(spec, overrides, fix)
     from hedgespec import engine
-    from hedgespec.commands import summaries
+    from hedgespec.reports import summaries
 
     with live_progress("checking"):
         checked = engine.check_document(document)
@@ -65,7 +66,7 @@ def check(
             }
         )
     else:
-        summaries.print_checked(document, checked.sets, len(checked.warnings))
+        show(summaries.check_summary(document, checked.sets, len(checked.warnings)))
 
 
 @with_overrides
@@ -85,7 +86,7 @@ def compile(
     """
     document, pins = _prepare(spec, overrides, fix, output, MODEL_SUFFIXES)
     from hedgespec import engine
-    from hedgespec.commands import summaries
+    from hedgespec.reports import summaries
 
     with live_progress() as progress:
         compiled = engine.compile_document(document, pins)
@@ -108,7 +109,7 @@ def compile(
     elif explanation is not None:
         say(explanation.rstrip("\n"))
     else:
-        summaries.print_compiled(document.name, compiled.summary)
+        show(summaries.compile_summary(document.name, compiled.summary))
     note_written(output)
 
 
@@ -130,8 +131,8 @@ def solve(
     Example: hedgespec solve battery_year@robust -o report.html
     """
     rolling = inputs.rolling_from(roll, window, keep)
-    document, pins = _prepare(spec, overrides, fix, output, results.SUFFIXES)
-    from hedgespec.commands import summaries
+    document, pins = _prepare(spec, overrides, fix, output, RESULT_SUFFIXES)
+    from hedgespec.reports import summaries
 
     with live_progress() as progress:
         if rolling:
@@ -147,12 +148,12 @@ def solve(
         if output is not None:
             _save(result, output)
     except Exception:
-        summaries.print_result(result)  # a full disk should not also cost the answer
+        show(summaries.solve_summary(result))  # a full disk should not also cost the answer
         raise
     if as_json:
         print_json(results.to_json(result))
     else:
-        summaries.print_result(result)
+        show(summaries.solve_summary(result))
     exit_with(result.status)
 
 
@@ -183,5 +184,5 @@ def _save(result: "Result", output: str) -> None:
         note(f"{output} is left as it was, since this run is {result.status}.")
         return
     with live_progress(f"writing {output}"):
-        results.write_result(result, output)
+        save_result(result, output)
     note_written(output)

@@ -17,7 +17,7 @@ from hedgespec.commands.common import (
     output_option,
     with_overrides,
 )
-from hedgespec.commands.terminal import note, print_json
+from hedgespec.commands.terminal import note, print_json, show
 from hedgespec.inputs import settings_from
 
 WorkersOption = Annotated[
@@ -82,7 +82,7 @@ def sweep(
     if as_json:
         print_json(found.to_json())
     else:
-        screen.print_sweep(found)
+        show(screen.sweep_summary(found))
     note_written(output)
 
 
@@ -133,7 +133,7 @@ def search(
         note(searches.CAVEAT)
         print_json(found.to_json())
     else:
-        screen.print_search(found, searches.CAVEAT)
+        show(screen.search_summary(found))
     note_written(output)
     exit_with(found.status)
 
@@ -190,5 +190,5 @@ def scenarios(
     if as_json:
         print_json(found.report)
     else:
-        screen.print_scenarios(found.report)
+        show(screen.scenarios_summary(found.report))
     note_written(output)

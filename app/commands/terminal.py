@@ -1,58 +1,33 @@
-"""Printing. Answers go to standard output and all else to standard error; a user's text is never markup."""
+"""These functions print. Answers go to standard output, and everything else goes to standard error."""
 
 import json
 import os
-import re
 import sys
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, redirect_stdout
 from contextvars import ContextVar
 
 from hedgespec.commands.streams import Tolerant
+from hedgespec.reports.document import Report
+from hedgespec.reports.renderers.escaping import printable
 
-# Control characters, and those that turn the direction of the text after them.
-_UNPRINTABLE = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 _json_stream: ContextVar[Tolerant | None] = ContextVar("json_stream", default=None)
 
 
-def printable(text: str) -> str:
-    """The text with every character that a terminal would obey spelled out."""
-    return _UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], text)
+def say(text: str) -> None:
+    """Print one line of the answer."""
+    print(printable(text))
 
 
-def say(text: str = "", style: str = "") -> None:
-    """Print a part of the answer. `style` is rich's, such as "bold"."""
-    if style and sys.stdout.isatty():
-        from rich.console import Console
-        from rich.text import Text
+def show(report: Report, width: int | None = None) -> None:
+    """Print a report as the answer. With a `width`, no line is longer."""
+    from hedgespec.reports.renderers import text
 
-        Console().print(Text(printable(text), style), soft_wrap=True)
-    else:
-        print(printable(text))
+    print(text.render(report, width, terminal=sys.stdout.isatty()))
 
 
 def note(text: str) -> None:
     print(printable(text), file=sys.stderr, flush=True)
-
-
-def say_table(rows: Iterable[Sequence[str]], header: Sequence[str] = (), right: Collection[int] = ()) -> None:
-    """Print aligned columns, those numbered in `right` flush right. Only a terminal's width wraps them."""
-    from rich.console import Console
-    from rich.table import Table
-    from rich.text import Text
-
-    rows = list(rows)
-    table = Table(box=None, show_header=bool(header), header_style="dim", padding=(0, 0, 0, 2))
-    for column in range(max(map(len, [header, *rows]))):
-        title = Text(printable(header[column])) if column < len(header) else ""
-        table.add_column(title, justify="right" if column in right else "left", overflow="fold")
-    for row in rows:
-        table.add_row(*(Text(printable(cell)) for cell in row))
-    console = Console(width=None if sys.stdout.isatty() else 10_000)
-    with console.capture() as captured:
-        console.print(table)
-    for line in captured.get().splitlines():
-        print(line.rstrip())
 
 
 def print_json(document: object) -> None:
@@ -66,12 +41,12 @@ def print_json(document: object) -> None:
 
 @contextmanager
 def only_json_on_stdout() -> Iterator[Tolerant]:
-    """Send all but `print_json` to standard error, down to the banner that a solver prints from C."""
+    """Send all output but that of `print_json` to standard error, even what a solver prints from C."""
     with ExitStack() as undo:
         stream = Tolerant(sys.stdout.buffer)
         if sys.stdout is sys.__stdout__:
             stream = Tolerant(undo.enter_context(os.fdopen(os.dup(1), "wb")))
-            os.dup2(2, 1)  # for good: C's buffers are flushed only when the process ends
+            os.dup2(2, 1)  # This is never undone, since C's buffers are flushed only when the process ends.
         undo.callback(_json_stream.reset, _json_stream.set(stream))
         undo.enter_context(redirect_stdout(sys.stderr))
         yield stream

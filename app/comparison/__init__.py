@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from hedgespec.comparison.records import Diff
+    from hedgespec.comparison.comparing import Diff
 
 __all__ = ["diff"]
 
@@ -24,6 +24,6 @@ def diff(
     The answer has the fields of `diff --json`, prints as the command does, and has a `write(path)`.
     `settings` and `pins` are those of --set and --fix, and go to each side that is a spec.
     """
-    from hedgespec.comparison.comparing import Comparison
+    from hedgespec.comparison.comparing import SideComparison
 
-    return Comparison(a, b, settings or {}, pins).run(model_only, attribute, progress)
+    return SideComparison(a, b, settings or {}, pins).run(model_only, attribute, progress)

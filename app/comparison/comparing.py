@@ -2,25 +2,56 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
+
+from pydantic import PrivateAttr
 
 from hedgespec import interrupts
 from hedgespec.comparison.changes import compare_models
+from hedgespec.comparison.page import diff_markdown, diff_page
 from hedgespec.comparison.plans import compare_compiled, compare_plans
-from hedgespec.comparison.records import Diff, Pair, pair
+from hedgespec.comparison.records import DiffRecord, Pair, pair
+from hedgespec.comparison.screen import WIDTH, diff_summary
 from hedgespec.comparison.sides import Side, name_of, opened
 from hedgespec.compiler.frontend.document import Document
+from hedgespec.outputs import atomic, check_writable
+from hedgespec.reports.files import write_report
+from hedgespec.reports.renderers import text
+from hedgespec.results.plain import dumps
 from hedgespec.schemas.errors import Problems, spec_error
 from hedgespec.schemas.result import Result
 
-Report = Callable[[Any], None]  # takes a text, or a solver's progress
+SUFFIXES = (".json", ".html", ".md")
+ProgressCallback = Callable[[Any], None]  # takes a text, or a solver's progress
 
 
-class Comparison:
+class Diff(DiffRecord):
+    """A diff has the fields of `diff --json`, prints as the command does, and can write itself to a file."""
+
+    _sides: list[Side] = PrivateAttr(default_factory=list)  # for the page's charts
+
+    def __str__(self) -> str:
+        return text.render(diff_summary(self), WIDTH)
+
+    def to_json(self) -> bytes:
+        return dumps(self.model_dump())
+
+    def write(self, path: str | Path) -> None:
+        """Write the comparison as .json, .html or .md."""
+        suffix = check_writable(path, SUFFIXES)
+        if suffix == ".json":
+            with atomic(path) as temporary:
+                temporary.write_bytes(self.to_json() + b"\n")
+        else:
+            write_report(diff_page(self, self._sides) if suffix == ".html" else diff_markdown(self), path)
+
+
+class SideComparison:
     """Two sides, read and checked. Nothing is solved until `run`."""
 
     def __init__(self, a: Any, b: Any, settings: Mapping[str, object], pins: Any = None) -> None:
-        self.progress: Report = lambda news: None
+        self.progress: ProgressCallback = lambda progress: None
         self.given: list[tuple[str, Result | Document]] = []
         self.pins = pins
         problems = Problems()
@@ -37,13 +68,13 @@ class Comparison:
     def documents(self) -> list[Document]:
         return [side for _, side in self.given if isinstance(side, Document)]
 
-    def run(self, model_only: bool, attribute: bool, progress: Report | None = None) -> Diff:
+    def run(self, model_only: bool, attribute: bool, progress: ProgressCallback | None = None) -> Diff:
         self.progress = progress or self.progress
         if model_only and attribute:
             raise spec_error("--attribute needs the solves that --model-only skips.", "Leave out one of the two.")
         a, b = self._sides(model_only)
         found = compare_models(a.result, b.result)
-        report = Diff(
+        diff = Diff(
             names={"a": a.name or "A", "b": b.name or "B"},
             sense={"a": a.result.sense, "b": b.result.sense},
             unit=b.result.unit if a.result.unit == b.result.unit else "",
@@ -51,18 +82,18 @@ class Comparison:
             labels=found.labels,
             solver=found.solver,
         )
-        report._sides = [a, b]
+        diff._sides = [a, b]
         if a.result.model and b.result.model:
-            report.compiled = compare_compiled(a.result.model, b.result.model)
+            diff.compiled = compare_compiled(a.result.model, b.result.model)
         if not model_only:
-            report.objective = Pair(**pair(a.result.objective, b.result.objective))
-            report.results = compare_plans(a.result, b.result)
-            report.notes = _cautions(report, a.result, b.result)
+            diff.objective = Pair(**pair(a.result.objective, b.result.objective))
+            diff.results = compare_plans(a.result, b.result)
+            diff.notes = _cautions(diff, a.result, b.result)
         if attribute:
             from hedgespec.comparison import attribution
 
-            report.attribution = attribution.attribute(a, b, list(found.model), self._solve)
-        return report
+            diff.attribution = attribution.attribute(a, b, list(found.model), self._solve)
+        return diff
 
     def _sides(self, model_only: bool) -> list[Side]:
         """Both specs are checked before either is solved, so that a slip in B costs no solve of A."""
@@ -89,11 +120,11 @@ class Comparison:
         interrupts.raise_if_received()
         self.progress(f"{name}: compiling")
         return engine.solve_document(
-            document, self.pins, lambda news: self.progress(replace(news, stage=f"{name}: {news.stage}"))
+            document, self.pins, lambda progress: self.progress(replace(progress, stage=f"{name}: {progress.stage}"))
         )
 
 
-def _cautions(report: Diff, a: Result, b: Result) -> list[str]:
+def _cautions(diff: Diff, a: Result, b: Result) -> list[str]:
     notes = []
     if a.sense != b.sense:
         notes.append(f"The objectives have different senses: {a.sense or 'none'} in A, {b.sense or 'none'} in B.")
@@ -102,7 +133,7 @@ def _cautions(report: Diff, a: Result, b: Result) -> list[str]:
     gaps = [
         abs(side.objective - side.bound) for side in (a, b) if side.objective is not None and side.bound is not None
     ]
-    change = abs(report.objective.change or 0)
+    change = abs(diff.objective.change or 0)
     if 1e-9 * max(1, abs(a.objective or 0)) < change <= max(gaps, default=0):
         notes.append("The change in the objective is within the solver's gap, so it may be none. Try a smaller --gap.")
     return notes

@@ -1,4 +1,4 @@
-"""The page of a comparison: its tables, and a chart of both sides for each array that moved."""
+"""These are the full reports of a comparison: its tables as Markdown, and a page that adds charts of both sides."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
@@ -6,24 +6,36 @@ from typing import Literal
 
 import numpy as np
 
-from hedgespec.comparison import arrays, story
+from hedgespec.comparison import arrays, tables
 from hedgespec.comparison.arrays import Labelled, identity
 from hedgespec.comparison.plans import FEW, TOLERANCE
-from hedgespec.comparison.records import Diff
+from hedgespec.comparison.records import DiffRecord
 from hedgespec.comparison.sides import Side
 from hedgespec.comparison.values import Cells, values
 from hedgespec.comparison.wording import amount, listed, signed
-from hedgespec.reports.arranging import Arranger
-from hedgespec.reports.kit import Axis, Block, Card, Cards, Chart, Paragraph, Section, Series, Table, page
+from hedgespec.reports.array_charts import ArrayCharts
+from hedgespec.reports.document import (
+    Block,
+    Card,
+    Cards,
+    Chart,
+    ChartAxis,
+    ChartSeries,
+    Paragraph,
+    Report,
+    ReportTable,
+    Section,
+    plain_text,
+)
 from hedgespec.results.arrays import kind_of_set
 from hedgespec.schemas.result import Array, Label, Result
 
 MOST_CHARTS = 12  # in one section
-HOMES = {  # the section of the page for each of the story's tables; the others tell of the plan
+SECTIONS = {  # the section of the page for each table; all others go under "Plan"
     "Model": "What changed",
     "Labels": "What changed",
     "Solver settings": "What changed",
-    "What caused the change": "Objective",
+    tables.ATTRIBUTION: "Objective",
     "Objective terms": "Objective",
     "Binding rows": "Rules",
     "Compiled": "Compiled model",
@@ -33,27 +45,33 @@ HOMES = {  # the section of the page for each of the story's tables; the others 
 Pairs = Mapping[str, tuple[Labelled, Labelled]]
 
 
-def to_page(diff: Diff, sides: Sequence[Side]) -> str:
+def diff_markdown(diff: DiffRecord) -> Report:
+    header = ["", "Objective", "Status"] if diff.results else [""]
+    top = ReportTable(header, tables.headline(diff), right=[1], notes=list(map(Paragraph, diff.notes)))
+    return Report(tables.title(diff), [top, *tables.diff_tables(diff)])
+
+
+def diff_page(diff: DiffRecord, sides: Sequence[Side]) -> Report:
     a, b = (side.result for side in sides)
     blocks: dict[str, list[Block]] = {
         name: [] for name in ("What changed", "Objective", "Plan", "Rules", "Compiled model")
     }
     blocks["Objective"] += _bars(diff)
-    for table in story.story(diff):
-        blocks[HOMES.get(table.title, "Plan")] += _table(table)
+    for table in tables.diff_tables(diff):
+        blocks[SECTIONS.get(table.title, "Plan")].append(_with_single_lines(table))
     overlay = Overlay(a, b)
     blocks["What changed"] += overlay.charts(_changed_data(diff, a, b))
     if diff.results:
         blocks["Plan"] += overlay.charts(_moved([each.name for each in diff.results.moves], a, b, "variables"))
         blocks["Expressions"] = overlay.charts(_moved(b.expressions, a, b, "expressions"))
         blocks["Prices"] = overlay.charts(_moved(b.duals, a, b, "duals"))
-    sections = [Section("", _headline(diff)), *(Section(title, found) for title, found in blocks.items())]
-    return page(f"{diff.names['a']} against {diff.names['b']}", sections, "What changes on going from A to B.")
+    sections = [Section(title, found) for title, found in blocks.items()]
+    return Report(tables.title(diff), [*_headline(diff), *sections], "What changes on going from A to B.")
 
 
-def _headline(diff: Diff) -> list[Block]:
+def _headline(diff: DiffRecord) -> list[Block]:
     cards = (
-        [Card(name, value, diff.unit * (value != "-"), note) for name, value, note in story.headline(diff)]
+        [Card(name, value, diff.unit * (value != "-"), note) for name, value, note in tables.headline(diff)]
         if diff.results
         else []
     )
@@ -62,23 +80,24 @@ def _headline(diff: Diff) -> list[Block]:
     return [Cards(cards) if cards else names, *(Paragraph(note, "caution") for note in diff.notes)]
 
 
-def _table(section: story.Section) -> list[Block]:
-    rows = [[cell.replace("\nmost", "; most") for cell in row] for row in section.rows]
-    formulas = [1] if section.header == ["Change"] else []
-    if formulas:  # a row for each version of a long formula
-        rows = [[path * (not place), line] for path, text in rows for place, line in enumerate(text.split("\n"))]
-    table = Table(
-        ["", *section.header], rows, section.title, section.numeric, formulas, folded=section.title == "Labels"
-    )
-    return [*([table] if rows else []), *map(Paragraph, section.remarks)]
+def _with_single_lines(table: ReportTable) -> ReportTable:
+    """Give each version of a long formula a row of its own."""
+    if not table.code:
+        return table
+    rows = [
+        ["" if position else path, line]
+        for path, change in table.rows
+        for position, line in enumerate(plain_text(change).replace("\nmost", "; most").split("\n"))
+    ]
+    return replace(table, rows=rows)
 
 
-def _bars(diff: Diff) -> list[Block]:
+def _bars(diff: DiffRecord) -> list[Block]:
     def bars(title: str, parts: list[tuple[str, float | None]]) -> list[Block]:
         if diff.objective.change is None or len(parts) < 2:
             return []
-        labels = Axis("", [f"{count}. {name[:70]}" for count, (name, _) in enumerate(parts, 1)])
-        series = Series("change", [0 if amount(value) == "0" else value for _, value in parts], "bar")
+        labels = ChartAxis("", [f"{count}. {name[:70]}" for count, (name, _) in enumerate(parts, 1)])
+        series = ChartSeries("change", [0 if amount(value) == "0" else value for _, value in parts], "bar")
         return [Chart(f"{title}: {signed(diff.objective.change)} in all", labels, [series], diff.unit, horizontal=True)]
 
     found = bars(
@@ -90,7 +109,7 @@ def _bars(diff: Diff) -> list[Block]:
     return found
 
 
-def _changed_data(diff: Diff, a: Result, b: Result) -> Pairs:
+def _changed_data(diff: DiffRecord, a: Result, b: Result) -> Pairs:
     names = [change.entries.name for change in diff.model if change.entries]
     both = {name: (values(name, a, Cells({}, [])), values(name, b, Cells({}, []))) for name in names}
     return {name: (left.numbers, right.numbers) for name, (left, right) in both.items() if left and right}
@@ -108,7 +127,7 @@ class Overlay:
 
     def __init__(self, a: Result, b: Result) -> None:
         self.sets = {name: _union(a, b, name) for name in a.sets.keys() & b.sets.keys()}
-        self.arranger = Arranger(b.model_copy(update={"sets": self.sets}))
+        self.arranger = ArrayCharts(b.model_copy(update={"sets": self.sets}))
 
     def charts(self, pairs: Pairs) -> list[Block]:
         drawn = [name for name, (a, b) in pairs.items() if a.sets == b.sets and self._is_worth_drawing(a, b)]
@@ -126,8 +145,8 @@ class Overlay:
             "line" if right.ordered else "bar" if len(right.x.labels) <= 60 else "points"
         )
         series = [
-            Series("A", left.values, style, dashed=right.ordered, colour=8),
-            Series("B", right.values, style, colour=0),
+            ChartSeries("A", left.values, style, dashed=right.ordered, colour=8),
+            ChartSeries("B", right.values, style, colour=0),
         ]
         return Chart(name, right.x, series, b.unit, right.cut, right.choices)
 

@@ -1,19 +1,17 @@
 """What a comparison finds. These are the fields of `diff --json`, so they are only ever added to."""
 
-from pathlib import Path
 from typing import Any, Literal
 
-from pydantic import BaseModel, Field, PrivateAttr
+from pydantic import BaseModel, Field
 
-from hedgespec.schemas import result
-from hedgespec.schemas.result import Exactness, Label, Row, Status, Step
-
-
-class Record(BaseModel):
-    model_config = result.Record.model_config
+from hedgespec.schemas.result import Exactness, Label, Record, Row, Status, Step
 
 
-class Pair(Record):
+class DiffPart(BaseModel):
+    model_config = Record.model_config
+
+
+class Pair(DiffPart):
     """A number on each side. It is None where the side has none, and then so is the change."""
 
     a: float | None = None
@@ -27,7 +25,7 @@ class Quantity(Pair):
     unit: str = ""
 
 
-class Moves(Record):
+class Moves(DiffPart):
     """How the entries of one array differ, matched by their members."""
 
     name: str
@@ -40,7 +38,7 @@ class Moves(Record):
     largest: list[Quantity] = []
 
 
-class Change(Record):
+class Change(DiffPart):
     path: str
     change: Literal["added", "removed", "changed"]
     a: Any = None
@@ -48,7 +46,7 @@ class Change(Record):
     entries: Moves | None = None  # for data
 
 
-class Compiled(Record):
+class Compiled(DiffPart):
     """What the changes did to the compiled model."""
 
     kind: dict[str, str] = Field(serialization_alias="class")
@@ -58,7 +56,7 @@ class Compiled(Record):
     only_b: list[Step] = []
 
 
-class Binding(Record):
+class Binding(DiffPart):
     """How many rows of a rule have no slack, and which of the rows on both sides changed in that."""
 
     name: str
@@ -70,7 +68,7 @@ class Binding(Record):
     first_slack: dict[str, Label] | None = None
 
 
-class Plans(Record):
+class Plans(DiffPart):
     status: dict[str, Status]
     exactness: dict[str, Exactness]
     terms: list[Quantity] = []
@@ -83,7 +81,7 @@ class Plans(Record):
     messages: dict[str, str] = {}  # why a side has no plan
 
 
-class Effect(Record):
+class Effect(DiffPart):
     """Side A with these changes, and no other."""
 
     paths: list[str]
@@ -92,14 +90,14 @@ class Effect(Record):
     effect: float | None
 
 
-class Attribution(Record):
+class Attribution(DiffPart):
     effects: list[Effect]
     interaction: float | None  # the change in the objective, less the effects that are known
     tolerance: float  # what the solves leave open: a smaller effect may be none
     unused: list[str] = []  # changes that neither a rule nor the objective reads
 
 
-class Diff(Record):
+class DiffRecord(DiffPart):
     names: dict[str, str]
     objective: Pair = Field(default_factory=Pair)
     sense: dict[str, str | None] = {}
@@ -111,18 +109,6 @@ class Diff(Record):
     results: Plans | None = None
     attribution: Attribution | None = None
     notes: list[str] = []
-    _sides: list[Any] = PrivateAttr(default_factory=list)  # for the page's charts
-
-    def __str__(self) -> str:
-        from hedgespec.comparison.screen import screen
-
-        return "\n".join(line for line, _ in screen(self))
-
-    def write(self, path: str | Path) -> None:
-        """As .json, .html or .md."""
-        from hedgespec.comparison.writing import write
-
-        write(self, self._sides, path)
 
 
 def pair(a: float | None, b: float | None) -> dict[str, Any]:

@@ -1,80 +1,90 @@
-"""A comparison as plain text that fits one screen."""
+"""This is the report of a comparison that the terminal shows. Its tables are cut to fit one screen."""
 
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Collection, Sequence
+from dataclasses import replace
 
 from rich.cells import cell_len, set_cell_size
 
-from hedgespec.comparison.records import Diff
-from hedgespec.comparison.story import Section, headline, story
+from hedgespec.comparison.records import DiffRecord
+from hedgespec.comparison.tables import ATTRIBUTION, diff_tables, headline
+from hedgespec.reports.document import Block, Card, Cards, Cell, Paragraph, Report, ReportTable, Section, plain_text
 
 WIDTH, HEIGHT = 100, 45
-MOST = {"Largest moves": 6, "Binding rows": 6, "Worst probabilities": 6}
+NEVER_CUT = ("Compiled", ATTRIBUTION)
+MOST_ROWS = {"Largest moves": 6, "Binding rows": 6, "Worst probabilities": 6}
 WEIGHTS = {"Model": 4, "Conflict in A": 4, "Conflict in B": 4, "Objective terms": 2.5, "Sizes": 2}
 MORE = "Lists are cut to fit. -o diff.html, -o diff.md and --json hold them in full."
 
 
-def screen(diff: Diff) -> Iterator[tuple[str, bool]]:
-    """Each line, and whether it is a heading."""
-    sections = story(diff, WIDTH)
-    top = _aligned(headline(diff), range(1, 2))
-    notes = [line for note in diff.notes for line in textwrap.wrap(note, WIDTH)]
-    asked_for = len(_lines(sections[-1], len(sections[-1].rows))) + 1 if diff.attribution else 0  # comes on top
-    kept = _fitted(sections, HEIGHT + asked_for - len(top) - len(notes) - 1)
-    yield from ((line, True) for line in top)
-    for section, count in zip(sections, kept, strict=True):
-        yield "", False
-        yield from ((line, not place) for place, line in enumerate(_lines(section, count)))
-    yield from ((line, False) for line in notes)
-    if any(count < len(section.rows) for section, count in zip(sections, kept, strict=True)):
-        yield MORE, False
+def diff_summary(diff: DiffRecord) -> Report:
+    """Return a report that fits HEIGHT lines when it is rendered at WIDTH. An attribution comes on top of those."""
+    tables = [_with_wrapped_names(table) for table in diff_tables(diff, WIDTH)]
+    top = _narrowed(headline(diff), right=[1])
+    room = HEIGHT - len(top) - sum(len(textwrap.wrap(note, WIDTH)) for note in diff.notes) - 1
+    if diff.attribution:
+        room += _height(tables[-1], len(tables[-1].rows))
+    counts = _row_counts(tables, room)
+    cards = [Card(name, "".join(cells[:1]), note="".join(cells[1:])) for name, *cells in top]
+    blocks: list[Block] = [Cards(cards)]
+    blocks += [Section("", [_cut(table, count)]) for table, count in zip(tables, counts, strict=True)]
+    blocks += map(Paragraph, diff.notes)
+    if any(count < len(table.rows) for table, count in zip(tables, counts, strict=True)):
+        blocks.append(Paragraph(MORE))
+    return Report("", blocks)
 
 
-def _fitted(sections: list[Section], height: int) -> list[int]:
-    """How many rows of each section to keep. The longest gives way first, by weight."""
-    kept = [
-        len(section.rows) if section.whole else min(len(section.rows), MOST.get(section.title, height))
-        for section in sections
+def _with_wrapped_names(table: ReportTable) -> ReportTable:
+    """Let the names in a table that is never cut go on in further rows."""
+    if table.title not in NEVER_CUT:
+        return table
+    rows: list[Sequence[Cell]] = []
+    for name, *cells in table.rows:
+        first, *others = textwrap.wrap(plain_text(name), 66)
+        rows += [[first, *cells], *([f"  {other}"] for other in others)]
+    return replace(table, rows=rows)
+
+
+def _row_counts(tables: list[ReportTable], height: int) -> list[int]:
+    """Choose how many rows of each table to keep. The table that is longest for its weight loses a row first."""
+    counts = [
+        len(table.rows) if table.title in NEVER_CUT else min(len(table.rows), MOST_ROWS.get(table.title, height))
+        for table in tables
     ]
-    weights = [WEIGHTS.get(section.title, 1) for section in sections]
-    while sum(len(_lines(*each)) + 1 for each in zip(sections, kept, strict=True)) > height:
-        cuttable = [place for place, section in enumerate(sections) if not section.whole and kept[place] > 2]
+    while sum(map(_height, tables, counts)) > height:
+        cuttable = [place for place, table in enumerate(tables) if table.title not in NEVER_CUT and counts[place] > 2]
         if not cuttable:
             break
-        kept[max(cuttable, key=lambda place: kept[place] / weights[place])] -= 1
-    return kept
+        counts[max(cuttable, key=lambda place: counts[place] / WEIGHTS.get(tables[place].title, 1))] -= 1
+    return counts
 
 
-def _lines(section: Section, count: int) -> list[str]:
-    title = section.title + (f" ({count} of {len(section.rows)})" if count < len(section.rows) else "")
-    rows = [[title, *section.header]]
-    for first, *cells in section.rows[:count]:
-        names = textwrap.wrap(first, 66) if section.whole else [first]
-        *middle, last = cells or [""]
-        details = last.split("\n")
-        rows.append([f"  {names[0]}", *middle, details[0]])
-        rows += [[f"    {name}"] for name in names[1:]] + [["", *("" for _ in middle), more] for more in details[1:]]
-    remarks = [
-        line
-        for remark in section.remarks
-        for line in textwrap.wrap(remark, WIDTH, initial_indent="  ", subsequent_indent="  ")
+def _height(table: ReportTable, count: int) -> int:
+    """Count the lines of a table's first rows, with its title, its notes and the blank line above it."""
+    rows = sum(1 + plain_text(row[-1]).count("\n") for row in table.rows[:count])
+    return 2 + rows + sum(len(textwrap.wrap(plain_text(note.text), WIDTH - 2)) for note in table.notes)
+
+
+def _cut(table: ReportTable, count: int) -> ReportTable:
+    title = table.title + (f" ({count} of {len(table.rows)})" if count < len(table.rows) else "")
+    rows = [[plain_text(cell) for cell in row] for row in table.rows[:count]]
+    return replace(table, title=title, rows=_narrowed(rows, table.right, table.header, indent=2))
+
+
+def _narrowed(
+    rows: list[list[str]], right: Collection[int], header: Sequence[str] = (), indent: int = 0
+) -> list[list[str]]:
+    """Shorten the names in the first column, so that the numbers and the start of any long text stay on the screen."""
+    widths: dict[int, int] = {}
+    for row in (header, *rows):
+        for column, cell in enumerate(row[1:], 1):
+            widths[column] = max(widths.get(column, 0), *map(cell_len, cell.split("\n")))
+    taken = sum(width + 2 for column, width in widths.items() if column in right or width < 24)
+    if any(width >= 24 for width in widths.values()):
+        taken += 26
+    room = max(30, WIDTH - taken) - indent
+    names = (row[0].replace("\n", " ") for row in rows)
+    return [
+        [name if cell_len(name) <= room else set_cell_size(name, room - 3) + "...", *row[1:]]
+        for name, row in zip(names, rows, strict=True)
     ]
-    return _aligned(rows, section.numeric) + remarks
-
-
-def _aligned(rows: list[list[str]], numeric: range) -> list[str]:
-    """Names give way where the screen is too narrow, and numbers never do."""
-    rows = [[cell.replace("\n", " ") for cell in row] for row in rows]
-    columns = range(max(map(len, rows)))
-    widths = [max(cell_len(row[column]) for row in rows if column < len(row)) for column in columns]
-    others = sum(width + 2 for column, width in enumerate(widths) if column and (column in numeric or width < 24))
-    widths[0] = min(widths[0], max(30, WIDTH - others - 26 * any(width >= 24 for width in widths[1:])))
-
-    def fit(cell: str, column: int) -> str:
-        return cell.rjust(widths[column]) if column in numeric else _cut(cell, widths[column])
-
-    return [_cut("  ".join(map(fit, row, columns)).rstrip(), WIDTH).rstrip() for row in rows]
-
-
-def _cut(text: str, width: int) -> str:
-    return set_cell_size(text, width) if cell_len(text) <= width else set_cell_size(text, width - 3) + "..."

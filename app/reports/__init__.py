@@ -1,1 +1,5 @@
-"""Pages that work offline. `kit` has the parts of which every page is made, and `charts` its charts."""
+"""This package makes everything that people read: pages, terminal output, Markdown and LaTeX.
+
+`document` defines what a report is made of, and `renderers` has a module for each format. The other modules build
+reports.
+"""

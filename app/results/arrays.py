@@ -10,7 +10,7 @@ from hedgespec.schemas.result import Array, Label, Result
 
 
 @dataclass(frozen=True)
-class Named:
+class NamedArray:
     kind: str  # variable, expression, dual, ...
     name: str
     array: Array
@@ -22,7 +22,7 @@ class Named:
         return self.name if self.kind in ("variable", "expression") else f"{self.kind}.{self.name}"
 
 
-def named_arrays(result: Result) -> Iterator[Named]:
+def named_arrays(result: Result) -> Iterator[NamedArray]:
     sections = {
         "variable": "variables",
         "expression": "expressions",
@@ -34,23 +34,23 @@ def named_arrays(result: Result) -> Iterator[Named]:
     }
     for kind, section in sections.items():
         for name, array in getattr(result, section).items():
-            yield Named(kind, name, array, (section, name))
+            yield NamedArray(kind, name, array, (section, name))
     for name, chosen in result.ranges.items():
-        yield Named("min", name, chosen.min, ("ranges", name, "min"))
-        yield Named("max", name, chosen.max, ("ranges", name, "max"))
+        yield NamedArray("min", name, chosen.min, ("ranges", name, "min"))
+        yield NamedArray("max", name, chosen.max, ("ranges", name, "max"))
     for name, policy in result.policies.items():
-        yield Named("constant", name, policy.constant, ("policies", name, "constant"))
+        yield NamedArray("constant", name, policy.constant, ("policies", name, "constant"))
     for name, array in result.check.probabilities.items() if result.check else ():
-        yield Named("chance", name, array, ("check", "probabilities", name))
+        yield NamedArray("chance", name, array, ("check", "probabilities", name))
 
 
-def probability_arrays(result: Result) -> Iterator[Named]:
+def probability_arrays(result: Result) -> Iterator[NamedArray]:
     """The worst and the nominal probabilities, which the result holds as bare lists."""
     for kind, section in (("probability", "probabilities"), ("nominal", "nominal_probabilities")):
         for name, values in getattr(result, section).items():
             over = result.probability_sets.get(name, name) if kind == "probability" else name
             if len(result.sets.get(over, ())) == len(values) > 0:
-                yield Named(kind, name, Array(dims=[over], data=np.array(values, float)), (section, name))
+                yield NamedArray(kind, name, Array(dims=[over], data=np.array(values, float)), (section, name))
 
 
 def sets_of(array: Array) -> list[str]:

@@ -13,7 +13,7 @@ import xarray as xr
 from hedgespec import interrupts
 from hedgespec.results import plain
 from hedgespec.results.arrays import (
-    Named,
+    NamedArray,
     UniqueNames,
     follow,
     named_arrays,
@@ -56,7 +56,7 @@ class _Layout:
             self.coords[name] = xr.Variable(name, coordinate(self.result, over), attrs)
         return self.dimensions[index, over, repeat]
 
-    def add(self, named: Named, name: str) -> list[str]:
+    def add(self, named: NamedArray, name: str) -> list[str]:
         """Add the array under this name, and return the names of its dimensions."""
         array = named.array
         pairs = enumerate(zip(array.dims, sets_of(array), strict=True))

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 
     from hedgespec.schemas.result import Result
 
-SUFFIXES = (".json", ".nc", ".xlsx", ".html", FOLDER)
+SUFFIXES = (".json", ".nc", ".xlsx", FOLDER)
 _NETCDF_STARTS = (b"\x89HDF", b"CDF")
 
 
@@ -41,14 +41,10 @@ def write_result(result: "Result", path: str | Path) -> None:
             from hedgespec.results.datasets import write_netcdf
 
             write_netcdf(result, temporary)
-        elif kind == ".xlsx":
+        else:
             from hedgespec.results.workbooks import write_workbook
 
             write_workbook(result, temporary)
-        else:
-            from hedgespec.reports.solved import solve_page
-
-            temporary.write_text(solve_page(result), "utf-8")
 
 
 def read_result(path: str | Path) -> "Result":

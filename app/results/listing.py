@@ -11,23 +11,23 @@ from hedgespec.schemas.result import Array, Result
 LEAST_IN_GRID = 3
 
 
-class Entry(NamedTuple):
+class ArrayEntry(NamedTuple):
     name: str
     value: float
     unit: str
     description: str  # on an array's first entry only
 
 
-def entries(result: Result, name: str, array: Array) -> Iterator[Entry]:
-    for position, (at, value) in enumerate(zip(product(*labels_of(result, array)), shown(array), strict=True)):
-        yield Entry(entry(name, at), value, array.unit, "" if position else array.description)
+def entries(result: Result, name: str, array: Array) -> Iterator[ArrayEntry]:
+    for position, (at, value) in enumerate(zip(product(*labels_of(result, array)), flat_values(array), strict=True)):
+        yield ArrayEntry(entry(name, at), value, array.unit, "" if position else array.description)
 
 
-def shown(array: Array) -> list[float]:
+def flat_values(array: Array) -> list[float]:
     return without_noise(values_of(array)).ravel().tolist()
 
 
-def grids(arrays: Mapping[str, Array]) -> tuple[dict[str, Array], dict[str, dict[str, Array]]]:
+def group_by_set(arrays: Mapping[str, Array]) -> tuple[dict[str, Array], dict[str, dict[str, Array]]]:
     """Several arrays over one set read best with a column for each member. The other arrays, and those by set."""
     by_set: dict[str, dict[str, Array]] = {}
     for name, array in arrays.items():

@@ -7,18 +7,18 @@ from typing import Any
 import numpy as np
 
 from hedgespec.results import wording
-from hedgespec.results.arrays import Named, labels_of, named_arrays, probability_arrays, values_of
+from hedgespec.results.arrays import NamedArray, labels_of, named_arrays, probability_arrays, values_of
 from hedgespec.results.sheets import Sheet
 from hedgespec.schemas.result import Label, Result
 
 
-def tabulated(result: Result) -> list[Named]:
+def tabulated(result: Result) -> list[NamedArray]:
     """The arrays that the solve found: not the data that went in."""
     arrays = [*named_arrays(result), *probability_arrays(result)]
     return [named for named in arrays if named.kind not in ("parameter", "binding")]
 
 
-def long_rows(members: Sequence[Sequence[Any]], arrays: Sequence[Named]) -> Iterator[tuple[Any, ...]]:
+def long_rows(members: Sequence[Sequence[Any]], arrays: Sequence[NamedArray]) -> Iterator[tuple[Any, ...]]:
     """A row for each combination of members, with a value from each array."""
     columns = [map(float, values_of(named.array).flat) for named in arrays]
     for at, *values in zip(product(*members), *columns, strict=True):

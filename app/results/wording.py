@@ -175,7 +175,7 @@ def shortened(text: str, longest: int = 70) -> str:
     return line if len(line) <= longest else line[: longest - 3] + "..."
 
 
-def span(values: "np.ndarray") -> str:
+def value_range(values: "np.ndarray") -> str:
     """From the lowest to the highest of the values that are defined."""
     defined = values[values == values]
     if not defined.size:
@@ -191,7 +191,7 @@ def broken_rules(result: "Result") -> "dict[str, Array]":
     return {name: array for name, array in result.violations.items() if (values_of(array) > 1e-6).any()}
 
 
-def is_hedged(result: "Result", name: str) -> bool:
+def differs_from_nominal(result: "Result", name: str) -> bool:
     """Whether these worst probabilities are other than the nominal ones."""
     nominal = result.nominal_probabilities.get(result.probability_sets.get(name, name))
     return not nominal or any(abs(a - b) > 1e-9 for a, b in zip(result.probabilities[name], nominal, strict=True))

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from hedgespec.results import tables
-from hedgespec.results.arrays import Named, kind_of_set, sets_of
+from hedgespec.results.arrays import NamedArray, kind_of_set, sets_of
 from hedgespec.results.members import has_zone, times_of
 from hedgespec.results.sheets import Sheet, write_xlsx
 from hedgespec.schemas.result import Result
@@ -18,8 +18,8 @@ def write_workbook(result: Result, path: Path) -> None:
     write_xlsx(path, [tables.summary(result), *_groups(result, arrays), *tables.records(result), *glossary])
 
 
-def _groups(result: Result, arrays: list[Named]) -> Iterator[Sheet]:
-    groups: dict[tuple[tuple[str, ...], tuple[str, ...]], list[Named]] = {}
+def _groups(result: Result, arrays: list[NamedArray]) -> Iterator[Sheet]:
+    groups: dict[tuple[tuple[str, ...], tuple[str, ...]], list[NamedArray]] = {}
     for named in arrays:
         groups.setdefault((tuple(named.array.dims), tuple(sets_of(named.array))), []).append(named)
     for (dims, sets), group in sorted(groups.items(), key=lambda item: len(item[0][0])):

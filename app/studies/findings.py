@@ -1,4 +1,4 @@
-"""What a study found, as JSON, as one table and as a page."""
+"""`Findings` is the base of what each study returns. It can be written as JSON, as one table or as a page."""
 
 import json
 from abc import ABC, abstractmethod
@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from hedgespec.compiler.frontend.document import as_plain_json
 from hedgespec.outputs import atomic, check_writable
+from hedgespec.reports.document import Report
 from hedgespec.results.sheets import Sheet, write_csv, write_xlsx
 from hedgespec.studies.subject import SUFFIXES
 from hedgespec.studies.varying import is_number
@@ -23,10 +24,16 @@ class Findings(ABC):
     def sheet(self) -> Sheet: ...
 
     @abstractmethod
-    def page(self) -> str: ...
+    def report(self) -> Report: ...
+
+    def page(self) -> str:
+        """Return the report as HTML."""
+        from hedgespec.reports.renderers import html
+
+        return html.render(self.report())
 
     def table(self) -> "pd.DataFrame":
-        """A row for each run."""
+        """Return a table with a row for each run."""
         import pandas as pd
 
         sheet = self.sheet()
@@ -47,6 +54,6 @@ class Findings(ABC):
 
 
 def cell_of(setting: Any) -> str | float:
-    """A setting's value for one cell of a table."""
+    """Return a setting's value in a form that fits one cell of a table."""
     value = as_plain_json(setting)
     return value if is_number(value) or isinstance(value, str) else json.dumps(value, ensure_ascii=False)

@@ -1,4 +1,4 @@
-"""The pages of a sweep and of a search."""
+"""These are the reports that a sweep and a search write as a page."""
 
 import math
 from collections import Counter
@@ -7,7 +7,19 @@ from typing import Any
 
 import numpy as np
 
-from hedgespec.reports.kit import Axis, Badge, Block, Card, Cards, Chart, Paragraph, Section, Series, Table, page
+from hedgespec.reports.document import (
+    Badge,
+    Block,
+    Card,
+    Cards,
+    Chart,
+    ChartAxis,
+    ChartSeries,
+    Paragraph,
+    Report,
+    ReportTable,
+    Section,
+)
 from hedgespec.results.arrays import without_noise
 from hedgespec.results.sheets import Sheet
 from hedgespec.results.wording import number
@@ -22,7 +34,7 @@ MOST_CURVES = 10  # in one chart
 MOST_CHARTS = 60
 
 
-def sweep_page(sweep: Sweep) -> str:
+def sweep_page(sweep: Sweep) -> Report:
     units = {name: unit for run in sweep.runs for name, unit in run.units.items()}
     objective = _curves(sweep, "Objective", units.get("", ""), [run.objective for run in sweep.runs])
     figures = {name: [run.figures.get(name) for run in sweep.runs] for name in sweep.figure_names[:MOST_CHARTS]}
@@ -32,39 +44,42 @@ def sweep_page(sweep: Sweep) -> str:
     sections = [
         Section("Objective", [*(gaps if any(run.status not in HAS_PLAN for run in sweep.runs) else []), *objective]),
         Section("Plan", charts, f"{left_out:,} more figures are in the table only." if left_out else ""),
-        Section("Runs", [table_of(sweep.sheet())]),
+        Section("Runs", [_table(sweep.sheet())]),
     ]
-    return page(sweep.name, sections, f"A sweep of {counted(len(sweep.runs), 'run')}", status_badges(sweep.runs))
+    return Report(sweep.name, sections, f"A sweep of {counted(len(sweep.runs), 'run')}", _status_badges(sweep.runs))
 
 
-def search_page(search: Search) -> str:
+def search_page(search: Search) -> Report:
     found: list[Block] = [Paragraph(CAVEAT if search.best else "No trial has a plan and a value.", "caution")]
     charts = []
     if search.best:
         settings = (Card(path, _shown(value)) for path, value in search.best.set.items())
         found.append(Cards([Card(search.goal, number(search.best.value)), *settings]))
-        rounds = Axis("round", range(1, len(search.history) + 1), "number")
-        best = Series("best so far", [trial.value if trial else None for trial in search.history], "curve")
+        rounds = ChartAxis("round", range(1, len(search.history) + 1), "number")
+        best = ChartSeries("best so far", [trial.value if trial else None for trial in search.history], "curve")
         charts.append(Chart(search.goal, rounds, [best]))
         for path in search.best.set:
-            tried = Series(search.goal, [trial.value for trial in search.trials], "points")
+            tried = ChartSeries(search.goal, [trial.value for trial in search.trials], "points")
             charts.append(Chart(f"Trials by {path}", _axis(path, [t.set[path] for t in search.trials]), [tried]))
-    sections = [Section("Best", found), Section("Progress", charts), Section("Trials", [table_of(search.sheet())])]
+    sections = [Section("Best", found), Section("Progress", charts), Section("Trials", [_table(search.sheet())])]
     subtitle = f"A search by {search.by} to {search.sense} {search.goal}"
-    return page(search.name, sections, subtitle, status_badges(search.trials))
+    return Report(search.name, sections, subtitle, _status_badges(search.trials))
 
 
-def table_of(sheet: Sheet) -> Table:
-    return Table(sheet.header, list(sheet.rows))
+def _table(sheet: Sheet) -> ReportTable:
+    return ReportTable(sheet.header, list(sheet.rows))
 
 
-def status_badges(runs: Iterable[Any]) -> list[Badge]:
+def _status_badges(runs: Iterable[Any]) -> list[Badge]:
     counts = Counter(run.status for run in runs)
     return [Badge(f"{count:,} {status}", "good" if status in HAS_PLAN else "bad") for status, count in counts.items()]
 
 
 def _curves(sweep: Sweep, title: str, unit: str, values: Sequence[float | None]) -> list[Chart]:
-    """Along the longest numeric setting, with a curve for each value of the next; the reader chooses the others."""
+    """Plot the values along the longest numeric setting, with a curve for each value of the next longest.
+
+    The reader chooses the values of any other settings.
+    """
     axes = [_axis("variant" if path == VARIANT else path, values) for path, values in sweep.varied.items()]
     grid = without_noise(np.array(values, float)).reshape([len(axis.labels) for axis in axes])
     if np.isnan(grid).all():
@@ -74,18 +89,18 @@ def _curves(sweep: Sweep, title: str, unit: str, values: Sequence[float | None])
     grid, (*choices, x) = grid.transpose(order), [axes[at] for at in order]
     if x.kind == "number":
         rising = np.argsort(x.labels, kind="stable")
-        grid, x = grid[..., rising], Axis(x.name, [x.labels[at] for at in rising], "number")
+        grid, x = grid[..., rising], ChartAxis(x.name, [x.labels[at] for at in rising], "number")
     style: Any = "curve" if x.kind == "number" else "bar"
-    series = [Series(title, grid, style)]
+    series = [ChartSeries(title, grid, style)]
     if choices and len(choices[-1].labels) <= MOST_CURVES:
         by = choices.pop()
-        series = [Series(f"{by.name} = {_shown(v)}", grid[..., at, :], style) for at, v in enumerate(by.labels)]
+        series = [ChartSeries(f"{by.name} = {_shown(v)}", grid[..., at, :], style) for at, v in enumerate(by.labels)]
     return [Chart(title, x, series, unit, choices=choices)]
 
 
-def _axis(name: str, values: Sequence[Any]) -> Axis:
+def _axis(name: str, values: Sequence[Any]) -> ChartAxis:
     numeric = all(is_number(value) and math.isfinite(value) for value in values)
-    return Axis(name, values, "number") if numeric else Axis(name, [str(cell_of(value)) for value in values])
+    return ChartAxis(name, values, "number") if numeric else ChartAxis(name, [str(cell_of(value)) for value in values])
 
 
 def _shown(value: Any) -> str:

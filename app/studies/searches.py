@@ -12,6 +12,7 @@ import numpy as np
 from hedgespec import inputs
 from hedgespec.backends.processes.workers import Failure
 from hedgespec.compiler.frontend.document import Document, as_plain_json
+from hedgespec.reports.document import Report
 from hedgespec.results.arrays import UniqueNames
 from hedgespec.results.plain import dumps
 from hedgespec.results.sheets import Sheet
@@ -77,7 +78,7 @@ class Search(Findings):
         rows = [[t.round, *map(cell_of, t.set.values()), t.status, t.value, t.message] for t in self.trials]
         return Sheet("Trials", header, rows, keys=1)
 
-    def page(self) -> str:
+    def report(self) -> Report:
         from hedgespec.studies.pages import search_page
 
         return search_page(self)

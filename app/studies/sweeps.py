@@ -14,6 +14,7 @@ from hedgespec.backends.processes.workers import Failure
 from hedgespec.compiler.frontend.document import Document, as_plain_json
 from hedgespec.compiler.frontend.files import find_spec, read_merged
 from hedgespec.compiler.frontend.loading import load
+from hedgespec.reports.document import Report
 from hedgespec.results.arrays import UniqueNames, labels_of, values_of
 from hedgespec.results.plain import dumps
 from hedgespec.results.sheets import Sheet
@@ -88,7 +89,7 @@ class Sweep(Findings):
         ]
         return Sheet("Runs", [*keys, "status", "objective", "exactness", *figures, "message"], rows, len(keys))
 
-    def page(self) -> str:
+    def report(self) -> Report:
         from hedgespec.studies.pages import sweep_page
 
         return sweep_page(self)

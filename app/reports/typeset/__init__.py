@@ -8,8 +8,6 @@ if TYPE_CHECKING:
 
 __all__ = ["explain", "write_maths"]
 
-SUFFIXES = (".tex", ".md")
-
 
 def explain(compiled: "Compiled") -> str:
     """For each declaration: what is written, each rewrite and why it holds, and the size that it comes to."""
@@ -20,18 +18,15 @@ def explain(compiled: "Compiled") -> str:
 
 def write_maths(compiled: "Compiled", path: str | Path, explain: bool = False) -> None:
     """The nomenclature and the model as LaTeX or Markdown; with `explain`, the derived counterpart too."""
-    from hedgespec.outputs import atomic, check_writable
-    from hedgespec.reports.typeset.derived import derived
-    from hedgespec.reports.typeset.latex import Typesetter
-    from hedgespec.reports.typeset.nomenclature import nomenclature
-    from hedgespec.reports.typeset.pages import rendered
-    from hedgespec.reports.typeset.source import Source
-    from hedgespec.reports.typeset.stated import stated
+    from hedgespec.reports.document import Report
+    from hedgespec.reports.files import write_report
+    from hedgespec.reports.typeset.derived import counterpart_chapter
+    from hedgespec.reports.typeset.nomenclature import nomenclature_chapter
+    from hedgespec.reports.typeset.notation import Notation
+    from hedgespec.reports.typeset.stated import model_chapter
 
-    suffix, document = check_writable(path, SUFFIXES), compiled.document
-    source = Source(compiled.binding.constants)
-    pinned = [name for name in compiled.binding.pinned if document.spec.variables[name].fixed is None]
-    chapters = [nomenclature(source), stated(source), *([derived(source, compiled.summary, pinned)] if explain else [])]
-    text = rendered(suffix, document.name, document.spec.description, chapters, Typesetter(source.symbols))
-    with atomic(path) as temporary:
-        temporary.write_text(text, "utf-8")
+    notation = Notation(compiled.binding.constants)
+    chapters = [nomenclature_chapter(notation), model_chapter(notation)]
+    if explain:
+        chapters.append(counterpart_chapter(compiled.summary))
+    write_report(Report(compiled.document.name, chapters, compiled.document.spec.description), path)

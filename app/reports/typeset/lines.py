@@ -1,4 +1,4 @@
-"""Breaks a long formula into lines, at the loosest joints that will do."""
+"""This module breaks a long formula into lines, by preference at the operators that bind least tightly."""
 
 import re
 from dataclasses import dataclass
@@ -16,13 +16,16 @@ _WIDE |= (
 
 @dataclass(frozen=True)
 class Piece:
+    """A piece is a stretch of LaTeX within which no line may break."""
+
     tex: str
-    joint: float | None = None  # the cost of starting a line with it; None where no line may start
+    break_cost: float | None = None  # the cost of starting a line with it; None where no line may start
     width: float | None = None  # where it cannot be told from `tex`
     depth: int = 0  # of the brackets around it
 
 
 def width_of(tex: str) -> float:
+    """Estimate the printed width of some LaTeX, in average characters."""
     total, scales, script = 0.0, [1.0], False
     for token in _TOKEN.findall(tex):
         if token == "{":
@@ -44,9 +47,12 @@ def joined(pieces: list[Piece]) -> str:
     return " ".join(piece.tex for piece in pieces if piece.tex)
 
 
-def broken(pieces: list[Piece], room: float = WIDTH) -> list[str]:
-    """The lines of least cost: each costs for being there, for the joint at which it starts, and for sticking out."""
-    starts = [0, *(place for place, piece in enumerate(pieces) if place and piece.joint is not None), len(pieces)]
+def break_into_lines(pieces: list[Piece], room: float = WIDTH) -> list[str]:
+    """Find the lines of least cost by dynamic programming.
+
+    A line has a fixed cost, the cost of the break before it, and a cost for being too short or too long.
+    """
+    starts = [0, *(place for place, piece in enumerate(pieces) if place and piece.break_cost is not None), len(pieces)]
     reach = [0.0]
     for piece in pieces:
         reach.append(reach[-1] + width([piece]))
@@ -57,9 +63,9 @@ def broken(pieces: list[Piece], room: float = WIDTH) -> list[str]:
             spare = room - INDENT * bool(start) - (reach[end] - reach[start])
             if spare < 0 and options:
                 break
-            joint = (pieces[start].joint or 0) + 3 * pieces[start].depth if start else 0
+            break_cost = (pieces[start].break_cost or 0) + 3 * pieces[start].depth if start else 0
             ragged = 100 * -spare if spare < 0 else 0 if end == len(pieces) else 4 * (spare / room) ** 2
-            options.append((best[start][0] + 10 + joint + ragged, start))
+            options.append((best[start][0] + 10 + break_cost + ragged, start))
         best[end] = min(options)
     lines, end = [], len(pieces)
     while end:

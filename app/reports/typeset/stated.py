@@ -1,251 +1,277 @@
-"""The chapter of the model as it is written."""
+"""This is the chapter that shows the model as the spec states it."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
 
 from hedgespec.compiler.syntax import nodes as n
-from hedgespec.reports.typeset import chances, measures, trees
-from hedgespec.reports.typeset.latex import SQUARE, Fenced, Typesetter, tex
+from hedgespec.compiler.syntax.parser import parse
+from hedgespec.reports.document import Block, Paragraph, Section
+from hedgespec.reports.typeset import trees
+from hedgespec.reports.typeset.formulas import ROUND, SQUARE
 from hedgespec.reports.typeset.nomenclature import formula_of
-from hedgespec.reports.typeset.pages import Block, Chapter, Equation, Item, Part, Words, prose
-from hedgespec.reports.typeset.source import Source, family, scope_of, tree
+from hedgespec.reports.typeset.notation import NO_LOOP, Notation
 from hedgespec.reports.typeset.symbols import Symbol
-from hedgespec.reports.typeset.trees import ONE, ZERO, Scope, chain
+from hedgespec.reports.typeset.trees import ONE, ZERO, Fenced, chain, loop_of, minus, tex, times, total
 
-SUPPORT, LAWS = tex(r"\mathbb{U}"), tex(r"\mathbb{D}")
+SUPPORT, DISTRIBUTIONS = tex(r"\mathbb{U}"), tex(r"\mathbb{D}")
 DOMAINS = {"binary": r"\lbrace 0, 1 \rbrace", "integer": r"\mathbb{Z}", "continuous": r"\mathbb{R}"}
 SHAPES = {
     "any": "Every distribution with these moments is allowed.",
     "unimodal": "Every distribution with these moments is allowed in which each row's sum has one peak, at its mean.",
     "normal": "The distribution is normal.",
 }
+MEASURES = ("worst", "expected", "cvar")
+PROBABILITY = "@probability"  # No spec can use this name for anything else.
+
+Writer = Callable[[str, Any], Iterator[Block]]
 
 
-def stated(source: Source) -> Chapter:
-    spec, writer = source.spec, _Writer(source)
+def model_chapter(notation: Notation) -> Section:
+    spec, writer = notation.spec, _DeclarationWriter(notation)
 
-    def each(section: str, write: Any) -> list[Block]:
-        found = [Block(name, list(write(name, one)), one.description) for name, one in getattr(spec, section).items()]
-        return [block for block in found if block.items]
+    def each(section: str, write: Writer) -> list[Block]:
+        return [Section(name, list(write(name, one)), one.description) for name, one in getattr(spec, section).items()]
 
-    def together(section: str, write: Any) -> list[Block]:
-        items = [item for name, one in getattr(spec, section).items() for item in write(name, one)]
-        return [Block("", items)] if items else []
+    def together(section: str, write: Writer) -> list[Block]:
+        return [Section("", [block for name, one in getattr(spec, section).items() for block in write(name, one)])]
 
-    about: Words = [
+    about_sets = notation.words(
         "The set ",
         SUPPORT,
         " holds the uncertain values that meet these ranges and rules, and ",
-        LAWS,
+        DISTRIBUTIONS,
         " the distributions that they allow.",
+    )
+    sections = [
+        Section("Objective", [Section("", list(writer.objective()))]),
+        Section("Constraints", each("constraints", writer.constraint)),
+        Section("Bounds", together("variables", writer.bounds)),
+        Section("Uncertainty", each("uncertain", writer.uncertain), about_sets),
+        Section("Scenarios", each("scenarios", writer.scenarios)),
+        Section("Adapting decisions", together("variables", writer.policy)),
+        Section("Named expressions", together("expressions", writer.expression)),
+        Section("Functions", each("functions", writer.function)),
+        Section("Derived parameters", together("parameters", writer.parameter)),
+        Section("Feedback", [Section("", list(writer.feedback()))]),
     ]
-    parts = [
-        Part("Objective", writer.objective()),
-        Part("Constraints", each("constraints", writer.constraint)),
-        Part("Bounds", together("variables", writer.bounds)),
-        Part("Uncertainty", each("uncertain", writer.uncertain), about if spec.uncertain else ()),
-        Part("Scenarios", each("scenarios", writer.scenarios)),
-        Part("Adapting decisions", together("variables", writer.policy)),
-        Part("Named expressions", together("expressions", writer.expression)),
-        Part("Functions", each("functions", writer.function)),
-        Part("Derived parameters", together("parameters", writer.parameter)),
-        Part("Feedback", writer.feedback()),
-    ]
-    lead: Words = [
-        "In a subscript, ",
-        tex("t - 1"),
-        " is the member before ",
-        tex("t"),
-        ". An indicator ",
-        tex(r"\mathbf{1}_{[c]}"),
-        " is 1 where ",
-        tex("c"),
-        " holds, and else 0.",
-    ]
-    return Chapter("The model", parts, lead)
+    lead = notation.words(
+        *("In a subscript, ", tex("t - 1"), " is the member before ", tex("t"), "."),
+        *(" An indicator ", tex(r"\mathbf{1}_{[c]}"), " is 1 where ", tex("c"), " holds, and else 0."),
+    )
+    return Section("The model", sections, lead)
 
 
-class _Writer:
-    def __init__(self, source: Source) -> None:
-        self.source, self.spec = source, source.spec
+class _DeclarationWriter:
+    """Each public method gives the equations and sentences of one kind of declaration."""
 
-    def objective(self) -> list[Block]:
+    def __init__(self, notation: Notation) -> None:
+        self.notation, self.spec = notation, notation.spec
+        self.equation, self.paragraph = notation.equation, notation.paragraph
+        letter = r"\varpi" if "pi" in notation.section else r"\pi"
+        notation.symbols.known[PROBABILITY] = Symbol(rf"\tilde{{{letter}}}")
+
+    def objective(self) -> Iterator[Block]:
         declared = self.spec.objective
         if declared is None or (declared.minimize is None and declared.maximize is None):
-            return [Block("", [prose("Any plan that meets the constraints will do.")])]
-        sense, press = ("min", 1) if declared.maximize is None else ("max", -1)
-        value = self._faced(tree(declared.minimize if press > 0 else declared.maximize), press, Scope())
-        about = "; ".join(filter(None, (declared.description, declared.unit and f"in {declared.unit}")))
-        return [Block("", [*([prose(about)] if about else []), Equation(tex(rf"\{sense} \quad", value))])]
-
-    def constraint(self, _: str, declared: Any) -> Iterator[Item]:
-        rule, scope = tree(declared.rule), scope_of(declared)
-        assert isinstance(rule, n.Comparison)
-        if chance := chances.chance_in(rule):
-            call, level = chance
-            yield Equation(chain(tex(self._worst_law(call, r"\inf"), call), ">=", level), scope)
+            yield Paragraph("Any plan that meets the constraints will do.")
             return
-        press = {"<=": 1, ">=": -1}.get(rule.relations[0], 0) if len(rule.relations) == 1 else 0
-        sides = tuple(self._faced(side, -press if place else press, scope) for place, side in enumerate(rule.operands))
-        yield Equation(replace(rule, operands=sides), scope, self._every(rule))
-        if declared.penalty is not None:
-            yield prose("It may be broken, and the objective then pays ", tree(declared.penalty), " for each unit.")
-        if declared.relax:
-            yield prose("The equality may be relaxed to its cone.")
+        if about := "; ".join(filter(None, (declared.description, declared.unit and f"in {declared.unit}"))):
+            yield Paragraph(about)
+        operator, sense = (r"\min", 1) if declared.maximize is None else (r"\max", -1)
+        value = parse(str(declared.minimize if sense > 0 else declared.maximize))
+        yield self.equation(tex(rf"{operator} \quad", self._with_extremes(value, sense, NO_LOOP)))
 
-    def bounds(self, name: str, declared: Any) -> Iterator[Item]:
-        entry, scope = self.source.own_entry(name), scope_of(declared)
-        low, high = (None if end is None else tree(end) for end in (declared.min, declared.max))
-        parts: list[n.Node] = [_between(low, entry, high)] if low or high else []
+    def constraint(self, _: str, declared: Any) -> Iterator[Block]:
+        rule, loop = parse(declared.rule), loop_of(declared)
+        assert isinstance(rule, n.Comparison)
+        match rule.operands:
+            case (n.Call("prob") as event, level) | (level, n.Call("prob") as event):
+                yield self.equation(chain(tex(self._over_distributions(event, r"\inf"), event), ">=", level), loop)
+                return
+        sense = {"<=": 1, ">=": -1}.get(rule.relations[0], 0) if len(rule.relations) == 1 else 0
+        sides = (
+            self._with_extremes(side, -sense if place else sense, loop) for place, side in enumerate(rule.operands)
+        )
+        yield self.equation(replace(rule, operands=tuple(sides)), loop, self._outcomes(rule))
+        if declared.penalty is not None:
+            price = parse(declared.penalty)
+            yield self.paragraph("It may be broken, and the objective then pays ", price, " for each unit.")
+        if declared.relax:
+            yield Paragraph("The equality may be relaxed to its cone.")
+
+    def bounds(self, name: str, declared: Any) -> Iterator[Block]:
+        entry = self.notation.entry(name)
+        parts = _range(entry, declared)
         if declared.type != "continuous" or not parts:
             parts.append(chain(entry, "in", tex(DOMAINS[declared.type])))
         if declared.fixed is not None:
-            parts.append(chain(entry, "==", tree(declared.fixed)))
+            parts.append(chain(entry, "==", parse(declared.fixed)))
         whole = Fenced(tuple(parts))
-        yield Equation(whole, scope, self._every(whole))
+        yield self.equation(whole, loop_of(declared), self._outcomes(whole))
         if declared.where:
-            yield prose("The other entries of ", n.Name(name), " are 0.")
-        if declared.initial is not None:
-            yield prose("Before the first step, ", n.Name(name), " is ", tree(declared.initial), ".")
+            yield self.paragraph("The other entries of ", n.Name(name), " are 0.")
+        yield from self._initial(name, declared)
 
-    def uncertain(self, name: str, declared: Any) -> Iterator[Item]:
-        source = self.source
-        entry, scope = source.own_entry(name), Scope(source.axes(name))
-        low, high = (None if end is None else tree(end) for end in (declared.min, declared.max))
-        if low or high:
-            yield Equation(_between(low, entry, high), scope)
-        yield from (Equation(*rule) for rule in source.within(name))
-        if not all(source.is_data(end) for end in (low, high) if end):
-            yield prose("The plan chooses this range.")
+    def uncertain(self, name: str, declared: Any) -> Iterator[Block]:
+        entry, loop = self.notation.entry(name), loop_of(declared)
+        yield from (self.equation(limits, loop) for limits in _range(entry, declared))
+        for rule in map(parse, [declared.within] if isinstance(declared.within, str) else declared.within or ()):
+            free = trees.free_names(rule)
+            yield self.equation(rule, n.Loop(tuple(axis for axis in loop.binders if axis.index in free)))
+        if not all(self.notation.is_data(parse(end)) for end in (declared.min, declared.max) if end is not None):
+            yield Paragraph("The plan chooses this range.")
         if declared.mean is not None:
-            moments = [chain(trees.call("expected", entry), "==", tree(declared.mean))]
+            moments = [chain(trees.call("expected", entry), "==", parse(declared.mean))]
             if declared.std is not None:
-                moments.append(
-                    chain(tex(r"\operatorname{Var}", Fenced((entry,), SQUARE)), "==", trees.squared(tree(declared.std)))
-                )
-            yield Equation(Fenced(tuple(moments)), scope)
-            tied: Words = ["The covariance is ", n.Name(declared.covariance), ". "] if declared.covariance else []
-            yield prose(
-                *(tied or ["The entries are uncorrelated. " * bool(scope.binders)]),
-                SHAPES[declared.distribution or "any"],
-            )
+                variance = tex(r"\operatorname{Var}", Fenced((entry,), SQUARE))
+                moments.append(chain(variance, "==", trees.squared(parse(declared.std))))
+            yield self.equation(Fenced(tuple(moments)), loop)
+            shape = SHAPES[declared.distribution or "any"]
+            if declared.covariance:
+                yield self.paragraph("The covariance is ", n.Name(declared.covariance), f". {shape}")
+            else:
+                yield Paragraph(f"The entries are uncorrelated. {shape}" if loop.binders else shape)
         if declared.samples:
-            seen, over = family(declared.samples)
-            yield prose("It is observed as ", seen, " for ", over.loop, ", each equally likely.")
+            samples = trees.family(declared.samples)
+            members = samples.loop or NO_LOOP
+            yield self.paragraph("It is observed as ", samples.body, " for ", members, ", each equally likely.")
         if declared.wasserstein is not None:
-            ball = tex(r"W_1(\mathbb{P}, \widehat{\mathbb{P}}) \le", tree(declared.wasserstein))
-            yield prose(
-                "Every distribution with ",
-                ball,
-                " is allowed: the type-1 Wasserstein distance from the observations, in the 1-norm.",
-            )
+            ball = tex(r"W_1(\mathbb{P}, \widehat{\mathbb{P}}) \le", parse(declared.wasserstein))
+            distance = "the type-1 Wasserstein distance from the observations, in the 1-norm"
+            yield self.paragraph("Every distribution with ", ball, f" is allowed: {distance}.")
 
-    def scenarios(self, name: str, _: Any) -> Iterator[Item]:
-        binder = n.Binder(name, name)
-        if not measures.is_ambiguous(self.source, name):
-            yield prose("Scenario ", n.Name(name), " has the probability ", self.source.probability(binder), ".")
+    def scenarios(self, name: str, _: Any) -> Iterator[Block]:
+        binder, radii = n.Binder(name, name), self.notation.radii(name)
+        each, nominal, p = n.Loop((binder,)), self._nominal_probability(binder), trees.entry(PROBABILITY, [binder])
+        if not radii:
+            yield self.paragraph("Scenario ", n.Name(name), " has the probability ", nominal, ".")
             return
-        p, stated = self._weight(binder), self.source.probability(binder)
-        yield prose("The set ", self._ambiguity_set(name), " holds the probabilities that meet:")
-        yield Equation(chain(p, ">=", ZERO), Scope((binder,)))
-        yield from (Equation(*rule) for rule in measures.ambiguity(self.source, binder, p)[1])
-        if (radius := getattr(self.spec.scenarios[name].ambiguity, "linf", None)) is not None:
-            yield Equation(chain(trees.call("abs", trees.minus(p, stated)), "<=", tree(radius)), Scope((binder,)))
+        yield self.paragraph("The set ", self._ambiguity_set(name), " holds the probabilities that meet:")
+        yield self.equation(chain(p, ">=", ZERO), each)
+        yield self.equation(chain(total(p, each), "==", ONE))
+        possible, deviation = each, trees.call("abs", minus(p, nominal))
+        if {"chi2", "kl"} & radii.keys() and not (self.notation.values(nominal, each) > 0).all():
+            possible = replace(each, condition=chain(nominal, ">", ZERO))
+            yield self.equation(chain(p, "<=", ZERO), replace(each, condition=chain(nominal, "==", ZERO)))
+        distances = {
+            "l1": total(deviation, each),
+            "chi2": total(trees.divided(trees.squared(minus(p, nominal)), nominal), possible),
+            "kl": total(tex(p, r"\log", trees.divided(p, nominal)), possible),
+            "linf": deviation,
+        }
+        for key, distance in distances.items():
+            if key in radii:
+                yield self.equation(chain(distance, "<=", radii[key]), each if key == "linf" else NO_LOOP)
 
-    def policy(self, name: str, declared: Any) -> Iterator[Item]:
+    def policy(self, name: str, declared: Any) -> Iterator[Block]:
         if declared.adapts_to:
-            seen = tuple(
-                n.Family(entry, over.loop if over.binders else None) for entry, over in self.source.information(name)
-            )
-            function = tex(
-                r"\text{any function of}" if declared.policy == "exact" else r"\text{affine in}",
-                r"\ ",
-                Fenced(seen),
-            )
-            yield Equation(tex(self.source.own_entry(name), r"\ \text{is}\ ", function), scope_of(declared))
+            kind = r"\text{any function of}" if declared.policy == "exact" else r"\text{affine in}"
+            observed = Fenced(tuple(self.notation.observed_by(name)))
+            statement = tex(self.notation.entry(name), r"\ \text{is}\ ", kind, r"\ ", observed)
+            yield self.equation(statement, loop_of(declared))
 
-    def expression(self, name: str, declared: Any) -> Iterator[Item]:
-        scope = Scope(self.source.axes(name))
-        yield Equation(chain(self.source.own_entry(name), ":=", self._faced(tree(declared.value), 0, scope)), scope)
+    def expression(self, name: str, declared: Any) -> Iterator[Block]:
+        loop = loop_of(declared)
+        value = self._with_extremes(parse(declared.value), 0, loop)
+        yield self.equation(chain(self.notation.entry(name), ":=", value), loop)
 
-    def function(self, name: str, declared: Any) -> Iterator[Item]:
-        yield Equation(chain(trees.call(name, *map(n.Name, declared.args)), ":=", tree(declared.value)))
+    def function(self, name: str, declared: Any) -> Iterator[Block]:
+        yield self.equation(chain(trees.call(name, *map(n.Name, declared.args)), ":=", parse(declared.value)))
 
-    def parameter(self, name: str, declared: Any) -> Iterator[Item]:
-        if formula := formula_of(self.source, declared):
-            yield Equation(chain(self.source.own_entry(name), ":=", formula), Scope(self.source.axes(name)))
+    def parameter(self, name: str, declared: Any) -> Iterator[Block]:
+        if formula := formula_of(self.notation, declared):
+            yield self.equation(chain(self.notation.entry(name), ":=", formula), loop_of(declared))
+        yield from self._initial(name, declared)
+
+    def feedback(self) -> Iterator[Block]:
+        if iterate := self.spec.iterate:
+            lead = "After each solve these parameters take new values, until none moves by more than "
+            yield self.paragraph(lead, parse(iterate.tolerance), ":")
+            for name, update in iterate.update.items():
+                yield self.equation(tex(self.notation.entry(name), r"\leftarrow", parse(update)))
+
+    def _initial(self, name: str, declared: Any) -> Iterator[Block]:
         if declared.initial is not None:
-            yield prose("Before the first step, ", n.Name(name), " is ", tree(declared.initial), ".")
+            yield self.paragraph("Before the first step, ", n.Name(name), " is ", parse(declared.initial), ".")
 
-    def feedback(self) -> list[Block]:
-        loop = self.spec.iterate
-        if loop is None:
-            return []
-        lead = prose(
-            "After each solve these parameters take new values, until none moves by more than ",
-            tree(loop.tolerance),
-            ":",
-        )
-        updates = [
-            Equation(tex(self.source.own_entry(name), r"\leftarrow", tree(text))) for name, text in loop.update.items()
-        ]
-        return [Block("", [lead, *updates])]
+    def _outcomes(self, node: n.Node) -> n.Node | None:
+        """Return "u in U" for the uncertain values on which the formula depends, if there are any."""
+        names = tuple(map(n.Name, self.notation.uncertain_in(node)))
+        return tex(Fenced(names, ROUND) if len(names) > 1 else names[0], r"\in", SUPPORT) if names else None
 
-    def _every(self, node: n.Node) -> n.Node | None:
-        names = tuple(map(n.Name, self.source.uncertain_in(node)))
-        return tex(Fenced(names, ("(", ")")) if len(names) > 1 else names[0], r"\in", SUPPORT) if names else None
-
-    def _weight(self, binder: n.Binder) -> n.Node:
-        letter = r"\pi" if "pi" not in self.source.section else r"\varpi"
-        return self.source.own_entry(self.source.add(Symbol(rf"\tilde{{{letter}}}"), "parameters", (binder,)))
+    def _nominal_probability(self, binder: n.Binder) -> n.Node:
+        given = self.spec.scenarios[binder.set].probability
+        if given is None:
+            return trees.divided(ONE, trees.call("count", n.Name(binder.set)))
+        return trees.renamed(parse(given), binder.set, binder.index)
 
     def _ambiguity_set(self, name: str) -> n.Node:
-        return tex(rf"\mathbb{{D}}_{{{self.source.symbols.of(name).tex()}}}")
+        return tex(rf"\mathbb{{D}}_{{{self.notation.symbols.of(name).tex()}}}")
 
-    def _worst_law(self, call: n.Call, operator: str) -> str:
-        laws = [self.spec.uncertain[name] for part in call.arguments for name in self.source.uncertain_in(part)]
-        open_laws = [
-            law for law in laws if law.wasserstein is not None or not (law.samples or law.distribution == "normal")
-        ]
-        return rf"{operator}_{{\mathbb{{P}} \in \mathbb{{D}}}}" if open_laws else ""
+    def _over_distributions(self, call: n.Call, operator: str) -> str:
+        """Return the operator over the allowed distributions, or nothing if only one is allowed."""
+        values = [self.spec.uncertain[name] for part in call.arguments for name in self.notation.uncertain_in(part)]
+        is_known = all(one.wasserstein is None and (one.samples or one.distribution == "normal") for one in values)
+        return "" if is_known else rf"{operator}_{{\mathbb{{P}} \in \mathbb{{D}}}}"
 
-    def _faced(self, node: n.Node, press: int, scope: Scope) -> n.Node:
-        """With each `worst` as the max or the min that hurts. Where that is not plain, the word stays."""
+    def _with_extremes(self, node: n.Node, sense: int, loop: n.Loop) -> n.Node:
+        """Write each worst case in the formula as a maximum or a minimum.
+
+        `sense` is 1 where a larger value is worse, and -1 where a smaller one is. Where it is 0, "worst" stays.
+        """
         match node:
             case n.Sum(terms, signs):
-                return n.Sum(
-                    tuple(self._faced(t, press * sign, scope) for t, sign in zip(terms, signs, strict=True)), signs
-                )
-            case n.Product() if any(
-                isinstance(part, n.Call) and part.name in ("worst", "expected", "cvar") for part in node.walk()
-            ):
-                return node.map(lambda factor: self._faced(factor, self.source.pressed(node, press, scope), scope))
+                pairs = zip(terms, signs, strict=True)
+                return n.Sum(tuple(self._with_extremes(term, sense * sign, loop) for term, sign in pairs), signs)
+            case n.Product() if any(isinstance(part, n.Call) and part.name in MEASURES for part in node.walk()):
+                sense *= self._sign_of_coefficient(node, loop)
             case n.Call("worst" | "expected" | "cvar"):
-                return self._measure(node, press, scope)
-        inner = scope + Scope.of(getattr(node, "loop", None))
-        keeps = isinstance(node, n.Choice) or (isinstance(node, n.Call) and node.name in ("sum", "mean", "max", "min"))
-        return node.map(lambda child: self._faced(child, press if keeps else 0, inner))
+                return self._measure(node, sense, loop)
+            case n.Call("sum" | "mean" | "max" | "min") | n.Choice():
+                loop = _nested(loop, getattr(node, "loop", None))
+            case _:
+                sense = 0
+        return node.map(lambda child: self._with_extremes(child, sense, loop))
 
-    def _measure(self, node: n.Call, press: int, scope: Scope) -> n.Node:
-        over, inline = Scope.of(node.loop), Typesetter(self.source.symbols).inline
-        body = self._faced(node.arguments[-1], press, scope + over)
-        faced = replace(node, arguments=(*node.arguments[:-1], body))
-        extreme = {1: r"\max", -1: r"\min", 0: r"\operatorname*{worst}"}[press]
+    def _sign_of_coefficient(self, product: n.Product, loop: n.Loop) -> int:
+        """Return the sign of the data that multiplies the one other factor, or 0 if it has no single sign."""
+        data = tuple(factor for factor in product.factors if self.notation.is_data(factor))
+        if len(data) != len(product.factors) - 1:
+            return 0
+        values = self.notation.values(times(*data), loop)
+        return 1 if (values >= 0).all() else -1 if (values <= 0).all() else 0
+
+    def _measure(self, node: n.Call, sense: int, loop: n.Loop) -> n.Node:
+        inline = self.notation.typesetter.inline
+        body = self._with_extremes(node.arguments[-1], sense, _nested(loop, node.loop))
+        measure = replace(node, arguments=(*node.arguments[:-1], body))
+        extreme = {1: r"\max", -1: r"\min", 0: r"\operatorname*{worst}"}[sense]
         if node.name == "worst":
-            ranges = [inline(part) for part in (over.binders and over.loop, self._every(node.arguments[-1])) if part]
+            ranges = [inline(part) for part in (node.loop, self._outcomes(node.arguments[-1])) if part]
             return tex(rf"{extreme}_{{{', '.join(ranges)}}}" if ranges else "", Fenced((body,), SQUARE))
-        if not over.binders:
-            return tex(self._worst_law(node, {1: r"\sup", -1: r"\inf"}.get(press, extreme)), faced)
-        (binder,) = over.binders
-        if not measures.is_ambiguous(self.source, binder.set):
-            return faced if node.name == "cvar" else over.total(trees.times(self.source.probability(binder), body))
-        p = self._weight(binder)
-        head = rf"{extreme}_{{{inline(n.Name(self.source.named(p)))} \in {inline(self._ambiguity_set(binder.set))}}}"
-        return tex(head, Fenced((faced if node.name == "cvar" else over.total(trees.times(p, body)),), SQUARE))
+        if not node.loop:
+            return tex(self._over_distributions(node, {1: r"\sup", -1: r"\inf"}.get(sense, extreme)), measure)
+        (binder,) = node.loop.binders
+        is_ambiguous = bool(self.notation.radii(binder.set))
+        p = trees.entry(PROBABILITY, [binder]) if is_ambiguous else self._nominal_probability(binder)
+        value = measure if node.name == "cvar" else total(times(p, body), node.loop)
+        if not is_ambiguous:
+            return value
+        below = rf"{inline(n.Name(PROBABILITY))} \in {inline(self._ambiguity_set(binder.set))}"
+        return tex(f"{extreme}_{{{below}}}", Fenced((value,), SQUARE))
 
 
-def _between(low: n.Node | None, entry: n.Node, high: n.Node | None) -> n.Node:
+def _range(entry: n.Node, declared: Any) -> list[n.Node]:
+    """Return the inequality that the declaration's `min` and `max` state, if it has either."""
+    low, high = (None if end is None else parse(end) for end in (declared.min, declared.max))
     if low and high:
-        return chain(low, "<=", entry, "<=", high)
-    return chain(entry, ">=", low) if low else chain(entry, "<=", high or ONE)
+        return [chain(low, "<=", entry, "<=", high)]
+    return [chain(entry, ">=", low)] if low else [chain(entry, "<=", high)] if high else []
+
+
+def _nested(outer: n.Loop, inner: n.Loop | None) -> n.Loop:
+    if inner is None:
+        return outer
+    conditions = trees.conjuncts(outer.condition) + trees.conjuncts(inner.condition)
+    return n.Loop(outer.binders + inner.binders, n.Logic("and", conditions) if conditions else None)

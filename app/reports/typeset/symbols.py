@@ -1,15 +1,17 @@
-"""The symbol for each of the author's names, and for each unknown that a rewrite adds."""
+"""This module chooses a mathematical symbol for each name in a spec."""
 
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
-from hedgespec.reports.typeset.escaping import greek, in_maths
+from hedgespec.reports.renderers.escaping import greek, in_maths
 
 
 @dataclass(frozen=True)
 class Symbol:
+    """A symbol is a letter or a word in LaTeX, with its superscripts and subscripts."""
+
     base: str
     above: tuple[str, ...] = ()
     below: tuple[str, ...] = ()
@@ -17,12 +19,6 @@ class Symbol:
     def tex(self, indices: Sequence[str] = ()) -> str:
         scripts = (("^", self.above), ("_", (*self.below, *indices)))
         return self.base + "".join(f"{mark}{{{','.join(parts)}}}" for mark, parts in scripts if parts)
-
-    def signed(self, sign: str) -> "Symbol":
-        return replace(self, above=(*self.above[:-1], self.above[-1] + sign))
-
-    def marked(self, mark: str) -> "Symbol":
-        return replace(self, above=(*self.above, mark))
 
 
 def spelled(name: str, font: str = "mathit") -> Symbol:
@@ -36,7 +32,7 @@ def spelled(name: str, font: str = "mathit") -> Symbol:
 
 
 def symbol_for(name: str) -> Symbol:
-    """eta_c is a Greek letter with c above it, and p0 a letter with 0 below. A word stays a word."""
+    """Choose a symbol: eta_c is a Greek letter with c above it, p0 is a letter with 0 below, and a word stays one."""
     found = re.fullmatch(r"([^\W\d_]+)(?:_?(\d+)|_(\w+))?", name)
     letter = found and (greek(found[1]) or (found[1] if len(found[1]) == 1 and found[1].isascii() else None))
     if not found or not letter:
@@ -46,28 +42,27 @@ def symbol_for(name: str) -> Symbol:
 
 
 class Symbols:
+    """This is the table of a spec's symbols, in which no two names share one."""
+
     def __init__(self, names: Iterable[str] = (), sets: Iterable[str] = (), functions: Iterable[str] = ()) -> None:
         self.known = {name: symbol_for(name) for name in names}
-        # p0 must not pass for p_0, nor for the entry p[0].
+        # p0 must not look like p_0, nor like the entry p[0].
         uses = Counter(self.known.values())
         plain = {symbol.base for symbol in self.known.values() if not symbol.above and not symbol.below}
         for name, symbol in self.known.items():
             if uses[symbol] > 1 or (symbol.below and symbol.base in plain):
-                is_nought = uses[symbol] == 1 and symbol.below == ("0",)
-                self.known[name] = Symbol(symbol.base, symbol.below) if is_nought else spelled(name)
-        self.known.setdefault("ell", Symbol(r"\ell"))
+                is_zero = uses[symbol] == 1 and symbol.below == ("0",)
+                self.known[name] = Symbol(symbol.base, symbol.below) if is_zero else spelled(name)
         self.sets, self.functions = set(sets), set(functions)
 
     def of(self, name: str) -> Symbol:
-        """An index that had to be told from another of its name ends in primes."""
+        """Return the name's symbol. A name may end in primes, which tell one index from another of the same name."""
         stem = name.rstrip("'")
         if name != stem and name not in self.known:
             return Symbol("{" + self.of(stem).tex() + "}" + name[len(stem) :])
         return self.known.get(name) or symbol_for(name)
 
     def of_set(self, name: str) -> str:
-        if name.startswith("@"):  # one that a rewrite brings in
-            return rf"\mathfrak{{{name[1:]}}}"
         if re.fullmatch("[A-Za-z]", name) and name.swapcase() not in self.sets:
             return rf"\mathcal{{{name.upper()}}}"
         capital = name[0].upper() + name[1:]

@@ -1,17 +1,24 @@
-"""An evaluation for a reader: in the terminal, and as a page of distributions."""
-
-from typing import TYPE_CHECKING
+"""These are the reports of an evaluation: a summary for the terminal, and a page of distributions."""
 
 import numpy as np
 
-from hedgespec.commands.terminal import say, say_table
+from hedgespec.reports.document import (
+    Badge,
+    Block,
+    Card,
+    Cards,
+    Chart,
+    ChartAxis,
+    ChartSeries,
+    Paragraph,
+    Report,
+    ReportTable,
+    Section,
+)
 from hedgespec.results.wording import number
 from hedgespec.schemas.errors import counted
 from hedgespec.schemas.result import HAS_PLAN
 from hedgespec.studies.evaluation.summary import ANSWERED, CONFIDENCE, Evaluation
-
-if TYPE_CHECKING:
-    from hedgespec.reports.kit import Chart
 
 MET_BY = {"policy": "the saved policies", "solve": "a new solve"}
 FIGURES = ("", "mean", "std", "min", "5%", "median", "95%", "max", "unit")
@@ -19,50 +26,45 @@ RULES = ("rule", "broken in", f"{CONFIDENCE:.0%} interval")
 MOST_CHARTS, MOST_BARS = 40, 40
 
 
-def print_evaluation(found: Evaluation) -> None:
-    say(f"{found.name}: {_heading(found)}", "bold")
-    say(found.source)
-    if figures := _figures(found):
-        say()
-        say_table(figures, FIGURES, range(1, 8))
-    say()
+def evaluation_summary(found: Evaluation) -> Report:
+    figures = _figures(found)
+    rules: list[Block] = [Paragraph(_broken(found)), ReportTable(RULES, _rules(found), right=[1, 2])]
     if found.recourse == "solve":
-        say(_unanswered(found))
-    say(_broken(found))
-    if rules := _rules(found):
-        say_table(rules, RULES, [1, 2])
+        rules.insert(0, Paragraph(_unanswered(found)))
+    sections = [Section("", [ReportTable(FIGURES, figures, right=range(1, 8))] if figures else []), Section("", rules)]
+    return Report(f"{found.name}: {_heading(found)}", sections, found.source)
 
 
-def evaluation_page(found: Evaluation) -> str:
-    from hedgespec.reports.kit import Axis, Badge, Block, Card, Cards, Chart, Paragraph, Section, Series, Table, page
-
+def evaluation_page(found: Evaluation) -> Report:
     cards = []
     if found.objective:
         for label, key in (("Mean", "mean"), ("Least", "min"), ("Greatest", "max")):
             cards.append(Card(f"{label} objective", number(found.objective[key]), found.units[""]))
     if found.recourse == "solve":
-        cards.append(Card("With no answer", _percent(found.infeasible), note=_interval(found, found.infeasible)))
-    cards.append(Card("Break some rule", _percent(found.any_violated), note=_interval(found, found.any_violated)))
+        cards.append(Card("With no answer", _percent(found.infeasible), note=_confidence(found, found.infeasible)))
+    cards.append(Card("Break some rule", _percent(found.any_violated), note=_confidence(found, found.any_violated)))
     cautions = [_unanswered(found)] * bool(found.infeasible) + found.notes
     rules, marks = _rules(found), found.marks
-    shares = Series("share of outcomes", [100 * found.violated[name] for name, _, _ in rules], "bar")
-    bars = Chart("Outcomes that break a rule", Axis("rule", [row[0] for row in rules]), [shares], "%", horizontal=True)
+    shares = ChartSeries("share of outcomes", [100 * found.violated[name] for name, _, _ in rules], "bar")
+    bars = Chart(
+        "Outcomes that break a rule", ChartAxis("rule", [row[0] for row in rules]), [shares], "%", horizontal=True
+    )
     varying = [(name, values) for name, values in marks.expressions.items() if _varies(values)]
     objective = _distribution("Objective", found.units[""], marks.objective) if _varies(marks.objective) else []
     charts = [_distribution(name, found.units[name], values)[0] for name, values in varying[:MOST_CHARTS]]
-    broken: list[Block] = [Paragraph(_broken(found)), bars, Table(RULES, rules, right=[1, 2])]
+    broken: list[Block] = [Paragraph(_broken(found)), bars, ReportTable(RULES, rules, right=[1, 2])]
     sheet = found.sheet()
     sections = [
         Section("Summary", [Cards(cards), *(Paragraph(text, "caution") for text in cautions)], found.source),
-        Section("Figures", [Table(FIGURES, _figures(found), right=range(1, 8))] * bool(_figures(found))),
+        Section("Figures", [ReportTable(FIGURES, _figures(found), right=range(1, 8))] * bool(_figures(found))),
         Section("Rules", broken if rules else broken[:1]),
         Section("Distributions", [*objective, *charts], "A figure that is the same in every outcome has no chart."),
-        Section("Outcomes", [Table(sheet.header, list(sheet.rows), "Each outcome", folded=True)]),
+        Section("Outcomes", [ReportTable(sheet.header, list(sheet.rows), "Each outcome", folded=True)]),
     ]
     badges = [
         Badge(f"{count:,} {name}", "good" if name in HAS_PLAN else "bad") for name, count in found.statuses.items()
     ]
-    return page(found.name, sections, _heading(found), badges)
+    return Report(found.name, sections, _heading(found), badges)
 
 
 def _heading(found: Evaluation) -> str:
@@ -75,14 +77,14 @@ def _figures(found: Evaluation) -> list[list[str]]:
     for name, own in named:
         middle = [own["quantiles"][level] for level in ("0.05", "0.5", "0.95")]
         values = np.array([own["mean"], own["std"], own["min"], *middle, own["max"]], float)
-        values[np.abs(values) < 1e-10 * max(1, np.abs(np.nan_to_num(values)).max())] = 0  # a solver's last digits
+        values[np.abs(values) < 1e-10 * max(1, np.abs(np.nan_to_num(values)).max())] = 0  # rounding noise
         rows.append([name or "objective", *map(number, values), found.units[name]])
     return rows
 
 
 def _rules(found: Evaluation) -> list[list[str]]:
     broken = sorted((name for name, share in found.violated.items() if share), key=lambda name: -found.violated[name])
-    return [[name, _percent(found.violated[name]), _span(found.intervals[name])] for name in broken]
+    return [[name, _percent(found.violated[name]), _interval_text(found.intervals[name])] for name in broken]
 
 
 def _unanswered(found: Evaluation) -> str:
@@ -94,7 +96,9 @@ def _unanswered(found: Evaluation) -> str:
 
 def _broken(found: Evaluation) -> str:
     if not found.any_violated:
-        return "No answer breaks a rule." if found.infeasible else f"No outcome breaks a rule ({_interval(found, 0)})."
+        return (
+            "No answer breaks a rule." if found.infeasible else f"No outcome breaks a rule ({_confidence(found, 0)})."
+        )
     return f"{_percent(found.any_violated)} of the outcomes break at least one of these rules. All other rules hold."
 
 
@@ -102,12 +106,12 @@ def _percent(share: float) -> str:
     return f"{number(100 * share, 3 if share < 0.99 else 5)}%"
 
 
-def _span(interval: tuple[float, float]) -> str:
+def _interval_text(interval: tuple[float, float]) -> str:
     return " to ".join(map(_percent, interval))
 
 
-def _interval(found: Evaluation, share: float) -> str:
-    return f"{CONFIDENCE:.0%} interval: {_span(found.interval(share))}"
+def _confidence(found: Evaluation, share: float) -> str:
+    return f"{CONFIDENCE:.0%} interval: {_interval_text(found.interval(share))}"
 
 
 def _varies(values: np.ndarray) -> bool:
@@ -115,16 +119,19 @@ def _varies(values: np.ndarray) -> bool:
     return bool(len(known) and np.ptp(known) > 1e-9 * max(1, np.abs(known).max()))
 
 
-def _distribution(title: str, unit: str, values: np.ndarray) -> "list[Chart]":
-    """A histogram, and the share of outcomes up to each value."""
-    from hedgespec.reports.kit import Axis, Chart, Series
-
+def _distribution(title: str, unit: str, values: np.ndarray) -> list[Chart]:
+    """Return a histogram of the values, and a chart of their cumulative distribution."""
     known, name = values[np.isfinite(values)], f"{title} ({unit})" if unit else title
     counts, edges = np.histogram(known, min(MOST_BARS, max(5, int(2 * len(known) ** 0.5))))
-    middles = Axis(name, ((edges[1:] + edges[:-1]) / 2).tolist(), "number")
+    middles = ChartAxis(name, ((edges[1:] + edges[:-1]) / 2).tolist(), "number")
     levels = np.unique(np.quantile(known, np.linspace(0, 1, 201), method="inverted_cdf"))
     below = 100 * np.searchsorted(np.sort(known), levels, "right") / len(known)
     return [
-        Chart(title, middles, [Series("share of outcomes", 100 * counts / len(known), "bar")], "% of outcomes"),
-        Chart(f"{title}, cumulative", Axis(name, levels.tolist(), "number"), [Series("at most", below, "steps")], "%"),
+        Chart(title, middles, [ChartSeries("share of outcomes", 100 * counts / len(known), "bar")], "% of outcomes"),
+        Chart(
+            f"{title}, cumulative",
+            ChartAxis(name, levels.tolist(), "number"),
+            [ChartSeries("at most", below, "steps")],
+            "%",
+        ),
     ]

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.special import betaincinv
 
+from hedgespec.reports.document import Report
 from hedgespec.results.arrays import UniqueNames
 from hedgespec.results.plain import dumps
 from hedgespec.results.sheets import Sheet
@@ -86,7 +87,7 @@ class Evaluation(Findings):
         columns = [self.samples, marks.status, *(own.tolist() for own in figures.values()), map(", ".join, broken)]
         return Sheet("Outcomes", ["sample", "status", *figures, "violated"], list(zip(*columns, strict=True)), 1)
 
-    def page(self) -> str:
+    def report(self) -> Report:
         from hedgespec.studies.evaluation.showing import evaluation_page
 
         return evaluation_page(self)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from made_up_results import array, infeasible_result, rich_result
 
-from hedgespec.results import write_result
+from hedgespec.reports.files import save_result
 from hedgespec.schemas.result import Result
 
 
@@ -10,7 +10,7 @@ from hedgespec.schemas.result import Result
 def visit_result(open_page, tmp_path_factory):
     def visit(result):
         path = tmp_path_factory.mktemp("page") / "report.html"
-        write_result(result, path)
+        save_result(result, path)
         return open_page(path)
 
     return visit

@@ -6,7 +6,8 @@ from pathlib import Path
 import pytest
 
 from hedgespec.commands import main
-from hedgespec.results import SUFFIXES, read_result, write_result
+from hedgespec.reports.files import RESULT_SUFFIXES, save_result
+from hedgespec.results import read_result
 
 SAVED = Path(__file__).parent / "saved"
 pytestmark = pytest.mark.parametrize("file", [SAVED / "format_1.json", SAVED / "format_1.nc"], ids=["json", "nc"])
@@ -33,8 +34,8 @@ def test_it_opens_with_all_its_parts(file):
 
 
 def test_it_can_be_written_in_every_format(file, tmp_path):
-    for suffix in SUFFIXES:
-        write_result(read_result(file), tmp_path / f"again{suffix}")
+    for suffix in RESULT_SUFFIXES:
+        save_result(read_result(file), tmp_path / f"again{suffix}")
     assert read_result(tmp_path / "again.nc").objective == pytest.approx(22.5)
     assert "22.5" in (tmp_path / "again" / "summary.csv").read_text("utf-8")
 

@@ -10,8 +10,8 @@ from hedgespec.compiler.frontend.loading import load
 from hedgespec.compiler.syntax.parser import parse
 from hedgespec.engine import compile_document
 from hedgespec.reports.typeset import explain, write_maths
-from hedgespec.reports.typeset.latex import Typesetter
-from hedgespec.reports.typeset.lines import broken
+from hedgespec.reports.typeset.formulas import Typesetter
+from hedgespec.reports.typeset.lines import break_into_lines
 from hedgespec.reports.typeset.symbols import Symbols
 
 needs_latex = pytest.mark.skipif(shutil.which("pdflatex") is None, reason="pdflatex is not installed")
@@ -78,7 +78,7 @@ def test_two_names_never_share_a_symbol():
 
 def test_a_long_formula_breaks_between_its_terms():
     terms = " + ".join(f"price[{i}] * (bought[{i}] - sold[{i}])" for i in range(12))
-    first, *rest = broken(Typesetter(Symbols()).pieces(parse(terms)))
+    first, *rest = break_into_lines(Typesetter(Symbols()).pieces(parse(terms)))
     assert len(rest) >= 2 and all(line.startswith(r"\qquad {}+") for line in rest)
     assert all(line.count("(") == line.count(")") for line in (first, *rest))
 
@@ -86,8 +86,7 @@ def test_a_long_formula_breaks_between_its_terms():
 @needs_latex
 @pytest.mark.parametrize("paper", PAPERS)
 def test_the_papers_compile_within_their_margins(paper, tmp_path):
-    text = written(paper, tmp_path / "model.tex")
-    assert "no indexed form" not in text
+    written(paper, tmp_path / "model.tex")
     overfull = re.findall(r"Overfull \\hbox \((\d+)", pdflatex(tmp_path / "model.tex"))
     assert max(map(int, overfull), default=0) < 20  # points, of a margin of 57
 
@@ -110,26 +109,6 @@ def test_text_stays_text_in_markdown(tmp_path):
     assert "<b>" not in text and r"a\_b\] &lt;b&gt;" in text
     rows = [line for line in text.splitlines() if line.startswith("|")]
     assert {len(re.findall(r"(?<!\\)\|", row)) for row in rows} == {5}
-
-
-def test_the_counterpart_is_in_the_authors_symbols(tmp_path):
-    text = written(ROBUST, tmp_path / "model.md").replace(" ", "")
-    assert r"y_{t}:=y^{[0]}_{t}+y^{[{d}]}_{t}\,d_{t}" in text
-    assert r"\beta^{(1)+}_{t}-\beta^{(1)-}_{t}=1-y^{[{d}]}_{t}" in text
-    assert r"2\,\beta^{(1)+}_{t}-\beta^{(1)-}_{t}\ley^{[0]}_{t}" in text
-
-
-def test_what_has_no_indexed_form_says_so(tmp_path):
-    spec = {
-        "sets": {"n": [1, 2], "k": [1, 2]},
-        "uncertain": {
-            "u": {"over": ["k"], "min": 0, "within": "u[1] + u[2] <= 9", "samples": "n for n", "wasserstein": 1}
-        },
-        "variables": {"x": {"min": 0}},
-        "objective": {"minimize": "x + expected(max(0, 3 * (u[1] - x)))"},
-    }
-    text = written(spec, tmp_path / "model.md")
-    assert "no indexed form" in text and "In general form: radius toll" in text
 
 
 def test_explain_goes_declaration_by_declaration():

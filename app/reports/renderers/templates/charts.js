@@ -1,4 +1,4 @@
-// Draws the charts that charts.py describes.
+// This script draws the charts that html.py stores in the page.
 (() => {
   "use strict";
   const { axes, charts } = JSON.parse(document.getElementById("chart-data").textContent);
@@ -22,7 +22,7 @@
     return new (width === 4 ? Float32Array : Float64Array)(raw.buffer);
   }
 
-  // The values along the chart's axis, for what the reader has chosen.
+  // Return the values along the chart's axis, for the members that the reader has chosen.
   function chosen(chart, packed) {
     packed.numbers ??= unpack(packed);
     const row = chart.choices.reduce((sum, n) => sum * axes[n].labels.length + (axes[n].chosen ?? 0), 0);
@@ -44,7 +44,7 @@
     };
   }
 
-  // Room for the labels at the ends of the bars.
+  // Return a range that leaves room for the labels at the ends of the bars.
   function padded(chart) {
     const values = chart.series.flatMap((series) => chosen(chart, series.values));
     const [low, high] = [Math.min(0, ...values), Math.max(0, ...values)];
@@ -122,7 +122,7 @@
     });
   }
 
-  // One chart at a time, those in view first, so that the page answers while it draws.
+  // Charts are drawn one at a time, those in view first, so that the page responds while it draws.
   let timer;
   function drawStale() {
     const stale = charts.filter((chart) => chart.stale);

@@ -1,12 +1,17 @@
-"""A user's text stays text: in LaTeX, in Markdown, and inside a formula of either."""
+"""These functions escape a user's text, so that it stays text in a terminal, in LaTeX, in Markdown and in a formula."""
 
 import re
 import unicodedata
+from collections.abc import Callable, Sequence
+
+from hedgespec.reports.document import Cell, plain_text
 
 _LOWER = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau upsilon phi chi psi"
 _UPPER = "Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega"
 GREEK = frozenset(f"{_LOWER} omega {_UPPER}".split())
 
+# These are the control characters, and those that reverse the direction of the text after them.
+_UNPRINTABLE = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 _IN_LATEX = {mark: "\\" + mark for mark in "#$%&{}"} | {
     "\\": r"\textbackslash{}",
     "_": r"\_\allowbreak{}",
@@ -49,8 +54,13 @@ _SIGNS = {
 }
 
 
+def printable(text: str) -> str:
+    """Spell out every character that a terminal would take as a command."""
+    return _UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], text)
+
+
 def one_line(text: object) -> str:
-    """Without line breaks, and with what cannot be seen spelled out."""
+    """Remove the line breaks, and spell out the characters that cannot be seen."""
     joined = unicodedata.normalize("NFC", " ".join(str(text).split()))
     return "".join(f"[U+{ord(mark):04X}]" if unicodedata.category(mark) in ("Cc", "Cs") else mark for mark in joined)
 
@@ -70,21 +80,31 @@ def in_maths(text: object, font: str = "text") -> str:
     return "".join(_IN_MATHS.get(run) or rf"\{font if run.isascii() else 'text'}{{{run}}}" for run in runs)
 
 
+def escaped_words(words: Cell, escape: Callable[[str], str], inline_formula: Callable[[str], str]) -> str:
+    """Join text and formulas into one line of LaTeX or Markdown."""
+
+    def spaced(text: str) -> str:
+        return " " * text.startswith(" ") + escape(text) + " " * text.endswith(" ")
+
+    parts = words if isinstance(words, Sequence) and not isinstance(words, str) else [plain_text(words)]
+    return "".join(spaced(part) if isinstance(part, str) else inline_formula(part.latex) for part in parts).strip()
+
+
 def greek(word: str) -> str | None:
-    """The command for a Greek letter, given by its name or as itself."""
+    """Return the LaTeX command for a Greek letter, which is given by its name or as itself."""
     if len(word) == 1 and (found := re.fullmatch(r"GREEK (SMALL|CAPITAL) LETTER (\w+)", unicodedata.name(word, ""))):
         name = found[2].lower().replace("lamda", "lambda")
         word = name if found[1] == "SMALL" else name.capitalize()
     return f"\\{word}" if word in GREEK else None
 
 
-def stand_ins(document: str) -> list[tuple[str, str, str]]:
-    """Each character beyond ASCII, its code, and what pdfLaTeX is to print if its fonts lack it."""
+def substitutes(document: str) -> dict[str, str]:
+    """Map each character beyond ASCII to what pdfLaTeX is to print if its fonts lack it."""
 
-    def stand_in(mark: str) -> str:
+    def substitute(mark: str) -> str:
         if command := greek(mark) or (mark in _SIGNS and f"\\{_SIGNS[mark]}"):
             return rf"\ensuremath{{{command}}}"
         plain = "".join(part for part in unicodedata.normalize("NFKD", mark) if not unicodedata.combining(part))
         return in_latex(plain) if plain.isascii() and plain.strip() else rf"\allowbreak{{\tiny[U+{ord(mark):04X}]}}"
 
-    return [(mark, f"{ord(mark):04X}", stand_in(mark)) for mark in sorted(set(document)) if not mark.isascii()]
+    return {mark: substitute(mark) for mark in sorted(set(document)) if not mark.isascii()}

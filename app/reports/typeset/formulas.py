@@ -1,37 +1,24 @@
-"""A tree as LaTeX. It uses amsmath and amssymb only, and no \\left or \\right, so a line may break inside brackets."""
+"""`Typesetter` writes a syntax tree as LaTeX.
+
+It needs only amsmath and amssymb. It uses no \\left or \\right, so that a line may break inside brackets.
+"""
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from hedgespec.compiler.syntax import nodes as n
 from hedgespec.compiler.syntax.printer import ATOM, CHOICE, NOT, POWER, PRODUCT, SIGNED, SUM, precedence
+from hedgespec.reports.renderers.escaping import in_maths
 from hedgespec.reports.typeset import trees
-from hedgespec.reports.typeset.escaping import in_maths
-from hedgespec.reports.typeset.lines import Piece, broken, joined, width, width_of
+from hedgespec.reports.typeset.lines import Piece, break_into_lines, joined, width, width_of
 from hedgespec.reports.typeset.symbols import Symbols, spelled
+from hedgespec.reports.typeset.trees import Fenced, Tex, tex
 
 Pieces = list[Piece]
 RELATIONS = {"<=": r"\le", ">=": r"\ge", "==": "=", "!=": r"\ne", "<": "<", ">": ">", "in": r"\in", ":=": ":="}
 FENCES = {"abs": (r"\lvert", r"\rvert"), "floor": (r"\lfloor", r"\rfloor"), "ceil": (r"\lceil", r"\rceil")}
 BRACES, SQUARE, ROUND = (r"\lbrace", r"\rbrace"), ("[", "]"), ("(", ")")
-
-
-@dataclass(frozen=True)
-class Tex(n.Node):
-    """Notation that the language has no words for: LaTeX, with trees set in it."""
-
-    parts: tuple[str | n.Node, ...]
-
-
-@dataclass(frozen=True)
-class Fenced(n.Node):
-    items: tuple[n.Node, ...]
-    fences: tuple[str, str] | None = None  # None for a plain list
-
-
-def tex(*parts: str | n.Node) -> Tex:
-    return Tex(parts)
 
 
 def number(value: float) -> str:
@@ -56,11 +43,11 @@ class Typesetter:
         return self._fenced(bare, ROUND) if loose else bare
 
     def ranges(self, loop: n.Loop) -> Pieces:
-        """As after "for all"."""
-        found = self._listed([tex(self._binder(binder)) for binder in loop.binders], joint=3)
+        """Typeset a loop as it stands after "for all"."""
+        found = self._listed([tex(self._binder(binder)) for binder in loop.binders], break_cost=3)
         if loop.condition is None:
             return found
-        return [*found, Piece(":" if found else r"\text{if }"), *_joint(self.pieces(loop.condition), 1)]
+        return [*found, Piece(":" if found else r"\text{if }"), *_breakable(self.pieces(loop.condition), 1)]
 
     def _bare(self, node: n.Node) -> Pieces:
         match node:
@@ -151,7 +138,7 @@ class Typesetter:
                 words = found[-1].tex.startswith(r"\mathit") and "}_{" not in found[-1].tex
                 dotted = words or inner[0].tex[:1].isdigit()
                 found.append(Piece(r"\cdot", 6) if dotted else Piece(r"\,"))
-                inner = inner if dotted else _joint(inner, 8)
+                inner = inner if dotted else _breakable(inner, 8)
             found += inner
         return found
 
@@ -159,7 +146,9 @@ class Typesetter:
         if node.otherwise == trees.ZERO and width_of(condition := self.inline(node.condition)) < 70:
             flag = Piece(rf"\mathbf{{1}}_{{[{condition}]}}")
             return (
-                [flag] if node.then == trees.ONE else [flag, Piece(r"\,"), *_joint(self.pieces(node.then, PRODUCT), 8)]
+                [flag]
+                if node.then == trees.ONE
+                else [flag, Piece(r"\,"), *_breakable(self.pieces(node.then, PRODUCT), 8)]
             )
         values = [self.pieces(value) for value, _ in _branches(node)]
         tests = [
@@ -168,9 +157,9 @@ class Typesetter:
         wide = max(map(width, values)) + max(map(width, tests)) + 5
         if wide < 66:
             rows = [f"{joined(value)} & {joined(test)}" for value, test in zip(values, tests, strict=True)]
-        else:  # each condition under its value
+        else:  # Each condition stands under its value.
             parts = ([*value, Piece(r"\qquad", -3), *test] for value, test in zip(values, tests, strict=True))
-            rows, wide = [line for part in parts for line in broken(part, 66)], 70
+            rows, wide = [line for part in parts for line in break_into_lines(part, 66)], 70
         return [Piece(r"\begin{cases} " + r" \\{} ".join(rows) + r" \end{cases}", 6, wide)]
 
     def _call(self, node: n.Call) -> Pieces:
@@ -195,17 +184,6 @@ class Typesetter:
                 return [Piece(rf"\lvert {self.symbols.of_set(of)} \rvert")]
             case "first" | "last", (n.Name(of),), None if of in self.symbols.sets:
                 return [Piece(rf"\operatorname{{{name}}}({self.symbols.of_set(of)})")]
-            case trees.STEP, (n.Sum(terms, signs),), None:
-                marks = ["", *(r"\oplus" if sign > 0 else r"\ominus" for sign in signs[1:])]
-                return [
-                    p
-                    for mark, term in zip(marks, terms, strict=True)
-                    for p in (Piece(mark), *self.pieces(term, PRODUCT))
-                ]
-            case trees.DIVERGENCE, (p, stated), _:
-                return self.pieces(tex(p, r"\log", trees.divided(p, stated)))
-            case trees.QUANTILE, _, _:
-                return [Piece(r"\Phi^{-1}"), *self._fenced(self._listed(arguments), ROUND)]
             case "prob" | "expected" | "cvar" | "worst", _, _:
                 return self._statistic(node)
         operator = f"\\{name}" if name in ("exp", "log", "sin", "cos") else spelled(name, "operatorname").base
@@ -248,10 +226,10 @@ class Typesetter:
         below = rows[0] if len(rows) == 1 else r"\substack{" + r" \\ ".join("{" + row + "}" for row in rows) + "}"
         return Piece(f"{operator}_{{{below}}}", None, 0.6 + max(4, *(width_of(f"_{{{row}}}") for row in rows)))
 
-    def _listed(self, items: Sequence[n.Node], joint: float = 2) -> Pieces:
+    def _listed(self, items: Sequence[n.Node], break_cost: float = 2) -> Pieces:
         found: Pieces = []
         for item in items:
-            found += [Piece(r",\,"), *_joint(self.pieces(item), joint)] if found else self.pieces(item)
+            found += [Piece(r",\,"), *_breakable(self.pieces(item), break_cost)] if found else self.pieces(item)
         return found
 
     def _fenced(self, inner: Pieces, fences: tuple[str, str]) -> Pieces:
@@ -262,12 +240,12 @@ class Typesetter:
         return [Piece(left), *(replace(piece, depth=piece.depth + 1) for piece in inner), Piece(right)]
 
 
-def _joint(pieces: Pieces, cost: float) -> Pieces:
-    return [replace(pieces[0], joint=cost), *pieces[1:]]
+def _breakable(pieces: Pieces, cost: float) -> Pieces:
+    return [replace(pieces[0], break_cost=cost), *pieces[1:]]
 
 
 def _is_open(node: n.Node) -> bool:
-    """Whether a factor written after it would be read as part of it, as after a summation sign."""
+    """Say whether a factor after the node would be read as a part of it, as it is after a summation sign."""
     match node:
         case n.Call("sum" | "max" | "min" | "mean", (_,), n.Loop()):
             return True

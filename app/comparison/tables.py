@@ -1,41 +1,41 @@
-"""A comparison as a few titled tables, the same in the terminal, the page and Markdown."""
+"""These are the tables of a comparison. The terminal, the page and Markdown all show the same ones."""
 
 import textwrap
 from collections.abc import Iterable
-from dataclasses import dataclass, field
 
-from hedgespec.comparison.records import Attribution, Binding, Change, Compiled, Diff, Moves, Plans, Quantity
+from hedgespec.comparison.records import Attribution, Binding, Change, Compiled, DiffRecord, Moves, Plans, Quantity
 from hedgespec.comparison.wording import MARKS, amount, described, entry, listed, signed
+from hedgespec.reports.document import Paragraph, ReportTable
 from hedgespec.results.wording import members, row_name
 from hedgespec.schemas.result import Step
 
-
-@dataclass
-class Section:
-    title: str
-    header: list[str]  # of the columns after the first, which has the title over it
-    rows: list[list[str]]
-    numeric: range = range(0)  # the columns that hold numbers
-    remarks: list[str] = field(default_factory=list)
-    whole: bool = False  # whether it is never cut to fit a screen
+ATTRIBUTION = "What caused the change"
 
 
-def story(diff: Diff, width: int | None = None) -> list[Section]:
-    """With a `width`, for a screen: many changes are gathered by kind, and what did not move is left out."""
-    sections = [_model(diff, width)]
+def diff_tables(diff: DiffRecord, width: int | None = None) -> list[ReportTable]:
+    """Return the tables that have something to say.
+
+    A `width` is that of a screen. Many changes are then grouped by kind, and what did not change is left out.
+    """
+    tables = [_model(diff, width)]
     if not width:
-        sections.append(Section("Labels", ["Change"], _change_rows(diff.labels, None)))
-    sections.append(Section("Solver settings", ["Change"], _change_rows(diff.solver, width)))
+        tables.append(_changes("Labels", _change_rows(diff.labels, None), folded=True))
+    tables.append(_changes("Solver settings", _change_rows(diff.solver, width)))
     if diff.compiled:
-        sections += _compiled(diff.compiled, diff.results)
+        tables += _compiled(diff.compiled, diff.results)
     if diff.results:
-        sections += _plans(diff.results, everything=not width)
+        tables += _plans(diff.results, everything=not width)
     if diff.attribution:
-        sections.append(_attribution(diff.attribution, diff))
-    return [section for section in sections if section.rows or section.remarks]
+        tables.append(_attribution(diff.attribution, diff))
+    return [table for table in tables if table.rows or table.notes]
 
 
-def headline(diff: Diff) -> list[list[str]]:
+def title(diff: DiffRecord) -> str:
+    return f"{diff.names['a']} against {diff.names['b']}"
+
+
+def headline(diff: DiffRecord) -> list[list[str]]:
+    """Return a row for each side with its objective and status, and one for the change."""
     rows = []
     for side, value in (("a", diff.objective.a), ("b", diff.objective.b)):
         rows.append([f"{side.upper()}  {diff.names[side]}"])
@@ -50,18 +50,18 @@ def headline(diff: Diff) -> list[list[str]]:
     return rows
 
 
-def _model(diff: Diff, width: int | None) -> Section:
+def _model(diff: DiffRecord, width: int | None) -> ReportTable:
     if not diff.model:
         labels = f" Only labels differ: {listed([each.path for each in diff.labels], 3)}." if diff.labels else ""
-        return Section("Model", [], [], remarks=["The two models mean the same." + labels])
+        return ReportTable([], [], "Model", notes=[Paragraph("The two models mean the same." + labels)])
     if not width or len(diff.model) <= 8:
-        return Section("Model", ["Change"], _change_rows(diff.model, width))
-    gathered: dict[str, list[str]] = {}
+        return _changes("Model", _change_rows(diff.model, width))
+    grouped: dict[str, list[str]] = {}
     rest = []
     for change in diff.model:
         section, _, name = change.path.partition(".")
         if isinstance(change.a or change.b or {}, dict) and change.change != "changed" and name:
-            gathered.setdefault(f"{MARKS[change.change]} {section}", []).append(name)
+            grouped.setdefault(f"{MARKS[change.change]} {section}", []).append(name)
         else:
             rest.append(change)
     rows = [
@@ -71,9 +71,13 @@ def _model(diff: Diff, width: int | None) -> Section:
                 textwrap.wrap(", ".join(names), width - 24, max_lines=2, placeholder=f" ... {len(names)} in all")
             ),
         ]
-        for kind, names in gathered.items()
+        for kind, names in grouped.items()
     ]
-    return Section("Model", ["Change"], rows + _change_rows(rest, width))
+    return _changes("Model", rows + _change_rows(rest, width))
+
+
+def _changes(title: str, rows: list[list[str]], folded: bool = False) -> ReportTable:
+    return ReportTable(["", "Change"], rows, title, code=[1], folded=folded)
 
 
 def _change_rows(changes: list[Change], width: int | None) -> list[list[str]]:
@@ -81,7 +85,7 @@ def _change_rows(changes: list[Change], width: int | None) -> list[list[str]]:
     return [[f"{MARKS[change.change]} {change.path}", "\n".join(described(change, room))] for change in changes]
 
 
-def _compiled(compiled: Compiled, plans: Plans | None) -> list[Section]:
+def _compiled(compiled: Compiled, plans: Plans | None) -> list[ReportTable]:
     sizes = [key for key, size in compiled.size.items() if size.a or size.b]
     rows = [
         [
@@ -93,11 +97,11 @@ def _compiled(compiled: Compiled, plans: Plans | None) -> list[Section]:
         for side in "ab"
     ]
     tight = [side.upper() for side in "ab" if plans and compiled.exactness[side] == "relaxed" != plans.exactness[side]]
-    remarks = [f"In {' and '.join(tight)}, the plan meets the equalities that were relaxed."] if tight else []
+    notes = [Paragraph(f"In {' and '.join(tight)}, the plan meets the equalities that were relaxed.")] if tight else []
     rewrites = _rewrites("+", compiled.only_b) + _rewrites("-", compiled.only_a)
     return [
-        Section("Compiled", [*sizes, "class", "exactness"], rows, range(1, len(sizes) + 1), remarks, whole=True),
-        Section("Rewrites", ["Of"], rewrites),
+        ReportTable(["", *sizes, "class", "exactness"], rows, "Compiled", range(1, len(sizes) + 1), notes=notes),
+        ReportTable(["", "Of"], rewrites, "Rewrites"),
     ]
 
 
@@ -110,7 +114,7 @@ def _rewrites(mark: str, steps: list[Step]) -> list[list[str]]:
     return [[name, ", ".join(where)] for name, where in paths.items()]
 
 
-def _quantities(title: str, quantities: Iterable[Quantity], everything: bool, units: bool = True) -> Section:
+def _quantities(title: str, quantities: Iterable[Quantity], everything: bool, units: bool = True) -> ReportTable:
     def moved(each: Quantity) -> bool:
         return amount(each.a) != amount(each.b)
 
@@ -119,28 +123,30 @@ def _quantities(title: str, quantities: Iterable[Quantity], everything: bool, un
         [entry(each), amount(each.a), amount(each.b), signed(each.change) if moved(each) else "0", each.unit * units]
         for each in shown
     ]
-    return Section(title, ["A", "B", "Change", ""], rows, range(1, 4))
+    return ReportTable(["", "A", "B", "Change", ""], rows, title, right=[1, 2, 3])
 
 
-def _plans(plans: Plans, everything: bool) -> list[Section]:
+def _plans(plans: Plans, everything: bool) -> list[ReportTable]:
     terms = sorted(plans.terms, key=lambda term: -abs(term.change or 0))
-    sections = [
+    moves = [_move(each) for each in plans.moves]
+    binding = [_binding(rule) for rule in _most_changed_first(plans.binding)]
+    tables = [
         _quantities("Objective terms", terms, True, units=False),
         _quantities("Sizes", plans.sizes, everything),
         _quantities("Worst probabilities", plans.probabilities, everything),
         _quantities("Other named values", plans.expressions, everything),
-        Section("Largest moves", ["A", "B", "Change", "Entries moved"], list(map(_move, plans.moves)), range(1, 4)),
-        Section("Binding rows", ["A", "B", "Became"], list(map(_binding, _by_turnover(plans.binding))), range(1, 3)),
+        ReportTable(["", "A", "B", "Change", "Entries moved"], moves, "Largest moves", right=[1, 2, 3]),
+        ReportTable(["", "A", "B", "Became"], binding, "Binding rows", right=[1, 2]),
     ]
     for side, rows in plans.conflict.items():
-        sections.append(Section(f"Conflict in {side.upper()}", [], [[row_name(row)] for row in rows]))
+        tables.append(ReportTable([""], [[row_name(row)] for row in rows], f"Conflict in {side.upper()}"))
     for side, message in plans.messages.items():
-        sections.append(Section(f"No plan in {side.upper()}", [], [], remarks=[message]))
-    return sections
+        tables.append(ReportTable([], [], f"No plan in {side.upper()}", notes=[Paragraph(message)]))
+    return tables
 
 
 def _move(moves: Moves) -> list[str]:
-    """Where no entry that both sides have moved, the means speak for the rest."""
+    """Describe an array's largest move. If no entry that both sides have has moved, describe the move of its mean."""
     count = f"{moves.changed:,} of {moves.shared:,}" + (" in both" if moves.only_a or moves.only_b else "")
     name, shown = (
         (entry(moves.largest[0]), moves.largest[0]) if moves.largest else (f"mean of {moves.name}", moves.mean)
@@ -149,8 +155,8 @@ def _move(moves: Moves) -> list[str]:
     return [name, amount(shown.a), amount(shown.b), signed(shown.change), count if moves.shared else "none in both"]
 
 
-def _by_turnover(rules: list[Binding]) -> list[Binding]:
-    """First the rules that began or ceased to bind at all, then those with the most rows that changed."""
+def _most_changed_first(rules: list[Binding]) -> list[Binding]:
+    """Sort first the rules that began or ceased to bind at all, and then those with the most rows that changed."""
 
     def rank(rule: Binding) -> tuple[bool, bool, int]:
         both = rule.a is not None and rule.b is not None
@@ -171,7 +177,7 @@ def _binding(rule: Binding) -> list[str]:
     return [rule.name, amount(rule.a), amount(rule.b), "; ".join(words) or f"({lone})"]
 
 
-def _attribution(attribution: Attribution, diff: Diff) -> Section:
+def _attribution(attribution: Attribution, diff: DiffRecord) -> ReportTable:
     rows = []
     for each in attribution.effects:
         known = each.status if each.objective is None else amount(each.objective, 8)
@@ -183,9 +189,9 @@ def _attribution(attribution: Attribution, diff: Diff) -> Section:
             [rest, signed(attribution.interaction), ""],
             ["all together", signed(diff.objective.change), amount(diff.objective.b, 8)],
         ]
-    remarks = ["Each line changes A in that one way. Changes on one line cannot stand apart."]
+    notes = ["Each line changes A in that one way. Changes on one line cannot stand apart."]
     if attribution.tolerance > 1e-6 * max(1, abs(diff.objective.change or 0)):
-        remarks.append(f"The solver's gap leaves each effect open by up to {amount(attribution.tolerance, 2)}.")
+        notes.append(f"The solver's gap leaves each effect open by up to {amount(attribution.tolerance, 2)}.")
     if attribution.unused:
-        remarks.append(f"Read by no rule, so without effect: {listed(attribution.unused, 6)}.")
-    return Section("What caused the change", ["Effect", "Objective"], rows, range(1, 3), remarks, whole=True)
+        notes.append(f"Read by no rule, so without effect: {listed(attribution.unused, 6)}.")
+    return ReportTable(["", "Effect", "Objective"], rows, ATTRIBUTION, [1, 2], notes=list(map(Paragraph, notes)))

@@ -7,8 +7,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hedgespec.reports.kit import Axis, Block, Chart, Paragraph, Series, axis_of
-from hedgespec.results.arrays import Named, is_scenarios, kind_of_set, sets_of, values_of, without_noise
+from hedgespec.reports.document import Block, Chart, ChartAxis, ChartSeries, Paragraph
+from hedgespec.results.arrays import NamedArray, is_scenarios, kind_of_set, sets_of, values_of, without_noise
+from hedgespec.results.members import has_zone
 from hedgespec.schemas.result import Array, Range, Result
 
 MOST_LINES = 12
@@ -21,18 +22,18 @@ MOST_CHARTS = 40  # in one section
 
 
 @dataclass(frozen=True)
-class Laid:
+class ChartLayout:
     """An array with its dimensions in a chart's order: those to choose from, and last the one to run along."""
 
-    x: Axis
-    choices: tuple[Axis, ...]
+    x: ChartAxis
+    choices: tuple[ChartAxis, ...]
     values: np.ndarray
     ordered: bool
     splits: bool  # whether all members of the last of `choices` are drawn at once
     cut: str  # what was left out to keep the page small
 
 
-class Arranger:
+class ArrayCharts:
     def __init__(self, result: Result) -> None:
         self.result = result
         formulas = json.dumps(
@@ -46,9 +47,9 @@ class Arranger:
         }
         self.ordered = stepped | cyclic | {name for name in result.sets if kind_of_set(result, name) == "time"}
 
-    def charts(self, arrays: Sequence[Named]) -> list[Block]:
+    def charts(self, arrays: Sequence[NamedArray]) -> list[Block]:
         """Arrays that share their sets and unit, and are of like size, share a chart."""
-        groups: list[list[tuple[Named, Laid]]] = []
+        groups: list[list[tuple[NamedArray, ChartLayout]]] = []
         flat = []
         for named in (named for named in arrays if named.array.dims and values_of(named.array).size):
             laid = self.lay(named.array)
@@ -69,13 +70,13 @@ class Arranger:
 
     def band(self, name: str, chosen: Range) -> Chart:
         low, high = self.lay(chosen.min), self.lay(chosen.max)
-        series = [Series(name, high.values, "band", lower=low.values)]
+        series = [ChartSeries(name, high.values, "band", lower=low.values)]
         if not high.ordered:
-            series = [Series("from", low.values, "bar"), Series("to", high.values, "bar")]
+            series = [ChartSeries("from", low.values, "bar"), ChartSeries("to", high.values, "bar")]
         caption = f"{chosen.max.description} {high.cut}".strip()
         return Chart(name, high.x, series, chosen.max.unit, caption, high.choices)
 
-    def lay(self, array: Array) -> Laid:
+    def lay(self, array: Array) -> ChartLayout:
         sets = sets_of(array)
         along = max(range(len(sets)), key=lambda n: (*self._fitness_as_axis(sets[n]), n))
         others = [n for n in range(len(sets)) if n != along]
@@ -93,7 +94,7 @@ class Arranger:
                 values = values.take(range(room), position)
                 axes[position] = replace(axis, labels=axis.labels[:room])
                 cuts.append(f"Only the first {room:,} of {len(axis.labels):,} members of {axis.name} are shown.")
-        return Laid(axes[-1], tuple(axes[:-1]), values, ordered, bool(candidates), " ".join(cuts))
+        return ChartLayout(axes[-1], tuple(axes[:-1]), values, ordered, bool(candidates), " ".join(cuts))
 
     def _is_ordered(self, name: str) -> bool:
         numbered = kind_of_set(self.result, name) == "integer" and len(self.result.sets[name]) > MOST_LINES
@@ -108,11 +109,21 @@ class Arranger:
         return size > 1, not is_scenarios(self.result, name), name in self.ordered, self._is_ordered(name), size
 
 
+def axis_of(result: Result, name: str, ordered: bool = True) -> ChartAxis:
+    """Return one of the result's sets as an axis. Times are shown in the local time of their zone."""
+    labels, kind = result.sets[name], kind_of_set(result, name)
+    if kind == "time" and ordered:
+        zone = f" ({result.set_facts[name].zone or 'UTC'})" if has_zone(result, name) else ""
+        return ChartAxis(name + zone, [str(label)[:19] for label in labels], "time")
+    rising = kind == "integer" and bool((np.diff(labels) > 0).all())
+    return ChartAxis(name, labels, "number" if rising and ordered else "category")
+
+
 def _peak(values: np.ndarray) -> float:
     return float(np.abs(values[np.isfinite(values)]).max(initial=0.0))
 
 
-def _fits(group: list[tuple[Named, Laid]], named: Named, laid: Laid) -> bool:
+def _fits(group: list[tuple[NamedArray, ChartLayout]], named: NamedArray, laid: ChartLayout) -> bool:
     first, other = group[0]
     if laid.splits or other.splits or len(group) >= MOST_TOGETHER or named.array.unit != first.array.unit:
         return False
@@ -120,13 +131,13 @@ def _fits(group: list[tuple[Named, Laid]], named: Named, laid: Laid) -> bool:
     return (laid.x, laid.choices) == (other.x, other.choices) and max(peaks) <= WIDEST_RATIO * min(peaks)
 
 
-def _series(name: str, values: np.ndarray, laid: Laid, among: int) -> Series:
+def _series(name: str, values: np.ndarray, laid: ChartLayout, among: int) -> ChartSeries:
     if not laid.ordered:
-        return Series(name, values, "bar" if among * values.shape[-1] <= MOST_BARS else "points")
-    return Series(name, values, "steps" if np.isin(values, (0, 1)).all() else "line")
+        return ChartSeries(name, values, "bar" if among * values.shape[-1] <= MOST_BARS else "points")
+    return ChartSeries(name, values, "steps" if np.isin(values, (0, 1)).all() else "line")
 
 
-def _together(group: list[tuple[Named, Laid]]) -> Chart:
+def _together(group: list[tuple[NamedArray, ChartLayout]]) -> Chart:
     first, laid = group[0]
     series = [_series(named.name, member.values, member, len(group)) for named, member in group]
     described = [
@@ -138,11 +149,11 @@ def _together(group: list[tuple[Named, Laid]]) -> Chart:
     return Chart(title, laid.x, series, first.array.unit, " ".join([*described, laid.cut]).strip(), laid.choices)
 
 
-def _split(named: Named, laid: Laid) -> Chart:
+def _split(named: NamedArray, laid: ChartLayout) -> Chart:
     *choices, by = laid.choices
     caption = f"{named.array.description} {laid.cut}".strip()
     if len(by.labels) > MOST_LINES:
-        series = [Series(named.name, laid.values)]
+        series = [ChartSeries(named.name, laid.values)]
         return Chart(f"{named.name} by {by.name}", laid.x, series, named.array.unit, caption, choices, y=by)
     names = [f"{by.name} = {label}" if isinstance(label, int) else str(label) for label in by.labels]
     series = [_series(name, laid.values[..., n, :], laid, len(names)) for n, name in enumerate(names)]

@@ -4,25 +4,32 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hedgespec.reports.arranging import MOST_CHARTS, Arranger
-from hedgespec.reports.kit import (
-    Axis,
+from hedgespec.reports.array_charts import MOST_CHARTS, ArrayCharts, axis_of
+from hedgespec.reports.document import (
     Badge,
     Block,
     Card,
     Cards,
     Chart,
+    ChartAxis,
+    ChartSeries,
     Facts,
     Paragraph,
+    Report,
+    ReportTable,
     Section,
-    Series,
-    Table,
     Tone,
-    axis_of,
-    page,
 )
 from hedgespec.results import listing, tables, wording
-from hedgespec.results.arrays import Named, UniqueNames, is_scenarios, named_arrays, sets_of, values_of, without_noise
+from hedgespec.results.arrays import (
+    NamedArray,
+    UniqueNames,
+    is_scenarios,
+    named_arrays,
+    sets_of,
+    values_of,
+    without_noise,
+)
 from hedgespec.results.wording import number
 from hedgespec.schemas.result import Array, Result, Row
 
@@ -38,19 +45,19 @@ _TONES: dict[str, Tone] = {
 }
 
 
-def solve_page(result: Result) -> str:
-    arranger = Arranger(result)
+def solve_page(result: Result) -> Report:
+    arranger = ArrayCharts(result)
 
     def shown(kind: str) -> list[Block]:
         return _arrays(arranger, [named for named in named_arrays(result) if named.kind == kind])
 
     headlined = _headlined(result)
     plan = [named for named in named_arrays(result) if named.kind == "variable" and named.name not in headlined]
-    broken = [Named("violation", name, array, ()) for name, array in wording.broken_rules(result).items()]
+    broken = [NamedArray("violation", name, array, ()) for name, array in wording.broken_rules(result).items()]
     notes = [("Note", text) for text in result.notes]
     prices = "What one more unit on a rule's right-hand side adds to the objective"
     sections = [
-        Section("", _headline(result)),
+        *_headline(result),
         Section("Conflict", _conflict(result), "These rules cannot hold together. Loosen one, or correct its data."),
         Section("Objective", _terms(result)),
         Section("Ranges", _ranges(arranger), "The plan chooses these ranges, and withstands every value in them."),
@@ -66,7 +73,7 @@ def solve_page(result: Result) -> str:
     badges = [Badge(word, _TONES.get(word, "bad")) for word in (result.status, result.exactness)]
     if result.check:
         badges.append(Badge("check passed", "good") if result.check.passed else Badge("check failed", "bad"))
-    return page(result.name or "Result", sections, result.description, badges)
+    return Report(result.name or "Result", sections, result.description, badges)
 
 
 def _headline(result: Result) -> list[Block]:
@@ -97,24 +104,24 @@ def _headlined(result: Result) -> dict[str, Array]:
 
 def _conflict(result: Result) -> list[Block]:
     rows = wording.conflict_rows(result, most=24)
-    return [Table(["Rule", "As written", "At"], rows, code=[1])] if rows else []
+    return [ReportTable(["Rule", "As written", "At"], rows, code=[1])] if rows else []
 
 
 def _terms(result: Result) -> list[Block]:
     if len(result.terms) < 2:
         return []
     names = UniqueNames(fold_case=False)
-    x = Axis("", [names.take(" ".join(term.name.split())) for term in result.terms])
+    x = ChartAxis("", [names.take(" ".join(term.name.split())) for term in result.terms])
     values = without_noise(np.array([term.value for term in result.terms], float))
     title = f"The terms that add up to {wording.quantity(result.objective, result.unit)}"
-    return [Chart(title, x, [Series("term", values, "bar")], result.unit, horizontal=True)]
+    return [Chart(title, x, [ChartSeries("term", values, "bar")], result.unit, horizontal=True)]
 
 
-def _ranges(arranger: Arranger) -> list[Block]:
+def _ranges(arranger: ArrayCharts) -> list[Block]:
     ranges = {name: chosen for name, chosen in arranger.result.ranges.items() if values_of(chosen.min).size}
     blocks: list[Block] = [arranger.band(name, chosen) for name, chosen in ranges.items() if chosen.min.dims]
     rows = [(name, float(r.min.data), float(r.max.data), r.max.unit) for name, r in ranges.items() if not r.min.dims]
-    return [Table(["Name", "From", "To", "Unit"], rows), *blocks] if rows else blocks
+    return [ReportTable(["Name", "From", "To", "Unit"], rows), *blocks] if rows else blocks
 
 
 def _plan_lead(result: Result) -> str:
@@ -124,17 +131,17 @@ def _plan_lead(result: Result) -> str:
     return f"What adapts ({', '.join(result.policies)}) is shown {where}."
 
 
-def _arrays(arranger: Arranger, arrays: Sequence[Named]) -> list[Block]:
+def _arrays(arranger: ArrayCharts, arrays: Sequence[NamedArray]) -> list[Block]:
     """Tables of the single numbers and the shortest arrays, and charts of the rest."""
     result = arranger.result
-    listed, by_set = listing.grids({named.name: named.array for named in arrays if _is_short(named.array)})
+    listed, by_set = listing.group_by_set({named.name: named.array for named in arrays if _is_short(named.array)})
     entries = [entry for name, array in listed.items() for entry in listing.entries(result, name, array)]
     blocks: list[Block] = [_values_table(entries)] if entries else []
     for over, group in by_set.items():
         rows: list[Sequence[str | float]] = [
-            (name, *listing.shown(a), a.unit, a.description) for name, a in group.items()
+            (name, *listing.flat_values(a), a.unit, a.description) for name, a in group.items()
         ]
-        blocks.append(Table([over, *map(str, result.sets[over]), "", ""], rows))
+        blocks.append(ReportTable([over, *map(str, result.sets[over]), "", ""], rows))
     return blocks + arranger.charts([named for named in arrays if not _is_short(named.array)])
 
 
@@ -142,10 +149,10 @@ def _is_short(array: Array) -> bool:
     return 0 < values_of(array).size <= FEW
 
 
-def _values_table(entries: Sequence[listing.Entry], title: str = "") -> Table:
+def _values_table(entries: Sequence[listing.ArrayEntry], title: str = "") -> ReportTable:
     unit = "Unit" if any(entry.unit for entry in entries) else ""
     description = "Description" if any(entry.description for entry in entries) else ""
-    return Table(["Name", "Value", unit, description], entries, title, folded=bool(title))
+    return ReportTable(["Name", "Value", unit, description], entries, title, folded=bool(title))
 
 
 def _probabilities(result: Result) -> list[Block]:
@@ -153,9 +160,9 @@ def _probabilities(result: Result) -> list[Block]:
     for name, worst in result.probabilities.items():
         over = result.probability_sets.get(name, name)
         nominal = result.nominal_probabilities.get(over)
-        if over in result.sets and wording.is_hedged(result, name):
-            series = [Series("nominal", nominal, "bar", colour=GREY)] if nominal else []
-            series.append(Series("worst", without_noise(np.array(worst, float)), "bar", colour=RED))
+        if over in result.sets and wording.differs_from_nominal(result, name):
+            series = [ChartSeries("nominal", nominal, "bar", colour=GREY)] if nominal else []
+            series.append(ChartSeries("worst", without_noise(np.array(worst, float)), "bar", colour=RED))
             title = f"Probabilities of {over}" + ("" if name == over else f", for {name}")
             charts.append(Chart(title, axis_of(result, over, ordered=False), series, "probability"))
     if len(charts) > MOST_CHARTS:
@@ -166,17 +173,18 @@ def _probabilities(result: Result) -> list[Block]:
 def _convergence(result: Result) -> list[Block]:
     blocks: list[Block] = []
     if result.iterations:
-        x = Axis("iteration", range(1, len(result.iterations) + 1), "number")
+        x = ChartAxis("iteration", range(1, len(result.iterations) + 1), "number")
         series = [
-            Series(side, [getattr(step, side) for step in result.iterations], "curve") for side in ("upper", "lower")
+            ChartSeries(side, [getattr(step, side) for step in result.iterations], "curve")
+            for side in ("upper", "lower")
         ]
         blocks.append(Chart("Bounds on the objective", x, series, result.unit, "Column-and-constraint generation"))
     if result.iterate:
-        blocks.append(Table(["Solve", "Name", "Value"], list(tables.feedback_rows(result)), "Feedback"))
+        blocks.append(ReportTable(["Solve", "Name", "Value"], list(tables.feedback_rows(result)), "Feedback"))
     return blocks
 
 
-def _chances(arranger: Arranger) -> list[Block]:
+def _chances(arranger: ArrayCharts) -> list[Block]:
     chances = [named for named in named_arrays(arranger.result) if named.kind == "chance"]
     lead = Paragraph("The probability with which each chance constraint is sure to hold:")
     return [lead, *_arrays(arranger, chances)] if chances else []
@@ -185,7 +193,7 @@ def _chances(arranger: Arranger) -> list[Block]:
 def _model(result: Result) -> list[Block]:
     """What a reader needs to know which model this was, folded away."""
     scalars = [
-        listing.Entry(name, float(a.data), a.unit, a.description)
+        listing.ArrayEntry(name, float(a.data), a.unit, a.description)
         for name, a in result.parameters.items()
         if not a.dims and not _declared(result, "parameters", name).get("in")
     ]
@@ -202,9 +210,9 @@ def _model(result: Result) -> list[Block]:
     ]
     found = [
         _values_table(scalars, "Parameters"),
-        Table(["Name", "Rule", "Description"], rules, "Constraints", code=[1], folded=True),
-        Table(["Declaration", "Rewrite", "Exactness", "Why"], steps, "Rewrites", folded=True),
-        Table(["File", "SHA-256"], list(result.digests.items()), "Data files", code=[1], folded=True),
+        ReportTable(["Name", "Rule", "Description"], rules, "Constraints", code=[1], folded=True),
+        ReportTable(["Declaration", "Rewrite", "Exactness", "Why"], steps, "Rewrites", folded=True),
+        ReportTable(["File", "SHA-256"], list(result.digests.items()), "Data files", code=[1], folded=True),
     ]
     return [table for table in found if table.rows]
 

@@ -1,8 +1,8 @@
 import numpy as np
 from made_up_results import array
 
-from hedgespec.reports import arranging
-from hedgespec.reports.arranging import Arranger
+from hedgespec.reports import array_charts
+from hedgespec.reports.array_charts import ArrayCharts
 from hedgespec.results.arrays import named_arrays
 from hedgespec.schemas.result import Result
 
@@ -17,7 +17,7 @@ def blocks_of(**variables):
         spec={"constraints": {"carry": {"rule": "x[node, t] == x[node, t - 1]"}}},
         variables=variables,
     )
-    return Arranger(result).charts(list(named_arrays(result)))
+    return ArrayCharts(result).charts(list(named_arrays(result)))
 
 
 def test_the_stepped_set_is_the_axis_and_a_large_one_the_side_of_a_map():
@@ -44,7 +44,7 @@ def test_only_arrays_of_one_unit_and_like_size_share_a_chart():
 
 
 def test_an_array_too_large_for_a_page_is_cut_and_says_so(monkeypatch):
-    monkeypatch.setattr(arranging, "MOST_VALUES", 48)
+    monkeypatch.setattr(array_charts, "MOST_VALUES", 48)
     (chart,) = blocks_of(x=array(["node", "t"], np.ones((33, 24))))
     assert [series.name for series in chart.series] == ["node = 1", "node = 2"]
     assert "first 2 of 33 members of node" in chart.caption

@@ -1,0 +1,108 @@
+"""This module renders a report as text, for a terminal or a pipe."""
+
+import textwrap
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from hedgespec.reports.document import (
+    Block,
+    Cards,
+    Equation,
+    Facts,
+    Paragraph,
+    Report,
+    ReportTable,
+    Section,
+    plain_text,
+    visible,
+)
+from hedgespec.reports.renderers.escaping import printable
+
+_STYLES = {"plain": "", "faint": "dim", "good": "green", "caution": "yellow", "bad": "red"}
+_UNLIMITED = 10_000
+_INDENT = "  "
+
+
+def render(report: Report, width: int | None = None, terminal: bool = False) -> str:
+    """Return the report's lines.
+
+    With a `width`, paragraphs are wrapped and the rows of tables are cut to fit it. For a `terminal`, the text has
+    colours, and without a `width` the cells of tables wrap to fit the window.
+    """
+    console = Console(
+        width=None if terminal and not width else _UNLIMITED,
+        color_system="auto" if terminal else None,
+        force_jupyter=False,
+    )
+    writer = _TextWriter(console, width)
+    lines = [
+        *writer.paragraph(report.title, f"bold {_STYLES[report.tone]}"),
+        *writer.paragraph(report.subtitle),
+        *writer.blocks(report.blocks),
+    ]
+    with console.capture() as captured:
+        console.print(Text("\n").join(lines), soft_wrap=True, end="")
+    return captured.get().lstrip("\n")
+
+
+class _TextWriter:
+    def __init__(self, console: Console, width: int | None) -> None:
+        self.console, self.width = console, width
+
+    def blocks(self, blocks: Iterable[Block]) -> Iterator[Text]:
+        for block in visible(blocks):
+            match block:
+                case Section():
+                    yield Text()
+                    yield from self.paragraph(block.title, "bold")
+                    yield from self.paragraph(plain_text(block.lead))
+                    yield from self.blocks(block.blocks)
+                case Paragraph():
+                    yield from self.paragraph(plain_text(block.text), _STYLES[block.tone])
+                case Equation():
+                    yield from self.paragraph(block.text, indent=2 * _INDENT)
+                case ReportTable():
+                    yield from self.table(block)
+                case Facts():
+                    yield from self.table(block.as_table())
+                case Cards():
+                    yield from self.grid(block.as_table(), indented=False, style="bold")
+
+    def paragraph(self, text: str, style: str = "", indent: str = "") -> list[Text]:
+        lines = textwrap.wrap(text, self.width - len(indent)) if self.width else [text] if text else []
+        return [Text(indent + printable(line), style) for line in lines]
+
+    def table(self, table: ReportTable) -> Iterator[Text]:
+        """A title stands over the first column, in place of its header, and the rows are indented under it."""
+        if table.title:
+            rows = [(textwrap.indent(plain_text(first), _INDENT), *rest) for first, *rest in table.rows]
+            titled = replace(table, header=[table.title, *table.header[1:]], rows=rows)
+            yield from self.grid(titled, indented=False, header_style="bold")
+        elif table.rows:
+            yield from self.grid(table)
+        for note in table.notes:
+            yield from self.paragraph(plain_text(note.text), _STYLES[note.tone], _INDENT)
+
+    def grid(
+        self, table: ReportTable, indented: bool = True, style: str = "", header_style: str = "dim"
+    ) -> Iterator[Text]:
+        padding = (0, 0, 0, len(_INDENT))
+        grid = Table(
+            box=None, show_header=bool(table.header), header_style=header_style, padding=padding, pad_edge=indented
+        )
+        for column, alignment in enumerate(table.alignments()):
+            header = table.header[column] if column < len(table.header) else ""
+            grid.add_column(Text(printable(header)), justify=alignment, overflow="fold")
+        for row in table.rows:
+            grid.add_row(*(Text(printable(plain_text(cell))) for cell in row), style=style)
+        for segments in self.console.render_lines(grid, pad=False):
+            line = Text.assemble(*((segment.text, segment.style or "") for segment in segments))
+            line.rstrip()
+            if self.width and line.cell_len > self.width:
+                line.truncate(self.width - 3, overflow="crop")
+                line.append("...")
+            yield line
