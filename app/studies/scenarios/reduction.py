@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hedgespec.studies.scenarios.states import distinct, k_means, unit_range
+from hedgespec.studies.scenarios.clustering import count_distinct, k_means, unit_range
 
 
 def features(series: np.ndarray) -> np.ndarray:
@@ -13,7 +13,7 @@ def features(series: np.ndarray) -> np.ndarray:
 def reduce_draws(series: np.ndarray, keep: int, random: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
     """The draw nearest the centre of each K-means cluster, and the cluster's share; the likeliest first."""
     points = features(series)
-    labels = np.arange(keep) if keep == len(points) else k_means(points, min(keep, distinct(points)), random)
+    labels = np.arange(keep) if keep == len(points) else k_means(points, min(keep, count_distinct(points)), random)
     sizes = np.bincount(labels)
     order = np.argsort(-sizes, kind="stable")
     clusters = (np.flatnonzero(labels == label) for label in order)

@@ -4,11 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.stats import qmc
-from sklearn.cluster import KMeans
-from sklearn.metrics import davies_bouldin_score
-from threadpoolctl import threadpool_limits
 
 from hedgespec.schemas.errors import spec_error
+from hedgespec.studies.scenarios.clustering import count_distinct, davies_bouldin, k_means, unit_range
 
 MOST_STATES = 10  # that `auto` tries
 
@@ -23,34 +21,17 @@ class States:
         return np.bincount(self.of_day) / len(self.of_day)
 
 
-def unit_range(values: np.ndarray, axis: int | tuple[int, ...]) -> np.ndarray:
-    """Scaled to [0, 1] along `axis`. What varies by rounding alone becomes 0."""
-    low, width = values.min(axis, keepdims=True), np.ptp(values, axis, keepdims=True)
-    varies = width > 1e-12 * np.abs(values).max(axis, keepdims=True)
-    return np.divide(values - low, width, out=np.zeros(values.shape), where=varies)
-
-
-def distinct(points: np.ndarray) -> int:
-    return len(np.unique(points.round(6), axis=0))
-
-
-def k_means(points: np.ndarray, count: int, random: np.random.Generator) -> np.ndarray:
-    with threadpool_limits(1):  # threads add up in no fixed order, and a tie could then fall either way
-        labels = KMeans(count, n_init=10, random_state=random.integers(2**32)).fit_predict(points)
-    return np.unique(labels, return_inverse=True)[1]
-
-
 def find_states(days: np.ndarray, count: int | None, seed: int) -> States:
     """`days` is (day, step, column). Each column weighs the same, whatever its unit."""
     points = unit_range(days, axis=(0, 1)).reshape(len(days), -1)
-    different = distinct(points)
+    different = count_distinct(points)
     if count is not None and count > different:
         raise spec_error(f"--states is {count}, and the history has only {different} different days.", "Ask for fewer.")
     # The index falls to 0 as each day becomes its own state, so a short history is offered few.
     most = min(MOST_STATES, different, max(2, int(np.sqrt(len(days)))))
     counts = [count] if count else list(range(2, most + 1)) or [1]
     labels = {k: k_means(points, k, np.random.default_rng([seed, k])) for k in counts}
-    index = {k: float(davies_bouldin_score(points, labels[k])) for k in counts if 1 < k < len(days)}
+    index = {k: davies_bouldin(points, labels[k]) for k in counts if 1 < k < len(days)}
     best = labels[min(index, key=index.__getitem__) if index else counts[0]]
     means = np.bincount(best, days[:, :, 0].mean(axis=1)) / np.bincount(best)
     return States(means.argsort(kind="stable").argsort()[best], index)
