@@ -1,4 +1,4 @@
-"""What changed between two models, what that did to the plan, and which change did it."""
+"""This package compares two models: what changed, what that did to the plan, and which change caused it."""
 
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any

@@ -1,4 +1,4 @@
-"""How much of the change in the objective each change in the model causes, found by solving again."""
+"""Attribution finds how much of the change in the objective each change in the model causes, by solving again."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -6,35 +6,37 @@ from typing import Any
 
 from hedgespec import engine
 from hedgespec.comparison.declarations import SINGLE, Address, Keys, declarations
-from hedgespec.comparison.grouping import Edits, Group, merged, owner
+from hedgespec.comparison.grouping import ChangeSet, Group, merged, owner
 from hedgespec.comparison.records import Attribution, Effect
-from hedgespec.comparison.sides import Side, restored
+from hedgespec.comparison.sides import Side, spec_of
 from hedgespec.compiler.frontend.document import Document
 from hedgespec.results.wording import number
 from hedgespec.schemas.errors import SpecError, spec_error
 from hedgespec.schemas.result import HAS_PLAN, Result
 from hedgespec.schemas.spec import Spec
 
-Solve = Callable[[Document, str], Result]  # a document, and what to call it while it runs
+Solve = Callable[[Document, str], Result]  # takes a document, and its name in the progress line
 
 
-class Mixer:
-    """Makes the documents that lie between two."""
+class IntermediateModels:
+    """This class builds the specs that have some of the changes from A to B, and not the others."""
 
     def __init__(self, a: Side, b: Side, changes: list[Address]) -> None:
-        self.documents = [side.document or restored(side.result) for side in (a, b)]
+        self.documents = [side.document or spec_of(side.result) for side in (a, b)]
         self.tables: list[Keys] = []
         left, right = (self._declarations(document) for document in self.documents)
         both = a.result.sets.keys() & b.result.sets.keys()
-        self.edits = Edits(left, right, changes, [name for name in both if a.result.sets[name] != b.result.sets[name]])
+        self.change_set = ChangeSet(
+            left, right, changes, [name for name in both if a.result.sets[name] != b.result.sets[name]]
+        )
 
     def _declarations(self, document: Document) -> dict[Address, Keys]:
-        """Tables are numbered, since the two sides may give one name to different files."""
+        """Return a side's declarations with its tables numbered, since the sides may use one name for two files."""
         spec = document.spec.model_dump(by_alias=True, exclude_unset=True, exclude_none=True)
         found = declarations(spec)
         for address, keys in found.items():
             if address[0] in ("sets", "parameters") and address[1] in document.data:
-                keys["description"] = f"object {id(document.data[address[1]])}"  # so that two objects differ
+                keys["description"] = f"object {id(document.data[address[1]])}"  # This makes two objects differ.
             if "table" in keys:
                 table = spec["tables"][keys["table"]]
                 self.tables += [table] * (table not in self.tables)
@@ -42,20 +44,21 @@ class Mixer:
         return found
 
     def document(self, group: Group) -> Document:
+        """Return side A with one group of changes made to it."""
         a, b = self.documents
-        mixed = self.edits.applied(group)
+        mixed = self.change_set.applied(group)
         spec: dict[str, Any] = {}
         for address, keys in mixed.items():
             spec[address[0]] = keys if address[0] in SINGLE else spec.get(address[0], {}) | {address[1]: keys}
         used = {keys.get("table") for keys in mixed.values()}
         spec["tables"] = {name: table for i, table in enumerate(self.tables) if (name := f"table_{i}") in used}
-        from_b = {owner(address) for address in group} | (mixed.keys() - self.edits.a.keys())
+        from_b = {owner(address) for address in group} | (mixed.keys() - self.change_set.a.keys())
         names = {address[-1] for address in from_b if address[0] in ("sets", "parameters")}
         data = {name: value for name, value in a.data.items() if name not in names}
         data |= {name: value for name, value in b.data.items() if name in names}
         return replace(a, spec=Spec.model_validate(spec), data=data, contents=a.contents | b.contents)
 
-    def stands(self, group: Group) -> bool:
+    def compiles(self, group: Group) -> bool:
         try:
             engine.describe_document(self.document(group))
         except SpecError:
@@ -63,27 +66,27 @@ class Mixer:
         return True
 
     def groups(self) -> list[Group]:
-        """The groups that names suggest, joined further until each gives a model that compiles."""
-        groups = self.edits.groups()
-        while len(groups) > 1 and (broken := next((group for group in groups if not self.stands(group)), None)):
+        """Group the changes by the names that they share, and merge groups until each gives a model that compiles."""
+        groups = self.change_set.groups()
+        while len(groups) > 1 and (broken := next((group for group in groups if not self.compiles(group)), None)):
             partners = [group for group in groups if group != broken]
             for other in list(partners):
-                if len(partners) > 1 and self.stands(broken.union(*(each for each in partners if each != other))):
+                if len(partners) > 1 and self.compiles(broken.union(*(each for each in partners if each != other))):
                     partners.remove(other)
             groups = merged([*groups, broken.union(*partners)])
         return groups
 
 
 def attribute(a: Side, b: Side, changes: list[Address], solve: Solve) -> Attribution:
-    """Each group of changes is made to side A alone. What the effects leave unexplained is their interaction."""
-    mixer = Mixer(a, b, changes)
-    for side, document in zip((a, b), mixer.documents, strict=True):
+    """Make each group of changes to side A alone, and solve. What the effects leave unexplained is the interaction."""
+    models = IntermediateModels(a, b, changes)
+    for side, document in zip((a, b), models.documents, strict=True):
         if side.document is None:
-            _confirm(side, solve(document, f"{side.name}, again"))
-    groups, effects, results = mixer.groups(), [], [a.result, b.result]
+            _check_reproduced(side, solve(document, f"{side.name}, again"))
+    groups, effects, results = models.groups(), [], [a.result, b.result]
     for count, group in enumerate(groups, 1):
-        result = b.result if len(groups) == 1 else solve(mixer.document(group), f"change {count} of {len(groups)}")
-        paths = [".".join(address) for address in mixer.edits.paths(group)]
+        result = b.result if len(groups) == 1 else solve(models.document(group), f"change {count} of {len(groups)}")
+        paths = [".".join(address) for address in models.change_set.paths(group)]
         effects.append(
             Effect(paths=paths, status=result.status, objective=_value(result), effect=_change(a.result, result))
         )
@@ -93,7 +96,7 @@ def attribute(a: Side, b: Side, changes: list[Address], solve: Solve) -> Attribu
         effects=sorted(effects, key=lambda each: -abs(each.effect or 0)),
         interaction=None if total is None else total - sum(each.effect or 0 for each in effects),
         tolerance=2 * max(map(_gap, results)),
-        unused=[".".join(address) for address in mixer.edits.unused(groups)],
+        unused=[".".join(address) for address in models.change_set.unused(groups)],
     )
 
 
@@ -110,8 +113,8 @@ def _gap(result: Result) -> float:
     return 0.0 if result.objective is None or result.bound is None else abs(result.objective - result.bound)
 
 
-def _confirm(saved: Side, again: Result) -> None:
-    """A plan that was pinned or rolled is not its spec's optimum, and no change in the spec would explain it."""
+def _check_reproduced(saved: Side, again: Result) -> None:
+    """Refuse a saved result that its own spec does not reproduce, such as a plan that was pinned or rolled."""
     change = _change(saved.result, again)
     allowed = _gap(saved.result) + _gap(again) + 1e-6 * max(1, abs(again.objective or 0))
     if (_value(saved.result) is None) != (_value(again) is None) or abs(change or 0) > allowed:

@@ -1,4 +1,4 @@
-"""The comparison from end to end."""
+"""This module runs a comparison from start to end, and defines the `Diff` that it returns."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -13,7 +13,7 @@ from hedgespec.comparison.page import diff_markdown, diff_page
 from hedgespec.comparison.plans import compare_compiled, compare_plans
 from hedgespec.comparison.records import DiffRecord, Pair, pair
 from hedgespec.comparison.screen import WIDTH, diff_summary
-from hedgespec.comparison.sides import Side, name_of, opened
+from hedgespec.comparison.sides import Side, name_of, open_side
 from hedgespec.compiler.frontend.document import Document
 from hedgespec.outputs import atomic, check_writable
 from hedgespec.reports.files import write_report
@@ -48,7 +48,7 @@ class Diff(DiffRecord):
 
 
 class SideComparison:
-    """Two sides, read and checked. Nothing is solved until `run`."""
+    """This holds the two sides once they are read and checked. Nothing is solved until `run`."""
 
     def __init__(self, a: Any, b: Any, settings: Mapping[str, object], pins: Any = None) -> None:
         self.progress: ProgressCallback = lambda progress: None
@@ -57,7 +57,7 @@ class SideComparison:
         problems = Problems()
         for given in (a, b):
             with problems.collect():
-                side = opened(given, settings)
+                side = open_side(given, settings)
                 self.given.append((name_of(given, side), side))
         problems.raise_any()
         if (pins or any(not key.startswith("solver.") for key in settings)) and not self.documents():
@@ -88,7 +88,7 @@ class SideComparison:
         if not model_only:
             diff.objective = Pair(**pair(a.result.objective, b.result.objective))
             diff.results = compare_plans(a.result, b.result)
-            diff.notes = _cautions(diff, a.result, b.result)
+            diff.notes = _warnings(diff, a.result, b.result)
         if attribute:
             from hedgespec.comparison import attribution
 
@@ -96,7 +96,7 @@ class SideComparison:
         return diff
 
     def _sides(self, model_only: bool) -> list[Side]:
-        """Both specs are checked before either is solved, so that a slip in B costs no solve of A."""
+        """Check both specs before solving either, so that a mistake in B does not waste a solve of A."""
         if not self.documents():
             return [Side(name, side) for name, side in self.given if isinstance(side, Result)]
         from hedgespec import engine
@@ -124,7 +124,7 @@ class SideComparison:
         )
 
 
-def _cautions(diff: Diff, a: Result, b: Result) -> list[str]:
+def _warnings(diff: Diff, a: Result, b: Result) -> list[str]:
     notes = []
     if a.sense != b.sense:
         notes.append(f"The objectives have different senses: {a.sense or 'none'} in A, {b.sense or 'none'} in B.")
@@ -135,5 +135,7 @@ def _cautions(diff: Diff, a: Result, b: Result) -> list[str]:
     ]
     change = abs(diff.objective.change or 0)
     if 1e-9 * max(1, abs(a.objective or 0)) < change <= max(gaps, default=0):
-        notes.append("The change in the objective is within the solver's gap, so it may be none. Try a smaller --gap.")
+        notes.append(
+            "The change in the objective is within the solver's gap, so it may really be 0. Try a smaller --gap."
+        )
     return notes

@@ -1,4 +1,4 @@
-"""A merged spec, given as plain data, seen as declarations with formulas that read each other."""
+"""These functions view a merged spec, given as plain data, as a graph of declarations that read each other."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
@@ -14,7 +14,7 @@ NAMED = ("sets", "parameters", "uncertain", "scenarios", "variables", "functions
 SINGLE = ("objective", "iterate", "solver")
 LABELS = frozenset({"description", "unit"})
 SOURCE = frozenset({*Reading.model_fields, "table", "column", "columns", "rows", "resample"})
-# The keys that hold no formula.
+# These keys hold no formula.
 LITERAL = LABELS | SOURCE | {"members", "step", "cyclic", "type", "policy", "distribution", "relax", "method", "name"}
 
 
@@ -28,6 +28,7 @@ def declarations(spec: Mapping[str, Any]) -> dict[Address, Keys]:
 
 
 def leaves(value: Any) -> Iterator[Any]:
+    """Yield the single values in nested lists and tables."""
     if isinstance(value, list | dict):
         for item in value.values() if isinstance(value, dict) else value:
             yield from leaves(item)
@@ -45,7 +46,7 @@ def sets_of(keys: Keys) -> list[str]:
 
 
 def reads(address: Address, keys: Keys, among: Mapping[Address, Keys]) -> set[Address]:
-    """The declarations that these keys name."""
+    """Return the declarations that these keys name."""
     names = {name for node in trees(keys) for name in formulas.names_in(node)} - set(keys.get("args", []))
     names |= {*sets_of(keys), *keys.get("update", {}), *(address[1:] if address[0] == "scenarios" else ())}
     calls = [part for node in trees(keys) for part in node.walk() if isinstance(part, n.Call)]
@@ -59,7 +60,7 @@ def reads(address: Address, keys: Keys, among: Mapping[Address, Keys]) -> set[Ad
 
 
 def closure(start: Iterable[Address], among: Mapping[Address, Keys]) -> set[Address]:
-    """These declarations, and all that they read, however indirectly."""
+    """Return these declarations, and all that they read, directly or indirectly."""
     found, waiting = set(), [address for address in start if address in among]
     while waiting:
         if (address := waiting.pop()) not in found:
@@ -69,7 +70,7 @@ def closure(start: Iterable[Address], among: Mapping[Address, Keys]) -> set[Addr
 
 
 def ordered_sets(among: Mapping[Address, Keys]) -> set[str]:
-    """The sets whose order some formula reads: by a step, a position, a comparison or a curve."""
+    """Return the sets whose order matters to some formula: in a lag, a position, a comparison or a curve."""
     over = {address[-1]: sets_of(keys) for address, keys in among.items() if address[0] != "constraints"}
     found: set[str] = set()
     for keys in among.values():

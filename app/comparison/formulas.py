@@ -1,4 +1,4 @@
-"""The meaning of a formula, as a text that is the same however the formula is laid out, bracketed or ordered."""
+"""A formula's canonical form is a text that stays the same however the formula is spaced, bracketed or ordered."""
 
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -8,13 +8,13 @@ from hedgespec.compiler.syntax.parser import parse
 from hedgespec.compiler.syntax.printer import show
 from hedgespec.schemas.errors import SpecError
 
-Scope = Mapping[str, tuple[str, int]]  # index -> its set, and how many indices on that set were bound before it
+BoundIndices = Mapping[str, tuple[str, int]]  # index -> its set, and how many indices on that set were bound before it
 UNORDERED = frozenset({"sum", "mean", "max", "min", "norm", "prob", "worst", "expected"})
 OF_A_SET = frozenset({"first", "last", "count"})
 
 
 def tree(formula: object) -> n.Node:
-    """The formula's tree. What does not parse, such as a member of a set, is a text."""
+    """Parse a formula. What does not parse, such as a member of a set, becomes a text node."""
     try:
         if isinstance(formula, str | int | float):
             node = parse(formula, family=True)
@@ -24,31 +24,32 @@ def tree(formula: object) -> n.Node:
     return n.Text(str(formula))
 
 
-def tidy(formula: object) -> str:
+def formatted(formula: object) -> str:
     return show(tree(formula))
 
 
 def axes(over: Iterable[str]) -> list[tuple[str, str]]:
-    """Each of `over` as (index, set)."""
+    """Return each item of `over` as (index, set)."""
     return [(words[0], words[-1]) for words in map(str.split, over) if words]
 
 
-def bound(scope: Scope, indices: Iterable[tuple[str, str]]) -> Scope:
+def with_indices(scope: BoundIndices, indices: Iterable[tuple[str, str]]) -> BoundIndices:
+    """Return the scope with these further indices bound."""
     inner = dict(scope)
     for index, of in indices:
         inner[index] = (of, sum(other == of for other, _ in inner.values()))
     return inner
 
 
-def meaning(node: n.Node, scope: Scope) -> str:
-    """Indices are known by their set, so their names do not count; nor does the order of terms or of factors."""
+def canonical(node: n.Node, scope: BoundIndices) -> str:
+    """Return the canonical form. It names indices by their set, and sorts the terms of sums and products."""
     match node:
         case n.Sum() | n.Product() | n.Number():
             return (
                 "(" + "".join(sorted(f"{'+' if sign > 0 else '-'}{term}" for sign, term in _terms(node, scope))) + ")"
             )
         case n.Name("inf"):
-            return meaning(n.Number(math.inf), scope)
+            return canonical(n.Number(math.inf), scope)
         case n.Name(name):
             return "{}#{}".format(*scope[name]) if name in scope else name
         case n.Text(value):
@@ -60,12 +61,12 @@ def meaning(node: n.Node, scope: Scope) -> str:
         case n.Family(body, loop):
             return _call("", (body,), loop, scope)
         case n.Logic(operator) if operator != "not":
-            return f"{operator}({','.join(meaning(operand, scope) for operand in _operands(node, operator))})"
+            return f"{operator}({','.join(canonical(operand, scope) for operand in _operands(node, operator))})"
     detail = getattr(node, "name", None) or getattr(node, "relations", "")
-    return f"{type(node).__name__}:{detail}({','.join(meaning(child, scope) for child in node.children())})"
+    return f"{type(node).__name__}:{detail}({','.join(canonical(child, scope) for child in node.children())})"
 
 
-def _terms(node: n.Node, scope: Scope) -> Iterator[tuple[int, str]]:
+def _terms(node: n.Node, scope: BoundIndices) -> Iterator[tuple[int, str]]:
     if isinstance(node, n.Sum):
         for outer, term in zip(node.signs, node.terms, strict=True):
             yield from ((outer * sign, text) for sign, text in _terms(term, scope))
@@ -79,7 +80,7 @@ def _terms(node: n.Node, scope: Scope) -> Iterator[tuple[int, str]]:
             if abs(factor.value) != 1:
                 texts.append(f"{'*' if power > 0 else '/'}{abs(factor.value)!r}")
         else:
-            texts.append(f"{'*' if power > 0 else '/'}{meaning(factor, scope)}")
+            texts.append(f"{'*' if power > 0 else '/'}{canonical(factor, scope)}")
     yield 1 if "*0.0" in texts else sign, "".join(sorted(texts)) or "1"
 
 
@@ -103,26 +104,26 @@ def _operands(node: n.Node, operator: str) -> Iterator[n.Node]:
         yield node
 
 
-def _call(name: str, arguments: Sequence[n.Node], loop: n.Loop | None, scope: Scope) -> str:
+def _call(name: str, arguments: Sequence[n.Node], loop: n.Loop | None, scope: BoundIndices) -> str:
     if loop is None:
-        texts = [meaning(argument, scope) for argument in arguments]
+        texts = [canonical(argument, scope) for argument in arguments]
         return f"{name}({','.join(sorted(texts) if name in UNORDERED else texts)})"
-    inner = bound(scope, ((binder.index, binder.set) for binder in loop.binders))
+    inner = with_indices(scope, ((binder.index, binder.set) for binder in loop.binders))
     sets = [binder.set for binder in loop.binders]
-    condition = meaning(loop.condition, inner) if loop.condition else ""
-    body = ",".join(meaning(argument, inner) for argument in arguments)
+    condition = canonical(loop.condition, inner) if loop.condition else ""
+    body = ",".join(canonical(argument, inner) for argument in arguments)
     return f"{name}({body} for {sorted(sets) if name in UNORDERED or not name else sets} if {condition})"
 
 
 def names_in(node: n.Node) -> set[str]:
-    """Every name that the formula mentions, indices included."""
+    """Return every name that the formula mentions, indices included."""
     parts = list(node.walk())
     named = {part.name for part in parts if isinstance(part, n.Name | n.Entry | n.Call)}
     return named | {part.set for part in parts if isinstance(part, n.Binder)}
 
 
 def constant(node: n.Node) -> float | None:
-    """The number that the formula is, if it is no more than one with a sign."""
+    """Return the formula's value if it is just a number, with or without a sign."""
     match node:
         case n.Number(value):
             return value

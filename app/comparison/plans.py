@@ -1,26 +1,34 @@
-"""What the changes did: to the compiled model, and to the plan."""
+"""These functions compare the compiled models of the two sides, and their plans."""
 
 from collections.abc import Iterator, Mapping
 
 import numpy as np
 
 from hedgespec.comparison import arrays
-from hedgespec.comparison.arrays import Labelled
-from hedgespec.comparison.records import Binding, Compiled, Moves, Pair, Plans, Quantity, pair
+from hedgespec.comparison.arrays import LabelledArray
+from hedgespec.comparison.records import (
+    ArrayChanges,
+    BindingChanges,
+    CompiledChanges,
+    NamedPair,
+    Pair,
+    PlanChanges,
+    pair,
+)
 from hedgespec.schemas.result import Array, Label, Result, Size, Step, Summary
 
-TOLERANCE = 1e-5  # within which the language calls a row met
+TOLERANCE = 1e-5  # the tolerance within which the spec language counts a row as met
 FEW = 6  # a decision with no more entries than this is listed in full
 
 Entries = dict[tuple[str, ...], tuple[dict[str, Label], float]]
 
 
-def compare_compiled(a: Summary, b: Summary) -> Compiled:
+def compare_compiled(a: Summary, b: Summary) -> CompiledChanges:
     def only(own: Summary, other: Summary) -> list[Step]:
         there = {(step.path, step.rewrite, step.exactness) for step in other.steps}
         return [step for step in own.steps if (step.path, step.rewrite, step.exactness) not in there]
 
-    return Compiled(
+    return CompiledChanges(
         kind={"a": a.kind, "b": b.kind},
         exactness={"a": a.exactness, "b": b.exactness},
         size={key: Pair(**pair(getattr(a, key), getattr(b, key))) for key in Size.model_fields},
@@ -29,14 +37,14 @@ def compare_compiled(a: Summary, b: Summary) -> Compiled:
     )
 
 
-def compare_plans(a: Result, b: Result) -> Plans:
+def compare_plans(a: Result, b: Result) -> PlanChanges:
     sides = {"a": a, "b": b}
     terms = _terms(a, b)
     variables = _paired(a.variables, b.variables, a, b)
-    few = {name: both for name, both in variables.items() if _are_few(name, both, a, b)}
+    few = {name: both for name, both in variables.items() if _is_listed_in_full(name, both, a, b)}
     named = _paired(a.expressions, b.expressions, a, b)
     scalars = {name: both for name, both in named.items() if not any(side and side.dims for side in both)}
-    return Plans(
+    return PlanChanges(
         status={key: side.status for key, side in sides.items()},
         exactness={key: side.exactness for key, side in sides.items()},
         terms=terms,
@@ -50,21 +58,21 @@ def compare_plans(a: Result, b: Result) -> Plans:
     )
 
 
-Both = tuple[Labelled | None, Labelled | None]
+Both = tuple[LabelledArray | None, LabelledArray | None]
 
 
 def _paired(left: Mapping[str, Array], right: Mapping[str, Array], a: Result, b: Result) -> dict[str, Both]:
     return {
         name: (
-            Labelled.of(left[name], a) if name in left else None,
-            Labelled.of(right[name], b) if name in right else None,
+            LabelledArray.of(left[name], a) if name in left else None,
+            LabelledArray.of(right[name], b) if name in right else None,
         )
         for name in {**right, **left}
     }
 
 
-def _are_few(name: str, both: Both, a: Result, b: Result) -> bool:
-    """Whether it is a size: few entries, decided before anything is seen."""
+def _is_listed_in_full(name: str, both: Both, a: Result, b: Result) -> bool:
+    """Say whether a variable has few entries and is decided in the first stage, as a capacity is."""
     for array, side in zip(both, (a, b), strict=True):
         if array is not None:
             per_scenario = any(of in side.spec.get("scenarios", {}) for of in array.sets)
@@ -74,49 +82,49 @@ def _are_few(name: str, both: Both, a: Result, b: Result) -> bool:
     return True
 
 
-def _terms(a: Result, b: Result) -> list[Quantity]:
-    """A term that one side's objective lacks counts as 0 there, so that the changes add up."""
+def _terms(a: Result, b: Result) -> list[NamedPair]:
+    """Pair the objective's terms. One that a side lacks counts as 0 there, so that the changes add up."""
 
     def total(side: Result, name: str) -> float | None:
         found = [term.value for term in side.terms if term.name == name]
         return None if side.objective is None or None in found else sum(filter(None, found))
 
     names = dict.fromkeys(term.name for term in b.terms + a.terms)
-    return [Quantity(name=name, unit=b.unit, **pair(total(a, name), total(b, name))) for name in names]
+    return [NamedPair(name=name, unit=b.unit, **pair(total(a, name), total(b, name))) for name in names]
 
 
-def _entries(array: Labelled | None) -> Entries:
+def _entries(array: LabelledArray | None) -> Entries:
     if array is None:
         return {}
     places = map(array.at, range(array.values.size))
     return {
-        tuple(sorted(f"{dim}={arrays.identity(member)}" for dim, member in at.items())): (at, value)
+        tuple(sorted(f"{dim}={arrays.member_key(member)}" for dim, member in at.items())): (at, value)
         for at, value in zip(places, array.values.ravel().tolist(), strict=True)
     }
 
 
-def _in_full(paired: Mapping[str, Both]) -> Iterator[Quantity]:
+def _in_full(paired: Mapping[str, Both]) -> Iterator[NamedPair]:
     for name, (a, b) in paired.items():
         left, right = _entries(a), _entries(b)
         unit = next((side.unit for side in (b, a) if side), "")
         for key, (at, _) in {**left, **right}.items():
             found = (side[key][1] if key in side else None for side in (left, right))
-            yield Quantity(name=name, at=at, unit=unit, **pair(*found))
+            yield NamedPair(name=name, at=at, unit=unit, **pair(*found))
 
 
-def _moves(paired: Mapping[str, Both]) -> list[Moves]:
-    found = [arrays.moves(name, a, b, TOLERANCE) for name, (a, b) in paired.items() if a and b]
+def _moves(paired: Mapping[str, Both]) -> list[ArrayChanges]:
+    found = [arrays.compare(name, a, b, TOLERANCE) for name, (a, b) in paired.items() if a and b]
     moved = [each for each in found if each.changed or each.only_a or each.only_b]
     return sorted(moved, key=lambda each: -abs((each.largest[0] if each.largest else each.mean).change or 0))
 
 
-def _binding(a: Result, b: Result) -> Iterator[Binding]:
+def _binding(a: Result, b: Result) -> Iterator[BindingChanges]:
     if a.objective is None or b.objective is None:
         return
     for name, (left, right) in _paired(a.binding, b.binding, a, b).items():
         counts = [None if side is None else int(np.sum(side.values == 1)) for side in (left, right)]
-        rule = Binding(name=name, a=counts[0], b=counts[1])
-        if left and right and (both := arrays.shared(left, right)):
+        rule = BindingChanges(name=name, a=counts[0], b=counts[1])
+        if left and right and (both := arrays.aligned(left, right)):
             before, after = (side.values.ravel() for side in both)
             tight, slack = np.flatnonzero((before == 0) & (after == 1)), np.flatnonzero((before == 1) & (after == 0))
             rule.became_binding, rule.became_slack = len(tight), len(slack)

@@ -1,4 +1,4 @@
-"""What a comparison finds. These are the fields of `diff --json`, so they are only ever added to."""
+"""These classes hold what a comparison finds. Their fields are those of `diff --json`, so none is ever removed."""
 
 from typing import Any, Literal
 
@@ -12,21 +12,23 @@ class DiffPart(BaseModel):
 
 
 class Pair(DiffPart):
-    """A number on each side. It is None where the side has none, and then so is the change."""
+    """A pair is a number on each side. It is None where the side has none, and then so is the change."""
 
     a: float | None = None
     b: float | None = None
     change: float | None = None
 
 
-class Quantity(Pair):
+class NamedPair(Pair):
+    """This is a pair for one entry of a named array."""
+
     name: str
     at: dict[str, Label] = {}
     unit: str = ""
 
 
-class Moves(DiffPart):
-    """How the entries of one array differ, matched by their members."""
+class ArrayChanges(DiffPart):
+    """This says how the entries of one array differ, matched by their members."""
 
     name: str
     unit: str = ""
@@ -34,20 +36,22 @@ class Moves(DiffPart):
     changed: int  # those of them that differ
     only_a: int
     only_b: int
-    mean: Pair  # each side over all its own entries
-    largest: list[Quantity] = []
+    mean: Pair  # of each side, over all its own entries
+    largest: list[NamedPair] = []
 
 
 class Change(DiffPart):
+    """A change is a declaration, or one key of it, that differs between the sides."""
+
     path: str
     change: Literal["added", "removed", "changed"]
     a: Any = None
     b: Any = None
-    entries: Moves | None = None  # for data
+    entries: ArrayChanges | None = None  # only for a parameter with sets
 
 
-class Compiled(DiffPart):
-    """What the changes did to the compiled model."""
+class CompiledChanges(DiffPart):
+    """This says how the compiled models differ, with the rewrites that only one side has."""
 
     kind: dict[str, str] = Field(serialization_alias="class")
     exactness: dict[str, Exactness]
@@ -56,8 +60,8 @@ class Compiled(DiffPart):
     only_b: list[Step] = []
 
 
-class Binding(DiffPart):
-    """How many rows of a rule have no slack, and which of the rows on both sides changed in that."""
+class BindingChanges(DiffPart):
+    """This counts a rule's binding rows on each side, and the shared rows that became binding or slack."""
 
     name: str
     a: int | None
@@ -68,21 +72,23 @@ class Binding(DiffPart):
     first_slack: dict[str, Label] | None = None
 
 
-class Plans(DiffPart):
+class PlanChanges(DiffPart):
+    """This says how the two plans differ."""
+
     status: dict[str, Status]
     exactness: dict[str, Exactness]
-    terms: list[Quantity] = []
-    sizes: list[Quantity] = []  # the decisions with few entries, in full
-    expressions: list[Quantity] = []  # the named numbers that are not terms
-    moves: list[Moves] = []  # the other decisions, largest move first
-    binding: list[Binding] = []
-    probabilities: list[Quantity] = []
+    terms: list[NamedPair] = []
+    sizes: list[NamedPair] = []  # the decisions with few entries, in full
+    expressions: list[NamedPair] = []  # the scalar expressions that are not terms of the objective
+    moves: list[ArrayChanges] = []  # the other decisions, largest move first
+    binding: list[BindingChanges] = []
+    probabilities: list[NamedPair] = []
     conflict: dict[str, list[Row]] = {}
     messages: dict[str, str] = {}  # why a side has no plan
 
 
 class Effect(DiffPart):
-    """Side A with these changes, and no other."""
+    """An effect is the change in the objective when only these changes are made to side A."""
 
     paths: list[str]
     status: Status
@@ -91,13 +97,17 @@ class Effect(DiffPart):
 
 
 class Attribution(DiffPart):
+    """An attribution splits the change in the objective among the changes in the model."""
+
     effects: list[Effect]
     interaction: float | None  # the change in the objective, less the effects that are known
-    tolerance: float  # what the solves leave open: a smaller effect may be none
+    tolerance: float  # from the solves' gaps: a smaller effect may be 0
     unused: list[str] = []  # changes that neither a rule nor the objective reads
 
 
 class DiffRecord(DiffPart):
+    """This is all that a comparison finds."""
+
     names: dict[str, str]
     objective: Pair = Field(default_factory=Pair)
     sense: dict[str, str | None] = {}
@@ -105,13 +115,13 @@ class DiffRecord(DiffPart):
     model: list[Change] = []
     labels: list[Change] = []  # names, descriptions and units, which change no number
     solver: list[Change] = []  # the solver's settings, which change no model
-    compiled: Compiled | None = None
-    results: Plans | None = None
+    compiled: CompiledChanges | None = None
+    results: PlanChanges | None = None
     attribution: Attribution | None = None
     notes: list[str] = []
 
 
 def pair(a: float | None, b: float | None) -> dict[str, Any]:
-    """The fields of a Pair. NaN is no number."""
+    """Return the fields of a Pair. NaN counts as no number."""
     a, b = (None if value is None or value != value else float(value) + 0.0 for value in (a, b))
     return {"a": a, "b": b, "change": None if a is None or b is None else 0.0 if a == b else b - a}

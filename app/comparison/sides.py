@@ -1,4 +1,4 @@
-"""A side of a comparison: a spec that is solved now, or a result that was saved."""
+"""A side of a comparison is a spec that is solved now, or a result that was saved."""
 
 import json
 import os
@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from hedgespec.comparison.arrays import Labelled
+from hedgespec.comparison.arrays import LabelledArray
 from hedgespec.comparison.declarations import SOURCE
 from hedgespec.compiler.frontend.document import Document
 from hedgespec.compiler.frontend.loading import load
@@ -27,7 +27,7 @@ class Side:
 
 
 def is_saved(given: Any) -> bool:
-    """A .json file may be a spec or a result. Only a result has a status."""
+    """Say whether this is a saved result. A .json file may also be a spec, but only a result has a status."""
     if not isinstance(given, str | Path):
         return not isinstance(given, Mapping | Document) or hasattr(given, "data_vars")
     suffix = Path(given).suffix.lower()
@@ -36,11 +36,11 @@ def is_saved(given: Any) -> bool:
     try:
         content = json.loads(Path(given).read_bytes())
     except (OSError, ValueError, RecursionError):
-        return False  # the loader says where it is broken
+        return False  # The spec's loader will say where the file is broken.
     return isinstance(content, dict) and "status" in content
 
 
-def opened(given: Any, settings: Mapping[str, object]) -> Result | Document:
+def open_side(given: Any, settings: Mapping[str, object]) -> Result | Document:
     if isinstance(given, Document):
         return given.with_settings(settings)
     if not is_saved(given):
@@ -56,8 +56,8 @@ def name_of(given: Any, side: Result | Document) -> str:
     return str(given) if isinstance(given, str | Path) else side.name
 
 
-def restored(result: Result) -> Document:
-    """The spec of a saved result, with the data that it read written into it."""
+def spec_of(result: Result) -> Document:
+    """Return the spec of a saved result, with the data that it read written into it."""
     spec = {section: value for section, value in result.spec.items() if section != "tables"}
     spec["sets"] = {name: _set(name, keys, result) for name, keys in spec.get("sets", {}).items()}
     spec["parameters"] = {name: _parameter(name, keys, result) for name, keys in spec.get("parameters", {}).items()}
@@ -75,7 +75,7 @@ def _set(name: str, keys: dict[str, Any], result: Result) -> dict[str, Any]:
 def _parameter(name: str, keys: dict[str, Any], result: Result) -> dict[str, Any]:
     if "value" in keys or name not in result.parameters:
         return keys
-    array, targets = Labelled.of(result.parameters[name], result), result.sets.get(keys.get("in", ""))
+    array, targets = LabelledArray.of(result.parameters[name], result), result.sets.get(keys.get("in", ""))
 
     def table(values: np.ndarray, depth: int) -> Any:
         if not values.ndim:

@@ -3,8 +3,17 @@
 import textwrap
 from collections.abc import Iterable
 
-from hedgespec.comparison.records import Attribution, Binding, Change, Compiled, DiffRecord, Moves, Plans, Quantity
-from hedgespec.comparison.wording import MARKS, amount, described, entry, listed, signed
+from hedgespec.comparison.records import (
+    ArrayChanges,
+    Attribution,
+    BindingChanges,
+    Change,
+    CompiledChanges,
+    DiffRecord,
+    NamedPair,
+    PlanChanges,
+)
+from hedgespec.comparison.wording import MARKS, amount, change_lines, entry, listed, signed
 from hedgespec.reports.document import Paragraph, ReportTable
 from hedgespec.results.wording import members, row_name
 from hedgespec.schemas.result import Step
@@ -43,9 +52,9 @@ def headline(diff: DiffRecord) -> list[list[str]]:
             rows[-1] += [amount(value, 8), f"{diff.results.status[side]}, {diff.results.exactness[side]}"]
     if (change := diff.objective.change) is not None:
         better = {"minimize": change < 0, "maximize": change > 0}.get(diff.sense["b"] or "")
-        judged = change and better is not None and diff.sense["a"] == diff.sense["b"] and amount(change) != "0"
+        is_comparable = change and better is not None and diff.sense["a"] == diff.sense["b"] and amount(change) != "0"
         share = f"{abs(change / diff.objective.a):.2%} " if diff.objective.a else ""
-        verdict = f"B is {share}{'better' if better else 'worse'}" if judged else ""
+        verdict = f"B is {share}{'better' if better else 'worse'}" if is_comparable else ""
         rows.append(["Change" + (f", {diff.unit}" if diff.unit else ""), signed(change, 8), verdict])
     return rows
 
@@ -82,10 +91,10 @@ def _changes(title: str, rows: list[list[str]], folded: bool = False) -> ReportT
 
 def _change_rows(changes: list[Change], width: int | None) -> list[list[str]]:
     room = width and width - 6 - max((len(change.path) for change in changes), default=0)
-    return [[f"{MARKS[change.change]} {change.path}", "\n".join(described(change, room))] for change in changes]
+    return [[f"{MARKS[change.change]} {change.path}", "\n".join(change_lines(change, room))] for change in changes]
 
 
-def _compiled(compiled: Compiled, plans: Plans | None) -> list[ReportTable]:
+def _compiled(compiled: CompiledChanges, plans: PlanChanges | None) -> list[ReportTable]:
     sizes = [key for key, size in compiled.size.items() if size.a or size.b]
     rows = [
         [
@@ -96,8 +105,8 @@ def _compiled(compiled: Compiled, plans: Plans | None) -> list[ReportTable]:
         ]
         for side in "ab"
     ]
-    tight = [side.upper() for side in "ab" if plans and compiled.exactness[side] == "relaxed" != plans.exactness[side]]
-    notes = [Paragraph(f"In {' and '.join(tight)}, the plan meets the equalities that were relaxed.")] if tight else []
+    met = [side.upper() for side in "ab" if plans and compiled.exactness[side] == "relaxed" != plans.exactness[side]]
+    notes = [Paragraph(f"In {' and '.join(met)}, the plan meets the equalities that were relaxed.")] if met else []
     rewrites = _rewrites("+", compiled.only_b) + _rewrites("-", compiled.only_a)
     return [
         ReportTable(["", *sizes, "class", "exactness"], rows, "Compiled", range(1, len(sizes) + 1), notes=notes),
@@ -114,8 +123,8 @@ def _rewrites(mark: str, steps: list[Step]) -> list[list[str]]:
     return [[name, ", ".join(where)] for name, where in paths.items()]
 
 
-def _quantities(title: str, quantities: Iterable[Quantity], everything: bool, units: bool = True) -> ReportTable:
-    def moved(each: Quantity) -> bool:
+def _quantities(title: str, quantities: Iterable[NamedPair], everything: bool, units: bool = True) -> ReportTable:
+    def moved(each: NamedPair) -> bool:
         return amount(each.a) != amount(each.b)
 
     shown = [each for each in quantities if (everything or moved(each)) and (each.a, each.b) != (None, None)]
@@ -126,7 +135,7 @@ def _quantities(title: str, quantities: Iterable[Quantity], everything: bool, un
     return ReportTable(["", "A", "B", "Change", ""], rows, title, right=[1, 2, 3])
 
 
-def _plans(plans: Plans, everything: bool) -> list[ReportTable]:
+def _plans(plans: PlanChanges, everything: bool) -> list[ReportTable]:
     terms = sorted(plans.terms, key=lambda term: -abs(term.change or 0))
     moves = [_move(each) for each in plans.moves]
     binding = [_binding(rule) for rule in _most_changed_first(plans.binding)]
@@ -145,7 +154,7 @@ def _plans(plans: Plans, everything: bool) -> list[ReportTable]:
     return tables
 
 
-def _move(moves: Moves) -> list[str]:
+def _move(moves: ArrayChanges) -> list[str]:
     """Describe an array's largest move. If no entry that both sides have has moved, describe the move of its mean."""
     count = f"{moves.changed:,} of {moves.shared:,}" + (" in both" if moves.only_a or moves.only_b else "")
     name, shown = (
@@ -155,17 +164,17 @@ def _move(moves: Moves) -> list[str]:
     return [name, amount(shown.a), amount(shown.b), signed(shown.change), count if moves.shared else "none in both"]
 
 
-def _most_changed_first(rules: list[Binding]) -> list[Binding]:
+def _most_changed_first(rules: list[BindingChanges]) -> list[BindingChanges]:
     """Sort first the rules that began or ceased to bind at all, and then those with the most rows that changed."""
 
-    def rank(rule: Binding) -> tuple[bool, bool, int]:
+    def rank(rule: BindingChanges) -> tuple[bool, bool, int]:
         both = rule.a is not None and rule.b is not None
         return not both, bool(rule.a) == bool(rule.b), -(rule.became_binding + rule.became_slack)
 
     return sorted(rules, key=rank)
 
 
-def _binding(rule: Binding) -> list[str]:
+def _binding(rule: BindingChanges) -> list[str]:
     def became(word: str, count: int, first: dict | None) -> list[str]:
         where = f" at {members(first)}" if count == 1 and first else f" in {count:,} rows" if count > 1 else ""
         return [word + where] if count else []
@@ -173,8 +182,8 @@ def _binding(rule: Binding) -> list[str]:
     words = became("binding", rule.became_binding, rule.first_binding) + became(
         "slack", rule.became_slack, rule.first_slack
     )
-    lone = "only in A" if rule.b is None else "only in B" if rule.a is None else "the rows differ"
-    return [rule.name, amount(rule.a), amount(rule.b), "; ".join(words) or f"({lone})"]
+    fallback = "only in A" if rule.b is None else "only in B" if rule.a is None else "the rows differ"
+    return [rule.name, amount(rule.a), amount(rule.b), "; ".join(words) or f"({fallback})"]
 
 
 def _attribution(attribution: Attribution, diff: DiffRecord) -> ReportTable:
@@ -189,9 +198,11 @@ def _attribution(attribution: Attribution, diff: DiffRecord) -> ReportTable:
             [rest, signed(attribution.interaction), ""],
             ["all together", signed(diff.objective.change), amount(diff.objective.b, 8)],
         ]
-    notes = ["Each line changes A in that one way. Changes on one line cannot stand apart."]
+    notes = ["Each line makes only its own changes to A. Changes that share a line cannot be made separately."]
     if attribution.tolerance > 1e-6 * max(1, abs(diff.objective.change or 0)):
-        notes.append(f"The solver's gap leaves each effect open by up to {amount(attribution.tolerance, 2)}.")
+        notes.append(
+            f"Because of the solver's gap, each effect may be off by up to {amount(attribution.tolerance, 2)}."
+        )
     if attribution.unused:
-        notes.append(f"Read by no rule, so without effect: {listed(attribution.unused, 6)}.")
+        notes.append(f"No rule reads these, so they have no effect: {listed(attribution.unused, 6)}.")
     return ReportTable(["", "Effect", "Objective"], rows, ATTRIBUTION, [1, 2], notes=list(map(Paragraph, notes)))

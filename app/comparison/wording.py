@@ -1,13 +1,13 @@
-"""A change in the model, in words."""
+"""These functions put a change in the model into words."""
 
 import json
 import textwrap
 from typing import Any
 
-from hedgespec.comparison.arrays import identity
+from hedgespec.comparison.arrays import member_key
 from hedgespec.comparison.declarations import LABELS, LITERAL
-from hedgespec.comparison.formulas import tidy
-from hedgespec.comparison.records import Change, Moves, Quantity
+from hedgespec.comparison.formulas import formatted
+from hedgespec.comparison.records import ArrayChanges, Change, NamedPair
 from hedgespec.results.wording import members, number
 from hedgespec.schemas.errors import counted
 
@@ -22,7 +22,7 @@ def signed(value: float | None, digits: int = 6) -> str:
     return ("+" if value and value >= 1e-9 else "") + amount(value, digits)
 
 
-def entry(quantity: Quantity) -> str:
+def entry(quantity: NamedPair) -> str:
     return quantity.name + (f"[{', '.join(map(str, quantity.at.values()))}]" if quantity.at else "")
 
 
@@ -30,32 +30,35 @@ def listed(items: list[Any], most: int) -> str:
     return ", ".join(map(str, items[:most])) + (f" and {len(items) - most:,} more" if len(items) > most else "")
 
 
-def written(value: Any, key: str = "") -> str:
-    """A value of the spec on one line."""
+def value_text(value: Any, key: str = "") -> str:
+    """Write a value of the spec on one line."""
     match value:
         case bool():
             return json.dumps(value)
         case list():
-            return f"[{listed([written(item, key) for item in value], 24)}]"
+            return f"[{listed([value_text(item, key) for item in value], 24)}]"
         case dict():
-            said = {name: item for name, item in value.items() if name not in LABELS and name != "digest"}
-            if said.keys() - {"over"} in ({"rule"}, {"value"}):
-                return written(said.get("rule", said.get("value")))
-            return ", ".join(f"{name} = {written(item, name)}" for name, item in said.items())
+            shown = {name: item for name, item in value.items() if name not in LABELS and name != "digest"}
+            if shown.keys() - {"over"} in ({"rule"}, {"value"}):
+                return value_text(shown.get("rule", shown.get("value")))
+            return ", ".join(f"{name} = {value_text(item, name)}" for name, item in shown.items())
     plain = key in LITERAL or key == "over" or not isinstance(value, str)
-    return " ".join((str(value) if plain else tidy(value)).split())
+    return " ".join((str(value) if plain else formatted(value)).split())
 
 
-def described(change: Change, width: int | None = None) -> list[str]:
-    """One line; or, where both versions do not fit in `width`, a line for each that starts near their difference."""
+def change_lines(change: Change, width: int | None = None) -> list[str]:
+    """Describe a change in one line.
+
+    If both versions do not fit in `width`, each gets its own lines, which start near their first difference.
+    """
     if change.entries and any(isinstance(side, list | dict) for side in (change.a, change.b)):
-        are_short = all(not isinstance(v, dict) and len(written(v)) <= 32 for v in (change.a, change.b))
+        are_short = all(not isinstance(v, dict) and len(value_text(v)) <= 32 for v in (change.a, change.b))
         is_evident = are_short and change.a != change.b and change.entries.shared <= 1
-        return [f"{written(change.a)} -> {written(change.b)}"] if is_evident else _entries(change.entries)
+        return [f"{value_text(change.a)} -> {value_text(change.b)}"] if is_evident else _entries(change.entries)
     if change.change == "changed" and change.path.startswith("sets.") and isinstance(change.a, list):
         return _members(change.a, change.b)
     key = change.path.rpartition(".")[2] if change.path.count(".") > 1 or change.path.count(".") == 0 else ""
-    a, b = written(change.a, key), written(change.b, key)
+    a, b = value_text(change.a, key), value_text(change.b, key)
     if change.change != "changed":
         return [b if change.change == "added" else a]
     if a == b:
@@ -75,8 +78,8 @@ def described(change: Change, width: int | None = None) -> list[str]:
 
 
 def _members(a: list[Any], b: list[Any]) -> list[str]:
-    left, right = set(map(identity, a)), set(map(identity, b))
-    gone, new = [m for m in a if identity(m) not in right], [m for m in b if identity(m) not in left]
+    left, right = set(map(member_key, a)), set(map(member_key, b))
+    gone, new = [m for m in a if member_key(m) not in right], [m for m in b if member_key(m) not in left]
     if not gone and not new:
         return ["the same members in another order"]
     parts = [f"{word} {listed(items, 4)}" for word, items in (("adds", new), ("drops", gone)) if items]
@@ -84,14 +87,14 @@ def _members(a: list[Any], b: list[Any]) -> list[str]:
     return ["; ".join(parts)] if sum(map(len, parts)) < 60 else parts
 
 
-def extent(moves: Moves) -> str:
+def _counts(moves: ArrayChanges) -> str:
     parts = [f"{moves.changed:,} of {moves.shared:,} entries differ"] if moves.shared else []
     parts += [f"{count:,} only in {side}" for side, count in (("A", moves.only_a), ("B", moves.only_b)) if count]
     return ", ".join(parts)
 
 
-def _entries(moves: Moves) -> list[str]:
-    lines = [extent(moves)]
+def _entries(moves: ArrayChanges) -> list[str]:
+    lines = [_counts(moves)]
     if moves.mean.change is not None:
         lines[0] += f"; mean {number(moves.mean.a)} -> {number(moves.mean.b)} {moves.unit}".rstrip()
     for first in moves.largest[:1]:

@@ -1,4 +1,4 @@
-"""The page of a solve."""
+"""This is the report that `solve` writes as a page."""
 
 from collections.abc import Sequence
 
@@ -34,7 +34,7 @@ from hedgespec.results.wording import number
 from hedgespec.schemas.result import Array, Result, Row
 
 MOST_CARDS = 7
-RED, GREY = 3, 8  # in the palette of charts.js
+RED, GREY = 3, 8  # positions in the palette of charts.js
 FEW = 4  # an array with at most this many entries reads better as rows of a table than as a chart
 _TONES: dict[str, Tone] = {
     "optimal": "good",
@@ -46,10 +46,10 @@ _TONES: dict[str, Tone] = {
 
 
 def solve_page(result: Result) -> Report:
-    arranger = ArrayCharts(result)
+    array_charts = ArrayCharts(result)
 
     def shown(kind: str) -> list[Block]:
-        return _arrays(arranger, [named for named in named_arrays(result) if named.kind == kind])
+        return _arrays(array_charts, [named for named in named_arrays(result) if named.kind == kind])
 
     headlined = _headlined(result)
     plan = [named for named in named_arrays(result) if named.kind == "variable" and named.name not in headlined]
@@ -60,14 +60,16 @@ def solve_page(result: Result) -> Report:
         *_headline(result),
         Section("Conflict", _conflict(result), "These rules cannot hold together. Loosen one, or correct its data."),
         Section("Objective", _terms(result)),
-        Section("Ranges", _ranges(arranger), "The plan chooses these ranges, and withstands every value in them."),
-        Section("Plan", _arrays(arranger, plan), _plan_lead(result)),
+        Section("Ranges", _ranges(array_charts), "The plan chooses these ranges, and withstands every value in them."),
+        Section("Plan", _arrays(array_charts, plan), _plan_lead(result)),
         Section("Expressions", shown("expression")),
-        Section("Broken rules", _arrays(arranger, broken), "By how much the plan breaks rules that have a penalty."),
+        Section(
+            "Broken rules", _arrays(array_charts, broken), "By how much the plan breaks rules that have a penalty."
+        ),
         Section("Worst case", [*_probabilities(result), *shown("worst")], "What the objective is hedged against."),
         Section("Prices", shown("dual"), prices + (", with the integers fixed." if result.integers_fixed else ".")),
         Section("Convergence", _convergence(result)),
-        Section("Check", [Facts([*wording.facts(result), *notes]), *_chances(arranger)]),
+        Section("Check", [Facts([*wording.facts(result), *notes]), *_chances(array_charts)]),
         Section("Model", _model(result)),
     ]
     badges = [Badge(word, _TONES.get(word, "bad")) for word in (result.status, result.exactness)]
@@ -93,7 +95,7 @@ def _headline(result: Result) -> list[Block]:
 
 
 def _headlined(result: Result) -> dict[str, Array]:
-    """The decisions that stand at the top of the page: the shortest first, as long as there is room."""
+    """Choose the decisions to show at the top of the page: the smallest arrays first, while there is room."""
     chosen, room = {}, MOST_CARDS
     for name, array in sorted(result.variables.items(), key=lambda item: values_of(item[1]).size):
         by_scenario = any(is_scenarios(result, over) for over in sets_of(array))
@@ -117,9 +119,9 @@ def _terms(result: Result) -> list[Block]:
     return [Chart(title, x, [ChartSeries("term", values, "bar")], result.unit, horizontal=True)]
 
 
-def _ranges(arranger: ArrayCharts) -> list[Block]:
-    ranges = {name: chosen for name, chosen in arranger.result.ranges.items() if values_of(chosen.min).size}
-    blocks: list[Block] = [arranger.band(name, chosen) for name, chosen in ranges.items() if chosen.min.dims]
+def _ranges(array_charts: ArrayCharts) -> list[Block]:
+    ranges = {name: chosen for name, chosen in array_charts.result.ranges.items() if values_of(chosen.min).size}
+    blocks: list[Block] = [array_charts.band(name, chosen) for name, chosen in ranges.items() if chosen.min.dims]
     rows = [(name, float(r.min.data), float(r.max.data), r.max.unit) for name, r in ranges.items() if not r.min.dims]
     return [ReportTable(["Name", "From", "To", "Unit"], rows), *blocks] if rows else blocks
 
@@ -131,9 +133,9 @@ def _plan_lead(result: Result) -> str:
     return f"What adapts ({', '.join(result.policies)}) is shown {where}."
 
 
-def _arrays(arranger: ArrayCharts, arrays: Sequence[NamedArray]) -> list[Block]:
-    """Tables of the single numbers and the shortest arrays, and charts of the rest."""
-    result = arranger.result
+def _arrays(array_charts: ArrayCharts, arrays: Sequence[NamedArray]) -> list[Block]:
+    """Show the scalars and the smallest arrays as tables, and the others as charts."""
+    result = array_charts.result
     listed, by_set = listing.group_by_set({named.name: named.array for named in arrays if _is_short(named.array)})
     entries = [entry for name, array in listed.items() for entry in listing.entries(result, name, array)]
     blocks: list[Block] = [_values_table(entries)] if entries else []
@@ -142,7 +144,7 @@ def _arrays(arranger: ArrayCharts, arrays: Sequence[NamedArray]) -> list[Block]:
             (name, *listing.flat_values(a), a.unit, a.description) for name, a in group.items()
         ]
         blocks.append(ReportTable([over, *map(str, result.sets[over]), "", ""], rows))
-    return blocks + arranger.charts([named for named in arrays if not _is_short(named.array)])
+    return blocks + array_charts.charts([named for named in arrays if not _is_short(named.array)])
 
 
 def _is_short(array: Array) -> bool:
@@ -166,7 +168,7 @@ def _probabilities(result: Result) -> list[Block]:
             title = f"Probabilities of {over}" + ("" if name == over else f", for {name}")
             charts.append(Chart(title, axis_of(result, over, ordered=False), series, "probability"))
     if len(charts) > MOST_CHARTS:
-        charts[MOST_CHARTS:] = [Paragraph(f"{len(charts) - MOST_CHARTS:,} more are not drawn, for room.")]
+        charts[MOST_CHARTS:] = [Paragraph(f"{len(charts) - MOST_CHARTS:,} more are not drawn, to keep the page small.")]
     return charts
 
 
@@ -184,14 +186,14 @@ def _convergence(result: Result) -> list[Block]:
     return blocks
 
 
-def _chances(arranger: ArrayCharts) -> list[Block]:
-    chances = [named for named in named_arrays(arranger.result) if named.kind == "chance"]
+def _chances(array_charts: ArrayCharts) -> list[Block]:
+    chances = [named for named in named_arrays(array_charts.result) if named.kind == "chance"]
     lead = Paragraph("The probability with which each chance constraint is sure to hold:")
-    return [lead, *_arrays(arranger, chances)] if chances else []
+    return [lead, *_arrays(array_charts, chances)] if chances else []
 
 
 def _model(result: Result) -> list[Block]:
-    """What a reader needs to know which model this was, folded away."""
+    """Return the folded tables that tell a reader which model was solved."""
     scalars = [
         listing.ArrayEntry(name, float(a.data), a.unit, a.description)
         for name, a in result.parameters.items()

@@ -1,4 +1,4 @@
-"""The arrays of a result, wherever they lie in it, with their sets."""
+"""These functions find the arrays of a result, and their sets."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -11,6 +11,8 @@ from hedgespec.schemas.result import Array, Label, Result
 
 @dataclass(frozen=True)
 class NamedArray:
+    """This is one array of a result, with its name and its place in the result."""
+
     kind: str  # variable, expression, dual, ...
     name: str
     array: Array
@@ -18,7 +20,7 @@ class NamedArray:
 
     @property
     def title(self) -> str:
-        """The author's name alone for what the author declared under it; else with its kind in front."""
+        """This is the author's name for a variable or an expression. Any other array has its kind in front."""
         return self.name if self.kind in ("variable", "expression") else f"{self.kind}.{self.name}"
 
 
@@ -45,7 +47,7 @@ def named_arrays(result: Result) -> Iterator[NamedArray]:
 
 
 def probability_arrays(result: Result) -> Iterator[NamedArray]:
-    """The worst and the nominal probabilities, which the result holds as bare lists."""
+    """Yield the worst-case and the nominal probabilities, which the result holds as plain lists."""
     for kind, section in (("probability", "probabilities"), ("nominal", "nominal_probabilities")):
         for name, values in getattr(result, section).items():
             over = result.probability_sets.get(name, name) if kind == "probability" else name
@@ -62,7 +64,7 @@ def values_of(array: Array) -> np.ndarray:
 
 
 def without_noise(values: np.ndarray) -> np.ndarray:
-    """For display only: 0 where a solver left a trace, such as 3e-11, beside values that are far larger."""
+    """Replace a solver's rounding noise, such as 3e-11 beside far larger values, by 0. This is for display only."""
     largest = np.abs(values[np.isfinite(values)]).max(initial=0.0)
     return np.where(np.abs(values) < min(1e-6, max(1e-9, 1e-7 * largest)), 0.0, values)
 
@@ -82,13 +84,14 @@ def is_scenarios(result: Result, name: str) -> bool:
 
 
 def follow(tree: Any, path: tuple[str, ...]) -> Any:
+    """Return what the keys of `path` lead to in nested dictionaries."""
     for key in path:
         tree = tree[key]
     return tree
 
 
 class UniqueNames:
-    """Hands out names that differ from each other, by more than letter case if need be, and fit a length."""
+    """This hands out names that fit a length and differ from each other, by more than case if `fold_case`."""
 
     def __init__(self, taken: Any = (), *, longest: int = 200, fold_case: bool = True) -> None:
         self.key = str.casefold if fold_case else str

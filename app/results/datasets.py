@@ -1,6 +1,6 @@
-"""A result as an xarray.Dataset and as netCDF, and back.
+"""This module converts a result to and from an xarray.Dataset and netCDF.
 
-The numbers are the dataset's variables. All else is JSON in one attribute, where each `data` names its variable.
+The numbers are the dataset's variables. Everything else is JSON in one attribute, where each `data` names its variable.
 """
 
 import re
@@ -26,16 +26,16 @@ from hedgespec.schemas.errors import spec_error
 from hedgespec.schemas.result import Result
 
 RECORD = "hedgespec"
-_HEADLINES = {"format", "name", "description", "status", "objective", "bound", "exactness", "sense", "unit", "route"}
+_ATTRIBUTES = {"format", "name", "description", "status", "objective", "bound", "exactness", "sense", "unit", "route"}
 _SLOPE_FIELDS = ("entry", "seen", "slope")
 
 
-class _Layout:
-    """Gives each set, second index and array a name that netCDF allows and that nothing else has."""
+class _DatasetBuilder:
+    """This collects the dimensions and the arrays, each under a unique name that netCDF allows."""
 
     def __init__(self, result: Result) -> None:
         self.result = result
-        self.names = UniqueNames(longest=60, fold_case=False)  # netCDF allows 256 bytes, and a letter takes up to 4
+        self.names = UniqueNames(longest=60, fold_case=False)  # netCDF allows 256 bytes, at up to 4 a letter.
         self.dimensions: dict[tuple[str, str, int], str] = {}
         self.coords: dict[str, xr.Variable] = {}
         self.variables: dict[str, xr.Variable] = {}
@@ -50,7 +50,7 @@ class _Layout:
         if (index, over, repeat) not in self.dimensions:
             name = self.dimensions[index, over, repeat] = self.name(index)
             attrs = {"set": over}
-            if has_zone(self.result, over):  # xarray cannot save or resample times that carry a zone
+            if has_zone(self.result, over):  # xarray cannot save or resample times that carry a zone.
                 attrs |= {"zone": self.result.set_facts[over].zone or "UTC", "description": "in UTC"}
                 self.coords[self.name(f"{name}.local")] = xr.Variable(name, np.array(self.result.sets[over], object))
             self.coords[name] = xr.Variable(name, coordinate(self.result, over), attrs)
@@ -62,7 +62,7 @@ class _Layout:
         pairs = enumerate(zip(array.dims, sets_of(array), strict=True))
         dims = [self.dimension(index, over, array.dims[:position].count(index)) for position, (index, over) in pairs]
         attrs = {"kind": named.kind, "units": array.unit, "description": array.description}
-        # Readers take a unit such as "days since May" as an order to turn the numbers into times.
+        # Readers take a unit such as "days since May" as an instruction to turn the numbers into times.
         if re.search(r"\bsince\b", array.unit):
             attrs["unit"] = attrs.pop("units")
         self.variables[name] = xr.Variable(dims, values_of(array), {key: text for key, text in attrs.items() if text})
@@ -71,31 +71,31 @@ class _Layout:
 
 def dataset_of(result: Result) -> xr.Dataset:
     record = plain.to_plain(result)
-    layout = _Layout(result)
-    arrays = [(named, layout.name(named.title)) for named in named_arrays(result)]
+    builder = _DatasetBuilder(result)
+    arrays = [(named, builder.name(named.title)) for named in named_arrays(result)]
     for named, name in arrays:
         entry = follow(record, named.path)
-        entry["data"] = {"variable": name, "dims": layout.add(named, name)}
+        entry["data"] = {"variable": name, "dims": builder.add(named, name)}
         for key in ("inf", "-inf"):
             entry.pop(key, None)
     for named in probability_arrays(result):
-        layout.add(named, layout.name(named.title))
+        builder.add(named, builder.name(named.title))
     for variable, policy in record.get("policies", {}).items():
         for uncertain, slopes in policy["slopes"].items():
-            dimension = layout.name(f"slopes.{variable}.{uncertain}")
+            dimension = builder.name(f"slopes.{variable}.{uncertain}")
             for field in _SLOPE_FIELDS:
-                name = layout.name(f"{field}.{variable}.{uncertain}")
-                layout.variables[name] = xr.Variable(dimension, slopes[field], {"kind": "policy"})
+                name = builder.name(f"{field}.{variable}.{uncertain}")
+                builder.variables[name] = xr.Variable(dimension, slopes[field], {"kind": "policy"})
                 slopes[field] = name
-    attrs = {key: value for key, value in record.items() if key in _HEADLINES and value is not None}
+    attrs = {key: value for key, value in record.items() if key in _ATTRIBUTES and value is not None}
     attrs = {"objective": np.nan, "bound": np.nan} | attrs
     if result.check:
         attrs["check_passed"] = int(result.check.passed)
-    return xr.Dataset(layout.variables, layout.coords, attrs | {RECORD: plain.dumps(record).decode()})
+    return xr.Dataset(builder.variables, builder.coords, attrs | {RECORD: plain.dumps(record).decode()})
 
 
 def result_of(dataset: xr.Dataset) -> Result:
-    """The result that a dataset holds. Its numbers may have been changed, and its members or dimensions reordered."""
+    """Return the result that a dataset holds. Its numbers may have been changed, and its labels reordered."""
     if not isinstance(dataset, xr.Dataset) or not isinstance(dataset.attrs.get(RECORD), str):
         raise spec_error("This is not a result of hedgespec's solve.", plain.NOT_A_RESULT)
     record = plain.parse(dataset.attrs[RECORD])
@@ -125,9 +125,9 @@ def _in_set_order(values: xr.DataArray, result: Result, sets: list[str]) -> np.n
 def write_netcdf(result: Result, path: Path) -> None:
     try:
         dataset = dataset_of(result)
-        with interrupts.postponed():  # xarray may be left holding its lock, and then hangs as it closes the file
+        with interrupts.postponed():  # xarray may be left holding its lock, and then hangs as it closes the file.
             dataset.to_netcdf(path, engine="netcdf4")
-    except RuntimeError as error:  # how the library reports a full disk
+    except RuntimeError as error:  # This is how the library reports a full disk.
         raise OSError(str(error)) from error
 
 

@@ -1,4 +1,4 @@
-"""Which format a path asks for, and the way into each."""
+"""These functions read and write a result, in the format that its path names."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -28,7 +28,7 @@ def to_dataset(result: "Result") -> "xr.Dataset":
 
 
 def write_result(result: "Result", path: str | Path) -> None:
-    """Write the format that the path's suffix names; without a suffix, a folder of CSV files."""
+    """Write the format that the path's suffix names. A path without a suffix gets a folder of CSV files."""
     kind = check_writable(path, SUFFIXES)
     if kind == FOLDER:
         from hedgespec.results.folders import write_folder
@@ -48,7 +48,7 @@ def write_result(result: "Result", path: str | Path) -> None:
 
 
 def read_result(path: str | Path) -> "Result":
-    """A result that was saved as JSON or as netCDF."""
+    """Read a result that was saved as JSON or as netCDF."""
     from hedgespec.results.plain import NOT_A_RESULT, loads
 
     try:

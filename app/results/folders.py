@@ -1,4 +1,4 @@
-"""A result as a folder of CSV files: a long table for each array, in the form that a spec reads."""
+"""This module writes a result as a folder of CSV files. Each array is a long table, in the form that a spec reads."""
 
 import csv
 import re
@@ -11,6 +11,7 @@ from hedgespec.results.sheets import Sheet, write_csv
 from hedgespec.schemas.result import Result
 
 _CONTENTS_HEADER = ["file", "kind", "name", "unit", "description"]
+# Windows keeps these names for devices.
 _DEVICES = ["con", "prn", "aux", "nul", *(f"{port}{digit}" for port in ("com", "lpt") for digit in range(10))]
 
 
@@ -43,7 +44,7 @@ def write_folder(result: Result, folder: Path) -> None:
 
 
 def _listed_in(file: Path) -> list[str]:
-    """The files that an earlier result wrote, if this is its table of contents."""
+    """Return the files that an earlier result wrote, if this file is its table of contents."""
     if not file.name.startswith("contents"):
         return []
     try:

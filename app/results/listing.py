@@ -1,4 +1,4 @@
-"""Short arrays laid out for reading, in the terminal and on the page."""
+"""These functions lay out small arrays for reading, in the terminal and on a page."""
 
 from collections.abc import Iterator, Mapping
 from itertools import product
@@ -12,6 +12,8 @@ LEAST_IN_GRID = 3
 
 
 class ArrayEntry(NamedTuple):
+    """This is one entry of an array, as a row of a table."""
+
     name: str
     value: float
     unit: str
@@ -28,7 +30,10 @@ def flat_values(array: Array) -> list[float]:
 
 
 def group_by_set(arrays: Mapping[str, Array]) -> tuple[dict[str, Array], dict[str, dict[str, Array]]]:
-    """Several arrays over one set read best with a column for each member. The other arrays, and those by set."""
+    """Find the groups of arrays over one set, which read best with a column for each member.
+
+    Return the other arrays, and then those groups by their set.
+    """
     by_set: dict[str, dict[str, Array]] = {}
     for name, array in arrays.items():
         if len(array.dims) == 1:

@@ -1,4 +1,4 @@
-"""A set's members, which a result holds as integers and texts, in the forms that other formats want."""
+"""These functions convert a set's members, which a result holds as integers and texts, for other formats."""
 
 from datetime import UTC, datetime
 
@@ -19,7 +19,7 @@ def has_zone(result: Result, name: str) -> bool:
 
 
 def coordinate(result: Result, name: str) -> np.ndarray:
-    """The members as an array. Times with a zone are in UTC, where no hour comes twice."""
+    """Return the members as an array. Times with a zone are in UTC, where no hour occurs twice."""
     kind = kind_of_set(result, name)
     if kind == "time":
         times = [time.astimezone(UTC).replace(tzinfo=None) if time.tzinfo else time for time in times_of(result, name)]

@@ -1,4 +1,4 @@
-"""A result as plain data and as JSON, and back."""
+"""This module converts a result to and from plain data and JSON."""
 
 import json
 import math
@@ -17,7 +17,7 @@ _INFINITIES = {"inf": math.inf, "-inf": -math.inf}
 
 
 def to_plain(result: Result) -> dict[str, Any]:
-    """The result's JSON document, with numpy arrays where `dumps` writes lists."""
+    """Return the result's JSON document, with numpy arrays where `dumps` writes lists."""
     plain = result.model_dump()
     for named in named_arrays(result):
         follow(plain, named.path[:-1])[named.path[-1]] = _plain_array(named.array)
@@ -25,7 +25,7 @@ def to_plain(result: Result) -> dict[str, Any]:
 
 
 def dumps(plain: object) -> bytes:
-    """Strict JSON in ASCII, which reads the same in every encoding. What is not finite is null."""
+    """Write strict JSON in ASCII, which reads the same in every encoding. A number that is not finite is null."""
     return pydantic_core.to_json(plain, inf_nan_mode="null", ensure_ascii=True, fallback=_listed)
 
 
@@ -34,13 +34,13 @@ def loads(content: bytes | str) -> Result:
 
 
 def parse(content: bytes | str) -> dict[str, Any]:
-    """The plain data of a result whose format this release knows."""
+    """Return the plain data of a result, if this release knows its format."""
     try:
-        plain = json.loads(content)  # which also detects the UTF-16 that PowerShell's `>` writes
+        plain = json.loads(content)  # This also reads the UTF-16 that PowerShell's `>` writes.
     except (ValueError, RecursionError):
-        raise spec_error("This is not a saved result: it is neither whole JSON nor netCDF.", NOT_A_RESULT) from None
+        raise spec_error("This is not a saved result: it is neither valid JSON nor netCDF.", NOT_A_RESULT) from None
     if isinstance(plain, dict) and "errors" in plain:
-        raise spec_error("This holds the errors of a run that failed, and no result.", "Mend them, and solve again.")
+        raise spec_error("This holds the errors of a run that failed, and no result.", "Correct them, and solve again.")
     if not isinstance(plain, dict) or not isinstance(plain.get("format"), int) or "status" not in plain:
         raise spec_error("This is not a saved result: it lacks `format` or `status`.", NOT_A_RESULT)
     if plain["format"] > FORMAT:
@@ -50,7 +50,7 @@ def parse(content: bytes | str) -> dict[str, Any]:
 
 
 def validated(plain: dict[str, Any]) -> Result:
-    """The result with the `data` of its arrays still as the file has it."""
+    """Return the result, with the `data` of its arrays still as the file has it."""
     try:
         return Result.model_validate(plain)
     except pydantic_core.ValidationError as error:
@@ -76,13 +76,13 @@ def from_plain(plain: dict[str, Any]) -> Result:
 
 
 def damaged(what: str) -> SpecError:
-    return spec_error(f"This result is damaged: {what}.", "Solve again to write it anew.")
+    return spec_error(f"This result is damaged: {what}.", "Solve again to write a new one.")
 
 
 def _plain_array(array: Array) -> dict[str, Any]:
     values = values_of(array)
     plain = {"dims": array.dims, "data": values} | array.model_dump(exclude={"dims", "data"}, exclude_defaults=True)
-    if np.isinf(values).any():  # null in `data`, which would not tell an open bound from a missing entry
+    if np.isinf(values).any():  # In `data` an infinity is null, just as a missing entry is.
         plain |= {key: np.flatnonzero(values == infinity) for key, infinity in _INFINITIES.items()}
     return plain
 
@@ -90,7 +90,7 @@ def _plain_array(array: Array) -> dict[str, Any]:
 def _read_array(result: Result, array: Array, plain: dict[str, Any]) -> np.ndarray:
     values = np.array(array.data, float)
     shape = tuple(map(len, labels_of(result, array)))
-    if values.size == 0:  # [] does not show the lengths after the empty set's
+    if values.size == 0:  # An empty list does not give the lengths of the later dimensions.
         values = values.reshape(shape)
     if values.shape != shape or len(shape) != len(array.dims):
         raise ValueError
@@ -100,4 +100,4 @@ def _read_array(result: Result, array: Array, plain: dict[str, Any]) -> np.ndarr
 
 
 def _listed(values: np.ndarray) -> Any:
-    return (values + 0.0 if values.dtype.kind == "f" else values).tolist()  # the sum turns -0.0 into 0.0
+    return (values + 0.0 if values.dtype.kind == "f" else values).tolist()  # The sum turns -0.0 into 0.0.

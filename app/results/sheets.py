@@ -1,4 +1,4 @@
-"""Rows of cells as CSV and as xlsx, in which a text stays a text whatever it starts with."""
+"""This module writes tables as CSV and as xlsx. A text stays a text, even if it looks like a formula."""
 
 import csv
 import io
@@ -20,6 +20,8 @@ _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
 @dataclass(frozen=True)
 class Sheet:
+    """A sheet is one table of data: a CSV file, or a worksheet of a workbook."""
+
     name: str
     header: Sequence[str]
     rows: Iterable[Sequence[Any]]  # texts, numbers, datetimes; None and NaN are blank
@@ -31,7 +33,7 @@ def write_csv(path: Path, sheet: Sheet) -> None:
     rows = chain([sheet.header], sheet.rows)
     csv.writer(text, lineterminator="\r\n").writerows([_csv_cell(cell) for cell in row] for row in rows)
     content = text.getvalue()
-    # Without a byte-order mark, Excel misreads all but ASCII.
+    # Without a byte-order mark, Excel misreads every character beyond ASCII.
     path.write_bytes(content.encode("ascii" if content.isascii() else "utf-8-sig"))
 
 
@@ -42,11 +44,11 @@ def _csv_cell(cell: Any) -> Any:
 
 
 def write_xlsx(path: Path, sheets: Iterable[Sheet]) -> None:
-    """A sheet that is too long or too wide for Excel goes on in further sheets."""
+    """Write a workbook. A sheet that is too long or too wide for Excel continues in further sheets."""
     from openpyxl import Workbook
 
     book = Workbook(write_only=True)
-    names = UniqueNames(["History"], longest=31)  # Excel keeps that name for itself
+    names = UniqueNames(["History"], longest=31)  # Excel reserves that name.
     for sheet in chain.from_iterable(map(_narrowed, sheets)):
         title = re.sub(r"[\[\]:*?/\\'\x00-\x1f]", "_", sheet.name) or "Sheet"
         rows = iter(sheet.rows)
@@ -74,13 +76,13 @@ def _fill(page: Any, sheet: Sheet, first: list[Sequence[Any]], rest: Iterable[Se
 
     def text_cell(text: str) -> Any:
         cell = WriteOnlyCell(page, _NOT_XML.sub("\ufffd", text))
-        cell.data_type = "s"  # else "=1+1" is a formula, and "#N/A" an error
+        cell.data_type = "s"  # Otherwise "=1+1" is a formula, and "#N/A" an error.
         return cell
 
     def cell_of(value: Any) -> Any:
         if isinstance(value, float):
             return value + 0.0 if math.isfinite(value) else None if math.isnan(value) else str(value)
-        if isinstance(value, int) and abs(value) >= 10**15:  # Excel keeps 15 digits
+        if isinstance(value, int) and abs(value) >= 10**15:  # Excel keeps 15 digits.
             return str(value)
         return text_cell(value) if isinstance(value, str) and value else None if value == "" else value
 

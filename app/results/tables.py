@@ -1,4 +1,4 @@
-"""The parts of a result as tables, for the workbook and for the folder of CSV."""
+"""These functions give the parts of a result as tables, for the workbook and for the folder of CSV files."""
 
 from collections.abc import Iterator, Sequence
 from itertools import product
@@ -13,13 +13,13 @@ from hedgespec.schemas.result import Label, Result
 
 
 def tabulated(result: Result) -> list[NamedArray]:
-    """The arrays that the solve found: not the data that went in."""
+    """Return the arrays that the solve found, without the data that went in."""
     arrays = [*named_arrays(result), *probability_arrays(result)]
     return [named for named in arrays if named.kind not in ("parameter", "binding")]
 
 
 def long_rows(members: Sequence[Sequence[Any]], arrays: Sequence[NamedArray]) -> Iterator[tuple[Any, ...]]:
-    """A row for each combination of members, with a value from each array."""
+    """Yield a row for each combination of members, with a value from each array."""
     columns = [map(float, values_of(named.array).flat) for named in arrays]
     for at, *values in zip(product(*members), *columns, strict=True):
         yield *at, *values
@@ -45,7 +45,7 @@ def summary(result: Result) -> Sheet:
 
 
 def records(result: Result) -> Iterator[Sheet]:
-    """The tables that do not run over sets."""
+    """Yield the tables that are not indexed by sets."""
     if result.conflict:
         rows = [
             (row.constraint, wording.members(row.at), wording.declaration_of(result, row)) for row in result.conflict

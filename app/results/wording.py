@@ -1,4 +1,4 @@
-"""A result in words, the same in the terminal, the workbook and the page."""
+"""These functions put a result into words, which are the same in the terminal, the workbook and the page."""
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
@@ -32,7 +32,7 @@ _EXACTNESS = {
 
 
 def number(value: float | None, digits: int = 6) -> str:
-    """For reading: grouped thousands, `digits` significant digits, and every digit before the point."""
+    """Format a number with grouped thousands and `digits` significant digits, or all digits before the point."""
     if value is None or math.isnan(value):
         return "undefined"
     if value == 0 or not 1e-4 <= abs(value) < 1e15:
@@ -72,7 +72,7 @@ def step_place(step: "Step") -> str:
 
 
 def approximations(steps: "Iterable[Step]") -> list[str]:
-    """Which lines keep the model from being exact, and why: a sentence for each reason, the gravest first."""
+    """Say which declarations keep the model from being exact: one sentence for each reason, relaxations first."""
     reasons: dict[tuple[str, str], list[Step]] = {}
     for step in sorted(steps, key=lambda step: step.exactness != "relaxed"):
         if step.exactness != "exact":
@@ -122,7 +122,7 @@ def objective_title(result: "Result") -> str:
 
 
 def facts(result: "Result") -> list[tuple[str, str]]:
-    """How far the answer can be trusted, and how it was reached. A blank label continues the one before it."""
+    """Say how far the answer can be trusted, and how it was reached. A blank label continues the one before it."""
     found = [("Exactness", f"{result.exactness}: {exactness_meaning(result.exactness)}")]
     if result.model and result.exactness != "exact":
         found += [("", line) for line in approximations(result.model.steps)]
@@ -142,7 +142,7 @@ def facts(result: "Result") -> list[tuple[str, str]]:
 
 
 def declaration_of(result: "Result", row: "Row") -> str:
-    """What the spec says where a row of the conflict comes from."""
+    """Return the text of the rule or bound from which a row of the conflict comes."""
     rule = result.spec.get("constraints", {}).get(row.constraint)
     if rule is not None:
         return " ".join(str(rule.get("rule", "") if isinstance(rule, dict) else rule).split())
@@ -157,7 +157,7 @@ def declaration_of(result: "Result", row: "Row") -> str:
 
 
 def conflict_rows(result: "Result", most: int = 4) -> list[tuple[str, str, str]]:
-    """For each rule in the conflict: its name, its text, and `most` of its rows, the last among them."""
+    """Return the name, the text and up to `most` rows of each rule in the conflict. The last row is always shown."""
     groups: dict[str, list[Row]] = {}
     for row in result.conflict:
         groups.setdefault(row.constraint, []).append(row)
@@ -176,7 +176,7 @@ def shortened(text: str, longest: int = 70) -> str:
 
 
 def value_range(values: "np.ndarray") -> str:
-    """From the lowest to the highest of the values that are defined."""
+    """Write the range from the lowest to the highest of the values that are defined."""
     defined = values[values == values]
     if not defined.size:
         return number(None)
@@ -185,13 +185,13 @@ def value_range(values: "np.ndarray") -> str:
 
 
 def broken_rules(result: "Result") -> "dict[str, Array]":
-    """The rules with a penalty that the plan does break."""
+    """Return the violations of the rules that have a penalty and that the plan breaks."""
     from hedgespec.results.arrays import values_of
 
     return {name: array for name, array in result.violations.items() if (values_of(array) > 1e-6).any()}
 
 
 def differs_from_nominal(result: "Result", name: str) -> bool:
-    """Whether these worst probabilities are other than the nominal ones."""
+    """Say whether these worst-case probabilities differ from the nominal ones."""
     nominal = result.nominal_probabilities.get(result.probability_sets.get(name, name))
     return not nominal or any(abs(a - b) > 1e-9 for a, b in zip(result.probabilities[name], nominal, strict=True))

@@ -1,4 +1,4 @@
-"""A result as a workbook: a summary, and a sheet for each group of dimensions."""
+"""This module writes a result as a workbook, with a summary and a sheet for each combination of dimensions."""
 
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -29,7 +29,7 @@ def _groups(result: Result, arrays: list[NamedArray]) -> Iterator[Sheet]:
 
 
 def _cells(result: Result, name: str) -> Sequence[Any]:
-    """Excel's times know no zone and nothing before March 1900, so such times stay ISO text."""
+    """Return a set's members as cells. Excel has no time zones or dates before March 1900, so those stay text."""
     if kind_of_set(result, name) != "time" or has_zone(result, name):
         return result.sets[name]
     times = times_of(result, name)

@@ -7,7 +7,7 @@ import tomllib
 import pytest
 
 from hedgespec.comparison import diff
-from hedgespec.comparison.formulas import meaning, tree
+from hedgespec.comparison.formulas import canonical, tree
 
 SPEC = """
 [sets]
@@ -64,7 +64,7 @@ def changes(a, b):
     ],
 )
 def test_formulas_that_mean_the_same(left, right):
-    assert meaning(tree(left), {}) == meaning(tree(right), {})
+    assert canonical(tree(left), {}) == canonical(tree(right), {})
 
 
 @pytest.mark.parametrize(
@@ -84,7 +84,7 @@ def test_formulas_that_mean_the_same(left, right):
     ],
 )
 def test_formulas_that_differ(left, right):
-    assert meaning(tree(left), {}) != meaning(tree(right), {})
+    assert canonical(tree(left), {}) != canonical(tree(right), {})
 
 
 @pytest.mark.parametrize(

@@ -105,7 +105,7 @@ def test_json_that_powershell_saved_opens(tmp_path):
         ('{"format": 2, "status": "optimal"}', "format 2.*\nUpgrade"),
         ('{"sets": {}}', "not a saved result"),
         ("[1, 2]", "not a saved result"),
-        ('{"format": 1, "stat', "neither whole JSON"),
+        ('{"format": 1, "stat', "neither valid JSON"),
         ('{"status": "error", "errors": []}', "a run that failed"),
         ('{"format": 1, "status": "fine"}', "damaged: status"),
         ('{"format": 1, "status": "optimal", "variables": {"x": {"dims": [], "data": [1, 2]}}}', "variables.x"),
