@@ -14,7 +14,6 @@ from hedgespec.compiler.binding.constants import Constants
 from hedgespec.compiler.frontend.document import Document
 from hedgespec.compiler.lowering import labels
 from hedgespec.compiler.lowering.arrays import Lowered
-from hedgespec.compiler.passes.catalogue import REWRITES
 from hedgespec.compiler.program import Program
 from hedgespec.outputs import MATHS_SUFFIXES, atomic
 from hedgespec.schemas.errors import spec_error
@@ -37,7 +36,7 @@ def settings_of(constants: Constants) -> Settings:
             if not found[key] >= least:
                 raise spec_error(f"solver.{key} is {found[key]:g}.", f"Give a number of at least {least}.", path)
     closed = {key: value for key, value in found.items() if value < float("inf")}
-    return Settings(solver=constants.spec.solver.name, **closed)  # type: ignore[arg-type]
+    return Settings(solver=constants.spec.solver.name, method=constants.spec.solver.method, **closed)  # type: ignore[arg-type]
 
 
 @dataclass
@@ -56,7 +55,7 @@ class Compiled:
         """What lies beside the linopy model, if anything."""
         model, cones = self.lowered.model, sum(map(len, self.program.cones))
         parts = [f"{cones:,} cone{'s' * (cones > 1)}"] if cones else []
-        if model.recourse or model.weighings:
+        if model.deferred.has_subproblems:
             parts.append("the rows that column-and-constraint generation adds to its first master problem")
         return " and ".join(parts)
 
@@ -86,13 +85,13 @@ class Compiled:
         """One for each declaration and rewrite, however many blocks that took."""
         steps: dict[tuple[str, ...], Step] = {}
         for record in self.lowered.model.records:
-            origin, key = record.origin, (record.origin.name, record.rewrite, record.exactness)
+            origin, key = record.origin, (record.origin.name, record.rewrite.key, record.exactness)
             if key not in steps:
                 place = self.document.place(*((origin.node.path, origin.node.span) if origin.node else (origin.path,)))
-                why = REWRITES[record.rewrite].reason(record.exactness)
+                why = record.rewrite.reason(record.exactness)
                 steps[key] = Step(
                     path=key[0],
-                    rewrite=record.rewrite,
+                    rewrite=record.rewrite.key,
                     exactness=record.exactness,
                     why=why,
                     file=place.file,
@@ -129,7 +128,7 @@ class Compiled:
 
         model, program = self.lowered.model, self.program
         caveats = misread_numbers(program)
-        if model.recourse or model.weighings:
+        if model.deferred.has_subproblems:
             caveats.append("The file holds only the first master problem. Its optimum is a bound, and not the answer.")
         self.notes += caveats
         if Path(path).suffix.lower() != ".nc":

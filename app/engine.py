@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from hedgespec.backends.answers import Session, solve_small
 from hedgespec.backends.processes.isolation import reusing_children
+from hedgespec.backends.session import Session, solve_small
 from hedgespec.backends.settings import Progress
 from hedgespec.compiled import Compiled
 from hedgespec.compiler.binding.binder import Binding, bind
@@ -20,7 +20,7 @@ from hedgespec.compiler.binding.pins import Pin
 from hedgespec.compiler.frontend import lint
 from hedgespec.compiler.frontend.document import Document
 from hedgespec.compiler.lowering.arrays import lower
-from hedgespec.compiler.passes import rewritten
+from hedgespec.compiler.passes.pipeline import rewritten
 from hedgespec.compiler.program import Unsolved
 from hedgespec.schemas.errors import Problem, did_you_mean, spec_error
 from hedgespec.schemas.limits import CHAIN
@@ -52,8 +52,7 @@ def pins_from(result: Result, names: Sequence[str] | None = None) -> Pins:
     for name in names or result.variables:
         array = result.variables[name]
         sets = array.sets or array.dims
-        adapts = result.spec.get("variables", {}).get(name, {}).get("adapts_to")
-        if names or not (adapts or any(result.set_facts[of].scenarios for of in sets)):
+        if names or result.stages[name] == "first":
             pins[name] = Pin(np.asarray(array.data, float), sets, [result.sets[of] for of in sets], named=bool(names))
     return pins
 
@@ -85,28 +84,16 @@ def bind_document(
     document: Document, pins: Pins | None = None, overrides: Mapping[str, np.ndarray] | None = None
 ) -> tuple[Binding, list[str]]:
     """The model as stated, and notes on its data and its pins."""
-    spec, fitting, notes = document.spec, {}, []
-    for name, pin in (pins or {}).items():
-        variable = spec.variables.get(name)
-        if variable is None and pin.named:
-            raise spec_error(
-                f"--fix names {name}, which is not a variable of {document.name}.",
-                did_you_mean(name, spec.variables) + "Name only its variables.",
-            )
-        if variable is not None and (
-            pin.named or not (variable.adapts_to or spec.scenarios.keys() & set(variable.over))
-        ):
-            fitting[name] = pin
-    if left := [name for name in pins or () if name not in fitting]:
-        if not fitting:
-            raise spec_error(
-                f"None of the saved plan's variables ({', '.join(left)}) can be pinned in {document.name}.",
-                "Pin a plan of this model.",
-            )
-        notes.append(f"Not pinned, since this spec lacks them or decides them later: {', '.join(left)}.")
+    for name in (name for name, pin in (pins or {}).items() if pin.named and name not in document.spec.variables):
+        remedy = did_you_mean(name, document.spec.variables) + "Name only its variables."
+        raise spec_error(f"--fix names {name}, which is not a variable of {document.name}.", remedy)
     with compiling(document):
-        binding = bind(document, solve_small, fitting, overrides)
-    return binding, [*binding.constants.data.notes, *notes]
+        binding = bind(document, solve_small, pins, overrides)
+    left, notes = ", ".join(binding.not_pinned), list(binding.constants.data.notes)
+    if pins and len(binding.not_pinned) == len(pins):
+        complaint = f"None of the saved plan's variables ({left}) can be pinned in {document.name}."
+        raise spec_error(complaint, "Pin a plan of this model.")
+    return binding, notes + [f"Not pinned, since this spec lacks them or decides them later: {left}."] * bool(left)
 
 
 def compile_binding(document: Document, binding: Binding, notes: Sequence[str] = ()) -> Compiled:
@@ -142,7 +129,7 @@ def describe_document(document: Document) -> Result:
 
 
 def solve_compiled(compiled: Compiled, progress: Listener | None = None, began: float | None = None) -> Solved:
-    from hedgespec.backends.methods.choice import solve_model
+    from hedgespec.backends.methods.choice import solve_decomposition
     from hedgespec.solving.plans import solved
 
     def hear(news: Progress) -> None:
@@ -152,10 +139,11 @@ def solve_compiled(compiled: Compiled, progress: Listener | None = None, began: 
 
     session = Session(compiled.settings, hear if progress else None, began or time.monotonic())
     with compiling(compiled.document):
-        answer = solve_model(compiled.lowered, session)
-        session.tell(
+        answer = solve_decomposition(compiled.lowered.decomposition, session)
+        session.report(
             Progress(
-                "checking the plan" if answer.x is not None else "looking for the cause", answer.solution.objective
+                "checking the plan" if answer.solution.x is not None else "looking for the cause",
+                answer.solution.objective,
             )
         )
         return solved(compiled, answer)

@@ -12,7 +12,8 @@ from functools import partial
 
 import numpy as np
 
-from hedgespec.backends.processes.isolation import Aborted, Send, isolated
+from hedgespec.backends.processes.child import Aborted, Send
+from hedgespec.backends.processes.isolation import isolated
 from hedgespec.backends.programs import owners, relaxed, tidied, without_objective
 from hedgespec.backends.routes import routes
 from hedgespec.backends.scaling import Scaling

@@ -9,6 +9,7 @@ class Settings:
     gap: float = 1e-4  # relative to the objective, offset included
     time_limit: float | None = None  # seconds on the clock
     threads: int | None = None
+    method: str = "direct"
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,8 @@ from functools import partial
 import numpy as np
 
 from hedgespec.backends.polish import as_it_stands, polish
-from hedgespec.backends.processes.isolation import Aborted, Send, isolated
+from hedgespec.backends.processes.child import Aborted, Send
+from hedgespec.backends.processes.isolation import isolated
 from hedgespec.backends.programs import tidied
 from hedgespec.backends.rescaling import solve_scaled
 from hedgespec.backends.routes import COMMERCIAL, backend, routes

@@ -26,7 +26,7 @@ def measure(model: str) -> bool:
     import numpy as np
 
     from hedgespec import engine, results
-    from hedgespec.backends.answers import Session
+    from hedgespec.backends.session import Answer, Session
     from hedgespec.backends.settings import Settings
     from hedgespec.compiler.frontend.loading import load
     from hedgespec.solving import plans
@@ -36,16 +36,15 @@ def measure(model: str) -> bool:
     compiled = engine.compile_document(load(Path(__file__).with_name(f"{model}.toml"), {"solver.name": "highs"}))
     compiled.load()
     whole, lowered = cpu(), compiled.lowered
+    program = lowered.program
     if model in ("dense", "network"):
-        aimless = replace(lowered, program=replace(lowered.program, cost=0 * lowered.program.cost))
-        answer = Session(Settings("highs")).solve(aimless)
-        duals = np.random.default_rng(0).random(len(lowered.program.row_lower))
-        solution = replace(answer.solution, objective=lowered.program.value(answer.x), bound=None, row_duals=duals)
-        answer = replace(answer, lowered=lowered, solution=solution)
+        solution = Session(Settings("highs")).solve(replace(program, cost=0 * program.cost))
+        duals = np.random.default_rng(0).random(len(program.row_lower))
+        solution = replace(solution, objective=program.value(solution.x), bound=None, row_duals=duals)
     else:
-        answer = Session(Settings()).solve(lowered)
+        solution = Session(Settings()).solve(program)
     solved = cpu()
-    result = plans.solved(compiled, replace(answer, x=lowered.values(answer.solution.x))).result
+    result = plans.solved(compiled, Answer(solution, program)).result
     with tempfile.TemporaryDirectory() as folder:
         results.write_result(result, Path(folder, "result.json"))
     back = cpu() - solved

@@ -2,13 +2,14 @@
 
 from typing import Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 FORMAT = 1
 
 Status = Literal["optimal", "feasible", "infeasible", "unbounded", "stopped", "unverified"]
 HAS_PLAN = ("optimal", "feasible")  # the statuses of a plan that passed the check
 Exactness = Literal["exact", "safe", "relaxed"]
+StageName = Literal["first", "scenario", "adaptive"]
 Label = int | str  # a member as JSON holds it: a timestamp is ISO 8601 text, with its offset if its set has a zone
 
 
@@ -63,7 +64,7 @@ class Step(Record):
     """What one pass did to one declaration."""
 
     path: str  # such as constraints.balance, variables.level.max or objective
-    rewrite: str  # the key of the rewrite in compiler/passes/catalogue.py
+    rewrite: str  # the key of the rewrite as docs/passes.md lists it
     exactness: Exactness
     why: str
     added: Size = Field(default_factory=Size)
@@ -133,6 +134,7 @@ class Result(Record):
     sets: dict[str, list[Label]] = {}
     set_facts: dict[str, SetFacts] = {}
     variables: dict[str, Array] = {}
+    stages: dict[str, StageName] = {}  # when each variable is decided
     expressions: dict[str, Array] = {}
     terms: list[Term] = []  # the objective, split as it is written; they add up to it
     duals: dict[str, Array] = {}
@@ -153,3 +155,14 @@ class Result(Record):
     spec: dict[str, Any] = {}  # merged, with components expanded, as JSON
     digests: dict[str, str] = {}  # SHA-256 of each data file, by its name in `spec`
     parameters: dict[str, Array] = {}  # those read from files or objects, and the scalars; a lookup holds positions
+
+    @model_validator(mode="after")
+    def _with_stages(self) -> "Result":
+        """A result that was saved without `stages` gets them from its spec."""
+        for name in self.variables.keys() - self.stages.keys():
+            sets = [self.set_facts.get(of) for of in self.variables[name].sets or self.variables[name].dims]
+            adapts = self.spec.get("variables", {}).get(name, {}).get("adapts_to")
+            self.stages[name] = (
+                "adaptive" if adapts else "scenario" if any(of and of.scenarios for of in sets) else "first"
+            )
+        return self

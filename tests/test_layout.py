@@ -1,6 +1,7 @@
 """The rules of docs/architecture.md: who may import whom, what the core may not mention, and what is shipped."""
 
 import ast
+import importlib
 import re
 import shutil
 import subprocess
@@ -84,7 +85,8 @@ def test_the_wheel_lacks_no_file_and_solves_from_elsewhere(tmp_path):
 
 
 def test_every_rewrite_is_documented():
-    from hedgespec.compiler.passes.catalogue import REWRITES
+    importlib.import_module("hedgespec.compiler.passes.pipeline")
+    from hedgespec.compiler.ir.records import REWRITES
 
     page = (ROOT / "docs/passes.md").read_text("utf-8")
     assert [key for key in REWRITES if f"`{key}`" not in page] == []

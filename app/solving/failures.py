@@ -10,7 +10,7 @@ from hedgespec.schemas.errors import SpecError, spec_error
 from hedgespec.schemas.result import Result
 
 if TYPE_CHECKING:
-    from hedgespec.backends.answers import Answer
+    from hedgespec.backends.session import Answer
 
 
 def explain_failure(result: Result, compiled: Compiled, answer: Answer) -> None:
@@ -34,10 +34,9 @@ def add_conflict(result: Result, compiled: Compiled, answer: Answer) -> None:
     if any(step.rewrite == "big_m" for step in compiled.summary.steps):
         result.notes.append("A rule or a bound that only limits a term with binaries may be missing from the conflict.")
 
-    found = find_conflict(answer.lowered.program, *labels.nameable(answer.lowered), compiled.settings)
-    result.conflict = labels.conflict_rows(
-        compiled.binding, answer.lowered, found.rows, found.lower, found.upper, found.cones
-    )
+    lowered = compiled.lowered.grown(answer.program, answer.copies)
+    found = find_conflict(lowered.program, *labels.nameable(lowered), compiled.settings)
+    result.conflict = labels.conflict_rows(compiled.binding, lowered, found.rows, found.lower, found.upper, found.cones)
     involved = {f"constraints.{row.constraint}" for row in result.conflict}
     for step in compiled.summary.steps:
         if step.rewrite == "robust_equality" and step.path in involved:

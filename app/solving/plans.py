@@ -13,19 +13,21 @@ from hedgespec.compiler.binding.evaluator import Evaluator
 from hedgespec.compiler.check.reading import Reading
 from hedgespec.compiler.check.verdict import Verdict, check
 from hedgespec.compiler.ir.frame import Frame, size_of
+from hedgespec.compiler.ir.stages import AdaptiveStage, FirstStage, ScenarioStage
 from hedgespec.compiler.lowering import labels
 from hedgespec.compiler.lowering.plan import Plan, plan_of
 from hedgespec.compiler.program import Solution, Unsolved
 from hedgespec.schemas.errors import KeyPath, SpecError
-from hedgespec.schemas.result import Array, Check, Iteration, Policy, Range, Result, Slopes
+from hedgespec.schemas.result import Array, Check, Iteration, Policy, Range, Result, Slopes, StageName
 from hedgespec.solving.description import array, described, number
 from hedgespec.solving.failures import explain_failure
 from hedgespec.solving.risks import add_worst_cases
 from hedgespec.solving.terms import objective_terms
 
 if TYPE_CHECKING:
-    from hedgespec.backends.answers import Answer
+    from hedgespec.backends.session import Answer
 
+STAGE_NAMES: dict[type, StageName] = {FirstStage: "first", ScenarioStage: "scenario", AdaptiveStage: "adaptive"}
 MOST_EMPTY_ENTRIES = 20_000_000  # a rule that picks few rows from a larger grid gets no array
 
 
@@ -52,20 +54,20 @@ def solved(compiled: Compiled, answer: Answer) -> Solved:
     if any(step.exactness == "safe" for step in compiled.summary.steps):
         what, more = ("That there is no plan", "one") if solution.status == "infeasible" else ("The bound", "better")
         result.notes.append(f"{what} holds for the safe rewrite only. The spec itself may allow {more}.")
-    if answer.x is None or solution.objective is None:
+    if solution.x is None or solution.objective is None:
         explain_failure(result, compiled, answer)
         return Solved(result, solution.interrupted)
-    plan = plan_of(compiled.binding, compiled.lowered.model, answer.x, answer.outcome)
+    plan = plan_of(compiled.binding, compiled.lowered, solution.x, answer.worst)
     return _Reporter(result, compiled, answer, plan).report()
 
 
 def of_plan(compiled: Compiled, plan: Plan) -> Solved:
     """For a plan that no one solve gave. It has no bound and no duals, and the check works out its objective."""
-    from hedgespec.backends.answers import Answer
+    from hedgespec.backends.session import Answer
 
     result = described(compiled)
     result.status = "feasible"
-    return _Reporter(result, compiled, Answer(compiled.lowered, Solution("feasible"), None), plan).report()
+    return _Reporter(result, compiled, Answer(Solution("feasible"), compiled.program), plan).report()
 
 
 class _Reporter:
@@ -76,15 +78,16 @@ class _Reporter:
             compiled.binding,
             compiled.binding.constants,
         )
-        self.model = compiled.lowered.model
-        self.reading = Reading(self.binding, self.model, plan)
+        self.lowered, outcomes = compiled.lowered, compiled.lowered.model.recovery.outcomes
+        assert outcomes is not None
+        self.reading = Reading(self.binding, outcomes, plan)
 
     def report(self) -> Solved:
         result, constants, reading = self.result, self.constants, self.reading
         verdict = self._checked()
         add_worst_cases(result, reading)
-        duals = labels.duals(self.binding, self.answer.lowered, self.answer.solution)
-        result.integers_fixed = bool(duals) and bool(self.answer.lowered.program.integer.any())
+        duals = labels.duals(self.binding, self.lowered, self.answer.solution)
+        result.integers_fixed = bool(duals) and bool(self.lowered.program.integer.any())
         if result.integers_fixed:
             result.notes.append("The duals are those with the integer decisions fixed at the plan.")
         result.duals, result.violations, result.binding = map(
@@ -93,6 +96,7 @@ class _Reporter:
         result.variables = {
             name: array(constants, ("variables", name), reading.values(name)) for name in constants.spec.variables
         }
+        result.stages = {name: STAGE_NAMES[type(stage)] for name, stage in self.binding.model.stages.items()}
         result.policies = {name: self._policy(name) for name in reading.plan.policies}
         for name, (low, high) in reading.ranges.items():
             result.ranges[name] = Range(
@@ -111,7 +115,7 @@ class _Reporter:
         assert result.model
         safe = any(step.exactness == "safe" for step in result.model.steps)
         try:
-            verdict = check(self.reading, self.model, solution.objective, None if safe else solution.bound)
+            verdict = check(self.reading, solution.objective, None if safe else solution.bound)
             passed = verdict.passed
         except Unsolved as error:
             verdict, passed = Verdict(max_violation=np.nan), False

@@ -6,17 +6,17 @@ from collections.abc import Mapping
 import numpy as np
 
 from hedgespec import engine
-from hedgespec.backends.answers import Answer, Session
-from hedgespec.backends.methods.choice import solve_model
+from hedgespec.backends.methods.choice import solve_decomposition
+from hedgespec.backends.session import Answer, Session
 from hedgespec.backends.settings import Progress
 from hedgespec.compiled import Compiled
 from hedgespec.compiler.frontend.document import Document
 from hedgespec.compiler.ir.linear import Linear
 from hedgespec.compiler.lowering.arrays import lower
 from hedgespec.compiler.lowering.plan import Plan, plan_of
-from hedgespec.compiler.passes import rewritten
-from hedgespec.compiler.passes.outcomes import with_values
-from hedgespec.compiler.passes.windows import Horizon, Window
+from hedgespec.compiler.passes.pipeline import rewritten
+from hedgespec.compiler.restriction.known_outcome import with_values
+from hedgespec.compiler.restriction.windows import Horizon, Window
 from hedgespec.schemas.errors import counted, spec_error
 from hedgespec.schemas.result import Result
 from hedgespec.solving import description, failures, iterating, plans
@@ -85,11 +85,16 @@ def _rolled(compiled: Compiled, horizon: Horizon, session: Session, progress: en
         if progress:
             progress(Progress(f"window {count:,} of {len(spans):,}"))
         window = horizon.window(start, end, kept.policies)
-        model = rewritten(with_values(window.binding.model, window.given, kept.x[window.source]))
-        answer = solve_model(lower(model), session)
-        if answer.x is None or (answer.solution.interrupted and count < len(spans)):
-            return _without_plan(compiled, window, answer, f"Window {count:,} ({horizon.describe(start, end)})")
-        kept.add(window, plan_of(window.binding, model, answer.x))
+        lowered = lower(rewritten(with_values(window.binding.model, window.given, kept.x[window.source])))
+        answer = solve_decomposition(lowered.decomposition, session)
+        if answer.solution.x is None or (answer.solution.interrupted and count < len(spans)):
+            return _without_plan(
+                compiled,
+                Compiled(compiled.document, window.binding, lowered),
+                answer,
+                f"Window {count:,} ({horizon.describe(start, end)})",
+            )
+        kept.add(window, plan_of(window.binding, lowered, answer.solution.x))
         routes[answer.solution.route] = None
         cut_short += answer.solution.status != "optimal"
     if progress:
@@ -103,14 +108,14 @@ def _rolled(compiled: Compiled, horizon: Horizon, session: Session, progress: en
     return solved
 
 
-def _without_plan(compiled: Compiled, window: Window, answer: Answer, which: str) -> plans.Solved:
+def _without_plan(compiled: Compiled, window: Compiled, answer: Answer, which: str) -> plans.Solved:
     result, solution = description.described(compiled), answer.solution
-    result.status, result.route = "stopped" if answer.x is not None else solution.status, solution.route
+    result.status, result.route = "stopped" if answer.solution.x is not None else solution.status, solution.route
     if result.status == "infeasible":
         result.message = (
             f"{which} has no plan, given the steps kept before it. A longer --window, or the whole spec, may have one."
         )
-        failures.add_conflict(result, Compiled(compiled.document, window.binding, answer.lowered), answer)
+        failures.add_conflict(result, window, answer)
     elif result.status == "unbounded":
         result.message = f"{which} is unbounded. A rule that reads a later step does not hold it back."
     else:

@@ -1,72 +1,71 @@
-"""Column-and-constraint generation: solve a master, find what is worst for its plan, add that, and solve again."""
+"""Column-and-constraint generation: solve a master problem, find what is worst for its plan, add that, and repeat."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
 
-from hedgespec.backends.answers import Answer, Bounds, Session
+from hedgespec.backends.methods.master import Master
 from hedgespec.backends.programs import FINEST_GAP
+from hedgespec.backends.session import Answer, Session, WorstCase
 from hedgespec.backends.settings import Progress
-from hedgespec.compiler.ir.model import Model
 from hedgespec.compiler.program import Solution, Unsolved
 
-MOST_ROUNDS = 1000
+MOST_ITERATIONS = 1000
 
 
 @dataclass(frozen=True)
-class Appraisal:
-    """What a master's plan is really worth."""
+class Separation:
+    """What a subproblem found out about a plan of the master."""
 
-    cost: float  # inf if it is no plan of the whole model
-    x: np.ndarray
-    added: bool  # whether the master has learnt something
-    outcome: np.ndarray | None = None
+    x: np.ndarray | None  # the plan with true values for its estimates; None if it is not known to be feasible
+    added: bool  # whether the master got new rows
+    worst: WorstCase | None = None
 
 
-class Adversary(Protocol):
-    def appraise(self, x: np.ndarray, objective: float) -> Appraisal:
+class Subproblem(Protocol):
+    def separate(self, x: np.ndarray) -> Separation:
         """Find what is worst for the plan, and add it to the master."""
 
     def cut_off(self, ray: np.ndarray) -> bool:
-        """Add what is worst far along a ray of the master. False means that the master knew it already."""
+        """Add what is worst far along a ray of the master. False means that the master had it already."""
 
 
-def generate(master: Model, adversary: Adversary, session: Session) -> Answer:
-    lower, upper, best, history = -np.inf, np.inf, None, list[Bounds]()
-    ending = Solution("stopped", message=f"The bounds did not meet in {MOST_ROUNDS} iterations.")
-    session.tell(Progress("the first master problem"))
-    for count in range(1, MOST_ROUNDS + 1):
+def generate(master: Master, subproblems: Sequence[Subproblem], session: Session) -> Answer:
+    lower, upper, best, history = -np.inf, np.inf, None, list[tuple[float, float]]()
+    ending = Solution("stopped", message=f"The bounds did not meet in {MOST_ITERATIONS} iterations.")
+    session.report(Progress("the first master problem"))
+    for count in range(1, MOST_ITERATIONS + 1):
         # The master is solved more tightly than the whole, or its own gap could keep the bounds apart.
-        answer = session.solve(master, quietly=True, gap=session.settings.gap / 4)
+        program = master.program
+        solution = session.solve(program, quietly=True, gap=session.settings.gap / 4)
         try:
-            if answer.solution.ray is not None and adversary.cut_off(answer.lowered.direction(answer.solution.ray)):
+            if solution.ray is not None and sum(one.cut_off(solution.ray) for one in subproblems):
                 continue
-            if answer.x is None or answer.solution.objective is None:
+            if solution.x is None:
                 if best is None:
-                    return replace(answer, iterations=history)
-                ending = answer.solution
+                    return Answer(solution, program, master.copies, history)
+                ending = solution
                 break
-            found = adversary.appraise(answer.x, answer.solution.objective)
+            found = _separate_all(subproblems, solution.x)
         except (Unsolved, KeyboardInterrupt) as stop:
             halted = isinstance(stop, KeyboardInterrupt)
             ending = Solution(
                 "stopped", message="Interrupted." if halted else f"Stopped, since {stop}", interrupted=halted
             )
             break
-        lower = max(lower, -np.inf if answer.solution.bound is None else answer.solution.bound)
-        if found.cost < upper:
-            upper, best = found.cost, replace(answer, x=found.x, outcome=found.outcome)
+        lower = max(lower, -np.inf if solution.bound is None else solution.bound)
+        if found.x is not None and program.value(found.x) < upper:
+            upper, best = program.value(found.x), Answer(replace(solution, x=found.x), program, worst=found.worst)
         history.append((min(lower, upper), upper))
-        session.tell(Progress(f"iteration {count}", upper if best else None, lower if np.isfinite(lower) else None))
-        if session.closed(lower, upper) or not found.added or answer.solution.status != "optimal":
-            ending = answer.solution
+        session.report(Progress(f"iteration {count}", upper if best else None, lower if np.isfinite(lower) else None))
+        if session.closed(lower, upper) or not found.added or solution.status != "optimal":
+            ending = solution
             break
     if best is None:
-        stopped = Solution(
-            "stopped", message=ending.message or "No plan met every outcome.", interrupted=ending.interrupted
-        )
-        return replace(answer, solution=stopped, x=None, iterations=history)
+        message = ending.message or "No plan met every outcome."
+        return Answer(Solution("stopped", message=message, interrupted=ending.interrupted), program, iterations=history)
     noise = FINEST_GAP * max(session.objective_unit, abs(upper))
     done = session.closed(lower, upper) or (ending.status == "optimal" and upper - lower <= noise)
     solution = replace(
@@ -79,3 +78,11 @@ def generate(master: Model, adversary: Adversary, session: Session) -> Answer:
         interrupted=ending.interrupted,
     )
     return replace(best, solution=solution, iterations=history)
+
+
+def _separate_all(subproblems: Sequence[Subproblem], x: np.ndarray) -> Separation:
+    """Each subproblem changes only its own estimates."""
+    found = [one.separate(x) for one in subproblems]
+    plans = [one.x for one in found if one.x is not None]
+    true = x + sum(plan - x for plan in plans) if len(plans) == len(found) else None
+    return Separation(true, any(one.added for one in found), next((one.worst for one in found if one.worst), None))

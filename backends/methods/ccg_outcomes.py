@@ -1,4 +1,4 @@
-"""The adversary that chooses the uncertain values, under policy = "exact".
+"""The subproblem of C&CG that chooses the uncertain values, under policy = "exact".
 
 For a plan, the second stage is  W y + c + H u <= 0,  where one row keeps its cost within an estimate. By Farkas's
 lemma the least violation at u is the largest  pi.(c + H u)  over  pi >= 0, sum(pi) <= 1, W'pi = 0.  That set is
@@ -10,61 +10,55 @@ from dataclasses import replace
 import numpy as np
 
 from hedgespec.backends import solving
-from hedgespec.backends.answers import Session
-from hedgespec.backends.methods.ccg import Appraisal
-from hedgespec.backends.methods.ccg_search import OutcomeSearch, Stage
-from hedgespec.compiler.ir import ragged
-from hedgespec.compiler.ir.columns import ADAPTING
-from hedgespec.compiler.ir.expansion import Coefficients, coefficients
+from hedgespec.backends.methods.ccg import Separation
+from hedgespec.backends.methods.ccg_search import FixedPlan, OutcomeSearch
+from hedgespec.backends.methods.master import Master
+from hedgespec.backends.session import Session, WorstCase
+from hedgespec.compiler.analysis.expansion import Coefficients
 from hedgespec.compiler.ir.linear import Linear
-from hedgespec.compiler.ir.middle import extents, middle
-from hedgespec.compiler.ir.model import Model
-from hedgespec.compiler.ir.sizes import typical_columns
-from hedgespec.compiler.passes.uncertainty.two_stage import add_outcome
+from hedgespec.compiler.lowering.decomposition import Recourse
 from hedgespec.compiler.program import Program, Solution, solved
 
 QUICK_PROOF = 3000  # terms of the second stage times uncertain entries
 
 
 class WorstOutcome:
-    def __init__(self, master: Model, session: Session) -> None:
-        self.master, self.session, self.outcomes = master, session, [middle(master)]
-        self.search = OutcomeSearch(master, self._solve)
-        self.adapting = np.flatnonzero(master.columns.role == ADAPTING)
-        blocks = [
-            (rows.label == "worst", sign * rows.body)
-            for rows in master.recourse
-            for sign in (1.0, -1.0)[: 1 + rows.equal]
-        ]
-        self.is_cost = np.concatenate([np.empty(0, bool), *(np.full(len(body), flag) for flag, body in blocks)])
-        self.split = coefficients(master, Linear.stack([body for _, body in blocks]))
-        self.estimate = [atoms.columns[0] for atoms in master.defined if atoms.kind == "worst"]
-        self.units = typical_columns(master)[self.adapting]
-        self.widths = np.subtract(*extents(master, np.arange(len(self.outcomes[0])))[::-1])
+    def __init__(self, master: Master, number: int, recourse: Recourse, session: Session) -> None:
+        self.master, self.number, self.recourse, self.session = master, number, recourse, session
+        self.first_response, self.outcomes = master.width, [recourse.first_outcome]
+        self.search = OutcomeSearch(recourse.outcomes, self._solve)
+        self.widths = np.subtract(*recourse.outcomes.extents()[::-1])
+        self.weight = 0.0 if recourse.estimate is None else master.program.cost[recourse.estimate]
+        # Each equality stands as two inequalities. Without an objective, the cost row holds nothing back.
+        wanted = ~recourse.bounds_cost | (self.weight != 0)
+        rows = np.append(np.flatnonzero(wanted), np.flatnonzero(recourse.equal))
+        self.split = recourse.rows.of_rows(rows, np.where(np.arange(len(rows)) < wanted.sum(), 1.0, -1.0))
+        self.is_cost = recourse.bounds_cost[rows]
         self.has_plan = False  # one that is proven, to return at a time limit
 
     def _solve(self, program: Program, gap: float = 0.0) -> Solution:
         return solving.solve(program, self.session.remaining(solver="highs", gap=gap))
 
-    def appraise(self, x: np.ndarray, objective: float) -> Appraisal:
-        return self._appraise(self._stage(self.split, x), x.copy(), objective)
+    def separate(self, x: np.ndarray) -> Separation:
+        return self._separate(self._stage(self.split, x), x, self._objective(x))
+
+    def _objective(self, x: np.ndarray) -> float:
+        return self.master.program.value(np.pad(x, (0, self.master.width - len(x))))
 
     def cut_off(self, ray: np.ndarray) -> bool:
         """Far along the ray the constants no longer matter, so this is the same search without them."""
         split = self.split
         split = replace(split, nominal=split.nominal.with_constant(0.0), slope=split.slope.with_constant(0.0))
-        slope, had_plan = float(self.master.objective.with_constant(0.0).at(ray)[0]), self.has_plan
-        self.has_plan = False
-        added = self._appraise(self._stage(split, ray), ray.copy(), slope).added
+        had_plan, self.has_plan = self.has_plan, False
+        added = self._separate(self._stage(split, ray), ray, self._objective(ray) - self._objective(0 * ray)).added
         self.has_plan = had_plan
         return added
 
-    def _appraise(self, stage: Stage, x: np.ndarray, objective: float) -> Appraisal:
+    def _separate(self, stage: FixedPlan, x: np.ndarray, objective: float) -> Separation:
         known = [self._answer(stage, outcome, loosely=True) for outcome in self.outcomes]
         worst = max(range(len(known)), key=lambda k: known[k][0])
         outcome, (overrun, answer) = self.outcomes[worst], known[worst]
-        aim = self.master.objective
-        weight = float(np.abs(aim.weights[np.isin(aim.columns, self.estimate)]).sum())
+        weight = abs(self.weight)
         slow = stage.answers.terms * len(outcome) > QUICK_PROOF
         # Raise the estimate to the worst cost found, until no outcome needs more. Climbing is quick, and proof is slow.
         for find in (self.search.climb, self.search.prove):
@@ -82,24 +76,36 @@ class WorstOutcome:
                 outcome, overrun, answer = candidate, more, its_answer
         added = not self._is_known(outcome)
         if added:
-            self.outcomes.append(outcome)
-            add_outcome(self.master, outcome)
+            self._add_copy(outcome)
         if np.isinf(overrun):
-            return Appraisal(np.inf, x, added)
-        x[self.adapting], self.has_plan = answer, True
-        return Appraisal(objective + weight * overrun, x, added, outcome)
+            return Separation(None, added)
+        true, self.has_plan = x.copy(), True
+        if self.weight:
+            true[self.recourse.estimate] += np.sign(self.weight) * overrun
+        return Separation(true, added, WorstCase(outcome, answer))
+
+    def _add_copy(self, outcome: np.ndarray) -> None:
+        """Require a response to the outcome, with columns of its own."""
+        rows, master = self.recourse.rows, self.master
+        self.outcomes.append(outcome)
+        master.copies.append((self.number, len(master.program.row_lower)))
+        response = master.add_columns(self.recourse.blocks)
+        body = rows.at(outcome[rows.entry]).substitute(self.first_response + np.arange(len(response)), response)
+        master.require(body, self.recourse.equal)
 
     def _is_known(self, outcome: np.ndarray) -> bool:
         return any((np.abs(outcome - known) <= 1e-9 * (self.widths + np.abs(known))).all() for known in self.outcomes)
 
-    def _stage(self, split: Coefficients, x: np.ndarray) -> Stage:
-        place = ragged.find(self.adapting, split.nominal.columns)
-        answers = split.nominal.keep(place >= 0).with_constant(0.0)
-        answers = replace(answers, columns=place[place >= 0].astype(np.int32))
+    def _stage(self, split: Coefficients, x: np.ndarray) -> FixedPlan:
+        later = split.nominal.columns >= self.first_response
+        answers = split.nominal.keep(later).with_constant(0.0)
+        answers = replace(answers, columns=answers.columns - np.int32(self.first_response))
         outcomes = Linear.from_terms(split.row, split.entry, split.slope.at(x), len(answers))
-        return Stage(answers, outcomes + split.nominal.keep(place < 0).at(x), self.units, self.widths, self.is_cost)
+        return FixedPlan(
+            answers, outcomes + split.nominal.keep(~later).at(x), self.recourse.typical, self.widths, self.is_cost
+        )
 
-    def _answer(self, stage: Stage, outcome: np.ndarray, *, loosely: bool) -> tuple[float, np.ndarray]:
+    def _answer(self, stage: FixedPlan, outcome: np.ndarray, *, loosely: bool) -> tuple[float, np.ndarray]:
         """By how much the best answer's cost overruns the estimate, inf if there is none; and that answer."""
         rules, cost = stage.answers.take(~self.is_cost), stage.answers.take(self.is_cost).total()
         limit, width = -stage.outcomes.at(outcome), stage.width
@@ -120,7 +126,7 @@ class WorstOutcome:
                 rules.take(there).matrix(width),
                 np.full(len(upper), -np.inf),
                 upper,
-                blocks=self.master.columns.block_numbers[self.adapting],
+                blocks=self.recourse.blocks,
             )
             solution = self._solve(program)
             if solution.status == "unbounded":  # and so it is for every outcome that has an answer

@@ -6,9 +6,8 @@ import numpy as np
 
 from hedgespec.compiler.ir import ragged
 from hedgespec.compiler.ir.linear import Linear
-from hedgespec.compiler.ir.middle import extents
-from hedgespec.compiler.ir.model import Model
-from hedgespec.compiler.ir.region import ZERO, Region
+from hedgespec.compiler.ir.outcomes import Outcomes
+from hedgespec.compiler.ir.uncertainty_set import ZERO, UncertaintySet
 
 
 @dataclass(frozen=True)
@@ -57,10 +56,10 @@ class Polytope:
         return ~np.isin(label, np.append(row_label[~counting | (side[:count] == side[count:])], label[crowded]))
 
 
-def polytope_of(model: Model) -> Polytope:
+def polytope_of(outcomes: Outcomes) -> Polytope:
     """A linked entry is its point of rest plus a move up less a move down. abs(z) is then linear in the two moves."""
-    size, region = len(model.laws.law), model.region
-    count, body, (low, high) = len(region.entries), region.set.body, extents(model, np.arange(size))
+    size, region = len(outcomes), outcomes.linked
+    count, body, (low, high) = len(region.entries), region.set.body, outcomes.extents()
     centre = low.copy()
     centre[region.entries] = np.clip(region.rest[:count], low[region.entries], high[region.entries])
     up = Linear.reading(np.arange(size)) * (high - centre)
@@ -81,7 +80,8 @@ def polytope_of(model: Model) -> Polytope:
 
     others = count + np.flatnonzero(~kinked[count:])
     least, most = (
-        region.farthest(np.arange(len(others)), others, np.full(len(others), sign), model.solve) - region.rest[others]
+        region.farthest(np.arange(len(others)), others, np.full(len(others), sign), outcomes.solve)
+        - region.rest[others]
         for sign in (-1.0, 1.0)
     )
     free = (Linear.reading(2 * size + np.arange(len(others))) * (most - least) + least).sum_by(
@@ -92,7 +92,7 @@ def polytope_of(model: Model) -> Polytope:
     return Polytope(up - down + centre, rows, region.set.kind[~defining] == ZERO, 2 * size + len(others))
 
 
-def _plain_kinks(region: Region, displaced: np.ndarray) -> np.ndarray:
+def _plain_kinks(region: UncertaintySet, displaced: np.ndarray) -> np.ndarray:
     """The helpers that are the largest of 0 and multiples of one entry, and that only use up budgets."""
     whole, body, count, width = region.set, region.set.body, len(region.entries), len(region.rest)
     rows, first = body.rows, np.append(body.columns, 0)[body.starts[:-1]]

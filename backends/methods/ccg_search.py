@@ -8,11 +8,12 @@ import numpy as np
 
 from hedgespec.backends.methods.ccg_polytope import Polytope, polytope_of
 from hedgespec.compiler.ir import ragged
-from hedgespec.compiler.ir.atoms import Origin
 from hedgespec.compiler.ir.frame import Frame
 from hedgespec.compiler.ir.linear import Linear
-from hedgespec.compiler.ir.middle import farthest_points
 from hedgespec.compiler.ir.model import Model
+from hedgespec.compiler.ir.origin import Origin
+from hedgespec.compiler.ir.outcomes import Outcomes
+from hedgespec.compiler.ir.phases import DeterministicModel
 from hedgespec.compiler.lowering.arrays import lower
 from hedgespec.compiler.program import Program, Solution, Unsolved, solved
 
@@ -23,7 +24,7 @@ ROUGHLY = 0.5  # the gap of the search: any clear violation will do, and only th
 
 
 @dataclass(frozen=True)
-class Stage:
+class FixedPlan:
     """answers(y) + outcomes(u) <= 0, for free answers y."""
 
     answers: Linear
@@ -36,7 +37,7 @@ class Stage:
     def width(self) -> int:
         return len(self.typical)
 
-    def raised(self, overrun: float) -> "Stage":
+    def raised(self, overrun: float) -> "FixedPlan":
         """With a higher estimate of the cost."""
         return replace(self, outcomes=self.outcomes - overrun * self.is_cost)
 
@@ -64,7 +65,7 @@ class Stage:
         sizes = np.max([own, moves, np.abs(outcomes.constant) / 100], axis=0)
         return np.where(sizes > 0, sizes, 1.0)
 
-    def weighed(self) -> "Stage":
+    def weighed(self) -> "FixedPlan":
         """In units in which the violations of different rows compare."""
         answers = replace(self.answers, weights=self.answers.weights * self.units[self.answers.columns])
         scale = 1 / self.sizes
@@ -74,22 +75,22 @@ class Stage:
 class OutcomeSearch:
     """Both searches give an outcome worth trying, or None."""
 
-    def __init__(self, model: Model, solve: Callable[[Program, float], Solution]) -> None:
-        self.model, self.solve, self.polytope = model, solve, polytope_of(model)
+    def __init__(self, outcomes: Outcomes, solve: Callable[[Program, float], Solution]) -> None:
+        self.outcomes, self.solve, self.polytope = outcomes, solve, polytope_of(outcomes)
         self.random = np.random.default_rng(0)
 
-    def climb(self, stage: Stage, start: np.ndarray) -> np.ndarray | None:
+    def climb(self, stage: FixedPlan, start: np.ndarray) -> np.ndarray | None:
         """From `start` and from random corners, take in turn the best multipliers and the best corner for them.
 
         It proves nothing, so a rough price on rules that are broken does no harm.
         """
-        stage, search, size = stage.weighed(), Model(self.model.solve), len(start)
+        stage, search, size = stage.weighed(), DeterministicModel(self.outcomes.solve), len(start)
         pi = _variable(search, len(stage.answers) * CLIMBERS, PRICE if stage.is_cost.any() else 1)
         on_cost = pi.columns[np.repeat(stage.is_cost, CLIMBERS)]
         search.columns.lower[on_cost] = search.columns.upper[on_cost] = 1
         _require(search, _transposed(stage.answers, pi, stage.width, CLIMBERS), equal=True)
         per_range = 1 / np.where(stage.ranges > 0, stage.ranges, 1)
-        points = farthest_points(self.model, self.random.normal(size=(CLIMBERS - 1, size)) * per_range)
+        points = self.outcomes.farthest(self.random.normal(size=(CLIMBERS - 1, size)) * per_range)
         points = np.vstack([start, points])
         slopes, level = stage.outcomes.matrix(size), stage.outcomes.constant[:, None]
         for _ in range(3):
@@ -99,10 +100,10 @@ class OutcomeSearch:
             except Unsolved:  # the true prices are higher
                 return None
             ties = 1e-9 * self.random.normal(size=points.shape) * per_range
-            points = farthest_points(self.model, prices.T @ slopes + ties)
+            points = self.outcomes.farthest(prices.T @ slopes + ties)
         return points[np.argmax((prices * (slopes @ points.T + level)).sum(axis=0))]
 
-    def prove(self, stage: Stage, start: np.ndarray) -> np.ndarray | None:
+    def prove(self, stage: FixedPlan, start: np.ndarray) -> np.ndarray | None:
         """None only if no outcome is violated.
 
         Each row i gets a point of its own, as w[i] = pi[i] * v. Their mean is the outcome, and where that is a corner
@@ -112,7 +113,7 @@ class OutcomeSearch:
         stage = stage.weighed()
         polytope, harm = self._worth_moving(stage)
         noise = NOISE * max(1, np.abs(harm.constant).max(initial=0), np.abs(harm.weights).max(initial=0))
-        search = Model(self.model.solve)
+        search = DeterministicModel(self.outcomes.solve)
         pi, v, violation = _products(search, stage, polytope, harm)
         at_an_end, tight = _at_a_corner(search, polytope, v)
         search.objective = (violation + noise) * (-1e-4 / noise)
@@ -120,7 +121,7 @@ class OutcomeSearch:
             x = self._best(search, ROUGHLY)
             if violation.at(x)[0] <= noise:
                 return None
-            corner = farthest_points(self.model, (pi.at(x) @ stage.outcomes.matrix(len(start)))[None])[0]
+            corner = self.outcomes.farthest((pi.at(x) @ stage.outcomes.matrix(len(start)))[None])[0]
             way = _way_along_face(polytope, at_an_end.at(x) < 0.5, tight.at(x) > 0.5)
             if way is None or pi.at(x) @ stage.outcomes.at(corner) > violation.at(x)[0] / 2:
                 return corner
@@ -128,7 +129,7 @@ class OutcomeSearch:
             stopping = np.abs(polytope.rows.with_constant(0.0).at(way)) > 1e-9
             _require(search, 1.0 - at_an_end.take(np.abs(way) > 1e-9).total() - tight.take(stopping).total())
 
-    def _worth_moving(self, stage: Stage) -> tuple[Polytope, Linear]:
+    def _worth_moving(self, stage: FixedPlan) -> tuple[Polytope, Linear]:
         """Without the moves that can only help the plan, and with those made that can only harm it and are free."""
         polytope, size = self.polytope, len(self.polytope.entries)
         harm, rows = stage.outcomes.substitute(np.arange(size), polytope.entries), polytope.rows
@@ -141,7 +142,7 @@ class OutcomeSearch:
         polytope = polytope.pinning(idle | ~helps & ~costs, 1.0 * ~idle)
         return polytope, stage.outcomes.substitute(np.arange(size), polytope.entries)
 
-    def _best(self, search: Model, gap: float) -> np.ndarray:
+    def _best(self, search: DeterministicModel, gap: float) -> np.ndarray:
         lowered = lower(search)
         return lowered.values(solved(lowered.program, lambda program: self.solve(replace(program, scaled=True), gap)))
 
@@ -161,7 +162,7 @@ def _transposed(rows: Linear, weights: Linear, height: int, copies: int = 1) -> 
     return Linear.from_terms(rows.columns[term] * copies + copy, columns, rows.weights[term], height * copies)
 
 
-def _products(search: Model, stage: Stage, polytope: Polytope, harm: Linear) -> tuple[Linear, Linear, Linear]:
+def _products(search: Model, stage: FixedPlan, polytope: Polytope, harm: Linear) -> tuple[Linear, Linear, Linear]:
     """pi, the outcome v and the violation. The last multiplier belongs to no row, and makes them add up to 1."""
     count, width, rows = len(harm) + 1, polytope.width, polytope.rows
     pi, w = _variable(search, count, 1), _variable(search, count * width, 1)

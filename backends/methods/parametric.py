@@ -8,20 +8,21 @@ from functools import partial
 import numpy as np
 
 from hedgespec.backends import solving
-from hedgespec.backends.answers import Answer, Session
-from hedgespec.backends.methods.choice import solve_model
-from hedgespec.backends.processes.isolation import Aborted, Send, isolated
+from hedgespec.backends.methods.choice import solve_decomposition
+from hedgespec.backends.processes.child import Aborted, Send
+from hedgespec.backends.processes.isolation import isolated
 from hedgespec.backends.rescaling import revised
 from hedgespec.backends.routes import backend
 from hedgespec.backends.scaling import Scaling
+from hedgespec.backends.session import Session
 from hedgespec.backends.settings import Settings
+from hedgespec.compiler.analysis.sizes import typical_columns
 from hedgespec.compiler.check import cases
-from hedgespec.compiler.ir.model import Model
-from hedgespec.compiler.ir.sizes import typical_columns
+from hedgespec.compiler.ir.phases import StatedModel
 from hedgespec.compiler.lowering.arrays import Lowered, lower
-from hedgespec.compiler.passes import rewritten
-from hedgespec.compiler.passes.outcomes import with_values
+from hedgespec.compiler.passes.pipeline import rewritten
 from hedgespec.compiler.program import Program, Solution
+from hedgespec.compiler.restriction.known_outcome import with_values
 from hedgespec.schemas.errors import SpecError
 
 
@@ -40,7 +41,7 @@ class Series:
     multiplies a variable or a big-M needs it, the passes run for each case.
     """
 
-    def __init__(self, stated: Model, given: np.ndarray, settings: Settings, warm: bool) -> None:
+    def __init__(self, stated: StatedModel, given: np.ndarray, settings: Settings, warm: bool) -> None:
         """With `warm`, a case starts from the basis of the one before, which then decides between equal optima."""
         self.stated, self.given, self.settings, self.warm = stated.copy(), given, settings, warm
         columns = self.stated.columns
@@ -73,7 +74,9 @@ class Series:
                 replies[case] = Reply("error", error=error)
                 continue
             if _needs_a_loop(lowered):
-                replies[case] = _reply(solve_model(lowered, Session(self.settings)))
+                replies[case] = _read(
+                    lowered, solve_decomposition(lowered.decomposition, Session(self.settings)).solution
+                )
             else:
                 waiting[case] = lowered
         solutions = self._each([lowered.program for lowered in waiting.values()])
@@ -122,7 +125,7 @@ class Series:
 
 
 def _needs_a_loop(lowered: Lowered) -> bool:
-    return bool(lowered.model.weightless or lowered.model.weighings)
+    return bool(lowered.model.deferred.tie_breaks or lowered.model.deferred.has_subproblems)
 
 
 def _pinned(program: Program, places: np.ndarray, values: np.ndarray) -> Program:
@@ -132,11 +135,7 @@ def _pinned(program: Program, places: np.ndarray, values: np.ndarray) -> Program
 
 
 def _read(lowered: Lowered, solution: Solution) -> Reply:
-    return _reply(Answer(lowered, solution, None if solution.x is None else lowered.values(solution.x)))
-
-
-def _reply(answer: Answer) -> Reply:
-    return Reply(answer.solution.status, answer.x, answer.solution.objective)
+    return Reply(solution.status, None if solution.x is None else lowered.values(solution.x), solution.objective)
 
 
 def _by_simplex(

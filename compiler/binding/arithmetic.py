@@ -8,18 +8,18 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from hedgespec.compiler.atoms.maximum import INF_ADVICE
+from hedgespec.compiler.atoms.product import product
+from hedgespec.compiler.atoms.square import square
 from hedgespec.compiler.binding.values import Allow, Value, constant_of, merged, numbers, taken
-from hedgespec.compiler.ir.atoms import Atoms, Origin
 from hedgespec.compiler.ir.frame import Frame
 from hedgespec.compiler.ir.linear import Linear
-from hedgespec.compiler.ir.terms import product
+from hedgespec.compiler.ir.origin import Origin
 from hedgespec.compiler.syntax import nodes as n
 from hedgespec.compiler.syntax.printer import brief
 
 if TYPE_CHECKING:
     from hedgespec.compiler.binding.evaluator import Evaluator
-
-INF_ADVICE = "inf may only leave a bound open. Rule the case out with a condition, or give a finite number."
 
 
 def sound(by: Evaluator, node: n.Node, frame: Frame, result: Value, given: Sequence[Value]) -> Value:
@@ -94,7 +94,7 @@ def power(by: Evaluator, node: n.Power, frame: Frame) -> Value:
     known, linear, squared = (base.lengths == 0) | (exponent == 0), exponent == 1, exponent == 2
     remedy = "Only squares can be compiled. Approximate it with piecewise, or write norm(...) for the root of squares."
     refuse(by, node, frame, ~(known | linear | squared), f"raises a variable to a power in {brief(node)}<at>", remedy)
-    squares = by.model.define(Atoms.of("square", Origin.of(node), frame.take(squared), base.take(squared)))
+    squares = square(by.model, Origin.of(node), frame.take(squared), base.take(squared))
     rest = known & ~linear & ~squared
     parts = [(squared, squares), (linear, taken(base, linear)), (rest, base.constant[rest] ** exponent[rest])]
     return sound(by, node, frame, merged(parts), (base, exponent))

@@ -8,21 +8,23 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from hedgespec.compiler.atoms import NORM, PRODUCT, SQUARE
 from hedgespec.compiler.binding import entries, statements, uncertain, variables
 from hedgespec.compiler.binding.arithmetic import finite
 from hedgespec.compiler.binding.constants import Constants
 from hedgespec.compiler.binding.evaluator import Evaluator, Reader, links
 from hedgespec.compiler.binding.pins import Pin
+from hedgespec.compiler.binding.stages import is_first_stage, stage_of
 from hedgespec.compiler.binding.values import Allow, Value, unknown
 from hedgespec.compiler.frontend.lint import chance_in
 from hedgespec.compiler.frontend.names import price_name
 from hedgespec.compiler.frontend.resolve import resolve
-from hedgespec.compiler.ir.atoms import Origin
 from hedgespec.compiler.ir.blocks import Penalty, Rows
-from hedgespec.compiler.ir.columns import Block
+from hedgespec.compiler.ir.columns import ColumnBlock
 from hedgespec.compiler.ir.frame import Frame, size_of
 from hedgespec.compiler.ir.linear import Linear
-from hedgespec.compiler.ir.model import Model
+from hedgespec.compiler.ir.origin import Origin
+from hedgespec.compiler.ir.phases import StatedModel
 from hedgespec.compiler.program import MET, Solve
 from hedgespec.compiler.syntax import nodes as n
 from hedgespec.schemas.errors import Problems, spec_error
@@ -36,12 +38,13 @@ class Binding:
     """The model as the author states it, before any pass."""
 
     constants: Constants
-    model: Model
+    model: StatedModel
     sign: float = 1.0  # the author's objective is this times the model's
-    variables: dict[str, Block] = field(default_factory=dict)
-    uncertain: dict[str, Block] = field(default_factory=dict)
+    variables: dict[str, ColumnBlock] = field(default_factory=dict)
+    uncertain: dict[str, ColumnBlock] = field(default_factory=dict)
     rules: dict[Origin, list[Rows]] = field(default_factory=dict)  # of each constraint, and each bound that is rows
     pinned: dict[str, np.ndarray] = field(default_factory=dict)  # by `fixed` or --fix; NaN where an entry is free
+    not_pinned: list[str] = field(default_factory=list)  # the saved variables that are decided later here
 
 
 def bind(
@@ -54,7 +57,7 @@ def bind(
     problems = Problems()
     constants = Constants(document, resolve(document.spec), solve, overrides or {})
     constants.read_all(problems)
-    binding = Binding(constants, Model(solve, by_cuts=document.spec.solver.method == "ccg"))
+    binding = Binding(constants, StatedModel(solve, by_cuts=document.spec.solver.method == "ccg"))
     try:
         _Binder(binding, pins or {}, problems).run()
     except RecursionError:
@@ -75,7 +78,11 @@ class _Trial(Evaluator):
 
 class _Binder:
     def __init__(self, binding: Binding, pins: Mapping[str, Pin], problems: Problems) -> None:
-        self.binding, self.pins, self.problems = binding, pins, problems
+        self.binding, self.problems = binding, problems
+        self.pins = {
+            name: pin for name, pin in pins.items() if pin.named or is_first_stage(binding.constants.names, name)
+        }
+        binding.not_pinned = [name for name in pins if name not in self.pins]
         self.constants, self.model = binding.constants, binding.model
         self.spec, self.trees = self.constants.spec, self.constants.names.trees
         self.readers: dict[str, Reader] = {}
@@ -91,9 +98,8 @@ class _Binder:
                 uncertain.bind_range(self.by, block)
                 uncertain.bind_within(self.by, name)
         with self.problems.collect():
-            self.model.laws = uncertain.laws(self.constants, self.binding.uncertain)
+            self.model.distributions = uncertain.distributions(self.constants, self.binding.uncertain)
             self.model.scenarios = {name: self.constants.scenarios(name) for name in self.spec.scenarios}
-            self.model.scenario_sets = self.constants.names.scenario_sets()
         for step, names in ((self._variable, self.spec.variables), (self._constraint, self.spec.constraints)):
             for name in names:
                 with self.problems.collect():
@@ -115,8 +121,7 @@ class _Binder:
             self._state(rows.origin, [rows])
         if pinned is not None:
             self.binding.pinned[name] = pinned
-        if self.spec.variables[name].adapts_to and name not in self.pins:
-            self.model.adaptations.append(variables.adaptation(self.by, block, self.binding.uncertain))
+        self.model.stages[name] = stage_of(self.by, block, self.binding.uncertain, pinned=name in self.pins)
 
     def _constraint(self, name: str) -> None:
         declared, path = self.spec.constraints[name], ("constraints", name)
@@ -160,14 +165,14 @@ class _Binder:
 
     def _side_of_squares(self, body: Linear) -> np.ndarray:
         """1 where the squares stand on the left, -1 on the right, and 0 in a row that has none."""
-        convex, product = (self.model.columns_of(*kinds)[body.columns] for kinds in (("square", "norm"), ("product",)))
+        convex, product = (self.model.columns_of(*kinds)[body.columns] for kinds in ((SQUARE, NORM), (PRODUCT,)))
         votes = np.sign(body.weights) @ (convex - 2.0 * product)
         return (-1.0 if votes < 0 else 1.0) * (body.count(convex | product) > 0)
 
     def _try_after_solve(self) -> None:
         """A slip in an expression that waits for the plan should not wait for the solve."""
         readers: dict[str, Reader] = dict.fromkeys([*self.readers, *map(price_name, self.spec.constraints)], unknown)
-        trial = _Trial(self.constants, Model(self.model.solve), readers, Allow.UNDEFINED)
+        trial = _Trial(self.constants, StatedModel(self.model.solve), readers, Allow.UNDEFINED)
         for name in self.spec.expressions:
             with self.problems.collect():
                 axes = self.constants.dense(("expressions", name))

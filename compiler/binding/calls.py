@@ -3,20 +3,25 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from hedgespec.compiler.atoms import EXPECTED, FUNCTIONS, WORST
+from hedgespec.compiler.atoms.long_sum import with_long_sums_named
+from hedgespec.compiler.atoms.risk_measures import SCENARIO_CVAR, SCENARIO_EXPECTED, SCENARIO_WORST, WORST_IN_SCENARIOS
 from hedgespec.compiler.binding import entries, loops
-from hedgespec.compiler.binding.arithmetic import INF_ADVICE, finite, refuse, signed_sum, sound
-from hedgespec.compiler.binding.values import Allow, Value, merged, taken
+from hedgespec.compiler.binding.arithmetic import finite, refuse, signed_sum, sound
+from hedgespec.compiler.binding.values import Allow, Value, taken
 from hedgespec.compiler.frontend.builtins import CALENDAR, ON_DATA
 from hedgespec.compiler.frontend.lint import indices_in
 from hedgespec.compiler.frontend.names import RANGE
-from hedgespec.compiler.ir import ragged, terms
-from hedgespec.compiler.ir.atoms import Atoms, Kind, Origin
+from hedgespec.compiler.ir import ragged
+from hedgespec.compiler.ir.atoms import Application, Atoms
 from hedgespec.compiler.ir.frame import Frame, Members
 from hedgespec.compiler.ir.linear import Linear
+from hedgespec.compiler.ir.origin import Origin
 from hedgespec.compiler.sets import IndexSet
 from hedgespec.compiler.syntax import nodes as n
 from hedgespec.compiler.syntax.printer import brief
@@ -40,24 +45,15 @@ def call(by: Evaluator, node: n.Call, frame: Frame) -> Value:
             cases, case = frame.only(index for index in frame.indices if index in read).distinct()
             value = by.value(node, cases)
             if isinstance(value, Linear):
-                value = terms.named(by.model, Origin.of(node), cases, value, np.bincount(case))
+                value = with_long_sums_named(by.model, Origin.of(node), cases, value, np.bincount(case))
             return taken(value, case)
     doubts = by.doubts
-    value = _BUILTINS[node.name](by, node, frame)
+    value = (_applied if node.name in FUNCTIONS else _BUILTINS[node.name])(by, node, frame)
     if by.doubts > doubts and by.allow == Allow.ABSENT and node.loop and node.loop.condition:
         # The condition compared something undefined, so it is not known what the loop runs over.
         inner, owner = loops.run(by, replace(node.loop, condition=None), frame)
         value = value + ragged.total(owner, 0 * by.truth(node.loop.condition, inner), frame.size)
     return value
-
-
-def spread(by: Evaluator, node: n.Call, frame: Frame, parts: tuple[n.Node, ...]) -> tuple[Linear, np.ndarray, Frame]:
-    """The values of a call's arguments or of its loop, the row of `frame` that owns each, and their own frame."""
-    if node.loop:
-        inner, owner = loops.run(by, node.loop, frame)
-        return by.linear(parts[-1], inner), owner, inner
-    owner = np.repeat(np.arange(frame.size), len(parts))
-    return Linear.weave([by.linear(part, frame) for part in parts]), owner, frame.take(owner)
 
 
 def _counts(by: Evaluator, node: n.Call, frame: Frame, owner: np.ndarray) -> np.ndarray:
@@ -81,77 +77,32 @@ def _sum(by: Evaluator, node: n.Call, frame: Frame) -> Value:
     return total * (1 / _counts(by, node, frame, owner)) if node.name == "mean" else total
 
 
-def _extreme(by: Evaluator, node: n.Call, frame: Frame) -> Value:
-    sign = 1.0 if node.name == "max" else -1.0
-    values, owner, inner = spread(by, node, frame, node.arguments)
-    values, counts = values * sign, _counts(by, node, frame, owner)
-    # Of the arguments that are data only the largest matters, and -inf not even that.
-    known = values.lengths == 0
-    floor = ragged.largest(owner[known], values.constant[known], frame.size) + 0 * counts
-    live = ragged.marked(owner[~known], frame.size)
-    if not live.any():
-        return sign * floor
-    opened = np.isinf(values.constant) & (~known | (values.constant > 0) & live[owner])
-    refuse(by, node, inner, opened, f"has inf in {brief(node)}<at>", INF_ADVICE)
-    floored = np.flatnonzero(~live | (floor != -np.inf))
-    arguments = Linear.stack([values.take(~known), Linear.of(floor[floored])])
-    return sign * terms.maximum(by.model, Origin.of(node), frame, arguments, np.append(owner[~known], floored))
-
-
-def _abs(by: Evaluator, node: n.Call, frame: Frame) -> Value:
-    value = by.value(node.arguments[0], frame)
-    if not isinstance(value, Linear):
-        return np.abs(value)
-    finite(by, node, frame, value)
-    return terms.absolute(by.model, Origin.of(node), frame, value)
-
-
-def _norm(by: Evaluator, node: n.Call, frame: Frame) -> Value:
-    values, owner, inner = spread(by, node, frame, node.arguments)
-    finite(by, node, inner, values)
-    return sound(by, node, frame, terms.norm(by.model, Origin.of(node), frame, values, owner), [])
-
-
-def _piecewise(by: Evaluator, node: n.Call, frame: Frame) -> Value:
-    points: Any = node.arguments[1:]
-    x, origin = by.linear(node.arguments[0], frame), Origin.of(node)
-    xs, owner, inner = spread(by, node, frame, tuple(point.x for point in points))
-    ys, _, _ = spread(by, node, frame, tuple(point.y for point in points))
-    for values in (xs, ys):
-        finite(by, node, inner, values)
-    counts = np.bincount(owner, minlength=frame.size)
-    if not counts.all():
-        raise origin.refuse(
-            f"gives piecewise no point{frame.describe(int(np.argmin(counts)))}", "Give it at least one."
-        )
-    follows, rise = np.diff(owner, prepend=-1) == 0, np.diff(xs.constant, prepend=0)
-    repeated = follows & (rise == 0) & (np.diff(ys.constant, prepend=0) == 0)
-    if (wrong := follows & (rise <= 0) & ~repeated).any():
-        complaint = f"has points in {brief(node)} whose x does not rise{inner.describe(int(np.argmax(wrong)))}"
-        raise origin.refuse(complaint, "List the points from left to right, with one y for each x.")
-    low, high = ragged.smallest(owner, xs.constant, frame.size), ragged.largest(owner, xs.constant, frame.size)
-    live, reach = x.lengths > 0, 1e-5 * np.maximum(np.abs(low), np.abs(high))
-    outside = ~live & ((x.constant < low - reach) | (x.constant > high + reach))
-    refuse(by, node, frame, outside, f"reads {brief(node)} beyond its points<at>", "Add a point that covers it.")
-    for body in (low - x, x - high):
-        by.model.require("", origin, frame.take(live), body.take(live))
-    kept = Linear.weave([xs, ys]).take(np.repeat(~repeated, 2))
-    owners = np.append(np.arange(frame.size), np.repeat(owner[~repeated], 2))
-    curves = Atoms.grouped("piecewise", origin, frame, Linear.stack([x, kept]), owners)
-    # Of uncertain values only a kink can be compiled, or searched by the check. So a curve becomes one at once.
-    up, down = curves.bends()
-    kinked = by.model.varying(x) & ~(up & down) & (curves.counts > 3)
-    parts = [(kinked, terms.lines_of(by.model, curves.take(kinked))), (~kinked, by.model.define(curves.take(~kinked)))]
-    return merged(parts) + np.where(outside, np.nan, 0)
+def _applied(by: Evaluator, node: n.Call, frame: Frame) -> Value:
+    """A call of a function that `compiler/atoms` defines. A pair counts as two arguments."""
+    kind, (*before, last) = FUNCTIONS[node.name], node.arguments
+    inner, of_last = loops.run(by, node.loop, frame) if node.loop else (frame, np.arange(frame.size))
+    values, owners = [], []
+    for argument, at, owner in [*((one, frame, np.arange(frame.size)) for one in before), (last, inner, of_last)]:
+        parts = [by.linear(part, at) for part in (argument.children() if isinstance(argument, n.Point) else [argument])]
+        for part in () if kind.takes_inf else parts:
+            finite(by, node, at, part)
+        values.append(Linear.weave(parts) if len(parts) > 1 else parts[0])
+        owners.append(np.repeat(owner, len(parts)))
+    undefined = partial(refuse, by, node, frame)
+    value = kind.apply(
+        Application(by.model, Origin.of(node), frame, Linear.stack(values), np.concatenate(owners), undefined)
+    )
+    return value if kind.takes_inf else sound(by, node, frame, value, [])
 
 
 def _measure(by: Evaluator, node: n.Call, frame: Frame) -> Value:
     origin = Origin.of(node)
-    values, owner, inner = spread(by, node, frame, node.arguments[-1:])
+    inner, owner = loops.run(by, node.loop, frame) if node.loop else (frame, np.arange(frame.size))
+    values = by.linear(node.arguments[-1], inner)
     finite(by, node, inner, values)
     if node.loop is None:
         varying = by.model.varying(values)
-        kind: Kind = "worst" if node.name == "worst" else "expected"
+        kind = WORST if node.name == "worst" else EXPECTED
         measured = by.model.define(Atoms.of(kind, origin, frame.take(varying), values.take(varying)))
         return values * ~varying + measured.sum_by(np.flatnonzero(varying), frame.size)
     over = node.loop.binders[0].set
@@ -165,9 +116,9 @@ def _measure(by: Evaluator, node: n.Call, frame: Frame) -> Value:
         if node.name == "expected" and not scenarios.ambiguity:
             return (values * np.tile(scenarios.probability, frame.size)).sum_by(owner, frame.size)
         # Each scenario meets its own worst uncertain values, which overstates a mean of them.
-        by.model.note(origin, "worst_in_scenarios", "exact" if node.name == "worst" else "safe")
-        values = by.model.define(Atoms.of("worst", origin, inner, values))
-    kinds: dict[str, Kind] = {"worst": "scenario_worst", "expected": "scenario_expected", "cvar": "scenario_cvar"}
+        by.model.note(origin, WORST_IN_SCENARIOS, "exact" if node.name == "worst" else "safe")
+        values = by.model.define(Atoms.of(WORST, origin, inner, values))
+    kinds = {"worst": SCENARIO_WORST, "expected": SCENARIO_EXPECTED, "cvar": SCENARIO_CVAR}
     return by.model.define(
         replace(Atoms.grouped(kinds[node.name], origin, frame, values, owner), scenarios=over, detail=level)
     )
@@ -222,11 +173,6 @@ def _position(by: Evaluator, node: n.Call, frame: Frame) -> Value:
 _BUILTINS: dict[str, Any] = {
     "sum": _sum,
     "mean": _sum,
-    "max": _extreme,
-    "min": _extreme,
-    "abs": _abs,
-    "norm": _norm,
-    "piecewise": _piecewise,
     "worst": _measure,
     "expected": _measure,
     "cvar": _measure,

@@ -14,10 +14,10 @@ from hedgespec.compiler.binding.values import Value
 from hedgespec.compiler.data import Data
 from hedgespec.compiler.frontend.names import Names
 from hedgespec.compiler.frontend.resolve_expression import complain
-from hedgespec.compiler.ir.atoms import Origin
 from hedgespec.compiler.ir.blocks import ScenarioSet
 from hedgespec.compiler.ir.frame import Frame, shape_of, size_of
-from hedgespec.compiler.ir.model import Model
+from hedgespec.compiler.ir.origin import Origin
+from hedgespec.compiler.ir.phases import StatedModel
 from hedgespec.compiler.program import Solve
 from hedgespec.compiler.sets import Axis, IndexSet
 from hedgespec.compiler.syntax import nodes as n
@@ -34,7 +34,7 @@ T = TypeVar("T")
 class Constants:
     def __init__(self, document: Document, names: Names, solve: Solve, overrides: Mapping[str, np.ndarray]) -> None:
         self.names, self.spec, self.data, self.overrides = names, names.spec, Data(document), overrides
-        self.evaluator = Evaluator(self, Model(solve), {})
+        self.evaluator = Evaluator(self, StatedModel(solve), {})
         self._known: dict[Any, Any] = {}
         self._opening: list[str] = []
 

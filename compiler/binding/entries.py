@@ -7,12 +7,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from hedgespec.compiler.atoms.long_sum import with_long_sums_named
 from hedgespec.compiler.binding.values import Allow, Value, merged, taken
 from hedgespec.compiler.frontend.resolve_expression import complain
-from hedgespec.compiler.ir import ragged, terms
-from hedgespec.compiler.ir.atoms import Origin
+from hedgespec.compiler.ir import ragged
 from hedgespec.compiler.ir.frame import Frame, Members, flat_positions, shape_of
 from hedgespec.compiler.ir.linear import Linear
+from hedgespec.compiler.ir.origin import Origin
 from hedgespec.compiler.sets import Axis, IndexSet
 from hedgespec.compiler.syntax import nodes as n
 from hedgespec.compiler.syntax.printer import brief
@@ -193,7 +194,7 @@ def expression(by: Evaluator, name: str, at: np.ndarray) -> Value:
         fresh = by.value(tree, frame)
         if isinstance(fresh, Linear):
             reads = np.bincount(np.searchsorted(new, at[place < 0]), minlength=len(new))
-            fresh = terms.named(by.model, Origin(("expressions", name), tree), frame, fresh, reads)
+            fresh = with_long_sums_named(by.model, Origin(("expressions", name), tree), frame, fresh, reads)
         both = Linear.stack([Linear.of(values, len(known)), Linear.of(fresh, len(new))])
         known = np.concatenate([known, new])
         order = np.argsort(known, kind="stable")

@@ -16,7 +16,7 @@ from hedgespec.compiler.binding.values import Allow, Value, merged, numbers
 from hedgespec.compiler.frontend.resolve_expression import complain
 from hedgespec.compiler.ir.frame import Frame
 from hedgespec.compiler.ir.linear import Linear
-from hedgespec.compiler.ir.model import Model
+from hedgespec.compiler.ir.phases import UncertainModel
 from hedgespec.compiler.syntax import nodes as n
 from hedgespec.compiler.syntax.printer import brief
 
@@ -36,7 +36,7 @@ RELATIONS = {
 
 class Evaluator:
     def __init__(
-        self, constants: Constants, model: Model, readers: Mapping[str, Reader], allow: Allow = Allow.NOTHING
+        self, constants: Constants, model: UncertainModel, readers: Mapping[str, Reader], allow: Allow = Allow.NOTHING
     ) -> None:
         self.constants, self.names, self.model, self.readers, self.allow = (
             constants,

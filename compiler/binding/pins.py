@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hedgespec.compiler.binding.constants import Constants
-from hedgespec.compiler.ir.columns import Block
+from hedgespec.compiler.ir.columns import ColumnBlock
 from hedgespec.schemas.errors import spec_error
 
 
@@ -18,7 +18,7 @@ class Pin:
     named: bool = True  # by the user, rather than chosen by default
 
 
-def pinned_values(pin: Pin, constants: Constants, block: Block) -> np.ndarray:
+def pinned_values(pin: Pin, constants: Constants, block: ColumnBlock) -> np.ndarray:
     """A value for each of the block's columns."""
     axes, path = constants.axes(block.origin.path), block.origin.path
     own = [axis.set.name for axis in axes]

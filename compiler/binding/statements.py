@@ -2,14 +2,15 @@
 
 import numpy as np
 
+from hedgespec.compiler.atoms.maximum import INF_ADVICE
 from hedgespec.compiler.binding import loops
-from hedgespec.compiler.binding.arithmetic import INF_ADVICE, finite
+from hedgespec.compiler.binding.arithmetic import finite
 from hedgespec.compiler.binding.evaluator import Evaluator, links
 from hedgespec.compiler.ir import ragged
-from hedgespec.compiler.ir.atoms import Origin
 from hedgespec.compiler.ir.blocks import Chance, Rows
 from hedgespec.compiler.ir.frame import Frame
 from hedgespec.compiler.ir.linear import Linear
+from hedgespec.compiler.ir.origin import Origin
 from hedgespec.compiler.syntax import nodes as n
 
 BOUND_RELATIONS = {"min": ">=", "max": "<=", "fixed": "=="}
@@ -81,7 +82,7 @@ def objective(by: Evaluator) -> tuple[Linear, float]:
     """What to minimise, and the sign that turns it into the author's objective."""
     for key, sign in (("minimize", 1.0), ("maximize", -1.0)):
         if tree := by.names.trees.get(("objective", key)):
-            value, by.model.aim = by.linear(tree, Frame(1)), Origin.of(tree)
+            value, by.model.objective_origin = by.linear(tree, Frame(1)), Origin.of(tree)
             finite(by, tree, Frame(1), value)
             return (value if sign > 0 else -value), sign
     return Linear.of(0.0, 1), 1.0

@@ -10,18 +10,18 @@ from hedgespec.compiler.binding.arithmetic import finite
 from hedgespec.compiler.binding.constants import Constants
 from hedgespec.compiler.binding.evaluator import Evaluator
 from hedgespec.compiler.frontend.resolve import listed
-from hedgespec.compiler.ir.atoms import Origin
-from hedgespec.compiler.ir.blocks import Range
-from hedgespec.compiler.ir.columns import UNCERTAIN, Block
+from hedgespec.compiler.ir.blocks import ChosenRange
+from hedgespec.compiler.ir.columns import UNCERTAIN, ColumnBlock
+from hedgespec.compiler.ir.distributions import Distribution, Distributions
 from hedgespec.compiler.ir.frame import Frame
-from hedgespec.compiler.ir.laws import Law, Laws
 from hedgespec.compiler.ir.linear import Linear
 from hedgespec.compiler.ir.model import Model
+from hedgespec.compiler.ir.origin import Origin
 from hedgespec.compiler.syntax import nodes as n
 from hedgespec.schemas.errors import spec_error
 
 
-def declare(constants: Constants, model: Model) -> dict[str, Block]:
+def declare(constants: Constants, model: Model) -> dict[str, ColumnBlock]:
     """Uncertain entries are a model's first columns, so the binder and the check number them alike."""
     return {
         name: model.columns.add(name, Origin(path), constants.frame(path), role=UNCERTAIN, declared=True)
@@ -29,7 +29,7 @@ def declare(constants: Constants, model: Model) -> dict[str, Block]:
     }
 
 
-def ends(by: Evaluator, block: Block) -> tuple[Linear, Linear]:
+def ends(by: Evaluator, block: ColumnBlock) -> tuple[Linear, Linear]:
     trees = (
         (by.names.trees.get((*block.origin.path, key)), open_end)
         for key, open_end in (("min", -np.inf), ("max", np.inf))
@@ -38,7 +38,7 @@ def ends(by: Evaluator, block: Block) -> tuple[Linear, Linear]:
     return low, high
 
 
-def bind_range(by: Evaluator, block: Block) -> None:
+def bind_range(by: Evaluator, block: ColumnBlock) -> None:
     model, origin, frame = by.model, block.origin, block.frame
     low, high = ends(by, block)
     if model.varying(low).any() or model.varying(high).any():
@@ -60,7 +60,7 @@ def bind_range(by: Evaluator, block: Block) -> None:
                 "has a range that the plan chooses, and it is unbounded", "Give both a `min` and a `max`."
             )
         model.ranges.append(
-            Range(origin, frame.take(chosen), block.columns[chosen], low.take(chosen), high.take(chosen))
+            ChosenRange(origin, frame.take(chosen), block.columns[chosen], low.take(chosen), high.take(chosen))
         )
 
 
@@ -75,30 +75,32 @@ def bind_within(by: Evaluator, name: str) -> None:
         del by.model.rows[stated:]
 
 
-def laws(constants: Constants, blocks: dict[str, Block]) -> Laws:
+def distributions(constants: Constants, blocks: dict[str, ColumnBlock]) -> Distributions:
     if not blocks:
-        return Laws.none()
+        return Distributions.none()
     size = sum(block.frame.size for block in blocks.values())
     law, mean, std, correlated = np.full(size, -1), np.full(size, np.nan), np.full(size, np.nan), np.zeros(size, bool)
     observed = {
         name: _samples(constants, block) for name, block in blocks.items() if constants.spec.uncertain[name].samples
     }
     samples = np.full((size, max((seen.shape[1] for _, seen in observed.values()), default=0)), np.nan)
-    known: dict[Law, int] = {}  # with its number of observations
+    known: dict[Distribution, int] = {}  # with its number of observations
     factors = []
     for name, block in blocks.items():
         declared, columns = constants.spec.uncertain[name], block.columns
         factors.append(csr_array((len(columns), len(columns))))
         if name in observed:
             over, seen = observed[name]
-            own = Law("samples", over, _radius(constants, [other for other in observed if observed[other][0] == over]))
+            own = Distribution(
+                "samples", over, _radius(constants, [other for other in observed if observed[other][0] == over])
+            )
             if known.setdefault(own, seen.shape[1]) != seen.shape[1] and len(columns):
                 raise block.origin.refuse(
                     f"has another number of {own} than a value observed with it", "Give them the same loop."
                 )
             samples[columns, : seen.shape[1]], mean[columns] = seen, seen.mean(axis=1) if seen.size else 0
         elif declared.mean is not None:
-            own = Law(declared.distribution or "any")
+            own = Distribution(declared.distribution or "any")
             known.setdefault(own, 0)
             mean[columns], factors[-1] = _finite(constants, block, "mean"), _factor(constants, block)
             std[columns] = np.sqrt(factors[-1].power(2).sum(axis=1))
@@ -107,17 +109,17 @@ def laws(constants: Constants, blocks: dict[str, Block]) -> Laws:
             continue
         law[columns] = list(known).index(own)
     factor = csr_array(block_diag(factors, format="csr"))
-    return Laws(list(known), law, mean, std, factor, correlated, samples, list(known.values()))
+    return Distributions(list(known), law, mean, std, factor, correlated, samples, list(known.values()))
 
 
-def _finite(constants: Constants, block: Block, key: str) -> np.ndarray:
+def _finite(constants: Constants, block: ColumnBlock, key: str) -> np.ndarray:
     tree = constants.names.trees[*block.origin.path, key]
     values = constants.evaluator.data(tree, block.frame)
     finite(constants.evaluator, tree, block.frame, values)
     return values
 
 
-def _factor(constants: Constants, block: Block) -> csr_array:
+def _factor(constants: Constants, block: ColumnBlock) -> csr_array:
     path, name = block.origin.path, constants.spec.uncertain[block.name].covariance
     if name is None:
         std = _finite(constants, block, "std")
@@ -147,7 +149,7 @@ def _factor(constants: Constants, block: Block) -> csr_array:
     return csr_array(scale[:, None] * root)
 
 
-def _samples(constants: Constants, block: Block) -> tuple[tuple[str, ...], np.ndarray]:
+def _samples(constants: Constants, block: ColumnBlock) -> tuple[tuple[str, ...], np.ndarray]:
     family = constants.names.trees[*block.origin.path, "samples"]
     assert isinstance(family, n.Family) and family.loop
     inner, owner = loops.run(constants.evaluator, family.loop, block.frame)

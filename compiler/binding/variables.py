@@ -6,25 +6,23 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from hedgespec.compiler.binding import entries, loops, statements
-from hedgespec.compiler.binding.arithmetic import INF_ADVICE
+from hedgespec.compiler.atoms.maximum import INF_ADVICE
+from hedgespec.compiler.binding import statements
 from hedgespec.compiler.binding.constants import Constants
 from hedgespec.compiler.binding.evaluator import Evaluator, Reader
 from hedgespec.compiler.binding.pins import Pin, pinned_values
-from hedgespec.compiler.frontend.resolve import listed
 from hedgespec.compiler.ir import ragged
-from hedgespec.compiler.ir.atoms import Origin
-from hedgespec.compiler.ir.blocks import Adaptation, Rows
-from hedgespec.compiler.ir.columns import ADAPTING, DECISION, Block
+from hedgespec.compiler.ir.blocks import Rows
+from hedgespec.compiler.ir.columns import ADAPTING, DECISION, ColumnBlock
 from hedgespec.compiler.ir.frame import size_of
 from hedgespec.compiler.ir.linear import Linear
 from hedgespec.compiler.ir.model import Model
+from hedgespec.compiler.ir.origin import Origin
 from hedgespec.compiler.program import MET
-from hedgespec.compiler.syntax import nodes as n
-from hedgespec.schemas.limits import ENTRIES, SLOPES
+from hedgespec.schemas.limits import ENTRIES
 
 
-def declare(constants: Constants, model: Model, pins: Mapping[str, Pin]) -> dict[str, Block]:
+def declare(constants: Constants, model: Model, pins: Mapping[str, Pin]) -> dict[str, ColumnBlock]:
     paths = {name: ("variables", name) for name in constants.spec.variables}
     ENTRIES.enforce(sum(size_of(constants.dense(path)) for path in paths.values()), "[variables]", ("variables",))
     model.columns.reserve(len(model.columns) + sum(constants.frame(path).size for path in paths.values()))
@@ -37,14 +35,14 @@ def declare(constants: Constants, model: Model, pins: Mapping[str, Pin]) -> dict
     return blocks
 
 
-def column_reader(constants: Constants, block: Block) -> Reader:
+def column_reader(constants: Constants, block: ColumnBlock) -> Reader:
     if block.frame.size == size_of(constants.axes(block.origin.path)):
         return lambda flat: Linear.reading(flat + block.start)
     present = block.frame.flat()
     return lambda flat: Linear.reading(np.append(block.columns, -1)[ragged.find(present, flat)])
 
 
-def bind_bounds(by: Evaluator, block: Block, pin: Pin | None) -> tuple[list[Rows], np.ndarray | None]:
+def bind_bounds(by: Evaluator, block: ColumnBlock, pin: Pin | None) -> tuple[list[Rows], np.ndarray | None]:
     """A bound that is data goes on the column. Gives the others as rows, and the values that pin the variable."""
     adapts = bool(by.names.spec.variables[block.name].adapts_to) and pin is None
     rows, data = [], {}
@@ -71,17 +69,3 @@ def bind_bounds(by: Evaluator, block: Block, pin: Pin | None) -> tuple[list[Rows
         value = np.where(np.abs(near - pinned) <= 0.1 * MET * np.maximum(1, np.abs(pinned)), near, pinned)
         lower[:], upper[:] = np.fmax(lower, value), np.fmin(upper, value)
     return rows, pinned
-
-
-def adaptation(by: Evaluator, block: Block, uncertain: Mapping[str, Block]) -> Adaptation:
-    declared, origin = by.names.spec.variables[block.name], Origin((*block.origin.path, "adapts_to"))
-    owners, seen = [], []
-    for _, path in listed(declared.adapts_to, origin.path):
-        family = by.names.trees[path]
-        assert isinstance(family, n.Family) and isinstance(family.body, n.Entry)
-        inner, owner = loops.run(by, family.loop or n.Loop((), path=path), block.frame)
-        owners.append(owner)
-        SLOPES.enforce(sum(map(len, owners)), f"The policy of {block.name}", path)
-        seen.append(uncertain[family.body.name].start + entries.flat(by, family.body, inner))
-    entry, columns, _ = ragged.distinct_pairs(np.concatenate(owners), np.concatenate(seen))
-    return Adaptation(block.name, origin, block.frame, block.columns, entry, columns, declared.policy == "exact")

@@ -3,12 +3,14 @@
 import numpy as np
 from scipy.sparse import csr_array
 
+from hedgespec.compiler.analysis.sizes import OF_TYPICAL
+from hedgespec.compiler.atoms import EXPECTED, LONG_SUM, MAX, NORM, SCENARIO_MEASURES, SQUARE, WORST
 from hedgespec.compiler.check.weights import worst_weights
 from hedgespec.compiler.ir import ragged
-from hedgespec.compiler.ir.atoms import SCENARIO_MEASURES, Atoms
+from hedgespec.compiler.ir.atoms import Atoms
 from hedgespec.compiler.ir.linear import Linear
 from hedgespec.compiler.ir.model import Model
-from hedgespec.compiler.ir.sizes import OF_TYPICAL
+from hedgespec.compiler.ir.phases import UncertainModel
 from hedgespec.compiler.program import MET
 
 MOST_NUMBERS = 2_000_000  # in one array
@@ -23,22 +25,22 @@ def values(linear: Linear, x: np.ndarray) -> np.ndarray:
     return linear.matrix(len(x)) @ x + linear.constant[:, None]
 
 
-def settle(model: Model, x: np.ndarray, hurting: np.ndarray) -> None:
+def settle(model: UncertainModel, x: np.ndarray, hurting: np.ndarray) -> None:
     """Fill in the nonlinear terms. `hurting` is 1 for a column that hurts when it is high, and else -1."""
     for atoms in model.atoms:
         x[atoms.columns] = term_values(model, atoms, values(atoms.arguments, x), hurting[atoms.columns])
 
 
-def term_values(model: Model, atoms: Atoms, arguments: np.ndarray, hurting: np.ndarray) -> np.ndarray:
+def term_values(model: UncertainModel, atoms: Atoms, arguments: np.ndarray, hurting: np.ndarray) -> np.ndarray:
     """In one outcome, `worst` and `expected` of the uncertain values are just what they hold."""
-    if atoms.kind in ("worst", "expected", "named"):
+    if atoms.kind in (WORST, EXPECTED, LONG_SUM):
         return arguments
     count = arguments.shape[1]
-    if atoms.kind in ("max", "norm", "square") and (atoms.counts == atoms.counts[0]).all():  # the usual case, quickly
+    if atoms.kind in (MAX, NORM, SQUARE) and (atoms.counts == atoms.counts[0]).all():  # the usual case, quickly
         table = arguments.reshape(len(atoms), -1, count)
-        if atoms.kind == "max":
+        if atoms.kind is MAX:
             return table.max(axis=1)
-        return (table**2).sum(axis=1) ** (0.5 if atoms.kind == "norm" else 1)
+        return (table**2).sum(axis=1) ** (0.5 if atoms.kind is NORM else 1)
     copies = atoms.take(np.tile(np.arange(len(atoms)), count))
     if atoms.kind not in SCENARIO_MEASURES:
         return copies.evaluate(arguments.T.ravel()).reshape(count, len(atoms)).T
@@ -77,7 +79,7 @@ class Formula:
     Any other column that they read is as in `otherwise`.
     """
 
-    def __init__(self, model: Model, body: Linear, inputs: np.ndarray, otherwise: np.ndarray) -> None:
+    def __init__(self, model: UncertainModel, body: Linear, inputs: np.ndarray, otherwise: np.ndarray) -> None:
         read, self.model = ragged.marked(body.columns, len(model.columns)), model
         terms: list[Atoms] = []
         for atoms in reversed(model.atoms):

@@ -4,22 +4,26 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from hedgespec.compiler.check import distributions, transport, weights
+from hedgespec.compiler.analysis.curvature import required_curvature
+from hedgespec.compiler.analysis.expansion import at_samples, entries_read
+from hedgespec.compiler.atoms import EXPECTED, SCENARIO_MEASURES, WORST
+from hedgespec.compiler.atoms.risk_measures import SCENARIO_WORST
+from hedgespec.compiler.check import transport, weights
+from hedgespec.compiler.check.moments import worst_expectation
 from hedgespec.compiler.check.worst_case import highest
-from hedgespec.compiler.ir.atoms import SCENARIO_MEASURES, UP, Atoms
+from hedgespec.compiler.ir.atoms import CONCAVE, Atoms
 from hedgespec.compiler.ir.columns import ATOM, VARYING_ATOM
-from hedgespec.compiler.ir.expansion import at_samples, entries_read
 from hedgespec.compiler.ir.linear import Linear
-from hedgespec.compiler.ir.model import Model
-from hedgespec.compiler.passes.curvature import pressure
+from hedgespec.compiler.ir.outcomes import Outcomes
+from hedgespec.compiler.ir.phases import RobustModel
 
 
 @dataclass
 class Measures:
     """`model` holds a plan's rows, in which only the uncertain values and these terms are still columns."""
 
-    model: Model
-    supported: Model  # the same, with a chosen range left open: distributions are not held to it
+    model: RobustModel
+    support: Outcomes  # with a chosen range left open, since distributions are not held to it
     signs: dict[int, float] = field(default_factory=dict)  # by the id of a term's node: 1 if a high value hurts
     scalars: dict[int, np.ndarray] = field(default_factory=dict)  # likewise, the value of a term that has no index
     probabilities: list[tuple[Atoms, np.ndarray]] = field(default_factory=list)
@@ -33,15 +37,15 @@ class Measures:
         model = self.model
         if self._done == len(model.atoms):
             return
-        pressed = pressure(model)
+        required = required_curvature(model)
         self._values = np.append(self._values, np.full(len(model.columns) - len(self._values), np.nan))
         while self._done < len(model.atoms):
             atoms = model.atoms[self._done]
             self._done += 1
             atoms.arguments = self.known(atoms.arguments)
             certain = atoms.take(model.columns.role[atoms.columns] == ATOM)
-            if len(certain) and certain.columns[-1] < len(pressed):
-                sign = np.where(pressed[certain.columns] == UP, -1.0, 1.0)
+            if len(certain) and certain.columns[-1] < len(required):
+                sign = np.where(required[certain.columns] == CONCAVE, -1.0, 1.0)
                 self._values[certain.columns] = self._value(certain, sign)
 
     def known(self, linear: Linear) -> Linear:
@@ -52,21 +56,21 @@ class Measures:
         return linear.keep(~settled).with_constant(linear.keep(settled).at(self._values))
 
     def _value(self, atoms: Atoms, sign: np.ndarray) -> np.ndarray:
-        if atoms.kind not in ("worst", "expected", *SCENARIO_MEASURES):
+        if atoms.kind.is_plain:
             return atoms.evaluate(atoms.arguments.constant)
         hurting = atoms.arguments * sign[atoms.owner]
         if np.isnan(hurting.constant).any():
             return np.full(len(atoms), np.nan)
-        if atoms.kind == "worst":
+        if atoms.kind is WORST:
             self.worst_rows.append((atoms, hurting))
             value = highest(self.model, hurting)
-        elif atoms.kind == "expected":
+        elif atoms.kind is EXPECTED:
             value = self._expected(atoms, hurting)
         else:
             costs, scenarios = hurting.constant.reshape(len(atoms), -1), self.model.scenarios[atoms.scenarios]
             level = np.zeros(len(atoms)) if atoms.detail is None else atoms.detail
             chances, tail = weights.worst_weights(atoms, costs, scenarios, level, self.model.solve)
-            self.probabilities += [(atoms, chances)] * (atoms.kind != "scenario_worst")
+            self.probabilities += [(atoms, chances)] * (atoms.kind is not SCENARIO_WORST)
             value = (tail * costs).sum(axis=1)
         self.signs.setdefault(id(atoms.origin.node), sign[0])
         if not atoms.frame.indices and len(atoms) == 1 and atoms.kind not in SCENARIO_MEASURES:
@@ -75,26 +79,26 @@ class Measures:
 
     def _expected(self, atoms: Atoms, body: Linear) -> np.ndarray:
         model, values = self.with_open_ranges(), np.array(body.constant)
-        laws = model.laws
-        law = laws.of_rows(*entries_read(model, body), len(body), atoms.origin, model.columns)
+        distributions = model.distributions
+        law = distributions.of_rows(*entries_read(model, body), len(body), atoms.origin, model.columns)
         for number in np.unique(law[law >= 0]):
-            rows, count = body.take(law == number), laws.counts[number]
-            found = transport.worst_mean(model, rows, number) if laws.laws[number].radius else None
+            rows, count = body.take(law == number), distributions.counts[number]
+            found = transport.worst_mean(model, rows, number) if distributions.declared[number].radius else None
             if found is None and count:
                 found = at_samples(model, rows, count).constant.reshape(-1, count).mean(axis=1)
-                if laws.laws[number].radius:
+                if distributions.declared[number].radius:
                     self.notes.append(
                         f"{atoms.origin.name} has too many overlapping kinks, so it is checked at the samples only."
                     )
             elif found is None:
                 curved = model.columns.role[rows.columns] == VARYING_ATOM
-                found = rows.keep(~curved).at(np.nan_to_num(laws.mean))
-                found = found + distributions.worst_expectation(model, rows.keep(curved)) if curved.any() else found
+                found = rows.keep(~curved).at(np.nan_to_num(distributions.mean))
+                found = found + worst_expectation(model, rows.keep(curved)) if curved.any() else found
             values[law == number] = found
         return values
 
-    def with_open_ranges(self) -> Model:
-        columns, size = self.model.columns.copy(), len(self.model.laws.law)
-        columns.lower[:size] = self.supported.columns.lower[:size]
-        columns.upper[:size] = self.supported.columns.upper[:size]
+    def with_open_ranges(self) -> RobustModel:
+        columns, size = self.model.columns.copy(), self.model.uncertain_entries
+        columns.lower[:size] = self.support.lower
+        columns.upper[:size] = self.support.upper
         return replace(self.model, columns=columns, atoms=list(self.model.atoms))

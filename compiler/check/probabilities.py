@@ -2,17 +2,21 @@
 
 import numpy as np
 
+from hedgespec.compiler.analysis.expansion import at_samples, entries_read, pieces
 from hedgespec.compiler.check.transport import least_share_kept
 from hedgespec.compiler.ir import ragged
 from hedgespec.compiler.ir.blocks import Chance
-from hedgespec.compiler.ir.expansion import at_samples, entries_read, pieces
 from hedgespec.compiler.ir.linear import Linear
-from hedgespec.compiler.ir.model import Model
+from hedgespec.compiler.ir.phases import RobustModel
 
 
-def assured(model: Model, chance: Chance, tolerance: np.ndarray) -> np.ndarray:
+def assured(model: RobustModel, chance: Chance, tolerance: np.ndarray) -> np.ndarray:
     """For each row of the frame. A limit counts as met within its `tolerance`."""
-    closed, size, laws = np.flatnonzero(chance.body.constant != -np.inf), chance.frame.size, model.laws
+    closed, size, distributions = (
+        np.flatnonzero(chance.body.constant != -np.inf),
+        chance.frame.size,
+        model.distributions,
+    )
     limit, body = pieces(model, chance.body.take(closed))
     limit = closed[limit]
     owner, tolerance = chance.owner[limit], tolerance[limit]
@@ -20,14 +24,14 @@ def assured(model: Model, chance: Chance, tolerance: np.ndarray) -> np.ndarray:
         np.bincount(limit, minlength=1)[limit] > 1, len(chance.event) + np.arange(len(limit)), chance.event[limit]
     )
     row, entry = entries_read(model, body)
-    law, found = laws.of_rows(owner[row], entry, size, chance.origin, model.columns), np.ones(size)
+    law, found = distributions.of_rows(owner[row], entry, size, chance.origin, model.columns), np.ones(size)
     for number in np.unique(law):
         own = law[owner] == number
-        limits, count = body.take(own), laws.counts[number] if number >= 0 else 0
+        limits, count = body.take(own), distributions.counts[number] if number >= 0 else 0
         if not count:
-            kind = laws.laws[number].kind if number >= 0 else "any"
+            kind = distributions.declared[number].kind if number >= 0 else "any"
             each = _from_moments(model, limits, owner[own], event[own], tolerance[own], kind, size)
-        elif laws.laws[number].radius:
+        elif distributions.declared[number].radius:
             each = least_share_kept(model, limits - tolerance[own], owner[own], size, number)
         else:
             broken = np.zeros((size, count), bool)
@@ -42,12 +46,18 @@ def assured(model: Model, chance: Chance, tolerance: np.ndarray) -> np.ndarray:
 
 
 def _from_moments(
-    model: Model, limits: Linear, owner: np.ndarray, event: np.ndarray, tolerance: np.ndarray, kind: str, size: int
+    model: RobustModel,
+    limits: Linear,
+    owner: np.ndarray,
+    event: np.ndarray,
+    tolerance: np.ndarray,
+    kind: str,
+    size: int,
 ) -> np.ndarray:
-    laws = model.laws
-    margin = -limits.at(np.nan_to_num(laws.mean))
+    distributions = model.distributions
+    margin = -limits.at(np.nan_to_num(distributions.mean))
     std = (
-        np.sqrt((limits.matrix(len(laws.law)) @ laws.factor).power(2).sum(axis=1))
+        np.sqrt((limits.matrix(len(distributions)) @ distributions.factor).power(2).sum(axis=1))
         if limits.terms
         else np.zeros(len(limits))
     )

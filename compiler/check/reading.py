@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from hedgespec.compiler.analysis.expansion import at_points
 from hedgespec.compiler.binding import uncertain
 from hedgespec.compiler.binding.binder import Binding
 from hedgespec.compiler.binding.constants import Constants
@@ -15,11 +16,10 @@ from hedgespec.compiler.check.measures import Measures
 from hedgespec.compiler.frontend.builtins import RISK_MEASURES
 from hedgespec.compiler.frontend.names import price_name
 from hedgespec.compiler.ir import ragged
-from hedgespec.compiler.ir.expansion import at_points
 from hedgespec.compiler.ir.frame import Frame, size_of
 from hedgespec.compiler.ir.linear import Linear
-from hedgespec.compiler.ir.middle import middle
-from hedgespec.compiler.ir.model import Model
+from hedgespec.compiler.ir.outcomes import Outcomes
+from hedgespec.compiler.ir.phases import RobustModel
 from hedgespec.compiler.lowering.plan import Plan
 from hedgespec.compiler.syntax import nodes as n
 from hedgespec.schemas.errors import KeyPath
@@ -38,19 +38,20 @@ def value_reader(constants: Constants, path: KeyPath, values: Value) -> Reader:
 class Reading:
     """`by` gives each expression as a function of the uncertain values, which `model` holds with their set."""
 
-    def __init__(self, binding: Binding, rewritten: Model, plan: Plan) -> None:
+    def __init__(self, binding: Binding, outcomes: Outcomes, plan: Plan) -> None:
         self.binding, self.constants, self.plan = binding, binding.constants, plan
-        stated, size = binding.model, len(binding.model.laws.law)
-        self.model = Model(stated.solve, laws=stated.laws, scenarios=stated.scenarios, region=rewritten.region)
+        stated = binding.model
+        self.model = RobustModel(stated.solve, distributions=stated.distributions, scenarios=stated.scenarios)
+        self.model.uncertainty_set = outcomes.linked
         self.blocks = uncertain.declare(self.constants, self.model)
         self.readers = {name: column_reader(self.constants, block) for name, block in self.blocks.items()}
         decided: dict[str, Value] = {**plan.values, **plan.policies}
         for name, values in decided.items():
             self.readers[name] = value_reader(self.constants, ("variables", name), values)
         self.by = Evaluator(self.constants, self.model, self.readers, Allow.ABSENT)
-        self.measures = Measures(self.model, rewritten)
+        self.measures = Measures(self.model, outcomes)
         columns = self.model.columns
-        columns.lower[:], columns.upper[:] = rewritten.columns.lower[:size], rewritten.columns.upper[:size]
+        columns.lower[:], columns.upper[:] = outcomes.lower, outcomes.upper
         self.ranges = {}  # the chosen ones, each with its two ends
         for chosen in stated.ranges:
             block = self.blocks[str(chosen.origin.path[1])]
@@ -64,12 +65,12 @@ class Reading:
 
     @cached_property
     def middle(self) -> np.ndarray:
-        return middle(self.model)
+        return self.model.outcomes.middle()
 
     @cached_property
     def nominal(self) -> np.ndarray:
         """The uncertain values at which variables and expressions are reported."""
-        mean = self.model.laws.mean
+        mean = self.model.distributions.mean
         if self.plan.outcome is not None:
             return self.plan.outcome
         return np.where(np.isnan(mean), self.middle, mean) if np.isnan(mean).any() else mean

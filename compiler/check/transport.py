@@ -5,26 +5,26 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array
 
-from hedgespec.compiler.check.distributions import SEARCH, require_in_support
+from hedgespec.compiler.analysis.expansion import at_samples, entries_read, pieces
+from hedgespec.compiler.check.moments import SEARCH, require_in_support
 from hedgespec.compiler.check.worst_case import cases, highest
 from hedgespec.compiler.ir import ragged
-from hedgespec.compiler.ir.expansion import at_samples, entries_read, pieces
 from hedgespec.compiler.ir.frame import Frame
 from hedgespec.compiler.ir.linear import Linear
-from hedgespec.compiler.ir.model import Model
+from hedgespec.compiler.ir.phases import DeterministicModel, RobustModel
 from hedgespec.compiler.lowering.arrays import best_values
 
 MOST_WORK = 2e7  # pieces times entries times samples
 FAR = 1e7  # radii; where the support has no end, a sample goes no further
 
 
-def worst_mean(model: Model, body: Linear, law: int) -> np.ndarray | None:
+def worst_mean(model: RobustModel, body: Linear, law: int) -> np.ndarray | None:
     """The largest mean of each row, or None if its kinks overlap in too many ways to try.
 
     At a toll for each unit of distance, every sample makes its own best move. The toll is adjusted until a mixture of
     two such sets of moves uses the radius exactly, and no other does better.
     """
-    count, radius = model.laws.counts[law], model.laws.laws[law].radius
+    count, radius = model.distributions.counts[law], model.distributions.declared[law].radius
     row, parts = _independent_parts(model, body)
     width = np.bincount(entries_read(model, parts)[0], minlength=len(parts))
     if (cases(model, parts) > 4096).any() or (cases(model, parts) * width).sum() * count > 10 * MOST_WORK:
@@ -58,12 +58,12 @@ def worst_mean(model: Model, body: Linear, law: int) -> np.ndarray | None:
     return reached + body.constant
 
 
-def _independent_parts(model: Model, body: Linear) -> tuple[np.ndarray, Linear]:
+def _independent_parts(model: RobustModel, body: Linear) -> tuple[np.ndarray, Linear]:
     """Each row's terms, added up where they read the same entry or linked ones: the row of each sum, and the sums."""
     terms = Linear.reading(body.columns) * body.weights
     term, entry = entries_read(model, terms)
-    local = model.region.local(entry)
-    cell = np.where(local >= 0, len(model.laws.law) + np.append(model.region.component, 0)[local], entry)
+    local = model.uncertainty_set.local(entry)
+    cell = np.where(local >= 0, model.uncertain_entries + np.append(model.uncertainty_set.component, 0)[local], entry)
     label = ragged.components(term, ragged.distinct_pairs(body.rows[term], cell)[2], body.terms)
     _, first, part = np.unique(label, return_index=True, return_inverse=True)
     return body.rows[first], terms.sum_by(part, len(first))
@@ -73,19 +73,19 @@ def _independent_parts(model: Model, body: Linear) -> tuple[np.ndarray, Linear]:
 class _Movers:
     """Affine lines, each at every sample."""
 
-    model: Model
+    model: RobustModel
     lines: Linear
     law: int
     farthest: float
 
     def __post_init__(self) -> None:
-        model, lines, self.count = self.model, self.lines, self.model.laws.counts[self.law]
+        model, lines, self.count = self.model, self.lines, self.model.distributions.counts[self.law]
         self.at_samples = at_samples(model, lines, self.count).constant.reshape(-1, self.count)
-        linked = model.region.local(lines.columns) >= 0
+        linked = model.uncertainty_set.local(lines.columns) >= 0
         self.alone, self.linked = lines.keep(~linked), lines.keep(linked).with_constant(0.0)
         entry = self.alone.columns
         ends = np.where(self.alone.weights > 0, model.columns.upper[entry], model.columns.lower[entry])
-        self.room = np.abs(ends[:, None] - model.laws.samples[entry, : self.count]).clip(max=self.farthest)
+        self.room = np.abs(ends[:, None] - model.distributions.samples[entry, : self.count]).clip(max=self.farthest)
 
     def best_moves(self, toll: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each line's value and distance, by line and sample."""
@@ -106,28 +106,37 @@ class _Movers:
         return self.at_samples + value, distance
 
 
-def moves(model: Model, lines: Linear, law: int, farthest: float) -> tuple[Model, Linear, Linear]:
+def moves(model: RobustModel, lines: Linear, law: int, farthest: float) -> tuple[DeterministicModel, Linear, Linear]:
     """A model in which each line has its own copy of each sample: what the line gains, and the distance moved."""
-    region, count, local = model.region, model.laws.counts[law], model.region.local(lines.columns)
+    region, count, local = (
+        model.uncertainty_set,
+        model.distributions.counts[law],
+        model.uncertainty_set.local(lines.columns),
+    )
     slices = region.slices(lines.rows[local >= 0], local[local >= 0], whole=True)
     linked = np.append(region.entries, -1)[np.minimum(slices.source, len(region.entries))]
-    observed = (linked >= 0) & (model.laws.law[linked] == law)
+    observed = (linked >= 0) & (model.distributions.of_entry[linked] == law)
     line, entry, which = ragged.distinct_pairs(
         np.append(lines.rows, slices.owner[observed]), np.append(lines.columns, linked[observed])
     )
     slope = ragged.total(which[: lines.terms], lines.weights, len(line))
     term, sample = np.divmod(np.arange(len(line) * count), count)
-    search, size, point = Model(model.solve), len(lines) * count, line[term] * count + sample
+    search, size, point = DeterministicModel(model.solve), len(lines) * count, line[term] * count + sample
     up, down = (search.variable(label, SEARCH, Frame(len(term)), 0, farthest) for label in ("up", "down"))
     require_in_support(
-        search, model, up - down + model.laws.samples[entry[term], sample], point, entry[term], Linear.of(1.0, size)
+        search,
+        model,
+        up - down + model.distributions.samples[entry[term], sample],
+        point,
+        entry[term],
+        Linear.of(1.0, size),
     )
     return search, ((up - down) * slope[term]).sum_by(point, size), (up + down).sum_by(point, size)
 
 
-def least_share_kept(model: Model, limits: Linear, owner: np.ndarray, size: int, law: int) -> np.ndarray:
+def least_share_kept(model: RobustModel, limits: Linear, owner: np.ndarray, size: int, law: int) -> np.ndarray:
     """The least probability in the ball that all of an owner's limits are at most 0. The nearest samples go first."""
-    count, radius = model.laws.counts[law], model.laws.laws[law].radius
+    count, radius = model.distributions.counts[law], model.distributions.declared[law].radius
     breakable = highest(model, limits) > 0
     limits, owner = limits.take(breakable), owner[breakable]
     distance = np.full((size, count), np.inf)

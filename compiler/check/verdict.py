@@ -6,17 +6,17 @@ from functools import cached_property
 
 import numpy as np
 
+from hedgespec.compiler.analysis.sizes import RowSizes, uncertain_reach
+from hedgespec.compiler.atoms import MEASURES
 from hedgespec.compiler.binding import statements
 from hedgespec.compiler.check import probabilities, vertices
 from hedgespec.compiler.check.reading import Reading
 from hedgespec.compiler.check.worst_case import highest
 from hedgespec.compiler.frontend.lint import chance_in
-from hedgespec.compiler.ir.atoms import MEASURES, Origin
 from hedgespec.compiler.ir.blocks import Chance, Rows
 from hedgespec.compiler.ir.frame import Frame
 from hedgespec.compiler.ir.linear import Linear
-from hedgespec.compiler.ir.model import OBJECTIVE, Model
-from hedgespec.compiler.ir.sizes import RowSizes, uncertain_reach
+from hedgespec.compiler.ir.origin import OBJECTIVE, Origin
 from hedgespec.compiler.lowering.labels import public_name
 from hedgespec.compiler.program import MET
 from hedgespec.compiler.syntax import nodes as n
@@ -56,14 +56,14 @@ class Verdict:
             self.breaches.append(Breach(constraint=public_name(origin), at=frame.members(int(row)), by=by))
 
 
-def check(reading: Reading, compiled: Model, claimed: float | None, proven: float | None) -> Verdict:
+def check(reading: Reading, claimed: float | None, proven: float | None) -> Verdict:
     """`claimed` is the solver's objective, if there is one. `proven` is its bound, if no rewrite was only safe."""
-    return _Checker(reading, compiled).run(claimed, proven)
+    return _Checker(reading).run(claimed, proven)
 
 
 class _Checker:
-    def __init__(self, reading: Reading, compiled: Model) -> None:
-        self.reading, self.compiled, self.verdict = reading, compiled, Verdict()
+    def __init__(self, reading: Reading) -> None:
+        self.reading, self.verdict = reading, Verdict()
         self.stated, self.model, self.constants, self.by = (
             reading.binding.model,
             reading.model,
@@ -103,7 +103,7 @@ class _Checker:
         if reading.plan.outcome is not None:
             limit = vertices.Limit(claimed - verdict.penalties, max(size, self._objective_size(np.inf)))
             excess, count = vertices.excess_at_corners(
-                reading.binding, self.compiled, reading.plan, limit, self.slack, self._sizes
+                reading.binding, reading.measures.support, reading.plan, limit, self.slack, self._sizes
             )
             verdict.judge(self.stated.adaptations[0].origin, Frame(1), np.array([excess]), 1.0)
             if count is not None:
@@ -222,7 +222,7 @@ class _Checker:
     @cached_property
     def _sizes(self) -> RowSizes:
         """At the plan, and at large uncertain values."""
-        size, plan = len(self.stated.laws.law), self.reading.plan
+        size, plan = self.stated.uncertain_entries, self.reading.plan
         values = np.zeros(len(self.stated.columns))
         values[:size] = uncertain_reach(self.model)
         for name, block in self.reading.binding.variables.items():

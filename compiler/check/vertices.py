@@ -5,18 +5,20 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hedgespec.compiler.analysis.expansion import at_points
+from hedgespec.compiler.analysis.sizes import RowSizes
+from hedgespec.compiler.atoms import WORST
 from hedgespec.compiler.binding.binder import Binding
 from hedgespec.compiler.ir.blocks import Rows
 from hedgespec.compiler.ir.columns import ADAPTING, ATOM
-from hedgespec.compiler.ir.expansion import at_points
 from hedgespec.compiler.ir.frame import Frame
 from hedgespec.compiler.ir.linear import Linear
-from hedgespec.compiler.ir.middle import extents, farthest_points
-from hedgespec.compiler.ir.model import OBJECTIVE, Model
-from hedgespec.compiler.ir.sizes import RowSizes
+from hedgespec.compiler.ir.model import Model
+from hedgespec.compiler.ir.origin import OBJECTIVE
+from hedgespec.compiler.ir.outcomes import Outcomes
 from hedgespec.compiler.lowering.arrays import best_values
 from hedgespec.compiler.lowering.plan import Plan
-from hedgespec.compiler.passes import rewritten
+from hedgespec.compiler.passes.pipeline import rewritten
 
 DIRECTIONS = 256
 MOST_TERMS = 300_000  # of all the corners' rows together
@@ -29,36 +31,34 @@ class Limit(NamedTuple):
     size: float
 
 
-def corners(model: Model, most: int) -> tuple[np.ndarray, bool]:
+def corners(outcomes: Outcomes, most: int) -> tuple[np.ndarray, bool]:
     """Distinct corners of the set, and whether they are all of them.
 
     A small box gives all. Any other set gives those that lie farthest along seeded random directions.
     """
-    size = len(model.laws.law)
-    moving = np.flatnonzero(model.columns.lower[:size] < model.columns.upper[:size])
-    if not len(model.region.entries) and 2 ** len(moving) <= min(most, DIRECTIONS):
+    size = len(outcomes)
+    moving = np.flatnonzero(outcomes.lower < outcomes.upper)
+    if not len(outcomes.linked.entries) and 2 ** len(moving) <= min(most, DIRECTIONS):
         slopes = np.zeros((2 ** len(moving), size))
         slopes[:, moving] = np.arange(len(slopes))[:, None] >> np.arange(len(moving)) & 1
-        return farthest_points(model, slopes), True
-    low, high = extents(model, np.arange(size))
+        return outcomes.farthest(slopes), True
+    low, high = outcomes.extents()
     random, width = np.random.default_rng(0), np.where(high > low, high - low, 1)
-    points = farthest_points(
-        model, (random.normal(size=(DIRECTIONS, size)) + random.normal(size=(DIRECTIONS, 1))) / width
-    )
+    points = outcomes.farthest((random.normal(size=(DIRECTIONS, size)) + random.normal(size=(DIRECTIONS, 1))) / width)
     return points[np.sort(np.unique((points / width).round(9), axis=0, return_index=True)[1])[:most]], False
 
 
 def excess_at_corners(
-    binding: Binding, compiled: Model, plan: Plan, limit: Limit, slack: dict[Rows, np.ndarray], sizes: RowSizes
+    binding: Binding, outcomes: Outcomes, plan: Plan, limit: Limit, slack: dict[Rows, np.ndarray], sizes: RowSizes
 ) -> tuple[float, int | None]:
     """By what share some corner must break a rule or exceed the limit; and how many were tried, unless all were."""
-    model = replace(binding.model, within=[], adaptations=[], penalties=[], relaxed={}).copy()
+    model = replace(binding.model, within=[], stages={}, penalties=[], relaxed={}).copy()
     stated = dict(zip(model.rows, binding.model.rows, strict=True))
     adapting = model.columns.role == ADAPTING
     for name, block in binding.variables.items():
         if not adapting[block.columns].any():
             model.substitute(block.columns, Linear.of(plan.values[name]))
-    for atoms in model.pending("worst"):
+    for atoms in model.pending(WORST):
         model.substitute(model.claim(atoms).columns, atoms.arguments)
     limits = [(model.objective - limit.objective) * (1 / limit.size)]
     elastic: list[np.ndarray] = [np.ones(1)]
@@ -71,7 +71,7 @@ def excess_at_corners(
             # A variable's own bound gives no way, or a small step beyond it could earn a large penalty back.
             elastic.append(1.0 * ((written.lengths > 1) | (rows.origin.path[0] != "variables")))
     rules, gives = Linear.stack(limits), np.concatenate(elastic)
-    points, are_all = corners(compiled, max(2, MOST_TERMS // max(1, rules.terms)))
+    points, are_all = corners(outcomes, max(2, MOST_TERMS // max(1, rules.terms)))
 
     # One model holds a copy of the second stage for each corner.
     columns, model.rows = np.flatnonzero(adapting), []

@@ -2,11 +2,12 @@
 
 import numpy as np
 
+from hedgespec.compiler.atoms.risk_measures import SCENARIO_WORST
 from hedgespec.compiler.ir import ragged
 from hedgespec.compiler.ir.atoms import Atoms
 from hedgespec.compiler.ir.blocks import ConeRows, ScenarioSet
 from hedgespec.compiler.ir.linear import Linear
-from hedgespec.compiler.ir.model import Model
+from hedgespec.compiler.ir.phases import DeterministicModel
 from hedgespec.compiler.lowering.arrays import best_values
 from hedgespec.compiler.program import Solve
 
@@ -15,7 +16,7 @@ def worst_weights(
     atoms: Atoms, costs: np.ndarray, scenarios: ScenarioSet, level: np.ndarray, solve: Solve
 ) -> tuple[np.ndarray, np.ndarray]:
     """For `costs` by atom and scenario: the worst probabilities, and the weights of the worst 1 - level of them."""
-    if atoms.kind == "scenario_worst":
+    if atoms.kind is SCENARIO_WORST:
         weights = np.eye(costs.shape[1])[costs.argmax(axis=1)]
         return weights, weights
     chances = (
@@ -33,7 +34,7 @@ def worst_weights(
 def _worst_probabilities(
     atoms: Atoms, costs: np.ndarray, scenarios: ScenarioSet, level: np.ndarray, solve: Solve
 ) -> np.ndarray:
-    model, origin, owner, radius = Model(solve), atoms.origin, atoms.owner, scenarios.ambiguity
+    model, origin, owner, radius = DeterministicModel(solve), atoms.origin, atoms.owner, scenarios.ambiguity
     frame, count, nominal = atoms.frame.take(owner), len(atoms), np.tile(scenarios.probability, len(atoms))
     reach = np.where((nominal == 0) & bool(radius.keys() & {"chi2", "kl"}), 0, radius.get("linf", 1.0))
     p = model.variable("p", origin, frame, (nominal - reach).clip(min=0), nominal + reach)
@@ -49,8 +50,8 @@ def _worst_probabilities(
         model.require("l1", origin, atoms.frame, 2.0 * added.sum_by(owner, count) - radius["l1"])
     if "chi2" in radius:
         parts = Linear.stack([Linear.of(radius["chi2"] ** 0.5, count), (own - expected) * expected**-0.5])
-        cones = Atoms.grouped("norm", origin, atoms.frame, parts, np.append(np.arange(count), owner[possible]))
-        model.cones.append(ConeRows(origin, atoms.frame, cones.arguments, "second_order", cones.starts))
+        owners = np.append(np.arange(count), owner[possible])
+        model.cones.append(ConeRows.grouped(origin, atoms.frame, parts, owners, "second_order"))
     if "kl" in radius:
         entropy = model.variable("entropy", origin, inner)  # at most -p log p
         model.require_cone("kl", origin, inner, "exponential", entropy, own, Linear.of(1.0, inner.size))

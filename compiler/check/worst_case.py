@@ -1,33 +1,34 @@
 """The largest value of each row over the uncertainty set, found by maximising."""
 
-from dataclasses import replace
-
 import numpy as np
 
+from hedgespec.compiler.analysis.expansion import pieces
+from hedgespec.compiler.atoms import MAX
 from hedgespec.compiler.ir import ragged
-from hedgespec.compiler.ir.expansion import pieces
 from hedgespec.compiler.ir.linear import Linear
-from hedgespec.compiler.ir.model import Model
+from hedgespec.compiler.ir.phases import DeterministicModel, RobustModel
 from hedgespec.compiler.lowering.arrays import best_values
-from hedgespec.compiler.passes import rewritten
+from hedgespec.compiler.passes.contracts import run_passes
+from hedgespec.compiler.passes.pipeline import TO_CONIC
+from hedgespec.compiler.passes.soft_rules import open_limits
 
 MOST_CASES = 512  # a row with more combinations of pieces is maximised with binaries
 NOISE = 1e-7  # a slope this small is a solver's 0, also on a range without end
 
 
-def cases(model: Model, body: Linear) -> np.ndarray:
+def cases(model: RobustModel, body: Linear) -> np.ndarray:
     """How many affine pieces each row has."""
     logs = np.zeros(len(model.columns))
 
     def of(linear: Linear) -> np.ndarray:
         return ragged.total(linear.rows, logs[linear.columns], len(linear)).clip(max=100)
 
-    for atoms in model.pending("max"):
+    for atoms in model.pending(MAX):
         logs[atoms.columns] = np.log(ragged.total(atoms.owner, np.exp(of(atoms.arguments)), len(atoms)))
     return np.exp(of(body))
 
 
-def highest(model: Model, body: Linear) -> np.ndarray:
+def highest(model: RobustModel, body: Linear) -> np.ndarray:
     """For rows in the uncertain values alone."""
     if not body.terms:
         return body.constant
@@ -40,14 +41,14 @@ def highest(model: Model, body: Linear) -> np.ndarray:
     return values
 
 
-def worst_point(model: Model, row: Linear, otherwise: np.ndarray) -> np.ndarray:
+def worst_point(model: RobustModel, row: Linear, otherwise: np.ndarray) -> np.ndarray:
     """Uncertain values at which one row is largest. Those that make no difference come from `otherwise`."""
     if cases(model, row)[0] > MOST_CASES:
         return _by_binaries(model, row)[1]
     _, lines = pieces(model, row)
     line, point = lines.take(np.argmax(_of_affine(model, lines)[0], keepdims=True)), otherwise.copy()
     # Entries that are linked to those it reads must stay in the set with them.
-    region, local = model.region, model.region.local(line.columns)
+    region, local = model.uncertainty_set, model.uncertainty_set.local(line.columns)
     linked = np.flatnonzero(np.isin(region.component[: len(region.entries)], region.component[local[local >= 0]]))
     point[line.columns] = _of_affine(model, line)[1]
     slopes = line.matrix(len(model.columns))[:, region.entries[linked]].toarray()[0]
@@ -55,20 +56,21 @@ def worst_point(model: Model, row: Linear, otherwise: np.ndarray) -> np.ndarray:
     return point
 
 
-def _of_affine(model: Model, lines: Linear) -> tuple[np.ndarray, np.ndarray]:
+def _of_affine(model: RobustModel, lines: Linear) -> tuple[np.ndarray, np.ndarray]:
     """The largest value of each line, and there the value of each term's entry."""
-    slope, local = lines.weights, model.region.local(lines.columns)
+    slope, local = lines.weights, model.uncertainty_set.local(lines.columns)
     low, high, linked = model.columns.lower[lines.columns], model.columns.upper[lines.columns], local >= 0
     point = np.where(slope > 0, high, low)
     point = np.where(np.isinf(point) & (np.abs(slope) < NOISE), np.clip(0, low, high), point)
-    point[linked] = model.region.farthest(lines.rows[linked], local[linked], slope[linked], model.solve)
+    point[linked] = model.uncertainty_set.farthest(lines.rows[linked], local[linked], slope[linked], model.solve)
     return lines.constant + ragged.total(lines.rows, slope * point, len(lines)), point
 
 
-def _by_binaries(model: Model, row: Linear) -> tuple[float, np.ndarray]:
+def _by_binaries(model: RobustModel, row: Linear) -> tuple[float, np.ndarray]:
     """Let a solver choose the uncertain values."""
-    search = replace(model, rows=model.within, within=[], chances=[], objective=-row).copy()
+    search = model.into(DeterministicModel, rows=model.within, objective=-row).copy()
     search.columns.make_certain()
-    search = rewritten(search)
+    open_limits.run(search)
+    search = run_passes(TO_CONIC, search)
     x = best_values(search)
-    return -float(search.objective.at(x)[0]), x[: len(model.laws.law)]
+    return -float(search.objective.at(x)[0]), x[: model.uncertain_entries]

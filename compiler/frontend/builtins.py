@@ -1,16 +1,11 @@
 """The functions and constants that every spec has."""
 
 import math
-from typing import Literal, NamedTuple
+
+from hedgespec.compiler.atoms import FUNCTIONS
+from hedgespec.compiler.ir.atoms import Signature
 
 CONSTANTS = {"pi": math.pi, "inf": math.inf}
-
-
-class Signature(NamedTuple):
-    least: int
-    most: float
-    loop: Literal["never", "may", "must"]
-    example: str
 
 
 ON_DATA = ("sqrt", "exp", "log", "sin", "cos", "floor", "ceil", "mod")
@@ -19,16 +14,20 @@ CALENDAR = ("hour", "weekday", "month", "duration")
 RISK_MEASURES = ("worst", "expected", "cvar")
 
 SIGNATURES = {
-    **{name: Signature(1, 1, "never", f"{name}(x)") for name in (*ON_DATA, "abs")},
+    **{name: Signature(1, 1, "never", f"{name}(x)") for name in ON_DATA},
     **{name: Signature(1, 1, "never", f"{name}(t)") for name in (*OF_A_SET, *CALENDAR, "position")},
     **{name: Signature(1, 1, "must", f"{name}(x[t] for t)") for name in ("sum", "mean")},
-    **{name: Signature(1, math.inf, "may", f"{name}(a, b) or {name}(x[t] for t)") for name in ("max", "min", "norm")},
     **{name: Signature(1, 1, "may", f"{name}(cost) or {name}(cost[s] for s)") for name in ("worst", "expected")},
     "mod": Signature(2, 2, "never", "mod(a, b)"),
     "cvar": Signature(2, 2, "must", "cvar(0.8, cost[s] for s)"),
     "given": Signature(1, 1, "never", "given(price[g])"),
     "dual": Signature(1, 1, "never", "dual(balance[t])"),
     "prob": Signature(1, math.inf, "may", "prob(supply >= demand) >= 0.9"),
-    "piecewise": Signature(2, math.inf, "may", "piecewise(x, (xs[j], ys[j]) for j)"),
     "rainflow": Signature(2, 2, "must", "rainflow(f, x[t] for t)"),
+    **{name: kind.signature for name, kind in FUNCTIONS.items() if kind.signature},
+}
+# A spec may not declare a function with one of these names. Its own function wins over any other built-in one.
+RESERVED = {
+    *(*ON_DATA, *OF_A_SET, *CALENDAR, *RISK_MEASURES),
+    *("abs", "dual", "given", "max", "mean", "min", "norm", "piecewise", "position", "prob", "rainflow", "sum"),
 }

@@ -4,7 +4,8 @@ from collections import defaultdict
 from collections.abc import Iterator
 from graphlib import CycleError, TopologicalSorter
 
-from hedgespec.compiler.frontend.builtins import CALENDAR, ON_DATA, RISK_MEASURES
+from hedgespec.compiler.atoms import FUNCTIONS
+from hedgespec.compiler.frontend.builtins import CALENDAR, ON_DATA, RISK_MEASURES, SIGNATURES
 from hedgespec.compiler.frontend.names import Names
 from hedgespec.compiler.frontend.resolve_expression import complain
 from hedgespec.compiler.syntax import nodes as n
@@ -178,6 +179,8 @@ def _spots_for_data(tree: n.Node) -> Iterator[tuple[n.Node, str, str]]:
                     "rainflow",
                     "Count the cycles in an expression after the solve, and feed it back with [iterate].",
                 )
+            case n.Call(name, arguments) if name in FUNCTIONS:
+                yield from ((arguments[k], f"argument {k + 1} of {name}", "") for k in SIGNATURES[name].data)
             case n.Call(name) if name in ON_DATA or name in CALENDAR:
                 yield node, name, "For the root of a sum of squares, write norm(...)." if name == "sqrt" else by_pieces
 

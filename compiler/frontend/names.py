@@ -75,14 +75,6 @@ class Names:
             line.append(str(parent))
         return line
 
-    def scenario_sets(self) -> frozenset[str]:
-        """The root sets that tell scenarios apart: their own, and those that a lookup over them leads to."""
-        found = {self.lineage(name)[-1] for name in self.spec.scenarios}
-        for name, declared in self.spec.parameters.items():
-            if declared.lookup and any(self.lineage(index.set)[-1] in found for index in self.indices(name)):
-                found.add(self.lineage(declared.lookup)[-1])
-        return frozenset(found)
-
     def set_of(self, node: n.Node) -> str | None:
         """The set of which a resolved node gives members, if it does."""
         match node:

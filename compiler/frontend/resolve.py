@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from hedgespec.compiler.frontend import lint
-from hedgespec.compiler.frontend.builtins import SIGNATURES
+from hedgespec.compiler.frontend.builtins import RESERVED
 from hedgespec.compiler.frontend.names import Names
 from hedgespec.compiler.frontend.resolve_expression import Resolver, Scope, complain
 from hedgespec.compiler.syntax import nodes as n
@@ -92,7 +92,7 @@ class _Reader:
         return rule
 
     def _functions(self, path: KeyPath, function: Any, _: Scope) -> None:
-        if path[1] in SIGNATURES:
+        if path[1] in RESERVED:
             raise spec_error(f"{path[1]} is a built-in function.", "Give yours another name.", path)
         if len(set(function.args)) < len(function.args):
             raise spec_error(f"functions.{path[1]} has two arguments of one name.", "Rename one.", (*path, "args"))

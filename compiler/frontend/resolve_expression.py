@@ -229,7 +229,7 @@ class Resolver:
             if node.name in self.names.section:
                 remedy = f"An entry takes square brackets, {node.name}[...], and a product takes a *."
             raise complain(node, f"calls {node.name}, which is not a function", remedy)
-        least, most, looping, example = SIGNATURES[node.name]
+        least, most, looping, example, _ = SIGNATURES[node.name]
         count = len(node.arguments)
         if not least <= count <= most or looping == ("never" if node.loop else "must") or (node.loop and count > least):
             raise complain(node, f"calls {node.name} in a way that it does not take", f"Write it as in {example}.")

@@ -1,87 +1,117 @@
-"""Nonlinear terms. Each is a column, and an Atoms block says what that column stands for."""
+"""Nonlinear terms: what every kind of them must say about itself, and a block of terms of one kind."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Literal
+from typing import TYPE_CHECKING, ClassVar, Literal, NamedTuple
 
 import numpy as np
 
 from hedgespec.compiler.ir import ragged
 from hedgespec.compiler.ir.frame import Frame
-from hedgespec.compiler.ir.linear import Linear
-from hedgespec.compiler.syntax.nodes import Node
-from hedgespec.compiler.syntax.printer import brief
-from hedgespec.schemas.errors import KeyPath, SpecError, dotted, spec_error
+from hedgespec.compiler.ir.linear import Bounds, Linear
+from hedgespec.compiler.ir.origin import Origin
+from hedgespec.compiler.ir.records import Rewrite
 
-Kind = Literal[
-    "max",  # of its arguments; min and abs are written with it
-    "norm",
-    "named",  # its argument, which is long and is read many times
-    "square",
-    "product",  # of its two arguments
-    "gate",  # a product whose first argument is one binary
-    "coefficient",  # its argument, which is certain, times the uncertain column `detail`
-    "piecewise",  # its arguments are x, and then the points' x and y in turn
-    "worst",  # over the uncertain values
-    "expected",  # over the uncertain values
-    "scenario_worst",  # these three have one argument for each scenario
-    "scenario_expected",
-    "scenario_cvar",  # at the level `detail`
-]
-SCENARIO_MEASURES: tuple[Kind, ...] = ("scenario_worst", "scenario_expected", "scenario_cvar")
-MEASURES: tuple[Kind, ...] = ("worst", "expected", *SCENARIO_MEASURES)
+if TYPE_CHECKING:
+    from hedgespec.compiler.ir.model import ConicModel, Model
 
-# Which way the model presses on a column. One that is pressed down needs only "column >= its value", and so on.
-DOWN, UP, BOTH = 1, 2, 3
+# A term's curvature, and also the curvature that its place in the model requires. They are bits, and BOTH is affine.
+CONVEX, CONCAVE, BOTH = 1, 2, 3
+
+
+class Signature(NamedTuple):
+    """How a function is called: its least and most arguments, whether it takes a loop, and an example."""
+
+    least: int
+    most: float
+    loop: Literal["never", "may", "must"]
+    example: str
+    data: tuple[int, ...] = ()  # the places of the arguments that must be data
 
 
 @dataclass(frozen=True)
-class Origin:
-    """The declaration, or the bound, that something comes from, and the text in it."""
+class Application:
+    """A call of a function, for every row of `frame`. Row k of `arguments` belongs to the frame's row `owner[k]`."""
 
-    path: KeyPath
-    node: Node | None = None
+    model: Model
+    origin: Origin
+    frame: Frame
+    arguments: Linear
+    owner: np.ndarray
+    # Reports the frame's rows that a mask selects as undefined, with a complaint and a remedy. "<at>" names the row.
+    undefined: Callable[[np.ndarray, str, str], None]
 
-    @staticmethod
-    def of(node: Node) -> Origin:
-        path = node.path
-        if path[0] in ("objective", "iterate"):
-            return Origin(path[:1], node)
-        return Origin(path[:3] if path[0] == "variables" else path[:2], node)
 
-    @property
-    def name(self) -> str:
-        return dotted(self.path)
+class AtomKind:
+    """A nonlinear function. Each module in `compiler/atoms` defines one, by overriding what it needs to."""
 
-    @property
-    def text(self) -> str:
-        return brief(self.node) if self.node else self.name
+    name: ClassVar[str]
+    signature: ClassVar[Signature | None] = None  # None if an author cannot call it by name
+    curvature: ClassVar[int] = 0
+    latex: ClassVar[tuple[str, str] | None] = None  # what encloses the arguments; by default the name and brackets
+    rewrite: ClassVar[Rewrite | None] = None  # what `conic_form` does
+    advice: ClassVar[str] = "Use it only where the model stays convex, or approximate it with piecewise."
 
-    def refuse(self, complaint: str, remedy: str) -> SpecError:
-        path, span = (self.node.path, self.node.span) if self.node else (self.path, None)
-        return spec_error(f"{self.name} {complaint}.", remedy, path, span)
+    is_plain: ClassVar[bool] = True  # whether its value follows from the values of its arguments alone
+    is_risk_measure: ClassVar[bool] = False
+    is_homogeneous: ClassVar[bool] = False  # whether it has the unit of its arguments
+    takes_inf: ClassVar[bool] = False  # whether an argument may be infinite
+
+    def apply(self, call: Application) -> Linear:
+        """The value of a call: numbers where its arguments are data, and else the columns of new atoms."""
+        return call.model.define(Atoms.grouped(self, call.origin, call.frame, call.arguments, call.owner))
+
+    def value(self, atoms: Atoms, arguments: np.ndarray) -> np.ndarray:
+        """The value of each atom, given a number for each row of `atoms.arguments`. The check uses nothing else."""
+        raise NotImplementedError(f"{self.name} has no value of its own")
+
+    def monotonicity(self, atoms: Atoms, bounds: Callable[[], Bounds]) -> np.ndarray:
+        """For each argument: 1 if the atom rises with it, -1 if it falls, and 0 if that is not known."""
+        return np.zeros(len(atoms.arguments), int)
+
+    def bounds(self, atoms: Atoms, bounds: Bounds) -> tuple[np.ndarray, np.ndarray]:
+        """The least and the most that each atom can be, with the columns within `bounds`."""
+        return np.full(len(atoms), -np.inf), np.full(len(atoms), np.inf)
+
+    def valid_inequalities(self, atoms: Atoms) -> list[Linear]:
+        """Rows that are never positive, through which a bound on an atom reaches its arguments."""
+        return []
+
+    def conic_form(self, model: ConicModel, atoms: Atoms) -> Linear:
+        """An expression that is never better than each atom, and equals it for the best values of what this adds.
+
+        It may add variables, rows, cones and other atoms to the model. If it returns `atoms.value`, the atoms' own
+        columns become variables.
+        """
+        raise NotImplementedError(f"{self.name} has no conic form")
+
+    def __repr__(self) -> str:
+        return self.name
 
 
 @dataclass(eq=False)
 class Atoms:
-    kind: Kind
+    """A block of nonlinear terms of one kind. Each has a column of the model, which stands for its value."""
+
+    kind: AtomKind
     origin: Origin
     frame: Frame  # a row for each atom
     arguments: Linear
     starts: np.ndarray  # atom i has the arguments starts[i]:starts[i+1]
-    detail: np.ndarray | None = None  # a number for each atom; see Kind
-    scenarios: str = ""
+    detail: np.ndarray | None = None  # a number for each atom, whose meaning the kind gives
+    scenarios: str = ""  # the set that a risk measure runs over
     columns: np.ndarray = field(default_factory=lambda: np.empty(0, np.int64))  # rising; set by Model.define
 
     @staticmethod
-    def of(kind: Kind, origin: Origin, frame: Frame, *arguments: Linear, detail: np.ndarray | None = None) -> Atoms:
+    def of(kind: AtomKind, origin: Origin, frame: Frame, *arguments: Linear, detail: np.ndarray | None = None) -> Atoms:
         """Atoms with one row of each of `arguments`."""
         woven = Linear.weave(arguments) if len(arguments) > 1 else arguments[0]
         return Atoms(kind, origin, frame, woven, np.arange(frame.size + 1) * len(arguments), detail)
 
     @staticmethod
-    def grouped(kind: Kind, origin: Origin, frame: Frame, arguments: Linear, owner: np.ndarray) -> Atoms:
+    def grouped(kind: AtomKind, origin: Origin, frame: Frame, arguments: Linear, owner: np.ndarray) -> Atoms:
         """Atoms with the rows of `arguments` that each owns."""
         starts = ragged.starts_of(np.bincount(owner, minlength=frame.size))
         return Atoms(kind, origin, frame, arguments.take(np.argsort(owner, kind="stable")), starts)
@@ -120,42 +150,5 @@ class Atoms:
             columns=self.columns[which] if len(self.columns) else self.columns,
         )
 
-    def points(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Of `piecewise`: each point's atom, x and y."""
-        place = np.arange(len(self.arguments)) - self.starts[self.owner]
-        xs = np.flatnonzero(place % 2 == 1)
-        return self.owner[xs], self.arguments.constant[xs], self.arguments.constant[xs + 1]
-
-    def segments(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-        """Of `piecewise`: each segment's atom, the x and y at which it starts, its width and its slope."""
-        owner, xs, ys = self.points()
-        left = np.flatnonzero(owner[1:] == owner[:-1])
-        width = xs[left + 1] - xs[left]
-        return owner[left], xs[left], ys[left], width, (ys[left + 1] - ys[left]) / width
-
-    def bends(self) -> tuple[np.ndarray, np.ndarray]:
-        """Of `piecewise`: which curves bend up somewhere, and which down."""
-        owner, _, _, _, slope = self.segments()
-        turn = np.diff(slope, prepend=0) * (np.diff(owner, prepend=-1) == 0)
-        up, down = (ragged.marked(owner[sign * turn > 1e-12 * np.abs(slope)], len(self)) for sign in (1, -1))
-        return up, down
-
     def evaluate(self, arguments: np.ndarray) -> np.ndarray:
-        """The value of each atom that is a plain function, given the values of its arguments."""
-        first = self.starts[:-1]
-        match self.kind:
-            case "max":
-                return ragged.largest(self.owner, arguments, len(self))
-            case "norm":
-                return np.sqrt(ragged.total(self.owner, arguments**2, len(self)))
-            case "named":
-                return arguments
-            case "square":
-                return arguments**2
-            case "product" | "gate":
-                return arguments[first] * arguments[first + 1]
-            case "piecewise":
-                owner, xs, _, width, slope = self.segments()
-                climbed = slope * np.clip(arguments[first][owner] - xs, 0, width)
-                return arguments[first + 2] + ragged.total(owner, climbed, len(self))
-        raise ValueError(f"{self.kind} is not a plain function")
+        return self.kind.value(self, arguments)

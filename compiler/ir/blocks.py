@@ -6,9 +6,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hedgespec.compiler.ir.atoms import Origin
+from hedgespec.compiler.ir import ragged
 from hedgespec.compiler.ir.frame import Frame
 from hedgespec.compiler.ir.linear import Linear
+from hedgespec.compiler.ir.origin import Origin
+from hedgespec.compiler.ir.outcomes import Outcomes
 from hedgespec.compiler.program import ConeKind
 
 
@@ -23,6 +25,7 @@ class Rows:
     label: str = ""  # what a row that a pass adds is for; the author's own rows have none, and a conflict may name them
     flipped: bool = False  # written with >=
     shift: float = 0.0  # what the body gains for each unit added to the rule's right-hand side
+    bounds_cost: bool = False  # whether it is  cost - estimate <= 0,  for the estimate of a worst case
 
     def take(self, which: np.ndarray) -> Rows:
         return replace(self, frame=self.frame.take(which), body=self.body.take(which))
@@ -44,17 +47,25 @@ class ConeRows:
     label: str = ""
     shift: float = 0.0  # as in Rows, where the rule is  squares - s0 * s1 <= 0  or  squares - s0^2 <= 0
 
+    @staticmethod
+    def grouped(
+        origin: Origin, frame: Frame, entries: Linear, owner: np.ndarray, kind: ConeKind, label: str = ""
+    ) -> ConeRows:
+        """A cone for each row of the frame, with the entries that it owns, in their order."""
+        starts = ragged.starts_of(np.bincount(owner, minlength=frame.size))
+        return ConeRows(origin, frame, entries.take(np.argsort(owner, kind="stable")), kind, starts, label)
+
 
 @dataclass(eq=False)
-class Switch:
-    """body <= 0 unless `off`, which is 0 or 1. While it is off, the body is at most `excess`."""
+class Indicator:
+    """An indicator constraint: body <= 0 holds where the binary `off` is 0. The most of `excess` is its big-M."""
 
     origin: Origin
     frame: Frame
     body: Linear
     off: Linear
     excess: Linear
-    label: str = "switch"
+    label: str = "indicator"
 
 
 @dataclass(eq=False)
@@ -79,7 +90,7 @@ class Penalty:
 
 
 @dataclass(eq=False)
-class Range:
+class ChosenRange:
     """Uncertain columns between ends that the plan may choose."""
 
     origin: Origin
@@ -88,19 +99,6 @@ class Range:
     low: Linear
     high: Linear
     unit: np.ndarray | None = None  # the columns v in [0, 1] for which each is low + (high - low) * v
-
-
-@dataclass(eq=False)
-class Adaptation:
-    """An adapting variable: its column `entry[k]` is decided after the uncertain column `seen[k]`."""
-
-    name: str  # empty for a running sum
-    origin: Origin
-    frame: Frame
-    columns: np.ndarray
-    entry: np.ndarray  # as a place in `columns`
-    seen: np.ndarray
-    exact: bool
 
 
 @dataclass(frozen=True)
@@ -115,6 +113,28 @@ class AffinePolicy:
 
 @dataclass(frozen=True)
 class ScenarioSet:
+    """The probabilities of a set of scenarios, and how far they may be off."""
+
     origin: Origin
     probability: np.ndarray
     ambiguity: dict[str, float]  # empty if the probabilities are known
+
+
+@dataclass(frozen=True)
+class SecondStage:
+    """What is decided once the uncertain values are known, under an exact policy. C&CG adds copies of it."""
+
+    rows: list[Rows]
+    columns: np.ndarray  # the decisions
+    estimate: int | None  # the column that bounds its cost
+    outcomes: Outcomes
+    first_outcome: np.ndarray  # the one for which the model has a copy already
+
+
+@dataclass(eq=False)
+class AmbiguousMean:
+    """estimate >= the mean of `costs` under every allowed vector of probabilities. C&CG adds these rows as cuts."""
+
+    estimates: np.ndarray  # a column for each mean
+    costs: Linear  # by mean and scenario
+    probabilities: Outcomes  # an entry for each of `costs`

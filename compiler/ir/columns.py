@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hedgespec.compiler.ir.atoms import Origin
 from hedgespec.compiler.ir.frame import Frame
 from hedgespec.compiler.ir.linear import Numbers
+from hedgespec.compiler.ir.origin import Origin
 from hedgespec.schemas.limits import ENTRIES
 
 # What a column is. From UNCERTAIN on, its value varies with the uncertain values.
@@ -17,7 +17,9 @@ DECISION, ATOM, UNCERTAIN, ADAPTING, VARYING_ATOM = range(5)
 
 
 @dataclass(frozen=True)
-class Block:
+class ColumnBlock:
+    """Consecutive columns that come from one declaration or one rewrite, with one for each row of `frame`."""
+
     name: str
     origin: Origin
     frame: Frame
@@ -31,7 +33,7 @@ class Block:
 
 class Columns:
     def __init__(self) -> None:
-        self.blocks: list[Block] = []
+        self.blocks: list[ColumnBlock] = []
         self._size = 0
         self._arrays = [np.empty(0), np.empty(0), np.empty(0, bool), np.empty(0, np.int8)]
 
@@ -87,20 +89,20 @@ class Columns:
         integer: bool = False,
         role: int | np.ndarray = DECISION,
         declared: bool = False,
-    ) -> Block:
+    ) -> ColumnBlock:
         start, end = self._size, self._size + frame.size
         self.reserve(end)
         for array, values in zip(self._arrays, (lower, upper, integer, role), strict=True):
             array[start:end] = values
         self._size = end
-        self.blocks.append(Block(name, origin, frame, start, declared))
+        self.blocks.append(ColumnBlock(name, origin, frame, start, declared))
         return self.blocks[-1]
 
     def make_certain(self) -> None:
         """Treat the uncertain values, and all that follows them, as decisions."""
         self.role[:] = np.where(np.isin(self.role, (ATOM, VARYING_ATOM)), ATOM, DECISION)
 
-    def block_of(self, column: int) -> Block:
+    def block_of(self, column: int) -> ColumnBlock:
         return self.blocks[int(np.searchsorted([block.start for block in self.blocks], column, "right")) - 1]
 
     def describe(self, column: int) -> str:

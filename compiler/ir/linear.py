@@ -5,7 +5,7 @@ from __future__ import annotations
 import operator
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -19,6 +19,13 @@ WIDTH = 2**31 - 2
 ROUNDING = 1e-13
 
 Numbers = np.ndarray | float
+
+
+class Bounds(NamedTuple):
+    """A lower and an upper bound for each column."""
+
+    lower: np.ndarray
+    upper: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -179,6 +186,10 @@ class Linear:
 
     def lowest(self, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
         return self.highest(upper, lower)
+
+    def sign(self, bounds: Bounds) -> np.ndarray:
+        """1 for a row that is never negative within the bounds, -1 for one that is never positive, and else 0."""
+        return np.where(self.lowest(*bounds) >= 0, 1, np.where(self.highest(*bounds) <= 0, -1, 0))
 
     def substitute(self, columns: np.ndarray, values: Linear) -> Linear:
         """With each of the sorted `columns` replaced by its row of `values`."""

@@ -1,114 +1,81 @@
-"""A model between binding and lowering: columns, and labelled blocks that speak of them."""
+"""What a model is in every phase: columns, an objective, and labelled blocks that speak of the columns."""
 
 from __future__ import annotations
 
 import copy
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
-from typing import Any
+from dataclasses import dataclass, field, fields, is_dataclass, replace
+from typing import Any, Self, TypeVar
 
 import numpy as np
 
 from hedgespec.compiler.ir import ragged
-from hedgespec.compiler.ir.atoms import MEASURES, Atoms, Kind, Origin
-from hedgespec.compiler.ir.blocks import (
-    Adaptation,
-    AffinePolicy,
-    Chance,
-    ConeRows,
-    Penalty,
-    Range,
-    Rows,
-    ScenarioSet,
-    Switch,
-)
-from hedgespec.compiler.ir.columns import ATOM, DECISION, VARYING_ATOM, Columns
+from hedgespec.compiler.ir.atoms import AtomKind, Atoms
+from hedgespec.compiler.ir.blocks import Chance, ChosenRange, ConeRows, Indicator, Penalty, Rows, SecondStage
+from hedgespec.compiler.ir.columns import ATOM, DECISION, VARYING_ATOM, ColumnBlock, Columns
 from hedgespec.compiler.ir.frame import Frame
-from hedgespec.compiler.ir.laws import Laws
 from hedgespec.compiler.ir.linear import Linear, Numbers
-from hedgespec.compiler.ir.region import Region
+from hedgespec.compiler.ir.origin import OBJECTIVE, Origin
+from hedgespec.compiler.ir.records import AddedBlock, Record, Rewrite
 from hedgespec.compiler.program import ConeKind, Solve
 from hedgespec.schemas.result import Exactness, Size
 
-OBJECTIVE = Origin(("objective",))
-
-
-@dataclass
-class Record:
-    """What a pass did to one declaration. `rewrite` is a key of the catalogue."""
-
-    origin: Origin
-    rewrite: str
-    exactness: Exactness
-    added: Size
+Constraint = Rows | ConeRows | Indicator | Chance | ChosenRange
+Phase = TypeVar("Phase", bound="Model")
 
 
 @dataclass(eq=False)
 class Model:
-    """Minimise `objective` subject to all the blocks."""
+    """Minimise `objective` subject to the constraints. A nonlinear term is a column that `Atoms` define."""
 
     solve: Solve  # for the small problems that compiling meets, such as whether a set is empty
     columns: Columns = field(default_factory=Columns)
     objective: Linear = field(default_factory=lambda: Linear.of(0.0, 1))
-    aim: Origin = OBJECTIVE  # where the objective is written
+    objective_origin: Origin = OBJECTIVE
     rows: list[Rows] = field(default_factory=list)
     atoms: list[Atoms] = field(default_factory=list)
-
-    # What the author states, and passes consume.
-    penalties: list[Penalty] = field(default_factory=list)
-    chances: list[Chance] = field(default_factory=list)
-    within: list[Rows] = field(default_factory=list)
-    ranges: list[Range] = field(default_factory=list)
-    adaptations: list[Adaptation] = field(default_factory=list)
-    relaxed: dict[Rows, np.ndarray] = field(default_factory=dict)  # equalities that may become sign * body <= 0
-    laws: Laws = field(default_factory=Laws.none)
-    scenarios: dict[str, ScenarioSet] = field(default_factory=dict)
-    scenario_sets: frozenset[str] = frozenset()  # the root sets whose members belong to some scenarios only
-    by_cuts: bool = False  # method = "ccg"
-
-    # What passes make.
-    region: Region = field(default_factory=Region.none)
-    cones: list[ConeRows] = field(default_factory=list)
-    switches: list[Switch] = field(default_factory=list)
-    squares: Linear = field(default_factory=lambda: Linear.of(0.0, 1))  # the objective's weight on each column^2
-    defined: list[Atoms] = field(default_factory=list)  # lowered already, and kept for the bounds that they imply
+    retired: list[Atoms] = field(default_factory=list)  # now defined by constraints, and kept for their bounds
     records: list[Record] = field(default_factory=list)
 
-    # The way back, and what the loops around a solver need.
-    policies: dict[str, AffinePolicy] = field(default_factory=dict)
-    weighings: list[Atoms] = field(default_factory=list)  # measures over scenarios that are left to cuts
-    weightless: list[Linear] = field(default_factory=list)  # sums over scenarios, for the second solve to take in turn
-    recourse: list[Rows] = field(default_factory=list)  # the second stage, under policy = "exact"
-    without_duals: set[str] = field(default_factory=set)
+    def constraints(self) -> Iterator[Constraint]:
+        """Every block that restricts the plan. Each phase adds its own."""
+        yield from self.rows
 
-    def copy(self, *, only_to_add: bool = False) -> Model:
-        """A twin that passes may change. The arrays of its blocks are shared."""
-        twins: dict[int, Any] = {}
+    def contents(self) -> set[AtomKind | str]:
+        """The kinds of atom and of statement that it holds, as the contracts of passes name them."""
+        return {atoms.kind for atoms in self.atoms}
 
-        def twin(value: Any) -> Any:
+    def copy(self, *, only_to_add: bool = False) -> Self:
+        """A copy that passes may change. The arrays of its blocks are shared."""
+        copies: dict[int, Any] = {}
+
+        def copied(value: Any) -> Any:
+            if isinstance(value, Columns):
+                return value.copy(only_to_add=only_to_add)
             if isinstance(value, list | set):
-                return type(value)(map(twin, value))
+                return type(value)(map(copied, value))
             if isinstance(value, dict):
-                return {twin(key): item for key, item in value.items()}
-            if isinstance(value, Penalty):
-                return replace(value, rows=twin(value.rows))
-            if isinstance(value, Rows | Atoms | Chance | Range | ConeRows | Switch | Record):
-                return twins.setdefault(id(value), copy.copy(value))
-            return value.copy(only_to_add=only_to_add) if isinstance(value, Columns) else value
+                return {copied(key): item for key, item in value.items()}
+            if isinstance(value, Constraint | Atoms | Record):
+                return copies.setdefault(id(value), copy.copy(value))
+            if isinstance(value, Penalty | SecondStage):
+                return replace(value, rows=copied(value.rows))
+            if is_dataclass(value) and not type(value).__dataclass_params__.frozen:  # type: ignore[union-attr]
+                return type(value)(**{key: copied(item) for key, item in vars(value).items()})  # type: ignore[misc]
+            return value
 
-        return Model(**{key: twin(value) for key, value in vars(self).items()})
+        return copied(self)
+
+    def into(self, phase: type[Phase], **others: Any) -> Phase:
+        """The same model as the type of another phase, with the fields that both have."""
+        shared = {one.name: getattr(self, one.name) for one in fields(phase) if hasattr(self, one.name)}
+        return phase(**(shared | others))
 
     # Adding
 
     def variable(
-        self,
-        label: str,
-        origin: Origin,
-        frame: Frame,
-        lower: Numbers = -np.inf,
-        upper: Numbers = np.inf,
-        **kind: Any,
+        self, label: str, origin: Origin, frame: Frame, lower: Numbers = -np.inf, upper: Numbers = np.inf, **kind: Any
     ) -> Linear:
         return Linear.reading(self.columns.add(f"{origin.name}.{label}", origin, frame, lower, upper, **kind).columns)
 
@@ -116,20 +83,14 @@ class Model:
         return self.variable(label, origin, frame, 0, 1, integer=True)
 
     def require(self, label: str, origin: Origin, frame: Frame, body: Linear, *, equal: bool = False) -> None:
+        """Add the rows  body <= 0,  or  body == 0."""
         if frame.size:
             self.rows.append(Rows(origin, frame, body, equal, label))
 
-    def require_cone(self, label: str, origin: Origin, frame: Frame, kind: ConeKind, *entries: Linear) -> None:
-        """Cones with one row of each of `entries`."""
-        if frame.size:
-            starts = np.arange(frame.size + 1) * len(entries)
-            self.cones.append(ConeRows(origin, frame, Linear.weave(entries), kind, starts, label))
-
     def define(self, atoms: Atoms) -> Linear:
-        """The value of each atom: a number where its arguments are data, else a new column."""
-        live = atoms.any(atoms.arguments.lengths > 0)
-        if atoms.kind in MEASURES or atoms.kind == "coefficient":
-            live[:] = True
+        """The value of each atom: a number where its arguments are data, and else a new column."""
+        kind = atoms.kind
+        live = atoms.any(atoms.arguments.lengths > 0) | (not kind.is_plain)
         known = np.zeros(len(atoms))
         if not live.all():
             data = atoms.take(~live)
@@ -137,36 +98,32 @@ class Model:
         columns = np.full(len(atoms), -1)
         if live.any():
             kept = atoms.take(live)
-            varies = kept.any(self.varying(kept.arguments)) & (kept.kind not in MEASURES) | (kept.kind == "coefficient")
-            name = f"{kept.origin.name}.{kept.kind}"
-            block = self.columns.add(name, kept.origin, kept.frame, role=np.where(varies, VARYING_ATOM, ATOM))
+            # A risk measure is one number whatever the outcome. The other kind that is not plain holds an outcome.
+            varies = kept.any(self.varying(kept.arguments)) if kind.is_plain else not kind.is_risk_measure
+            role = np.where(varies, VARYING_ATOM, ATOM)
+            block = self.columns.add(f"{kept.origin.name}.{kind.name}", kept.origin, kept.frame, role=role)
             kept.columns = columns[live] = block.columns
             self.atoms.append(kept)
         return Linear.reading(columns) + known
 
-    def times_uncertain(self, origin: Origin, frame: Frame, slope: Linear, entries: np.ndarray) -> Linear:
-        """slope * the uncertain column, for a slope that is certain."""
-        live = slope.lengths > 0
-        atoms = Atoms.of("coefficient", origin, frame, slope.with_constant(0.0), detail=entries).take(live)
-        return Linear.reading(entries) * slope.constant + self.define(atoms).sum_by(np.flatnonzero(live), len(slope))
-
-    # Reading and rewriting
+    # Reading
 
     def varying(self, linear: Linear) -> np.ndarray:
         """Which rows vary with the uncertain values."""
         return linear.count(self.columns.role[linear.columns] > ATOM) > 0
 
-    def pending(self, *kinds: Kind) -> list[Atoms]:
+    def pending(self, *kinds: AtomKind) -> list[Atoms]:
+        """The blocks of these kinds that no pass has rewritten yet."""
         return [atoms for atoms in self.atoms if atoms.kind in kinds]
 
-    def columns_of(self, *kinds: Kind) -> np.ndarray:
+    def columns_of(self, *kinds: AtomKind) -> np.ndarray:
         """A mask of the columns that are atoms of these kinds."""
         mask = np.zeros(len(self.columns), bool)
         for atoms in self.pending(*kinds):
             mask[atoms.columns] = True
         return mask
 
-    def read_by(self, linear: Linear, *kinds: Kind) -> Iterator[tuple[Atoms, np.ndarray, np.ndarray]]:
+    def read_by(self, linear: Linear, *kinds: AtomKind) -> Iterator[tuple[Atoms, np.ndarray, np.ndarray]]:
         """Each block of atoms that `linear` reads, the terms that read it, and the place of each term's atom."""
         if not linear.terms:
             return
@@ -177,8 +134,10 @@ class Model:
                 if len(terms := np.flatnonzero(place >= 0)):
                     yield atoms, terms, place[terms]
 
+    # Rewriting
+
     def claim(self, atoms: Atoms, which: np.ndarray | None = None) -> Atoms:
-        """Take some of a block's atoms, or all, for lowering."""
+        """Take some of a block's atoms, or all, out of the model, for the caller to replace."""
         which = np.ones(len(atoms), bool) if which is None else which
         taken = atoms.take(which)
         if which.all():
@@ -187,43 +146,80 @@ class Model:
             vars(atoms).update(vars(atoms.take(~which)))
         return taken
 
-    def retire(self, atoms: Atoms, which: np.ndarray) -> None:
-        """From now on rows define these atoms, so their columns are ordinary ones."""
-        self.defined.append(self.claim(atoms, which))
-        self.columns.role[self.defined[-1].columns] = DECISION
-
-    def change_all(self, change: Callable[[Linear], Linear]) -> None:
-        self.objective = change(self.objective)
-        self.weightless = [change(costs) for costs in self.weightless]
-        blocks = (*self.rows, *self.atoms, *self.defined, *self.chances, *self.ranges, *self.cones, *self.switches)
-        for block in (*blocks, *self.recourse):
-            for key, value in vars(block).items():
-                if isinstance(value, Linear):
-                    setattr(block, key, change(value))
+    def retire(self, atoms: Atoms, which: np.ndarray | None = None) -> None:
+        """From now on constraints define these atoms, so their columns are ordinary variables."""
+        self.retired.append(self.claim(atoms, which))
+        self.columns.role[self.retired[-1].columns] = DECISION
 
     def substitute(self, columns: np.ndarray, values: Linear) -> None:
-        self.change_all(lambda linear: linear.substitute(columns, values))
-
-    def size(self) -> np.ndarray:
-        """In the order of the fields of Size."""
-        rows: list[Rows | Switch] = [*self.rows, *self.switches]
-        return np.array(
-            [
-                np.count_nonzero(self.columns.role == DECISION),
-                np.count_nonzero(self.columns.integer),
-                sum(block.frame.size for block in rows),
-                sum(block.frame.size for block in self.cones),
-                sum(block.body.terms for block in rows) + sum(block.body.terms for block in self.cones),
-            ]
-        )
+        """Replace each of the sorted `columns` by its row of `values`, wherever it is read."""
+        self.objective = self.objective.substitute(columns, values)
+        for block in (*self.constraints(), *self.atoms, *self.retired):
+            for key, value in vars(block).items():
+                if isinstance(value, Linear):
+                    setattr(block, key, value.substitute(columns, values))
 
     @contextmanager
-    def rewriting(self, origin: Origin, rewrite: str, exactness: Exactness = "exact") -> Iterator[Record]:
-        """Record a rewrite, with the size that it adds. Within, the record's exactness may still be changed."""
-        before, record = self.size(), Record(origin, rewrite, exactness, Size())
+    def rewriting(self, origin: Origin, rewrite: Rewrite, exactness: Exactness = "exact") -> Iterator[Record]:
+        """Record a rewrite with all that it adds. Within the block, the record may still be changed."""
+        record, size = Record(origin, rewrite, exactness), self._size()
+        known, width = set(self.constraints()), len(self.columns.blocks)
         self.records.append(record)
         yield record
-        record.added = Size(**dict(zip(Size.model_fields, (self.size() - before).tolist(), strict=True)))
+        record.added = Size(**dict(zip(Size.model_fields, (self._size() - size).tolist(), strict=True)))
+        variables = [block for block in self.columns.blocks[width:] if self._holds_variables(block)]
+        constraints = [block for block in self.constraints() if block not in known and block.frame.size]
+        record.blocks = [*map(self._added_variables, variables), *filter(None, map(_added_constraints, constraints))]
 
-    def note(self, origin: Origin, rewrite: str, exactness: Exactness = "exact") -> None:
-        self.records.append(Record(origin, rewrite, exactness, Size()))
+    def note(self, origin: Origin, rewrite: Rewrite, exactness: Exactness = "exact") -> None:
+        """Record a rewrite that adds nothing."""
+        self.records.append(Record(origin, rewrite, exactness))
+
+    def _size(self) -> np.ndarray:
+        """The counts of a `Size`, in the order of its fields."""
+        rows = [block for block in self.constraints() if isinstance(block, Rows | Indicator)]
+        cones = [block for block in self.constraints() if isinstance(block, ConeRows)]
+        columns = [np.count_nonzero(self.columns.role == DECISION), np.count_nonzero(self.columns.integer)]
+        counts = [sum(block.frame.size for block in blocks) for blocks in (rows, cones)]
+        return np.array([*columns, *counts, sum(block.body.terms for blocks in (rows, cones) for block in blocks)])
+
+    def _holds_variables(self, block: ColumnBlock) -> bool:
+        return bool(block.frame.size and self.columns.role[block.start] == DECISION)
+
+    def _added_variables(self, block: ColumnBlock) -> AddedBlock:
+        own = slice(block.start, block.start + block.frame.size)
+        ends = (self.columns.lower[own].min(), self.columns.upper[own].max())
+        domain = {(-np.inf, np.inf): "free", (0, np.inf): "nonnegative", (-np.inf, 0): "nonpositive"}.get(
+            ends, "bounded"
+        )
+        label = block.name.removeprefix(f"{block.origin.name}.")
+        is_binary = self.columns.integer[block.start] and ends == (0, 1)
+        return AddedBlock("variables", label, block.frame.axes, block.frame.size, "binary" if is_binary else domain)
+
+
+def _added_constraints(block: Constraint) -> AddedBlock | None:
+    match block:
+        case Rows():
+            return AddedBlock("rows", block.label, block.frame.axes, block.frame.size, "==" if block.equal else "<=")
+        case ConeRows():
+            return AddedBlock("cones", block.label, block.frame.axes, block.frame.size, block.kind)
+        case Indicator():
+            return AddedBlock("indicators", block.label, block.frame.axes, block.frame.size, "<=")
+    return None
+
+
+@dataclass(eq=False)
+class ConicModel(Model):
+    """A model that may also hold cones and indicator constraints, which only passes make."""
+
+    cones: list[ConeRows] = field(default_factory=list)
+    indicators: list[Indicator] = field(default_factory=list)
+
+    def constraints(self) -> Iterator[Constraint]:
+        yield from (*super().constraints(), *self.cones, *self.indicators)
+
+    def require_cone(self, label: str, origin: Origin, frame: Frame, kind: ConeKind, *entries: Linear) -> None:
+        """Add a cone for each row of the frame, with one row of each of `entries`."""
+        if frame.size:
+            starts = np.arange(frame.size + 1) * len(entries)
+            self.cones.append(ConeRows(origin, frame, Linear.weave(entries), kind, starts, label))

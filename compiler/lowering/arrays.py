@@ -1,17 +1,19 @@
 """The rewritten model as a Program, with the way back."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.sparse import csr_array
 
+from hedgespec.compiler.analysis.expansion import coefficients
+from hedgespec.compiler.analysis.sizes import RowSizes
 from hedgespec.compiler.ir.blocks import ConeRows, Rows
 from hedgespec.compiler.ir.columns import DECISION
 from hedgespec.compiler.ir.linear import Linear
-from hedgespec.compiler.ir.model import Model
-from hedgespec.compiler.ir.sizes import RowSizes
+from hedgespec.compiler.ir.phases import DeterministicModel
+from hedgespec.compiler.lowering.decomposition import Decomposition, decomposition
 from hedgespec.compiler.program import MET, Cones, Program, solved
 
 
@@ -25,7 +27,7 @@ class Placed:
 
 @dataclass(frozen=True)
 class Lowered:
-    model: Model
+    model: DeterministicModel
     program: Program
     kept: np.ndarray  # a mask of the model's columns; the program may have one more, which is pinned to 0
     rows: list[Placed]
@@ -39,14 +41,21 @@ class Lowered:
         values = np.where(columns.integer[:size], values.round(), values)
         return np.where(self.kept, values, np.clip(0, columns.lower[:size], columns.upper[:size])) + 0.0
 
-    def direction(self, ray: np.ndarray) -> np.ndarray:
-        """A ray of the program, with a value for each of the model's columns."""
-        values = np.zeros(len(self.kept))
-        values[self.kept] = ray[: np.count_nonzero(self.kept)]
-        return values
+    @property
+    def decomposition(self) -> Decomposition:
+        return decomposition(self.model, self.program, self.kept)
+
+    def grown(self, master: Program, copies: Sequence[tuple[int, int]]) -> "Lowered":
+        """With a later master problem, and with labels for its copies of second stages."""
+        rows = list(self.rows)
+        for stage, start in copies:
+            for block in self.model.deferred.second_stages[stage].rows:
+                rows.append(Placed(block, start))
+                start += block.frame.size
+        return replace(self, program=master, rows=rows)
 
 
-def lower(model: Model) -> Lowered:
+def lower(model: DeterministicModel) -> Lowered:
     columns = model.columns
     pinned = columns.lower == columns.upper
     sizes = functools.cache(lambda: RowSizes(model, np.where(pinned, columns.lower, 0)))
@@ -87,7 +96,7 @@ def lower(model: Model) -> Lowered:
     return Lowered(model, program, kept, places, cones)
 
 
-def best_values(model: Model) -> np.ndarray:
+def best_values(model: DeterministicModel) -> np.ndarray:
     """Solve a small model that needs no pass, and must have an optimum."""
     lowered = lower(model)
     return lowered.values(solved(lowered.program, model.solve))
@@ -107,7 +116,7 @@ def _undecided(rows: Rows, pinned: np.ndarray, values: np.ndarray, sizes: Callab
     return rows.take(~known)
 
 
-def _kept(model: Model, blocks: list[Rows]) -> np.ndarray:
+def _kept(model: DeterministicModel, blocks: list[Rows]) -> np.ndarray:
     kept = np.zeros(len(model.columns), bool)
     for block in model.columns.blocks:
         kept[block.start : block.start + block.frame.size] = block.declared
@@ -120,6 +129,10 @@ def _kept(model: Model, blocks: list[Rows]) -> np.ndarray:
             *(block.body for block in model.cones),
         ):
             kept[linear.columns] = True
+        for rows in model.deferred.rows:
+            split = coefficients(model, rows.body)
+            read = np.append(split.nominal.columns, split.slope.columns)
+            kept[read[model.columns.role[read] == DECISION]] = True
         assert (model.columns.role[kept] == DECISION).all(), "a pass left a term that no solver takes"
     return kept
 

@@ -5,12 +5,13 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from hedgespec.compiler.atoms import EXPECTED, WORST
 from hedgespec.compiler.binding.binder import Binding
 from hedgespec.compiler.ir import ragged
-from hedgespec.compiler.ir.atoms import Origin
 from hedgespec.compiler.ir.blocks import ConeRows, Rows
-from hedgespec.compiler.ir.columns import Block
+from hedgespec.compiler.ir.columns import ColumnBlock
 from hedgespec.compiler.ir.frame import Frame
+from hedgespec.compiler.ir.origin import Origin
 from hedgespec.compiler.lowering.arrays import Lowered
 from hedgespec.compiler.program import Solution
 from hedgespec.schemas.result import Row, Size
@@ -21,7 +22,7 @@ def public_name(origin: Origin) -> str:
     return str(origin.path[1]) if origin.path[0] == "constraints" else origin.name
 
 
-def placed_columns(lowered: Lowered) -> Iterator[tuple[Block, np.ndarray, int]]:
+def placed_columns(lowered: Lowered) -> Iterator[tuple[ColumnBlock, np.ndarray, int]]:
     """Each block that has columns in the program, a mask of those, and where they start."""
     start = 0
     for block in lowered.model.columns.blocks:
@@ -69,7 +70,7 @@ def scaling_warnings(lowered: Lowered) -> list[str]:
 def extreme_numbers(lowered: Lowered) -> list[tuple[float, Origin]]:
     """The smallest and the largest number of the model that are neither 0 nor infinite, each with its origin."""
     model = lowered.model
-    parts = [(np.append(model.objective.weights, model.squares.weights), model.aim)]
+    parts = [(np.append(model.objective.weights, model.squares.weights), model.objective_origin)]
     for block in (placed.block for placed in (*lowered.rows, *lowered.cones)):
         parts.append((np.append(block.body.weights, block.body.constant), block.origin))
     for variable, kept, _ in placed_columns(lowered):
@@ -87,13 +88,13 @@ def duals(binding: Binding, lowered: Lowered, solution: Solution) -> dict[str, n
     if solution.row_duals is None or solution.x is None:
         return {}
     constants, stated = binding.constants, binding.model
-    uncertain = stated.columns.varies | stated.columns_of("worst", "expected")
+    uncertain = stated.columns.varies | stated.columns_of(WORST, EXPECTED)
     for atoms in stated.atoms:
         uncertain[atoms.columns] |= atoms.any(atoms.arguments.reads(uncertain))
     found = {
         origin.path: np.zeros(blocks[0].frame.size)
         for origin, blocks in binding.rules.items()
-        if origin.path[0] == "constraints" and origin.name not in lowered.model.without_duals
+        if origin.path[0] == "constraints" and origin.name not in lowered.model.recovery.without_duals
         if not (uncertain.any() and any(rows.body.reads(uncertain).any() for rows in blocks))
     }
 
@@ -111,7 +112,7 @@ def duals(binding: Binding, lowered: Lowered, solution: Solution) -> dict[str, n
         add(placed.block, sign * solution.row_duals[placed.start : placed.start + placed.block.frame.size])
     for placed, family, dual in zip(lowered.cones, lowered.program.cones, solution.cone_duals, strict=False):
         # The cone's dual is the multiplier of  s0 * s1 - squares >= 0  times that function's gradient.
-        first, entries = family.starts[:-1], family.matrix @ solution.x + family.constant
+        first, entries = family.starts[:-1], family.matrix @ solution.x[: family.matrix.shape[1]] + family.constant
         second = first + (family.kind == "rotated")
         pull = dual[first] + dual[second] if family.kind == "rotated" else dual[first]
         with np.errstate(divide="ignore", invalid="ignore"):

@@ -7,7 +7,7 @@ import numpy as np
 from hedgespec.compiler.binding.binder import Binding
 from hedgespec.compiler.ir import ragged
 from hedgespec.compiler.ir.linear import Linear
-from hedgespec.compiler.ir.model import Model
+from hedgespec.compiler.lowering.arrays import Lowered
 
 # A chosen range this narrow, beside its ends, is a point. Dividing by its width would give a slope of solver noise.
 NARROW = 1e-7
@@ -23,24 +23,26 @@ class Plan:
     slacks: dict[str, np.ndarray] = field(default_factory=dict)  # what is paid for, of each rule with a penalty
 
 
-def plan_of(binding: Binding, model: Model, x: np.ndarray, outcome: np.ndarray | None = None) -> Plan:
+def plan_of(
+    binding: Binding, lowered: Lowered, solution: np.ndarray, worst: tuple[np.ndarray, np.ndarray] | None = None
+) -> Plan:
+    """`worst` is the worst outcome under an exact policy, and the second stage's response to it."""
+    model, x, outcome = lowered.model, lowered.values(solution), None
+    if worst is not None:
+        outcome, x[model.deferred.second_stages[0].columns] = worst
     # A policy is written in v = (u - low) / width. Where the range is a point, v stays at 0.
-    size = len(model.laws.law)
+    size = binding.model.uncertain_entries
     low, per_unit = np.zeros(size), np.ones(size)
-    for one in model.ranges:
+    for one in model.recovery.ranges:
         low[one.columns], high = one.low.at(x), one.high.at(x)
         width = high - low[one.columns]
         wide = width > NARROW * np.maximum(1, np.abs(high)) * ((one.high - one.low).lengths > 0)
         per_unit[one.columns] = wide / np.where(wide, width, 1)
     policies = {}
-    for name, policy in model.policies.items():
+    for name, policy in model.recovery.policies.items():
         slope, count = policy.slope.at(x) * per_unit[policy.seen], len(policy.intercept)
         constant = policy.intercept.at(x) - ragged.total(policy.entry, slope * low[policy.seen], count)
         policies[name] = Linear.from_terms(policy.entry, policy.seen, slope, count) + constant
     own = {name: x[block.start : block.start + block.frame.size] for name, block in binding.variables.items()}
-    slacks = {
-        str(block.origin.path[1]): x[block.columns]
-        for block in model.columns.blocks
-        if block.name == f"{block.origin.name}.slack"
-    }
+    slacks = {name: x[columns] for name, columns in model.recovery.slacks.items()}
     return Plan({name: values for name, values in own.items() if name not in policies}, policies, outcome, slacks)

@@ -1,14 +1,20 @@
 """Long sums that many rows read."""
 
-import numpy as np
+from hedgespec.compiler.analysis.curvature import atoms_in_use
+from hedgespec.compiler.atoms import LONG_SUM
+from hedgespec.compiler.ir.phases import StatedModel
+from hedgespec.compiler.ir.records import Rewrite
+from hedgespec.compiler.passes.contracts import compiler_pass
 
-from hedgespec.compiler.ir.model import Model
-from hedgespec.compiler.passes.curvature import pressed_atoms
+NAMED_SUM = Rewrite(
+    "long_sum", "long sum read often", "y == the sum, and y stands where it is read", "it only gets a name"
+)
 
 
-def long_sums(model: Model) -> None:
+@compiler_pass(StatedModel, removes=[LONG_SUM])
+def long_sums(model: StatedModel) -> None:
     """The binder gave the sum a column y. Here  y == the sum  is stated, once."""
-    for atoms, _ in pressed_atoms(model, "named"):
-        with model.rewriting(atoms.origin, "long_sum"):
+    for atoms, _ in atoms_in_use(model, LONG_SUM):
+        with model.rewriting(atoms.origin, NAMED_SUM):
             model.require("sum", atoms.origin, atoms.frame, atoms.arguments - atoms.value, equal=True)
-            model.retire(atoms, np.ones(len(atoms), bool))
+            model.retire(atoms)

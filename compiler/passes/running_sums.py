@@ -4,18 +4,30 @@ from dataclasses import replace
 
 import numpy as np
 
+from hedgespec.compiler.atoms import WORST
 from hedgespec.compiler.ir import ragged
-from hedgespec.compiler.ir.blocks import Adaptation, Rows
+from hedgespec.compiler.ir.blocks import Rows
 from hedgespec.compiler.ir.columns import ADAPTING, DECISION
 from hedgespec.compiler.ir.frame import Frame, shape_of
 from hedgespec.compiler.ir.linear import Linear
-from hedgespec.compiler.ir.model import Model
+from hedgespec.compiler.ir.phases import POLICIES, RobustModel
+from hedgespec.compiler.ir.records import Rewrite
+from hedgespec.compiler.ir.stages import AdaptiveStage, FirstStage
+from hedgespec.compiler.passes.contracts import compiler_pass
+
+RUNNING_SUMS = Rewrite(
+    "running_sums",
+    "running sums",
+    "x[1] + ... + x[t]  becomes  y[t], with y[t] == y[t-1] + x[t]",
+    "y only names the sum",
+)
 
 LONG = 12  # terms in an average row
 SAVING = 4  # how many times fewer terms make it worth the columns
 
 
-def running_sums(model: Model) -> None:
+@compiler_pass(RobustModel, takes=[WORST], adds=[POLICIES])
+def running_sums(model: RobustModel) -> None:
     """x[1] + ... + x[t]   becomes   y[t],  with  y[t] == y[t-1] + x[t].   A sliding window likewise.
 
     Exact, since y only names the sum. Where x adapts, y sees all that its terms see, so a policy can follow them.
@@ -40,19 +52,19 @@ def _as_before(sums: Linear, before: Linear, names: Linear) -> Linear | None:
     return None
 
 
-def _named(model: Model, rows: Rows, sums: Linear) -> Linear | None:
+def _named(model: RobustModel, rows: Rows, sums: Linear) -> Linear | None:
     tries = [_steps(sums, previous) for previous in _neighbours(rows.frame)]
     if not tries:
         return None
     steps, previous, kept = min(tries, key=lambda found: found[0].terms)
     if SAVING * (steps.terms + 3 * len(sums)) > sums.terms:
         return None
-    with model.rewriting(rows.origin, "running_sums"):
+    with model.rewriting(rows.origin, RUNNING_SUMS):
         adapts = sums.reads(model.columns.role == ADAPTING).any()
         names = model.variable("sum", rows.origin, rows.frame, role=ADAPTING if adapts else DECISION)
         model.require("sum", rows.origin, rows.frame, names - names.take(previous) * kept - steps, equal=True)
         if adapts:
-            model.adaptations.append(_seeing_all(model, rows, sums, names))
+            model.stages[f"sum {names.columns[0]}"] = _seeing_all(model, rows, sums, names)
     return names
 
 
@@ -77,9 +89,9 @@ def _steps(sums: Linear, previous: np.ndarray) -> tuple[Linear, np.ndarray, np.n
     return sums - sums.take(previous) * kept, previous, kept
 
 
-def _seeing_all(model: Model, rows: Rows, sums: Linear, names: Linear) -> Adaptation:
+def _seeing_all(model: RobustModel, rows: Rows, sums: Linear, names: Linear) -> AdaptiveStage:
     width, declared = len(model.columns), [one for one in model.adaptations if one.name]
     viewer = np.concatenate([one.columns[one.entry] for one in declared])
     views = Linear.from_terms(viewer, np.concatenate([one.seen for one in declared]), np.ones(len(viewer)), width)
     seen = (replace(sums, weights=np.ones(sums.terms)).matrix(width) @ views.matrix(width)).sorted_indices().tocoo()
-    return Adaptation("", rows.origin, rows.frame, names.columns, seen.row, seen.col, exact=False)
+    return AdaptiveStage("", rows.origin, rows.frame, names.columns, seen.row, seen.col, "affine", FirstStage(True))

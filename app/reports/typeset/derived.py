@@ -1,6 +1,6 @@
 """This is the chapter that lists the rewrites of each declaration."""
 
-from hedgespec.compiler.passes.catalogue import REWRITES
+from hedgespec.compiler.ir.records import REWRITES
 from hedgespec.reports.document import Block, Paragraph, Section
 from hedgespec.results.wording import exactness_meaning, model_text
 from hedgespec.schemas.result import Summary

@@ -6,7 +6,7 @@ from pathlib import PurePath
 from typing import Any
 
 from hedgespec.compiler.frontend.document import Document
-from hedgespec.compiler.passes.catalogue import REWRITES
+from hedgespec.compiler.ir.records import REWRITES
 from hedgespec.results.wording import approximations, exactness_meaning, model_text
 from hedgespec.schemas.errors import counted
 from hedgespec.schemas.result import Size, Step, Summary

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import gammaln
 
+from hedgespec.compiler.atoms import MAX, NORM, SQUARE
 from hedgespec.compiler.ir import ragged
 from hedgespec.compiler.ir.columns import UNCERTAIN
 from hedgespec.compiler.ir.linear import Linear
@@ -49,20 +50,20 @@ def balls_of(model: Model, body: Linear, low: np.ndarray, high: np.ndarray) -> B
     room = -body.constant - ragged.total(plain.rows, plain.weights * end, len(body))
     ones, understood = np.ones(plain.terms), plain.lengths.astype(float)
     parts = [(plain.rows, plain.columns, end, room[plain.rows] / plain.weights, ones, ones < 0)]
-    for atoms, terms, place in model.read_by(body, "max", "square", "norm"):
+    for atoms, terms, place in model.read_by(body, MAX, SQUARE, NORM):
         own, row, weight = atoms.take(place), body.rows[terms], body.weights[terms]
         inner = own.arguments
         simple = (inner.lengths == 1) & (inner.count(model.columns.role[inner.columns] == UNCERTAIN) == 1)
         fits = ~own.any(~simple) & (weight > 0) & (room[row] > 0)
-        if own.kind == "max":  # only abs
+        if own.kind is MAX:  # only abs
             fits &= (own.counts == 2) & inner.sum_by(own.owner, len(own)).is_zero()
-        elif own.kind == "norm":
+        elif own.kind is NORM:
             fits &= body.lengths[row] == 1
         understood += ragged.total(row, fits, len(body))
         own, row, share = own.take(fits), row[fits], (room[row] / weight)[fits]
-        inner, owner = (own.argument(0), np.arange(len(own))) if own.kind == "max" else (own.arguments, own.owner)
-        scale = (np.sqrt(share) if own.kind == "square" else share)[owner] / inner.weights
-        power = np.full(len(owner), 1.0 if own.kind == "max" else 2.0)
+        inner, owner = (own.argument(0), np.arange(len(own))) if own.kind is MAX else (own.arguments, own.owner)
+        scale = (np.sqrt(share) if own.kind is SQUARE else share)[owner] / inner.weights
+        power = np.full(len(owner), 1.0 if own.kind is MAX else 2.0)
         parts.append((row[owner], inner.columns, -inner.constant / inner.weights, scale, power, power > 0))
     found = Balls(*map(np.concatenate, zip(*parts, strict=True)))
     found = found.take(((understood == body.lengths) & (room > 0))[found.row] & (low < high)[found.entry])

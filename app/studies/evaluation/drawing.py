@@ -4,7 +4,7 @@ import numpy as np
 
 from hedgespec.compiler.binding.binder import Binding
 from hedgespec.compiler.check import cases
-from hedgespec.compiler.ir.model import Model
+from hedgespec.compiler.ir.phases import RobustModel
 from hedgespec.compiler.passes.uncertainty.uncertainty_sets import uncertainty_sets
 from hedgespec.schemas.limits import ENTRIES
 from hedgespec.studies.evaluation.uniform import uniform
@@ -12,18 +12,23 @@ from hedgespec.studies.evaluation.uniform import uniform
 
 def draw(binding: Binding, plan: np.ndarray, count: int, seed: int) -> tuple[np.ndarray, list[str]]:
     """The outcomes, and a line on how each value was drawn. `plan` has a value for each column."""
-    laws = binding.model.laws
-    ENTRIES.enforce(len(laws.law) * count, f"--draws {count}")
+    distributions = binding.model.distributions
+    ENTRIES.enforce(len(distributions) * count, f"--draws {count}")
     # A stream for each way of drawing, and an outcome at a time, so that more draws begin with the same ones.
-    normal, even, *observed = map(np.random.default_rng, np.random.SeedSequence(seed).spawn(2 + len(laws.laws)))
-    outcomes = laws.mean[:, None] + laws.factor @ normal.standard_normal((count, laws.factor.shape[1])).T
-    how = np.full(len(laws.law), "normal, with its moments, and not held to its range", object)
-    for number, observations in enumerate(laws.counts):
+    normal, even, *observed = map(
+        np.random.default_rng, np.random.SeedSequence(seed).spawn(2 + len(distributions.declared))
+    )
+    outcomes = (
+        distributions.mean[:, None]
+        + distributions.factor @ normal.standard_normal((count, distributions.factor.shape[1])).T
+    )
+    how = np.full(len(distributions), "normal, with its moments, and not held to its range", object)
+    for number, observations in enumerate(distributions.counts):
         if observations:
-            own = laws.law == number
-            outcomes[own] = laws.samples[own][:, observed[number].integers(observations, size=count)]
+            own = distributions.of_entry == number
+            outcomes[own] = distributions.samples[own][:, observed[number].integers(observations, size=count)]
             how[own] = "one of its samples"
-    if (rest := laws.law < 0).any():
+    if (rest := distributions.of_entry < 0).any():
         points, walked = uniform(_with_sets(binding, plan), rest, count, even)
         outcomes[rest] = points[rest]
         how[rest] = np.where(walked, "uniform on its set, by a random walk and so not exactly", "uniform on its set")[
@@ -35,16 +40,15 @@ def draw(binding: Binding, plan: np.ndarray, count: int, seed: int) -> tuple[np.
     return outcomes, [f"{'each of ' * (len(own) > 1)}{', '.join(own)} is {way}" for way, own in names.items()]
 
 
-def _with_sets(binding: Binding, plan: np.ndarray) -> Model:
+def _with_sets(binding: Binding, plan: np.ndarray) -> RobustModel:
     """The model with its region, and with each chosen range as the plan chose it."""
-    model = binding.model.copy()
-    uncertainty_sets(model)
+    model = uncertainty_sets.run(binding.model.copy())
     x = plan[:, None].copy()
     if model.ranges:
         cases.settle(binding.model, x, np.ones(len(x)))
     for chosen in model.ranges:
         low, high = (cases.values(end, x)[:, 0] for end in (chosen.low, chosen.high))
-        if (np.isnan(low + high) & (model.laws.law[chosen.columns] < 0)).any():
+        if (np.isnan(low + high) & (model.distributions.of_entry[chosen.columns] < 0)).any():
             remedy = "Pin a plan that decides it, or give the outcomes with --samples."
             raise chosen.origin.refuse("has a range that the plan chooses, and the saved plan does not", remedy)
         model.columns.lower[chosen.columns], model.columns.upper[chosen.columns] = low, np.maximum(low, high)

@@ -6,6 +6,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from hedgespec.compiler.analysis.curvature import required_curvature
+from hedgespec.compiler.analysis.sizes import typical_columns
 from hedgespec.compiler.binding import entries, statements
 from hedgespec.compiler.binding.binder import Binding
 from hedgespec.compiler.binding.evaluator import Evaluator, Reader
@@ -15,14 +17,14 @@ from hedgespec.compiler.check import cases
 from hedgespec.compiler.check.reading import value_reader
 from hedgespec.compiler.frontend.builtins import RISK_MEASURES
 from hedgespec.compiler.frontend.names import price_name
-from hedgespec.compiler.ir.atoms import UP, Origin
+from hedgespec.compiler.ir.atoms import CONCAVE
 from hedgespec.compiler.ir.blocks import Rows
 from hedgespec.compiler.ir.frame import Frame
 from hedgespec.compiler.ir.linear import Linear
 from hedgespec.compiler.ir.model import Model
-from hedgespec.compiler.ir.sizes import typical_columns
+from hedgespec.compiler.ir.origin import Origin
+from hedgespec.compiler.ir.phases import StatedModel
 from hedgespec.compiler.lowering.labels import public_name
-from hedgespec.compiler.passes.curvature import pressure
 from hedgespec.compiler.program import MET
 from hedgespec.compiler.syntax import nodes as n
 from hedgespec.schemas.errors import SpecError
@@ -121,9 +123,9 @@ class Judge:
 
     def _signs_of_measures(self) -> dict[int, np.ndarray]:
         """By the id of its node, which way each `worst`, `expected` or `cvar` of the rules and the objective hurts."""
-        pressed = pressure(self.model)
-        read = (atoms for atoms in self.model.atoms if pressed[atoms.columns].any())
-        return {id(atoms.origin.node): np.where(pressed[atoms.columns] == UP, -1.0, 1.0) for atoms in read}
+        required = required_curvature(self.model)
+        read = (atoms for atoms in self.model.atoms if required[atoms.columns].any())
+        return {id(atoms.origin.node): np.where(required[atoms.columns] == CONCAVE, -1.0, 1.0) for atoms in read}
 
     def _in_columns(self, name: str, readers: Mapping[str, Reader]) -> Linear | None:
         """An expression for all outcomes at once, unless it is a function that only numbers have, such as a ratio."""
@@ -153,7 +155,7 @@ class _Numbers(Evaluator):
 
     def __init__(self, judge: Judge, readers: Mapping[str, Reader]) -> None:
         super().__init__(
-            judge.constants, Model(judge.model.solve, scenarios=judge.model.scenarios), readers, Allow.ABSENT
+            judge.constants, StatedModel(judge.model.solve, scenarios=judge.model.scenarios), readers, Allow.ABSENT
         )
         self.judge = judge
 
@@ -172,8 +174,8 @@ def _hurting(model: Model, signs: Mapping[int, np.ndarray], otherwise: float) ->
     for atoms in model.atoms:
         if (known := signs.get(id(atoms.origin.node))) is not None:
             hurting[atoms.columns] = known[0]
-    pressed = pressure(model)
-    return np.where(pressed == 0, hurting, np.where(pressed == UP, -1.0, 1.0))
+    required = required_curvature(model)
+    return np.where(required == 0, hurting, np.where(required == CONCAVE, -1.0, 1.0))
 
 
 def _excess(rows: Rows, x: np.ndarray) -> np.ndarray:

@@ -16,9 +16,9 @@ from hedgespec.compiler.binding.binder import Binding
 from hedgespec.compiler.check import cases
 from hedgespec.compiler.frontend.document import Document
 from hedgespec.compiler.ir.linear import Linear
-from hedgespec.compiler.passes.outcomes import after_the_outcome
-from hedgespec.compiler.passes.windows import Horizon
 from hedgespec.compiler.program import MET
+from hedgespec.compiler.restriction.known_outcome import after_the_outcome
+from hedgespec.compiler.restriction.windows import Horizon
 from hedgespec.schemas.result import HAS_PLAN
 from hedgespec.studies.evaluation.judging import Judge, Marks
 
@@ -75,7 +75,7 @@ class Resolver:
         if self.rolling:
             horizon = Horizon(known, *self.rolling)
             return lambda outcomes: _rolled(horizon, outcomes, self.settings)
-        return Series(known.model, np.arange(len(binding.model.laws.law)), self.settings, warm=True).solve
+        return Series(known.model, np.arange(binding.model.uncertain_entries), self.settings, warm=True).solve
 
     def batches(self, outcomes: np.ndarray) -> list[np.ndarray]:
         """Their size does not depend on the workers, and so no answer does."""

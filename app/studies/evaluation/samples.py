@@ -7,7 +7,7 @@ import numpy as np
 
 from hedgespec.compiler.binding.binder import Binding
 from hedgespec.compiler.data.columns import Columns, read_columns
-from hedgespec.compiler.ir.columns import Block
+from hedgespec.compiler.ir.columns import ColumnBlock
 from hedgespec.compiler.ir.frame import flat_positions, shape_of
 from hedgespec.compiler.sets import Axis
 from hedgespec.schemas.errors import Place, Problem, Problems, SpecError, counted, spec_error
@@ -24,12 +24,12 @@ def read_samples(path: str | Path, binding: Binding) -> tuple[np.ndarray, list[L
     if not len(table):
         raise spec_error(f"{path} has no rows.", "Give at least one sample.")
     samples = table.members(SAMPLE)
-    ENTRIES.enforce(len(binding.model.laws.law) * len(samples), str(path))
+    ENTRIES.enforce(binding.model.uncertain_entries * len(samples), str(path))
     sample = table.positions(SAMPLE, samples)
     if (nameless := np.array([*(label == "" for label in samples.labels()), True])[sample]).any():
         place = Place(str(path), int(table.lines[np.argmax(nameless)]))
         raise SpecError(Problem("This row names no sample.", "Give every row its sample.", places=(place,)))
-    outcomes, problems = np.empty((len(binding.model.laws.law), len(samples))), Problems()
+    outcomes, problems = np.empty((binding.model.uncertain_entries, len(samples))), Problems()
     indices = {*binding.constants.spec.sets, *(index for block in blocks for index in block.frame.indices)}
     for block in blocks:
         with problems.collect():
@@ -39,7 +39,7 @@ def read_samples(path: str | Path, binding: Binding) -> tuple[np.ndarray, list[L
 
 
 def _read(
-    table: Columns, file: str, block: Block, indices: set[str], sample: np.ndarray, labels: list[Label]
+    table: Columns, file: str, block: ColumnBlock, indices: set[str], sample: np.ndarray, labels: list[Label]
 ) -> np.ndarray:
     """A value that lacks one of the table's sets is repeated along it, or is given once and left blank elsewhere."""
     name, axes, values = block.name, block.frame.axes, table.numbers(block.name, blanks=True)

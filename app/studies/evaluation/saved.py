@@ -11,7 +11,7 @@ import numpy as np
 from hedgespec import engine, inputs
 from hedgespec.compiler.binding.binder import Binding
 from hedgespec.compiler.binding.pins import Pin, pinned_values
-from hedgespec.compiler.ir.columns import Block
+from hedgespec.compiler.ir.columns import ColumnBlock
 from hedgespec.compiler.ir.linear import Linear
 from hedgespec.results import as_result
 from hedgespec.schemas.errors import Problems, SpecError, spec_error
@@ -86,17 +86,16 @@ class Saved:
         return None
 
 
-def _values(result: Result, array: Array, binding: Binding, block: Block, data: Any = None) -> np.ndarray:
+def _values(result: Result, array: Array, binding: Binding, block: ColumnBlock, data: Any = None) -> np.ndarray:
     sets = array.sets or array.dims
     pin = Pin(np.asarray(array.data if data is None else data, float), sets, [result.sets[of] for of in sets])
     return pinned_values(pin, binding.constants, block)
 
 
-def _policy(result: Result, binding: Binding, block: Block) -> Linear:
+def _policy(result: Result, binding: Binding, block: ColumnBlock) -> Linear:
     name, size = block.name, block.frame.size
-    declared = result.spec.get("variables", {}).get(name, {})
     if name not in result.policies:
-        if declared.get("adapts_to") and declared.get("policy") == "exact" and result.worst:
+        if result.stages[name] == "adaptive" and result.worst:
             complaint = (
                 'The saved plan has policy = "exact", so it holds one answer to the worst outcome and no policy.'
             )

@@ -8,12 +8,12 @@ import numpy as np
 from scipy.linalg import null_space
 from scipy.sparse import block_diag, csr_array, eye_array
 
+from hedgespec.compiler.analysis.expansion import branch, entries_read
+from hedgespec.compiler.atoms import MAX
 from hedgespec.compiler.check import cases
 from hedgespec.compiler.ir import ragged
-from hedgespec.compiler.ir.expansion import branch, entries_read
 from hedgespec.compiler.ir.linear import Linear
-from hedgespec.compiler.ir.middle import extents
-from hedgespec.compiler.ir.model import Model
+from hedgespec.compiler.ir.phases import RobustModel
 from hedgespec.compiler.passes.uncertainty.uncertainty_sets import flat_components
 from hedgespec.studies.evaluation.balls import balls_of
 
@@ -23,15 +23,17 @@ SETTLING, APART = 20, 5  # steps for each entry of a group: before a chain's fir
 ROUNDING = 1e-7  # as a share of a row's terms; the walk starts from a solver's points
 
 
-def uniform(model: Model, wanted: np.ndarray, count: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+def uniform(
+    model: RobustModel, wanted: np.ndarray, count: int, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
     """Points with a row for each uncertain entry, of which the `wanted` count; and which entries took the walk."""
-    region, size = model.region, len(wanted)
+    region, size = model.uncertainty_set, len(wanted)
     component = region.component[: len(region.entries)] if len(region.entries) else np.empty(0, int)
     linked = np.flatnonzero(np.isin(component, component[wanted[region.entries]]))
     linked = region.entries[linked[np.argsort(component[linked], kind="stable")]]
     needed = np.union1d(np.flatnonzero(wanted), linked).astype(int)
     low, high = np.nan_to_num([model.columns.lower[:size], model.columns.upper[:size]], posinf=0, neginf=0)
-    low[needed], high[needed] = extents(model, needed)
+    low[needed], high[needed] = model.outcomes.extents(needed)
     if (endless := np.isinf(high - low)).any():
         block = model.columns.block_of(int(np.argmax(endless)))
         remedy = "Give it a `min` and a `max`, a `mean` and a `std`, or `samples`; or give outcomes with --samples."
@@ -51,15 +53,15 @@ def uniform(model: Model, wanted: np.ndarray, count: int, rng: np.random.Generat
 class _Groups:
     """Entries in the order of their linked groups, and the author's own rules on them."""
 
-    def __init__(self, model: Model, entries: np.ndarray, low: np.ndarray, high: np.ndarray) -> None:
+    def __init__(self, model: RobustModel, entries: np.ndarray, low: np.ndarray, high: np.ndarray) -> None:
         self.model, self.entries, self.low, self.high = model, entries, low[entries, None], high[entries, None]
-        self.local = model.region.local(entries)
+        self.local = model.uncertainty_set.local(entries)
         self.components, self.starts, self.group, self.sizes = np.unique(
-            model.region.component[self.local], return_index=True, return_inverse=True, return_counts=True
+            model.uncertainty_set.component[self.local], return_index=True, return_inverse=True, return_counts=True
         )
         body = Linear.stack([side for rows in model.within for side in (rows.body, -rows.body)[: 1 + rows.equal]])
         # A limit on one `max` is a limit on each of its arguments, and links none to another.
-        lone = model.columns_of("max")[body.columns] & (body.lengths == 1)[body.rows] & (body.weights > 0)
+        lone = model.columns_of(MAX)[body.columns] & (body.lengths == 1)[body.rows] & (body.weights > 0)
         _, body = branch(model, body, lone)
         row, entry = entries_read(model, body)
         group_of = np.full(len(low), -1)
@@ -92,7 +94,7 @@ class _Groups:
 
     def farthest(self, slopes: np.ndarray) -> np.ndarray:
         """For each column of slopes, the point of the set that lies farthest that way."""
-        count, region = slopes.shape[1], self.model.region
+        count, region = slopes.shape[1], self.model.uncertainty_set
         asker = (np.arange(count)[:, None] * len(self.sizes) + self.group).ravel()
         found = region.farthest(asker, np.tile(self.local, count), slopes.T.ravel(), self.model.solve)
         return found.reshape(count, -1).T

@@ -1,61 +1,74 @@
-"""Rows that a binary switches off."""
+"""Rows that a binary indicators off."""
 
 import numpy as np
 
-from hedgespec.compiler.ir import bounds
-from hedgespec.compiler.ir.blocks import Switch
-from hedgespec.compiler.ir.linear import Linear
-from hedgespec.compiler.ir.model import Model
+from hedgespec.compiler.analysis import bounds
+from hedgespec.compiler.atoms import PRODUCT
+from hedgespec.compiler.ir.blocks import Indicator
+from hedgespec.compiler.ir.linear import Bounds, Linear
+from hedgespec.compiler.ir.model import ConicModel
+from hedgespec.compiler.ir.phases import INDICATORS, DeterministicModel
+from hedgespec.compiler.ir.records import Rewrite
+from hedgespec.compiler.passes.contracts import compiler_pass
 from hedgespec.schemas.errors import Problems, SpecError
+
+BIG_M = Rewrite("big_m", "big-M", "body <= M off", "M follows from the bounds and the rules, so it cuts off no plan")
 
 # A row that is switched off must not bind, or it would take the price of the rule that its M came from.
 HEADROOM = 1e-3
 
 
-def big_m(model: Model) -> None:
+@compiler_pass(DeterministicModel, removes=[INDICATORS], after=[PRODUCT])
+def big_m(model: DeterministicModel) -> None:
     """body <= 0 unless off   becomes   body <= M * off,   where M is the most that the spec lets the body be."""
-    switches, problems = [switch for switch in model.switches if switch.frame.size], Problems()
-    own, known = (bounds.declared(model), bounds.implied(model)) if switches else (None, None)
-    for switch in switches:
+    indicators, problems = [indicator for indicator in model.indicators if indicator.frame.size], Problems()
+    own, known = (bounds.declared(model), bounds.implied(model)) if indicators else (None, None)
+    for indicator in indicators:
         assert own and known
-        most = switch.excess.highest(*known)
+        most = indicator.excess.highest(*known)
         if np.isinf(most).any():
-            problems.add(*_unbounded(model, switch, int(np.argmax(np.isinf(most))), known).problems)
+            problems.add(*_unbounded(model, indicator, int(np.argmax(np.isinf(most))), known).problems)
             continue
-        with model.rewriting(switch.origin, "big_m"):
-            from_rules = most < switch.excess.highest(*own)
-            cancels = np.abs(most) < 1e-12 * np.abs(switch.excess.constant)
+        with model.rewriting(indicator.origin, BIG_M):
+            from_rules = most < indicator.excess.highest(*own)
+            cancels = np.abs(most) < 1e-12 * np.abs(indicator.excess.constant)
             most = np.where(cancels, 0, most + from_rules * HEADROOM * np.abs(most))
-            model.require(switch.label, switch.origin, switch.frame, switch.body - _off(model, switch, most) * most)
-            model.switches.remove(switch)
+            model.require(
+                indicator.label, indicator.origin, indicator.frame, indicator.body - _off(model, indicator, most) * most
+            )
+            model.indicators.remove(indicator)
     problems.raise_any()
-    model.switches = []
+    model.indicators = []
 
 
-def _off(model: Model, switch: Switch, most: np.ndarray) -> Linear:
+def _off(model: ConicModel, indicator: Indicator, most: np.ndarray) -> Linear:
     """With off = 1 - b, a huge M would join the row's constant and take its digits. Such an `off` gets a column."""
-    constant = np.abs(switch.body.constant)
-    lossy = (switch.off.constant != 0) & (constant > 0) & (np.abs(most) > 1e6 * constant)
+    constant = np.abs(indicator.body.constant)
+    lossy = (indicator.off.constant != 0) & (constant > 0) & (np.abs(most) > 1e6 * constant)
     if not lossy.any():
-        return switch.off
-    frame = switch.frame.take(lossy)
-    off = model.binary("off", switch.origin, frame)
-    model.require("off", switch.origin, frame, off - switch.off.take(lossy), equal=True)
-    return switch.off * ~lossy + off.sum_by(np.flatnonzero(lossy), len(lossy))
+        return indicator.off
+    frame = indicator.frame.take(lossy)
+    off = model.binary("off", indicator.origin, frame)
+    model.require("off", indicator.origin, frame, off - indicator.off.take(lossy), equal=True)
+    return indicator.off * ~lossy + off.sum_by(np.flatnonzero(lossy), len(lossy))
 
 
-def _unbounded(model: Model, switch: Switch, row: int, known: bounds.Bounds) -> SpecError:
-    name, key = _culprit(model, switch.excess.take(np.array([row])), known)
-    complaint = f"needs binaries for {switch.origin.text}{switch.frame.describe(row)}, and they need a bound on {name}"
-    return switch.origin.refuse(complaint, f"Nothing in the spec implies one, and none is guessed. Give it a `{key}`.")
+def _unbounded(model: ConicModel, indicator: Indicator, row: int, known: Bounds) -> SpecError:
+    name, key = _culprit(model, indicator.excess.take(np.array([row])), known)
+    complaint = (
+        f"needs binaries for {indicator.origin.text}{indicator.frame.describe(row)}, and they need a bound on {name}"
+    )
+    return indicator.origin.refuse(
+        complaint, f"Nothing in the spec implies one, and none is guessed. Give it a `{key}`."
+    )
 
 
-def _culprit(model: Model, linear: Linear, known: bounds.Bounds) -> tuple[str, str]:
+def _culprit(model: ConicModel, linear: Linear, known: Bounds) -> tuple[str, str]:
     """A variable that lets the rows grow without end, and the bound that it lacks."""
     ends = np.where(linear.weights > 0, known.upper[linear.columns], known.lower[linear.columns])
     term = int(np.argmax(np.isinf(ends)))
     column, rising = linear.columns[term], linear.weights[term] > 0
-    for atoms in model.defined:
+    for atoms in model.retired:
         if column in atoms.columns:
             inner = atoms.take(atoms.columns == column).arguments
             for side in (inner, -inner) if rising else (-inner, inner):

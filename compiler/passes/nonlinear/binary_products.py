@@ -1,47 +1,79 @@
-"""Products with a binary, and products that must be 0. Both become rows that a binary switches off."""
+"""Products with a binary, and products that must be 0. Both become rows that a binary indicators off."""
 
 import numpy as np
 
-from hedgespec.compiler.ir import bounds, ragged
-from hedgespec.compiler.ir.atoms import DOWN, UP, Atoms
-from hedgespec.compiler.ir.blocks import Switch
+from hedgespec.compiler.analysis import bounds
+from hedgespec.compiler.analysis.curvature import atoms_in_use, required_curvature
+from hedgespec.compiler.atoms import BINARY_PRODUCT, PRODUCT, SQUARE
+from hedgespec.compiler.ir import ragged
+from hedgespec.compiler.ir.atoms import CONCAVE, CONVEX, Atoms
+from hedgespec.compiler.ir.blocks import Indicator
 from hedgespec.compiler.ir.linear import Linear
-from hedgespec.compiler.ir.model import Model
-from hedgespec.compiler.passes.curvature import pressed_atoms, pressure
+from hedgespec.compiler.ir.model import ConicModel
+from hedgespec.compiler.ir.phases import (
+    BINARY_FACTORS,
+    EPIGRAPHS,
+    INDICATORS,
+    OBJECTIVE_SQUARES,
+    SHIFTED_SQUARES,
+    ZERO_PRODUCTS,
+    DeterministicModel,
+)
+from hedgespec.compiler.ir.records import Rewrite
+from hedgespec.compiler.passes.contracts import compiler_pass
 from hedgespec.schemas.limits import ENTRIES
 
+PRODUCT_WITH_BINARY = Rewrite(
+    "binary_product",
+    "product with a binary",
+    "y = x where b = 1, y = 0 where b = 0, for y = b x",
+    "a binary has only those values",
+)
+COMPLEMENTARITY = Rewrite(
+    "complementarity",
+    "at most one is positive",
+    "x = 0 where b = 0, y = 0 where b = 1",
+    "neither factor can be negative",
+)
 
-def binary_products(model: Model) -> None:
+
+@compiler_pass(
+    DeterministicModel,
+    takes=[ZERO_PRODUCTS, SHIFTED_SQUARES, OBJECTIVE_SQUARES],
+    removes=[BINARY_FACTORS, BINARY_PRODUCT],
+    adds=[INDICATORS, EPIGRAPHS],
+)
+def binary_products(model: DeterministicModel) -> None:
     """y = b * x, for a binary b,   becomes   y = x where b = 1,  and y = 0 where b = 0.
 
     Only the sides that the model presses against are stated. A factor may be any affine expression of binaries.
     """
-    for atoms, pressed in pressed_atoms(model, "product", "square"):
+    for atoms, required in atoms_in_use(model, PRODUCT, SQUARE):
         of_binaries = atoms.arguments.count(~model.columns.binary[atoms.arguments.columns]) == 0
-        which = atoms.any(of_binaries) & ((atoms.kind == "product") | (pressed & UP > 0))
+        which = atoms.any(of_binaries) & ((atoms.kind is PRODUCT) | (required & CONCAVE > 0))
         if which.any():
             second = ~of_binaries[atoms.starts[:-1]][which]
             _into_gates(model, model.claim(atoms, which), second)
-    gates = model.pending("gate")
-    found = pressure(model) if gates else np.empty(0, int)
+    gates = model.pending(BINARY_PRODUCT)
+    found = required_curvature(model) if gates else np.empty(0, int)
     for atoms in gates:
-        with model.rewriting(atoms.origin, "binary_product"):
+        with model.rewriting(atoms.origin, PRODUCT_WITH_BINARY):
             # One that may be a factor in turn is stated from both sides.
-            pressed = found[atoms.columns] | (DOWN | UP) * model.columns.binary[atoms.columns]
-            for bit, sign in ((DOWN, 1.0), (UP, -1.0)):
-                side = atoms.take(pressed & bit > 0)
+            required = found[atoms.columns] | (CONVEX | CONCAVE) * model.columns.binary[atoms.columns]
+            for bit, sign in ((CONVEX, 1.0), (CONCAVE, -1.0)):
+                side = atoms.take(required & bit > 0)
                 b, x, y = side.argument(0), sign * side.argument(1), sign * side.value
-                model.switches += [
-                    Switch(side.origin, side.frame, x - y, 1.0 - b, x),
-                    Switch(side.origin, side.frame, -y, b, -x),
+                model.indicators += [
+                    Indicator(side.origin, side.frame, x - y, 1.0 - b, x),
+                    Indicator(side.origin, side.frame, -y, b, -x),
                 ]
-            model.retire(atoms, np.ones(len(atoms), bool))
+            model.retire(atoms)
 
 
-def _into_gates(model: Model, atoms: Atoms, second: np.ndarray) -> None:
+def _into_gates(model: ConicModel, atoms: Atoms, second: np.ndarray) -> None:
     first = atoms.starts[:-1]
     binaries = atoms.arguments.take(first + second)
-    other = atoms.arguments.take(first + (~second & (atoms.kind == "product")))
+    other = atoms.arguments.take(first + (~second & (atoms.kind is PRODUCT)))
     value = other * binaries.constant + binaries.with_constant(0.0) * other.constant
     # Where the other factor is of binaries too, it is taken term by term, so that each product is itself a binary.
     apart = other.count(~model.columns.binary[other.columns]) == 0
@@ -53,7 +85,7 @@ def _into_gates(model: Model, atoms: Atoms, second: np.ndarray) -> None:
     part, term = ragged.items_of(binaries.starts, owner)
     frame = atoms.frame.take(owner[part])
     factors = Linear.reading(binaries.columns[term]), parts.take(part)
-    gates = model.define(Atoms.of("gate", atoms.origin, frame, *factors))
+    gates = model.define(Atoms.of(BINARY_PRODUCT, atoms.origin, frame, *factors))
     whole = gates.columns[apart[owner[part]]]
     model.columns.lower[whole], model.columns.upper[whole], model.columns.integer[whole] = 0, 1, True
     model.substitute(
@@ -61,16 +93,17 @@ def _into_gates(model: Model, atoms: Atoms, second: np.ndarray) -> None:
     )
 
 
-def complementarity(model: Model) -> None:
+@compiler_pass(DeterministicModel, takes=[SHIFTED_SQUARES], removes=[ZERO_PRODUCTS], adds=[INDICATORS])
+def complementarity(model: DeterministicModel) -> None:
     """x * y == 0, with x, y >= 0,   becomes   x = 0 where b = 0,  and y = 0 where b = 1,   for a new binary b."""
-    if not model.pending("product"):
+    if not model.pending(PRODUCT):
         return
-    is_product, known = model.columns_of("product"), bounds.declared(model)
+    is_product, known = model.columns_of(PRODUCT), bounds.declared(model)
     candidates = [rows for rows in model.rows if rows.body.reads(is_product).any()]
-    if any((atoms.arguments.lowest(*known) < 0).any() for atoms in model.pending("product")):
+    if any((atoms.arguments.lowest(*known) < 0).any() for atoms in model.pending(PRODUCT)):
         known = bounds.implied(model)
     usable = np.zeros(len(is_product), bool)
-    for atoms in model.pending("product"):
+    for atoms in model.pending(PRODUCT):
         usable[atoms.columns] = ~atoms.any(atoms.arguments.lowest(*known) < -1e-9)
     for rows in candidates:
         body = rows.body
@@ -79,12 +112,12 @@ def complementarity(model: Model) -> None:
         zero = one_sign & (body.constant == 0) & (body.lengths > 0)
         if not zero.any():
             continue
-        with model.rewriting(rows.origin, "complementarity"):
+        with model.rewriting(rows.origin, COMPLEMENTARITY):
             exclusive = rows.take(zero)
-            for atoms, terms, place in model.read_by(exclusive.body, "product"):
+            for atoms, terms, place in model.read_by(exclusive.body, PRODUCT):
                 pairs, frame = atoms.take(place), exclusive.frame.take(exclusive.body.rows[terms])
                 side = model.binary("side", rows.origin, frame)
                 for factor, off in ((pairs.argument(0), side), (pairs.argument(1), 1.0 - side)):
-                    model.switches.append(Switch(rows.origin, frame, factor, off, factor, label=""))
+                    model.indicators.append(Indicator(rows.origin, frame, factor, off, factor, label=""))
             rows.narrow(~zero)
-            model.without_duals.add(rows.origin.name)
+            model.recovery.without_duals.add(rows.origin.name)

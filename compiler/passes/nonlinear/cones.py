@@ -1,31 +1,64 @@
 """Squares and norms."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from hedgespec.compiler.ir import bounds, ragged
-from hedgespec.compiler.ir.atoms import DOWN, Atoms
+from hedgespec.compiler.analysis import bounds
+from hedgespec.compiler.atoms import NORM, PRODUCT, SQUARE
+from hedgespec.compiler.atoms.norm import SECOND_ORDER_CONE
+from hedgespec.compiler.ir import ragged
 from hedgespec.compiler.ir.blocks import ConeRows, Rows
 from hedgespec.compiler.ir.columns import DECISION
 from hedgespec.compiler.ir.linear import Linear
-from hedgespec.compiler.ir.model import Model
-from hedgespec.compiler.passes.curvature import pressed_atoms
+from hedgespec.compiler.ir.model import ConicModel
+from hedgespec.compiler.ir.phases import (
+    BINARY_FACTORS,
+    CONIC_ROWS,
+    CONVEX_TERMS,
+    EPIGRAPHS,
+    NEEDLESS_MAXIMA,
+    OBJECTIVE_SQUARES,
+    SHIFTED_SQUARES,
+    ZERO_PRODUCTS,
+    DeterministicModel,
+)
+from hedgespec.compiler.ir.records import Rewrite
+from hedgespec.compiler.passes.contracts import compiler_pass
+from hedgespec.compiler.passes.nonlinear.conic_forms import write_conic_forms
 from hedgespec.compiler.program import ConeKind
 
+ROTATED_CONE = Rewrite(
+    "rotated_cone", "rotated cone", "sum a^2 <= u v, u >= 0, v >= 0", "neither factor can be negative"
+)
+QUADRATIC_OBJECTIVE = Rewrite(
+    "quadratic_objective",
+    "quadratic objective",
+    "w d^2 with d == a",
+    "the solver takes convex squares as they are",
+)
 
-def cones_of_rows(model: Model) -> None:
+
+@compiler_pass(
+    DeterministicModel,
+    takes=[BINARY_FACTORS, ZERO_PRODUCTS, SHIFTED_SQUARES, CONVEX_TERMS],
+    removes=[CONIC_ROWS],
+    after=[NEEDLESS_MAXIMA],
+)
+def cones_of_rows(model: DeterministicModel) -> None:
     """A row of squares is one cone.
 
     sum(w * a^2) <= c       becomes   norm(sqrt(w) * a) <= sqrt(c)
     sum(w * a^2) <= y       becomes   the rotated cone  sum(w * a^2) <= y * 1
     sum(w * a^2) <= u * v   becomes   that rotated cone, if u and v are not negative; a square z^2 is z * z
     """
-    if not model.pending("square", "product"):
+    if not model.pending(SQUARE, PRODUCT):
         return
-    square, product = model.columns_of("square"), model.columns_of("product")
+    square, product = model.columns_of(SQUARE), model.columns_of(PRODUCT)
     blocks = [rows for rows in model.rows if not rows.equal and rows.body.reads(square | product).any()]
     side = _signs_of_factors(model, [rows.body.keep(rows.body.weights < 0) for rows in blocks])
     gated = np.zeros_like(product)
-    for atoms in model.pending("square", "product"):
+    for atoms in model.pending(SQUARE, PRODUCT):
         gated[atoms.columns] = atoms.any(~atoms.arguments.reads(~model.columns.binary))
     for rows in blocks:
         body = rows.body
@@ -39,7 +72,7 @@ def cones_of_rows(model: Model) -> None:
         under_rest = (squares > 0) & (squares < body.lengths) & (others == 0)
         if not (taken := under_product | under_data | under_rest).any():
             continue
-        with model.rewriting(rows.origin, "rotated_cone" if under_product.any() else "second_order_cone"):
+        with model.rewriting(rows.origin, ROTATED_CONE if under_product.any() else SECOND_ORDER_CONE):
             rest = -body.keep(~convex)
             radius = np.sign(rest.constant) * np.sqrt(np.abs(rest.constant))
             _add(model, rows, under_data, convex, "second_order", [Linear.of(radius)])
@@ -49,12 +82,10 @@ def cones_of_rows(model: Model) -> None:
             rows.narrow(~taken)
 
 
-def _signs_of_factors(model: Model, bodies: list[Linear]) -> np.ndarray:
+def _signs_of_factors(model: ConicModel, bodies: list[Linear]) -> np.ndarray:
     """For each product or square that they read: 1 if no factor is negative, -1 if none is positive, else 0."""
     side = np.zeros(len(model.columns))
-    read = [
-        atoms.take(np.unique(place)) for body in bodies for atoms, _, place in model.read_by(body, "square", "product")
-    ]
+    read = [atoms.take(np.unique(place)) for body in bodies for atoms, _, place in model.read_by(body, SQUARE, PRODUCT)]
     for find in (bounds.declared, bounds.implied):
         if all(side[atoms.columns].all() for atoms in read):
             break
@@ -66,10 +97,10 @@ def _signs_of_factors(model: Model, bodies: list[Linear]) -> np.ndarray:
     return side
 
 
-def _factors(model: Model, heads: Linear, side: np.ndarray) -> list[Linear]:
+def _factors(model: ConicModel, heads: Linear, side: np.ndarray) -> list[Linear]:
     """For rows  w * u * v:  sqrt(w) * u  and  sqrt(w) * v."""
     factors = [Linear.of(0.0, len(heads))] * 2
-    for atoms, terms, place in model.read_by(heads, "square", "product"):
+    for atoms, terms, place in model.read_by(heads, SQUARE, PRODUCT):
         weight = np.sqrt(heads.weights[terms]) * side[heads.columns[terms]]
         for k, at in enumerate((atoms.starts[place], atoms.starts[place + 1] - 1)):
             factors[k] += (atoms.arguments.take(at) * weight).sum_by(heads.rows[terms], len(heads))
@@ -77,7 +108,7 @@ def _factors(model: Model, heads: Linear, side: np.ndarray) -> list[Linear]:
 
 
 def _add(
-    model: Model,
+    model: ConicModel,
     rows: Rows,
     which: np.ndarray,
     squares: np.ndarray,
@@ -89,27 +120,26 @@ def _add(
         return
     body, count = rows.body.keep(squares).take(which), int(which.sum())
     parts, owners = [head.take(which) for head in heads], [np.arange(count)] * len(heads)
-    for atoms, terms, place in model.read_by(body, "square"):
+    for atoms, terms, place in model.read_by(body, SQUARE):
         parts.append(atoms.arguments.take(place) * np.sqrt(body.weights[terms]))
         owners.append(body.rows[terms])
     if extra is not None:
         parts.append(Linear.of(extra[which & (extra > 0)]))
         owners.append(np.flatnonzero(extra[which] > 0))
-    cones = Atoms.grouped("norm", rows.origin, rows.frame.take(which), Linear.stack(parts), np.concatenate(owners))
-    model.cones.append(ConeRows(rows.origin, cones.frame, cones.arguments, kind, cones.starts, rows.label, rows.shift))
+    cones = ConeRows.grouped(rows.origin, rows.frame.take(which), Linear.stack(parts), np.concatenate(owners), kind)
+    model.cones.append(replace(cones, label=rows.label, shift=rows.shift))
 
 
-def quadratic_objective(model: Model) -> None:
+@compiler_pass(DeterministicModel, takes=[CONVEX_TERMS], removes=[OBJECTIVE_SQUARES])
+def quadratic_objective(model: DeterministicModel) -> None:
     """w * a^2 in the objective, with w > 0,   becomes   w * d^2  with  d == a,   which solvers take as it is."""
     objective = model.objective
-    convex = (
-        model.columns_of("square")[objective.columns] & (objective.weights > 0) if model.atoms else np.empty(0, bool)
-    )
+    convex = model.columns_of(SQUARE)[objective.columns] & (objective.weights > 0) if model.atoms else np.empty(0, bool)
     if not convex.any():
         return
     squares, model.objective, known = objective.keep(convex), objective.keep(~convex), bounds.declared(model)
-    for atoms, terms, place in model.read_by(squares, "square"):
-        with model.rewriting(atoms.origin, "quadratic_objective"):
+    for atoms, terms, place in model.read_by(squares, SQUARE):
+        with model.rewriting(atoms.origin, QUADRATIC_OBJECTIVE):
             base, frame, weight = atoms.arguments.take(place), atoms.frame.take(place), squares.weights[terms]
             base = base * np.where(base.highest(*known) <= 0, -1.0, 1.0)
             nested = base.reads(model.columns.role != DECISION)
@@ -128,32 +158,10 @@ def quadratic_objective(model: Model) -> None:
             model.squares += (own * weight[~bare]).total() + (base * (weight * base.leading())).take(bare).total()
 
 
-def cones_of_terms(model: Model) -> None:
-    """y = norm(a, b), pressed down,   becomes   y >= norm(a, b);   and  y = a^2  becomes  y * 1 >= a^2."""
-    for atoms, pressed in pressed_atoms(model, "norm", "square"):
-        if not (which := pressed == DOWN).any():
-            continue
-        with model.rewriting(atoms.origin, "second_order_cone"):
-            convex = atoms.take(which)
-            if atoms.kind == "square":
-                model.require_cone(
-                    "cone",
-                    convex.origin,
-                    convex.frame,
-                    "rotated",
-                    convex.value,
-                    Linear.of(1.0, len(convex)),
-                    convex.arguments,
-                )
-            else:
-                owner = np.append(np.arange(len(convex)), convex.owner)
-                body = Linear.stack([convex.value, convex.arguments]).take(np.argsort(owner, kind="stable"))
-                model.cones.append(
-                    ConeRows(
-                        convex.origin, convex.frame, body, "second_order", ragged.starts_of(convex.counts + 1), "cone"
-                    )
-                )
-            model.retire(atoms, which)
+@compiler_pass(DeterministicModel, takes=[EPIGRAPHS], removes=[CONVEX_TERMS])
+def cones_of_terms(model: DeterministicModel) -> None:
+    """y = norm(a, b), required down,   becomes   y >= norm(a, b);   and  y = a^2  becomes  y * 1 >= a^2."""
+    write_conic_forms(model, NORM, SQUARE)
 
 
 def unrotated(cones: ConeRows) -> Linear:

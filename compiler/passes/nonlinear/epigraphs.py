@@ -2,41 +2,60 @@
 
 import numpy as np
 
-from hedgespec.compiler.ir import bounds, ragged
-from hedgespec.compiler.ir.atoms import DOWN, UP, Atoms
-from hedgespec.compiler.ir.blocks import Switch
+from hedgespec.compiler.analysis import bounds
+from hedgespec.compiler.analysis.curvature import atoms_in_use
+from hedgespec.compiler.atoms import MAX
+from hedgespec.compiler.atoms.maximum import EPIGRAPH
+from hedgespec.compiler.ir import ragged
+from hedgespec.compiler.ir.atoms import CONCAVE, CONVEX, Atoms
+from hedgespec.compiler.ir.blocks import Indicator
 from hedgespec.compiler.ir.columns import DECISION
-from hedgespec.compiler.ir.linear import Linear
-from hedgespec.compiler.ir.model import Model
-from hedgespec.compiler.passes.curvature import pressed_atoms
+from hedgespec.compiler.ir.linear import Bounds, Linear
+from hedgespec.compiler.ir.model import ConicModel
+from hedgespec.compiler.ir.phases import EPIGRAPHS, INDICATORS, NEEDLESS_MAXIMA, DeterministicModel
+from hedgespec.compiler.ir.records import Rewrite
+from hedgespec.compiler.passes.contracts import compiler_pass
+
+DECIDED_MAXIMUM = Rewrite("decided_kink", "kink beyond the bounds", "max(a, b) = a", "the bounds make a the larger")
+SHARED_MAXIMUM = Rewrite(
+    "shared_kink",
+    "kink shared with another term",
+    "max(a, b) = b + pos(a - b), pos(-d) = pos(d) - d",
+    "these are identities",
+)
+SELECTION = Rewrite(
+    "selection",
+    "maximum by binaries",
+    "y <= a or y <= b for y = max(a, b)",
+    "a binary chooses the piece that y may not exceed",
+)
 
 
-def needless_kinks(model: Model) -> None:
+@compiler_pass(DeterministicModel, takes=[EPIGRAPHS], removes=[NEEDLESS_MAXIMA])
+def needless_maxima(model: DeterministicModel) -> None:
     """Spare the binaries of a `max` whose larger side the bounds decide, or whose kink another term has too."""
-    blocks = pressed_atoms(model, "max")
-    if not any((pressed & UP).any() for _, pressed in blocks):
+    blocks = atoms_in_use(model, MAX)
+    if not any((required & CONCAVE).any() for _, required in blocks):
         return
     known = bounds.declared(model)
-    for atoms, pressed in blocks:
-        _decided(model, atoms, pressed & UP > 0, known)
+    for atoms, required in blocks:
+        _decided(model, atoms, required & CONCAVE > 0, known)
     _shared(model)
 
 
-def _decided(model: Model, atoms: Atoms, wanted: np.ndarray, known: bounds.Bounds) -> None:
+def _decided(model: ConicModel, atoms: Atoms, wanted: np.ndarray, known: Bounds) -> None:
     """max(a, b) = a  where  a >= b  within the variables' bounds."""
     leader = atoms.arguments.take(ragged.best(atoms.owner, atoms.arguments.lowest(*known)))
     decided = wanted & ~atoms.any((atoms.arguments - leader.take(atoms.owner)).highest(*known) > 0)
     if decided.any():
-        with model.rewriting(atoms.origin, "decided_kink"):
+        with model.rewriting(atoms.origin, DECIDED_MAXIMUM):
             model.substitute(model.claim(atoms, decided).columns, leader.take(decided))
 
 
-def _shared(model: Model) -> None:
+def _shared(model: ConicModel) -> None:
     """max(a, b) = b + pos(a - b),  and  pos(-d) = pos(d) - d.  So  3 max(x, 0) + 2 min(x, 0)  is convex."""
     plain = model.columns.role == DECISION
-    blocks = [
-        (atoms, (atoms.counts == 2) & ~atoms.any(atoms.arguments.reads(~plain))) for atoms in model.pending("max")
-    ]
+    blocks = [(atoms, (atoms.counts == 2) & ~atoms.any(atoms.arguments.reads(~plain))) for atoms in model.pending(MAX)]
     pairs = [atoms.take(which) for atoms, which in blocks]
     base, value = Linear.stack([pair.argument(1) for pair in pairs]), Linear.stack([pair.value for pair in pairs])
     difference = Linear.stack([pair.argument(0) for pair in pairs]) - base
@@ -46,38 +65,35 @@ def _shared(model: Model) -> None:
         own = start + np.arange(which.sum())
         which[which] = twin[own] != own
         if which.any():
-            with model.rewriting(atoms.origin, "shared_kink"):
+            with model.rewriting(atoms.origin, SHARED_MAXIMUM):
                 model.substitute(model.claim(atoms, which).columns, rewritten.take(own[twin[own] != own]))
 
 
-def epigraphs(model: Model) -> None:
-    """y = max(a, b), pressed down,   becomes   y >= a,  y >= b."""
-    blocks = pressed_atoms(model, "max")
+@compiler_pass(DeterministicModel, takes=[MAX], removes=[EPIGRAPHS])
+def epigraphs(model: DeterministicModel) -> None:
+    """y = max(a, b), required down,   becomes   y >= a,  y >= b."""
+    blocks = atoms_in_use(model, MAX)
     in_rows = _read_beyond_objective(model) if blocks else np.empty(0, bool)
-    for atoms, pressed in blocks:
-        pressed = pressed * ~model.columns.varies[atoms.columns]
-        if not (pressed & DOWN).any():
+    for atoms, required in blocks:
+        required = required * ~model.columns.varies[atoms.columns]
+        if not (required & CONVEX).any():
             continue
-        with model.rewriting(atoms.origin, "epigraph"):
-            _from_shortest(model, atoms, (pressed == DOWN) & ~in_rows[atoms.columns])
-            down = atoms.take(pressed & DOWN > 0)
-            known = down.arguments.lengths == 0
-            np.maximum.at(model.columns.lower, down.columns[down.owner[known]], down.arguments.constant[known])
-            above = down.arguments - down.value.take(down.owner)
-            model.require("above", down.origin, down.frame.take(down.owner[~known]), above.take(~known))
-            model.retire(atoms, pressed == DOWN)
+        with model.rewriting(atoms.origin, EPIGRAPH):
+            _from_shortest(model, atoms, (required == CONVEX) & ~in_rows[atoms.columns])
+            MAX.conic_form(model, atoms.take(required & CONVEX > 0))
+            model.retire(atoms, required == CONVEX)
 
 
-def _read_beyond_objective(model: Model) -> np.ndarray:
+def _read_beyond_objective(model: ConicModel) -> np.ndarray:
     read = np.zeros(len(model.columns), bool)
-    for block in (*model.rows, *model.recourse, *model.cones, *model.switches, *model.atoms, *model.defined):
+    for block in (*model.constraints(), *model.atoms, *model.retired):
         for part in vars(block).values():
             if isinstance(part, Linear):
                 read[part.columns] = True
     return read
 
 
-def _from_shortest(model: Model, atoms: Atoms, which: np.ndarray) -> None:
+def _from_shortest(model: ConicModel, atoms: Atoms, which: np.ndarray) -> None:
     """max(a, b) = a + max(0, b - a).  In the objective a costs no row, and the 0 is a bound."""
     plain = ~atoms.arguments.reads(model.columns.role != DECISION)
     shortest = ragged.best(atoms.owner, np.where(plain, -atoms.arguments.lengths, -np.inf))
@@ -87,17 +103,18 @@ def _from_shortest(model: Model, atoms: Atoms, which: np.ndarray) -> None:
         model.objective = model.objective.substitute(atoms.columns, atoms.value + base)
 
 
-def selections(model: Model) -> None:
-    """y = max(a, b), pressed up,   becomes   y <= a  or  y <= b,   as binaries choose."""
-    for atoms, _ in pressed_atoms(model, "max"):
-        with model.rewriting(atoms.origin, "selection"):
+@compiler_pass(DeterministicModel, removes=[MAX], adds=[INDICATORS], after=[EPIGRAPHS])
+def selections(model: DeterministicModel) -> None:
+    """y = max(a, b), required up,   becomes   y <= a  or  y <= b,   as binaries choose."""
+    for atoms, _ in atoms_in_use(model, MAX):
+        with model.rewriting(atoms.origin, SELECTION):
             origin, pairs, longer = atoms.origin, atoms.take(atoms.counts == 2), atoms.take(atoms.counts != 2)
             second = model.binary("second", origin, pairs.frame)
             a, b = pairs.argument(0), pairs.argument(1)
-            model.switches.append(Switch(origin, pairs.frame, pairs.value - a, second, b - a))
-            model.switches.append(Switch(origin, pairs.frame, pairs.value - b, 1.0 - second, a - b))
+            model.indicators.append(Indicator(origin, pairs.frame, pairs.value - a, second, b - a))
+            model.indicators.append(Indicator(origin, pairs.frame, pairs.value - b, 1.0 - second, a - b))
             frame = longer.frame.take(longer.owner)
             chosen, gap = model.binary("chosen", origin, frame), longer.value.take(longer.owner) - longer.arguments
             model.require("one", origin, longer.frame, chosen.sum_by(longer.owner, len(longer)) - 1.0, equal=True)
-            model.switches.append(Switch(origin, frame, gap, 1.0 - chosen, gap))
-            model.retire(atoms, np.ones(len(atoms), bool))
+            model.indicators.append(Indicator(origin, frame, gap, 1.0 - chosen, gap))
+            model.retire(atoms)

@@ -2,35 +2,53 @@
 
 import numpy as np
 
-from hedgespec.compiler.ir.atoms import DOWN, UP
-from hedgespec.compiler.ir.expansion import not_affine
+from hedgespec.compiler.analysis.curvature import atoms_in_use
+from hedgespec.compiler.analysis.expansion import not_affine
+from hedgespec.compiler.atoms import MAX, PIECEWISE
+from hedgespec.compiler.atoms.piecewise import as_maximum, bends, segments
+from hedgespec.compiler.ir.atoms import CONCAVE, CONVEX
 from hedgespec.compiler.ir.linear import Linear
-from hedgespec.compiler.ir.model import Model
-from hedgespec.compiler.ir.terms import lines_of
-from hedgespec.compiler.passes.curvature import pressed_atoms
+from hedgespec.compiler.ir.phases import CONVEX_CURVES, EPIGRAPHS, NEEDLESS_MAXIMA, DeterministicModel
+from hedgespec.compiler.ir.records import Rewrite
+from hedgespec.compiler.passes.contracts import compiler_pass
+
+PIECEWISE_CONVEX = Rewrite(
+    "piecewise_convex",
+    "convex curve",
+    "the largest of the segments' lines, or the smallest for a curve that bends down",
+    "the curve bends one way only",
+)
+PIECEWISE_BINARIES = Rewrite(
+    "piecewise_binaries",
+    "curve by binaries",
+    "x = x0 + sum width[k] fill[k], y = y0 + sum rise[k] fill[k], fill[k+1] <= b[k] <= fill[k]",
+    "the binaries fill the segments in order",
+)
 
 
-def convex_piecewise(model: Model) -> None:
-    """A curve that bends one way, and is pressed the convex way, needs only the lines of its segments."""
-    for atoms, pressed in pressed_atoms(model, "piecewise"):
-        up, down = atoms.bends()
-        which = (~down | (pressed == UP)) & (~up | (pressed == DOWN)) & (atoms.counts > 3)
+@compiler_pass(DeterministicModel, takes=[PIECEWISE], removes=[CONVEX_CURVES], adds=[MAX, NEEDLESS_MAXIMA])
+def convex_piecewise(model: DeterministicModel) -> None:
+    """A curve that bends one way, and is required the convex way, needs only the lines of its segments."""
+    for atoms, required in atoms_in_use(model, PIECEWISE):
+        up, down = bends(atoms)
+        which = (~down | (required == CONCAVE)) & (~up | (required == CONVEX)) & (atoms.counts > 3)
         if which.any():
-            with model.rewriting(atoms.origin, "piecewise_convex"):
+            with model.rewriting(atoms.origin, PIECEWISE_CONVEX):
                 curves = model.claim(atoms, which)
-                model.substitute(curves.columns, lines_of(model, curves))
+                model.substitute(curves.columns, as_maximum(model, curves))
 
 
-def piecewise(model: Model) -> None:
+@compiler_pass(DeterministicModel, takes=[EPIGRAPHS], removes=[PIECEWISE])
+def piecewise(model: DeterministicModel) -> None:
     """x = x0 + sum(width[k] * fill[k]),  y = y0 + sum(rise[k] * fill[k]),  fill[k+1] <= b[k] <= fill[k].
 
     The binaries b make the segments fill in order.
     """
-    for atoms, _ in pressed_atoms(model, "piecewise"):
+    for atoms, _ in atoms_in_use(model, PIECEWISE):
         if (varies := model.columns.varies[atoms.columns]).any():
             raise not_affine(atoms, int(np.argmax(varies)))
-        with model.rewriting(atoms.origin, "piecewise_binaries"):
-            origin, (owner, _, _, width, slope) = atoms.origin, atoms.segments()
+        with model.rewriting(atoms.origin, PIECEWISE_BINARIES):
+            origin, (owner, _, _, width, slope) = atoms.origin, segments(atoms)
             fill = model.variable("fill", origin, atoms.frame.take(owner), 0, 1)
             joint = np.flatnonzero(owner[1:] == owner[:-1])
             frame = atoms.frame.take(owner[joint])

@@ -2,27 +2,55 @@
 
 import numpy as np
 
-from hedgespec.compiler.ir import bounds
+from hedgespec.compiler.analysis import bounds
+from hedgespec.compiler.analysis.curvature import atoms_in_use
+from hedgespec.compiler.analysis.expansion import coefficients, entries_read
+from hedgespec.compiler.atoms import COEFFICIENT, LONG_SUM, MAX, PRODUCT, SQUARE
+from hedgespec.compiler.atoms.coefficient import times_uncertain
+from hedgespec.compiler.atoms.maximum import maximum
+from hedgespec.compiler.atoms.product import product
 from hedgespec.compiler.ir.atoms import Atoms
 from hedgespec.compiler.ir.columns import ADAPTING, DECISION
-from hedgespec.compiler.ir.expansion import coefficients, entries_read
 from hedgespec.compiler.ir.linear import Linear
 from hedgespec.compiler.ir.model import Model
-from hedgespec.compiler.ir.terms import maximum, product
-from hedgespec.compiler.passes.curvature import pressed_atoms
+from hedgespec.compiler.ir.phases import (
+    CONVEX_TERMS,
+    OBJECTIVE_SQUARES,
+    POLICIES,
+    SHIFTED_SQUARES,
+    UNCERTAIN_MAXIMA,
+    UNCERTAIN_PRODUCTS,
+    DeterministicModel,
+    RobustModel,
+    StatedModel,
+)
+from hedgespec.compiler.ir.records import Rewrite
+from hedgespec.compiler.passes.contracts import compiler_pass
+
+PINNED = Rewrite("pinned", "pinned variable", "a pinned variable in a nonlinear term is data", "it has only that value")
+UNCERTAIN_COEFFICIENT = Rewrite(
+    "uncertain_coefficient",
+    "uncertain coefficient",
+    "(a + sum b[k] u[k]) x = a x + sum (b[k] x) u[k]",
+    "the product is only multiplied out",
+)
+SHIFTED_SQUARE = Rewrite(
+    "shifted_square", "product that is a square", "a (r a + c) = r a^2 + c a", "it is only multiplied out"
+)
 
 
-def pinned_terms(model: Model) -> None:
+@compiler_pass(StatedModel, takes=[LONG_SUM, PRODUCT], adds=[SQUARE])
+def pinned_terms(model: StatedModel) -> None:
     """Inside a nonlinear term, a variable whose bounds meet is data."""
     if not model.atoms:
         return
     columns = model.columns
     pinned = np.flatnonzero((columns.lower == columns.upper) & (columns.role == DECISION))
-    for atoms in model.pending("named", "max", "norm", "square", "product", "piecewise") if len(pinned) else ():
+    for atoms in [atoms for atoms in model.atoms if atoms.kind.is_plain and len(pinned)]:
         atoms.arguments = atoms.arguments.substitute(pinned, Linear.of(columns.lower[pinned]))
-        is_product, known = atoms.kind == "product", atoms.arguments.lengths == 0
+        is_product, known = atoms.kind is PRODUCT, atoms.arguments.lengths == 0
         if (simpler := atoms.any(known) if is_product else ~atoms.any(~known)).any():
-            with model.rewriting(atoms.origin, "pinned"):
+            with model.rewriting(atoms.origin, PINNED):
                 old = model.claim(atoms, simpler)
                 if is_product:
                     value = product(model, old.origin, old.frame, old.argument(0), old.argument(1))
@@ -31,12 +59,15 @@ def pinned_terms(model: Model) -> None:
                 model.substitute(old.columns, value)
 
 
-def uncertain_coefficients(model: Model) -> None:
+@compiler_pass(
+    RobustModel, takes=[POLICIES], removes=[UNCERTAIN_PRODUCTS], adds=[COEFFICIENT, SQUARE, UNCERTAIN_MAXIMA]
+)
+def uncertain_coefficients(model: RobustModel) -> None:
     """(a + sum(b[k] * u[k])) * x   becomes   a * x + sum((b[k] * x) * u[k]),   for x that is certain."""
-    if not model.columns_of("product")[model.columns.varies].any():
+    if not model.columns_of(PRODUCT)[model.columns.varies].any():
         return
     again = False
-    for atoms, _ in pressed_atoms(model, "product"):
+    for atoms, _ in atoms_in_use(model, PRODUCT):
         left, right = model.varying(atoms.argument(0)), model.varying(atoms.argument(1))
         row, adapting = entries_read(model, atoms.arguments, ADAPTING)
         if len(row):
@@ -46,29 +77,29 @@ def uncertain_coefficients(model: Model) -> None:
         if not (single := left != right).any():
             continue
         taken, on_right = model.claim(atoms, single), right[single]
-        with model.rewriting(taken.origin, "uncertain_coefficient"):
+        with model.rewriting(taken.origin, UNCERTAIN_COEFFICIENT):
             moving, other = (taken.arguments.take(taken.starts[:-1] + side) for side in (on_right, ~on_right))
             moving, scaled = _scaled_kinks(model, taken, moving, other)
             split, again = coefficients(model, moving), again or bool(scaled.terms)
             frame = taken.frame.take(split.row)
             slopes = product(model, taken.origin, frame, split.slope, other.take(split.row))
-            value = model.times_uncertain(taken.origin, frame, slopes, split.entry).sum_by(split.row, len(taken))
+            value = times_uncertain(model, taken.origin, frame, slopes, split.entry).sum_by(split.row, len(taken))
             value += scaled + product(model, taken.origin, taken.frame, split.nominal, other)
             model.substitute(taken.columns, value)
     if again:  # the pieces of a scaled kink are products in turn
-        uncertain_coefficients(model)
+        uncertain_coefficients.run(model)
 
 
 def _scaled_kinks(model: Model, products: Atoms, moving: Linear, factor: Linear) -> tuple[Linear, Linear]:
     """max(a, b) * x = max(a * x, b * x)  for x >= 0.  Gives the rest of `moving`, and its kinks times the factor."""
-    found, scaled = (model.columns_of("max") & model.columns.varies)[moving.columns], Linear.of(0.0, len(moving))
+    found, scaled = (model.columns_of(MAX) & model.columns.varies)[moving.columns], Linear.of(0.0, len(moving))
     if not found.any():
         return moving, scaled
     known = bounds.declared(model)
     sign = np.where(factor.lowest(*known) >= 0, 1.0, np.where(factor.highest(*known) <= 0, -1.0, 0.0))
     found &= sign[moving.rows] != 0
     kinked = moving.keep(found)
-    for atoms, terms, place in model.read_by(kinked, "max"):
+    for atoms, terms, place in model.read_by(kinked, MAX):
         each, row = atoms.take(place), kinked.rows[terms]
         frame, size = products.frame.take(row), (factor * sign).take(row[each.owner])
         lines = product(model, products.origin, frame.take(each.owner), each.arguments, size)
@@ -77,14 +108,15 @@ def _scaled_kinks(model: Model, products: Atoms, moving: Linear, factor: Linear)
     return moving.keep(~found), scaled
 
 
-def shifted_squares(model: Model) -> None:
+@compiler_pass(DeterministicModel, removes=[SHIFTED_SQUARES], adds=[SQUARE, OBJECTIVE_SQUARES, CONVEX_TERMS])
+def shifted_squares(model: DeterministicModel) -> None:
     """a * (r * a + c)   becomes   r * a^2 + c * a."""
-    for atoms, _ in pressed_atoms(model, "product"):
+    for atoms, _ in atoms_in_use(model, PRODUCT):
         a, b = atoms.argument(0), atoms.argument(1)
         ratio = b.leading() / a.leading()
         rest = b - a * ratio
         if (parallel := rest.lengths == 0).any():
-            with model.rewriting(atoms.origin, "shifted_square"):
+            with model.rewriting(atoms.origin, SHIFTED_SQUARE):
                 old = model.claim(atoms, parallel)
-                squares = model.define(Atoms.of("square", old.origin, old.frame, a.take(parallel)))
+                squares = model.define(Atoms.of(SQUARE, old.origin, old.frame, a.take(parallel)))
                 model.substitute(old.columns, squares * ratio[parallel] + (a * rest.constant).take(parallel))

@@ -4,18 +4,38 @@ from dataclasses import replace
 
 import numpy as np
 
-from hedgespec.compiler.ir import bounds, ragged
+from hedgespec.compiler.analysis import bounds
+from hedgespec.compiler.analysis.expansion import at_samples, coefficients, entries_read, pieces
+from hedgespec.compiler.atoms import EXPECTED, MAX, NORM
+from hedgespec.compiler.atoms.maximum import maximum
+from hedgespec.compiler.ir import ragged
 from hedgespec.compiler.ir.atoms import Atoms
-from hedgespec.compiler.ir.blocks import Chance, Switch
-from hedgespec.compiler.ir.expansion import at_samples, coefficients, entries_read, pieces
+from hedgespec.compiler.ir.blocks import Chance, Indicator
 from hedgespec.compiler.ir.linear import Linear
-from hedgespec.compiler.ir.model import Model
-from hedgespec.compiler.ir.terms import maximum
+from hedgespec.compiler.ir.phases import CHANCES, CHOSEN_RANGES, INDICATORS, POLICIES, RobustModel
+from hedgespec.compiler.ir.records import Rewrite
+from hedgespec.compiler.passes.contracts import compiler_pass
 from hedgespec.compiler.passes.uncertainty.chance_moments import by_moments
 from hedgespec.schemas.errors import Problems, spec_error
 
+CHANCE_BINARIES = Rewrite(
+    "chance_binaries",
+    "chance constraint on samples",
+    "body[n] <= M[n] missed[n], sum missed[n] <= (1 - p) N",
+    "the binaries count the samples that are missed",
+)
+CHANCE_CVAR = Rewrite(
+    "chance_cvar",
+    "chance constraint by CVaR",
+    "(1 - p) eta + expected(max(0, body - eta)) <= 0, eta <= 0",
+    "the mean of the worst share of violations is at least their quantile",
+)
 
-def chance_constraints(model: Model) -> None:
+
+@compiler_pass(
+    RobustModel, takes=[CHOSEN_RANGES], removes=[CHANCES], adds=[EXPECTED, MAX, NORM, INDICATORS], after=[POLICIES]
+)
+def chance_constraints(model: RobustModel) -> None:
     problems = Problems()
     for chance in list(model.chances):
         with problems.collect():
@@ -24,16 +44,16 @@ def chance_constraints(model: Model) -> None:
     problems.raise_any()
 
 
-def _lower(model: Model, chance: Chance) -> None:
+def _lower(model: RobustModel, chance: Chance) -> None:
     origin, level = chance.origin, chance.level
     if model.varying(level).any() or ((level.lengths == 0) & ((level.constant < 0) | (level.constant > 1))).any():
         raise origin.refuse("asks for a probability that is not a number from 0 to 1", "Write 90% as 0.9.")
     chance = opened(model, chance)
     limit, entry = entries_read(model, chance.body)
-    law = model.laws.of_rows(chance.owner[limit], entry, chance.frame.size, origin, model.columns)
+    law = model.distributions.of_rows(chance.owner[limit], entry, chance.frame.size, origin, model.columns)
     for number in np.unique(law):
         part = _taken(chance, law == number)
-        known = model.laws.laws[number] if number >= 0 else None
+        known = model.distributions.declared[number] if number >= 0 else None
         if known is None or known.kind != "samples":
             if chance.method and known:
                 raise spec_error(
@@ -49,10 +69,10 @@ def _lower(model: Model, chance: Chance) -> None:
                 (*origin.path, "method"),
             )
         else:
-            _by_binaries(model, part, model.laws.counts[number])
+            _by_binaries(model, part, model.distributions.counts[number])
 
 
-def opened(model: Model, chance: Chance) -> Chance:
+def opened(model: RobustModel, chance: Chance) -> Chance:
     """With max(a, b) <= 0 as two limits, and without the limits that are inf."""
     closed = np.flatnonzero(chance.body.constant > -np.inf)
     limit, body = pieces(model, chance.body.take(closed))
@@ -74,14 +94,14 @@ def _taken(chance: Chance, rows: np.ndarray) -> Chance:
     )
 
 
-def _by_binaries(model: Model, chance: Chance, count: int) -> None:
+def _by_binaries(model: RobustModel, chance: Chance, count: int) -> None:
     """Each limit holds at sample n unless missed[n],  and  sum(missed) <= (1 - p) * N.
 
     Where only the right-hand side is uncertain, and k samples may be missed, the limit holds at its (k+1)-th worst
     sample whatever the binaries are. So only the k worst need a row, and their M is their distance from that one.
     """
     origin, frame = chance.origin, chance.frame
-    with model.rewriting(origin, "chance_binaries"):
+    with model.rewriting(origin, CHANCE_BINARIES):
         least = chance.level.lowest(*bounds.declared(model)).clip(min=0)
         allowed = np.floor((1 - least) * count + 1e-9).astype(int)
         row = np.repeat(np.arange(frame.size), count)
@@ -102,12 +122,12 @@ def _by_binaries(model: Model, chance: Chance, count: int) -> None:
         worst = shifted[limit] & (beyond > 0)
         model.require("", origin, inner.take(worst), (body - off * beyond).take(worst))
         rest = ~shifted[limit]
-        model.switches.append(
-            Switch(origin, inner.take(rest), body.take(rest), off.take(rest), body.take(rest), label="")
+        model.indicators.append(
+            Indicator(origin, inner.take(rest), body.take(rest), off.take(rest), body.take(rest), label="")
         )
 
 
-def _by_cvar(model: Model, chance: Chance, law: int) -> None:
+def _by_cvar(model: RobustModel, chance: Chance, law: int) -> None:
     """(1 - p) * eta + expected(max(0, body - eta for each limit)) <= 0,  eta <= 0.
 
     The mean of the worst 1 - p of the largest violation is then at most 0, and so is its quantile: safe.
@@ -117,14 +137,14 @@ def _by_cvar(model: Model, chance: Chance, law: int) -> None:
         raise origin.refuse(
             "has a probability that is a variable, and cvar needs it to be data", "Give a number, and sweep it."
         )
-    with model.rewriting(origin, "chance_cvar", "safe"):
+    with model.rewriting(origin, CHANCE_CVAR, "safe"):
         threshold = model.variable("threshold", origin, frame, upper=0)
         excesses = Linear.stack([Linear.of(0.0, frame.size), chance.body - threshold.take(chance.owner)])
         excess = maximum(model, origin, frame, excesses, np.append(np.arange(frame.size), chance.owner))
-        if model.laws.laws[law].radius:
-            mean = model.define(Atoms.of("expected", origin, frame, excess))
+        if model.distributions.declared[law].radius:
+            mean = model.define(Atoms.of(EXPECTED, origin, frame, excess))
         else:  # the samples are the whole distribution, so the range does not matter
-            count = model.laws.counts[law]
+            count = model.distributions.counts[law]
             mean = at_samples(model, excess, count).sum_by(np.arange(frame.size).repeat(count), frame.size) * (
                 1 / count
             )

@@ -2,12 +2,29 @@
 
 import numpy as np
 
-from hedgespec.compiler.ir import bounds, ragged
+from hedgespec.compiler.analysis import bounds
+from hedgespec.compiler.analysis.expansion import coefficients
+from hedgespec.compiler.atoms.norm import norm
+from hedgespec.compiler.ir import ragged
 from hedgespec.compiler.ir.blocks import Chance
-from hedgespec.compiler.ir.expansion import coefficients
 from hedgespec.compiler.ir.linear import Linear
-from hedgespec.compiler.ir.model import Model
-from hedgespec.compiler.ir.terms import norm
+from hedgespec.compiler.ir.phases import RobustModel
+from hedgespec.compiler.ir.records import Rewrite
+
+CHANCE_MOMENTS = Rewrite(
+    "chance_moments",
+    "chance constraint from moments",
+    "mean + r std <= 0 for each limit, with r from an equal share of the risk",
+    "some allowed distribution reaches this risk",
+    "the risk of each row is bounded from above, and the risks are added up",
+)
+CHANCE_SPLIT = Rewrite(
+    "chance_split",
+    "chance constraint with a chosen split",
+    "mean + r[k] std[k] <= 0 for both limits, sum c / r[k]^2 <= 1 - p, as rotated cones",
+    "no row has any risk",
+    "the risk of each row is bounded from above, and the risks are added up",
+)
 
 # The bounds of Chebyshev and Cantelli shrink by this for one peak (Gauss; Vysochanskij and Petunin).
 SHAPE = {"any": 1.0, "unimodal": 4 / 9}
@@ -15,15 +32,15 @@ SHAPE = {"any": 1.0, "unimodal": 4 / 9}
 MOST_RISK = {"normal": (1 / 2, 1.0), "any": (1.0, 1.0), "unimodal": (1 / 6, 1 / 3)}
 
 
-def by_moments(model: Model, chance: Chance, kind: str) -> None:
+def by_moments(model: RobustModel, chance: Chance, kind: str) -> None:
     """mean + r * std <= 0  for each limit, where r follows from the row's share of the risk 1 - p."""
     origin, frame, level = chance.origin, chance.frame, chance.level
     _, first, event = np.unique(chance.event, return_index=True, return_inverse=True)
     owner, two_limits = chance.owner[first], np.bincount(event, minlength=len(first)) == 2
-    with model.rewriting(origin, "chance_moments") as record:
+    with model.rewriting(origin, CHANCE_MOMENTS) as record:
         split, lead = coefficients(model, chance.body), coefficients(model, chance.body.take(first))
-        mean = split.at(model.laws.mean[split.entry])
-        std = norm(model, origin, frame.take(owner), *model.laws.deviations(lead.row, lead.entry, lead.slope))
+        mean = split.at(model.distributions.mean[split.entry])
+        std = norm(model, origin, frame.take(owner), *model.distributions.deviations(lead.row, lead.entry, lead.slope))
         risky = (std.lengths > 0) | (std.constant > 0)
         rows = np.bincount(owner[risky], minlength=frame.size)
         if (rows > 1).any() or (risky & (two_limits | (kind == "unimodal"))).any():
@@ -53,7 +70,7 @@ def by_moments(model: Model, chance: Chance, kind: str) -> None:
         factor[equal] = _safety_factor(kind, np.minimum(risk, limit)[equal], two_limits[equal])
         margin = std * factor
         if chosen.any():
-            record.rewrite = "chance_split"
+            record.rewrite = CHANCE_SPLIT
             margin += _chosen_split(model, chance, chosen, owner, risky & chosen[owner], SHAPE[kind]) * std.constant
         model.require("", origin, frame.take(chance.owner), mean + margin.take(event))
 
@@ -67,7 +84,7 @@ def _safety_factor(kind: str, risk: np.ndarray, two_limits: np.ndarray) -> np.nd
 
 
 def _chosen_split(
-    model: Model, chance: Chance, rows: np.ndarray, owner: np.ndarray, which: np.ndarray, shape: float
+    model: RobustModel, chance: Chance, rows: np.ndarray, owner: np.ndarray, which: np.ndarray, shape: float
 ) -> Linear:
     """Margins r, in standard deviations, with  sum(shape / r^2) <= 1 - p:   r * w >= 1,  risk * 1 >= w^2.
 

@@ -2,24 +2,42 @@
 
 import numpy as np
 
+from hedgespec.compiler.analysis.expansion import Coefficients, coefficients, kink_pieces
+from hedgespec.compiler.atoms.norm import norm
 from hedgespec.compiler.ir import ragged
-from hedgespec.compiler.ir.atoms import Atoms, Origin
-from hedgespec.compiler.ir.expansion import Coefficients, coefficients, kink_pieces
+from hedgespec.compiler.ir.atoms import Atoms
 from hedgespec.compiler.ir.frame import Frame
 from hedgespec.compiler.ir.linear import Linear
-from hedgespec.compiler.ir.model import Model
-from hedgespec.compiler.ir.terms import norm
-from hedgespec.compiler.passes.uncertainty.support import Support
+from hedgespec.compiler.ir.origin import Origin
+from hedgespec.compiler.ir.phases import RobustModel
+from hedgespec.compiler.ir.records import Rewrite
+from hedgespec.compiler.passes.uncertainty.support import SupportFunction
+
+EXPECTED_SCARF = Rewrite(
+    "expected_scarf",
+    "worst expectation of a kink",
+    "E max(a, b) = (E a + E b + norm(E(a - b), std(a - b))) / 2",
+    "a distribution on two points reaches it",
+    "the support is ignored, or each kink meets its own worst distribution",
+)
+EXPECTED_MOMENTS = Rewrite(
+    "expected_moments",
+    "worst expectation from moments",
+    "the least top + sum bend for which top + tilt.w + bend.w^2 is above every piece on the support, "
+    "with w = (u - mean) / std",
+    "it is the dual of the moment problem",
+    "only each entry's own variance is used, or each kink meets its own worst distribution",
+)
 
 
-def kinks_under_moments(model: Model, atoms: Atoms, body: Linear) -> Linear:
+def kinks_under_moments(model: RobustModel, atoms: Atoms, body: Linear) -> Linear:
     """Each kink meets its own worst distribution. That is exact where one distribution can be worst for all."""
-    laws, columns = model.laws, model.columns
+    distributions, columns = model.distributions, model.columns
     row, kink, lines = kink_pieces(model, body)
     split = coefficients(model, lines)
     reader, entry, _ = ragged.distinct_pairs(kink[split.row], split.entry)
     chosen = np.isin(entry, np.concatenate([np.empty(0, int), *(one.columns for one in model.ranges)]))
-    tied = (model.region.local(entry) >= 0) | chosen
+    tied = (model.uncertainty_set.local(entry) >= 0) | chosen
     supported = ragged.marked(
         reader[tied | np.isfinite(columns.lower[entry]) | np.isfinite(columns.upper[entry])], len(row)
     )
@@ -27,12 +45,12 @@ def kinks_under_moments(model: Model, atoms: Atoms, body: Linear) -> Linear:
 
     _, _, which = ragged.distinct_pairs(row[reader], entry)
     entangled = several | ragged.marked(
-        reader[tied | laws.correlated[entry] | (np.bincount(which)[which] > 1)], len(row)
+        reader[tied | distributions.correlated[entry] | (np.bincount(which)[which] > 1)], len(row)
     )
     exact = ~entangled | (two & ~supported & (np.bincount(row)[row] == 1))
     closed = two & (several | ~supported)
     value = Linear.of(0.0, len(atoms))
-    for rewrite, taken, lower in (("expected_scarf", closed, _scarf), ("expected_moments", ~closed, _quadratic_bound)):
+    for rewrite, taken, lower in ((EXPECTED_SCARF, closed, _scarf), (EXPECTED_MOMENTS, ~closed, _quadratic_bound)):
         if taken.any():
             with model.rewriting(atoms.origin, rewrite, "exact" if exact[taken].all() else "safe"):
                 owner = ragged.starts_of(taken)[kink[taken[kink]]]
@@ -41,25 +59,25 @@ def kinks_under_moments(model: Model, atoms: Atoms, body: Linear) -> Linear:
     return value
 
 
-def _scarf(model: Model, origin: Origin, frame: Frame, lines: Linear, owner: np.ndarray) -> Linear:
+def _scarf(model: RobustModel, origin: Origin, frame: Frame, lines: Linear, owner: np.ndarray) -> Linear:
     """E max(a, b) <= (E a + E b + norm(E(a - b), std(a - b))) / 2,  which some distribution reaches (Scarf 1958)."""
     both = coefficients(model, lines)
     gap = coefficients(model, (lines * np.tile([1.0, -1.0], frame.size)).sum_by(owner, frame.size))
-    deviations, deviating = model.laws.deviations(gap.row, gap.entry, gap.slope)
-    parts = Linear.stack([gap.at(model.laws.mean[gap.entry]), deviations])
+    deviations, deviating = model.distributions.deviations(gap.row, gap.entry, gap.slope)
+    parts = Linear.stack([gap.at(model.distributions.mean[gap.entry]), deviations])
     spread = norm(model, origin, frame, parts, np.append(np.arange(frame.size), deviating))
-    return 0.5 * (both.at(model.laws.mean[both.entry]).sum_by(owner, frame.size) + spread)
+    return 0.5 * (both.at(model.distributions.mean[both.entry]).sum_by(owner, frame.size) + spread)
 
 
-def _quadratic_bound(model: Model, origin: Origin, frame: Frame, lines: Linear, owner: np.ndarray) -> Linear:
+def _quadratic_bound(model: RobustModel, origin: Origin, frame: Frame, lines: Linear, owner: np.ndarray) -> Linear:
     """With w = (u - mean) / std, the least  top + sum(bend)  for which  top + tilt.w + bend.w^2  is above every piece.
 
     For a piece c + a.w that means: for some g,  c + (the largest g.w on the support) + sum(q) <= top,  where
     4 * q * bend >= (a - tilt - g)^2.  Only each entry's own variance is used.
     """
-    laws, split = model.laws, coefficients(model, lines)
-    centre = split.at(laws.mean[split.entry])
-    split = split.take(laws.std[split.entry] > 0)
+    distributions, split = model.distributions, coefficients(model, lines)
+    centre = split.at(distributions.mean[split.entry])
+    split = split.take(distributions.std[split.entry] > 0)
     reader, entry, which = ragged.distinct_pairs(owner[split.row], split.entry)
     top, inner = model.variable("top", origin, frame), frame.take(reader)
     tilt, bend = model.variable("tilt", origin, inner), model.variable("bend", origin, inner, 0)
@@ -68,11 +86,11 @@ def _quadratic_bound(model: Model, origin: Origin, frame: Frame, lines: Linear, 
     piece, pair = ragged.items_of(starts, owner)
     place = ragged.starts_of(np.diff(starts)[owner])[split.row] + which - starts[owner[split.row]]
     entries, each = entry[pair], frame.take(owner[piece])
-    slope = split.slope.sum_by(place, len(piece)) * laws.std[entries]
+    slope = split.slope.sum_by(place, len(piece)) * distributions.std[entries]
     free = (
         np.isinf(model.columns.lower[entries])
         & np.isinf(model.columns.upper[entries])
-        & (model.region.local(entries) < 0)
+        & (model.uncertainty_set.local(entries) < 0)
     )
     held = model.variable("held", origin, each.take(~free)).sum_by(np.flatnonzero(~free), len(piece))
     gain = model.variable("gain", origin, each, 0)
@@ -80,10 +98,13 @@ def _quadratic_bound(model: Model, origin: Origin, frame: Frame, lines: Linear, 
         "gain", origin, each, "rotated", 2.0 * gain, 2.0 * bend.take(pair), slope - tilt.take(pair) - held
     )
 
-    held = held * (1 / laws.std[entries])
-    nominal = centre + (gain - held * laws.mean[entries]).sum_by(piece, len(lines)) - top.take(owner)
+    held = held * (1 / distributions.std[entries])
+    nominal = centre + (gain - held * distributions.mean[entries]).sum_by(piece, len(lines)) - top.take(owner)
     on_support = Coefficients(nominal, piece, entries, held).take(~free)
     model.require(
-        "top", origin, frame.take(owner), Support(model, model.region).largest(origin, frame.take(owner), on_support)
+        "top",
+        origin,
+        frame.take(owner),
+        SupportFunction(model, model.uncertainty_set).largest(origin, frame.take(owner), on_support),
     )
     return top + bend.sum_by(reader, frame.size)

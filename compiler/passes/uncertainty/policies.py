@@ -2,56 +2,88 @@
 
 import numpy as np
 
+from hedgespec.compiler.analysis.expansion import branch, entries_read, kinks
+from hedgespec.compiler.atoms import COEFFICIENT, EXPECTED, MAX
+from hedgespec.compiler.atoms.coefficient import times_uncertain
 from hedgespec.compiler.ir import ragged
-from hedgespec.compiler.ir.atoms import Origin
 from hedgespec.compiler.ir.blocks import AffinePolicy, Rows
 from hedgespec.compiler.ir.columns import ADAPTING
-from hedgespec.compiler.ir.expansion import branch, entries_read, kinks
 from hedgespec.compiler.ir.frame import Frame
 from hedgespec.compiler.ir.linear import Linear
-from hedgespec.compiler.ir.model import Model
+from hedgespec.compiler.ir.origin import Origin
+from hedgespec.compiler.ir.phases import CHOSEN_RANGES, POLICIES, RANGES_WITHOUT_UNITS, UNCERTAIN_MAXIMA, RobustModel
+from hedgespec.compiler.ir.records import Rewrite
+from hedgespec.compiler.ir.stages import AdaptiveStage
+from hedgespec.compiler.passes.contracts import compiler_pass
+from hedgespec.compiler.passes.running_sums import RUNNING_SUMS
 from hedgespec.compiler.passes.uncertainty.unit_box import basis
 from hedgespec.schemas.result import Exactness
 
+AFFINE_POLICY = Rewrite(
+    "affine_policy",
+    "affine policy",
+    "y = y0 + sum slope[k] u[k] over the entries that y sees",
+    "a policy that is not affine may do better",
+)
+ROBUST_MAXIMUM = Rewrite(
+    "robust_kink",
+    "kink in a robust row",
+    "rest + max(a, b) <= 0  becomes  rest + a <= 0, rest + b <= 0",
+    "a maximum is at most 0 just when every piece is",
+)
+ROBUST_MAXIMA = Rewrite(
+    "robust_kinks",
+    "several kinks in a robust row",
+    "each kink becomes a function of the uncertain values that lies above its pieces",
+    "that function may be any",
+    "that function is affine",
+)
 
-def affine_policies(model: Model) -> None:
+
+@compiler_pass(RobustModel, removes=[POLICIES], adds=[COEFFICIENT], after=[RANGES_WITHOUT_UNITS])
+def affine_policies(model: RobustModel) -> None:
     """y   becomes   y0 + sum(slope[k] * u[k])   over exactly the entries that y sees.
 
     Safe: some other function of them may do better.
     """
     columns = model.columns
-    for adapting in model.adaptations:
-        if adapting.exact:
+    for name, adapting in list(model.stages.items()):
+        if not isinstance(adapting, AdaptiveStage) or adapting.exact:
             continue
-        rewrite: tuple[str, Exactness] = ("affine_policy", "safe") if adapting.name else ("running_sums", "exact")
+        rewrite: tuple[Rewrite, Exactness] = (AFFINE_POLICY, "safe") if adapting.name else (RUNNING_SUMS, "exact")
         with model.rewriting(adapting.origin, *rewrite):
             seen = adapting.seen
             moves = (
                 (columns.lower[seen] < columns.upper[seen])
-                | (model.laws.std[seen] > 0)
-                | ~np.isnan(model.laws.samples[seen, :1]).all(axis=1)
+                | (model.distributions.std[seen] > 0)
+                | ~np.isnan(model.distributions.samples[seen, :1]).all(axis=1)
             )
             policy, value = _affine(model, adapting.origin, adapting.frame, adapting.entry[moves], seen[moves])
             if adapting.name:
-                model.policies[adapting.name] = policy
+                model.recovery.policies[name] = policy
+                model.stages |= {f"{adapting.origin.name}.{part}": adapting.chosen for part in ("intercept", "slope")}
+            del model.stages[name]
             model.substitute(adapting.columns, value)
 
 
 def _affine(
-    model: Model, origin: Origin, frame: Frame, entry: np.ndarray, seen: np.ndarray
+    model: RobustModel, origin: Origin, frame: Frame, entry: np.ndarray, seen: np.ndarray
 ) -> tuple[AffinePolicy, Linear]:
     inner = frame.take(entry)
     intercept, slope = model.variable("intercept", origin, frame), model.variable("slope", origin, inner)
-    value = intercept + model.times_uncertain(origin, inner, slope, basis(model, seen)).sum_by(entry, frame.size)
+    value = intercept + times_uncertain(model, origin, inner, slope, basis(model, seen)).sum_by(entry, frame.size)
     return AffinePolicy(intercept, entry, seen, slope), value
 
 
-def robust_kinks(model: Model) -> None:
+@compiler_pass(
+    RobustModel, takes=[CHOSEN_RANGES], removes=[UNCERTAIN_MAXIMA], adds=[COEFFICIENT], after=[POLICIES, EXPECTED]
+)
+def robust_maxima(model: RobustModel) -> None:
     """rest + max(a, b) <= 0   becomes   rest + a <= 0  and  rest + b <= 0,   which is exact.
 
     In a sum of several, each becomes an affine function of what it reads that lies above all its pieces: safe.
     """
-    if not (model.columns_of("max") & model.columns.varies).any():
+    if not (model.columns_of(MAX) & model.columns.varies).any():
         return
     waiting = list(model.rows)
     while waiting:
@@ -62,22 +94,22 @@ def robust_kinks(model: Model) -> None:
         if not found.any():
             continue
         # A second stage has one cost, so there the row of `worst` stays one row.
-        whole = rows.label == "worst" and any(adapting.exact for adapting in model.adaptations)
+        whole = rows.bounds_cost and any(adapting.exact for adapting in model.adaptations)
         several = found & ((rows.body.count(found) > 1) | whole)[rows.body.rows]
         if several.any():
             waiting += _bound_each(model, rows, several)
         else:
-            with model.rewriting(rows.origin, "robust_kink"):
+            with model.rewriting(rows.origin, ROBUST_MAXIMUM):
                 parent, rows.body = branch(model, rows.body, found)
                 rows.frame = rows.frame.take(parent)
         waiting.append(rows)
 
 
-def _bound_each(model: Model, rows: Rows, terms: np.ndarray) -> list[Rows]:
+def _bound_each(model: RobustModel, rows: Rows, terms: np.ndarray) -> list[Rows]:
     two_stage = any(adapting.exact for adapting in model.adaptations)
     added, summed, rows.body = [], rows.body.keep(terms).with_constant(0.0), rows.body.keep(~terms)
-    with model.rewriting(rows.origin, "robust_kinks", "exact" if two_stage else "safe"):
-        for atoms, _, place in model.read_by(summed, "max"):
+    with model.rewriting(rows.origin, ROBUST_MAXIMA, "exact" if two_stage else "safe"):
+        for atoms, _, place in model.read_by(summed, MAX):
             each = atoms.take(np.unique(place))
             if two_stage:
                 above = model.variable("above", each.origin, each.frame, role=ADAPTING)

@@ -6,62 +6,103 @@ from dataclasses import replace
 
 import numpy as np
 
+from hedgespec.compiler.analysis.curvature import atoms_in_use, worst_direction
+from hedgespec.compiler.analysis.expansion import Coefficients, coefficients
+from hedgespec.compiler.atoms import WORST
 from hedgespec.compiler.ir import ragged
 from hedgespec.compiler.ir.blocks import Rows
-from hedgespec.compiler.ir.expansion import Coefficients, coefficients
 from hedgespec.compiler.ir.linear import Linear
-from hedgespec.compiler.ir.model import Model
-from hedgespec.compiler.passes.curvature import hurting_sign, pressed_atoms
-from hedgespec.compiler.passes.uncertainty.support import Support
+from hedgespec.compiler.ir.phases import (
+    CHOSEN_RANGES,
+    EXACT_POLICIES,
+    ROBUST_ROWS,
+    UNCERTAIN_MAXIMA,
+    DeterministicModel,
+    RobustModel,
+)
+from hedgespec.compiler.ir.records import Rewrite
+from hedgespec.compiler.passes.contracts import compiler_pass
+from hedgespec.compiler.passes.uncertainty.support import SupportFunction
 from hedgespec.compiler.passes.uncertainty.uncertainty_sets import flat_components
 from hedgespec.schemas.errors import Problems
 
+WORST_CASE = Rewrite(
+    "worst",
+    "worst case",
+    "worst(f) becomes y, with f <= y for every uncertain value",
+    "the least such y is the worst value",
+)
+ROBUST_BOX = Rewrite(
+    "robust_box",
+    "robust counterpart on a box",
+    "a + sum (lo[k] b[k] + (hi[k] - lo[k]) max(b[k], 0)) <= 0",
+    "each entry takes the end of its range that hurts",
+)
+ROBUST_DUAL = Rewrite(
+    "robust_dual",
+    "robust dual",
+    "for z in a box with A z + c in a cone: a + c.y + the largest (b + A'y).z on the box <= 0, y in the dual cone",
+    "strong duality holds on the set",
+)
+ROBUST_EQUALITY = Rewrite(
+    "robust_equality",
+    "equality on the whole set",
+    "a == 0 and b[k] == 0; two robust inequalities where the set is flat",
+    "only such an affine function is 0 on the whole set",
+)
 
-def worst_cases(model: Model) -> None:
+
+@compiler_pass(RobustModel, removes=[WORST], adds=[ROBUST_ROWS, UNCERTAIN_MAXIMA])
+def worst_cases(model: RobustModel) -> None:
     """y = worst(f)   becomes   f <= y  for every uncertain value, or the reverse where a low f hurts."""
-    for atoms, pressed in pressed_atoms(model, "worst"):
-        with model.rewriting(atoms.origin, "worst"):
-            model.require(
-                "worst", atoms.origin, atoms.frame, (atoms.arguments - atoms.value) * hurting_sign(atoms, pressed)
-            )
-            model.retire(atoms, np.ones(len(atoms), bool))
+    for atoms, required in atoms_in_use(model, WORST):
+        with model.rewriting(atoms.origin, WORST_CASE):
+            body = (atoms.arguments - atoms.value) * worst_direction(atoms, required)
+            model.rows.append(Rows(atoms.origin, atoms.frame, body, label="worst", bounds_cost=True))
+            model.retire(atoms)
 
 
-def robust_dual(model: Model) -> None:
+@compiler_pass(RobustModel, gives=DeterministicModel, removes=[ROBUST_ROWS], after=[EXACT_POLICIES, CHOSEN_RANGES])
+def robust_dual(model: RobustModel) -> DeterministicModel:
     """a(x) + b(x).u <= 0 for every u in the set   becomes   a(x) + (the dual of the largest b(x).u) <= 0.
 
     An equality needs b(x) = 0 wherever the set has an interior, and is two inequalities where it may be flat.
     """
     blocks = [rows for rows in model.rows if model.varying(rows.body).any()] if model.columns.varies.any() else []
-    if not blocks:
-        return
-    support, problems = Support(model, model.region), Problems()
+    if blocks:
+        _dualise(model, blocks)
+    model.recovery.outcomes = model.outcomes
+    return model.into(DeterministicModel)
+
+
+def _dualise(model: RobustModel, blocks: list[Rows]) -> None:
+    support, problems = SupportFunction(model, model.uncertainty_set), Problems()
     flat = functools.cache(lambda: flat_components(model))
     for rows in blocks:
         with (
             problems.collect(),
-            model.rewriting(rows.origin, "robust_equality" if rows.equal else "robust_dual") as record,
+            model.rewriting(rows.origin, ROBUST_EQUALITY if rows.equal else ROBUST_DUAL) as record,
         ):
             split = support.without_points(coefficients(model, rows.body))
-            linked = (model.region.local(split.entry) >= 0).any()
+            linked = (model.uncertainty_set.local(split.entry) >= 0).any()
             if rows.equal:
                 _equality(support, rows, split, flat)
             else:
-                record.rewrite = "robust_dual" if linked else "robust_box"
+                record.rewrite = ROBUST_DUAL if linked else ROBUST_BOX
                 _inequality(support, rows, split)
     problems.raise_any()
 
 
-def _inequality(support: Support, rows: Rows, split: Coefficients) -> None:
+def _inequality(support: SupportFunction, rows: Rows, split: Coefficients) -> None:
     _refuse_unbounded(support, rows, split)
     rows.body, rows.equal = support.largest(rows.origin, rows.frame, split), False
 
 
-def _equality(support: Support, rows: Rows, split: Coefficients, flat: Callable[[], np.ndarray]) -> None:
-    model, local = support.model, support.region.local(split.entry)
+def _equality(support: SupportFunction, rows: Rows, split: Coefficients, flat: Callable[[], np.ndarray]) -> None:
+    model, local = support.model, support.uncertainty_set.local(split.entry)
     tied = local >= 0
     if tied.any():
-        tied[tied] = flat()[support.region.component[local[tied]]]
+        tied[tied] = flat()[support.uncertainty_set.component[local[tied]]]
     free = split.take(~tied)
     _refuse_unbounded(support, rows, free.take(free.slope.lengths == 0), both_ways=True)
     # A slope is judged by what it comes to across the range.
@@ -80,9 +121,9 @@ def _equality(support: Support, rows: Rows, split: Coefficients, flat: Callable[
         rows.narrow(~both)
 
 
-def _refuse_unbounded(support: Support, rows: Rows, split: Coefficients, *, both_ways: bool = False) -> None:
+def _refuse_unbounded(support: SupportFunction, rows: Rows, split: Coefficients, *, both_ways: bool = False) -> None:
     """The dual would quietly force such a slope to 0, or find no plan."""
-    columns, region = support.model.columns, support.region
+    columns, region = support.model.columns, support.uncertainty_set
     no_top, no_bottom = np.isinf(columns.upper[split.entry]), np.isinf(columns.lower[split.entry])
     if not (no_top | no_bottom).any():
         return
@@ -99,9 +140,9 @@ def _refuse_unbounded(support: Support, rows: Rows, split: Coefficients, *, both
         raise rows.origin.refuse(f"{complaint}, and the set is unbounded in a direction that matters", remedy)
 
 
-def _endless(support: Support, split: Coefficients) -> np.ndarray:
+def _endless(support: SupportFunction, split: Coefficients) -> np.ndarray:
     """Which coefficients lead along a direction in which the region has no end, for some value of some variable."""
-    region, slope, (lower, upper) = support.region, split.slope, support.bounds
+    region, slope, (lower, upper) = support.uncertainty_set, split.slope, support.bounds
     term = np.concatenate([slope.rows, slope.rows, np.arange(len(slope))])
     source = np.concatenate([2 * slope.columns + 1, 2 * slope.columns + 2, np.zeros(len(slope), int)])
     weight = np.concatenate(

@@ -4,61 +4,96 @@ from dataclasses import replace
 
 import numpy as np
 
-from hedgespec.compiler.ir.atoms import BOTH, SCENARIO_MEASURES, Atoms
-from hedgespec.compiler.ir.blocks import ConeRows, Rows, ScenarioSet
+from hedgespec.compiler.analysis.curvature import atoms_in_use, required_curvature, worst_direction
+from hedgespec.compiler.analysis.expansion import Coefficients
+from hedgespec.compiler.atoms import EXPECTED, MAX, NORM, SCENARIO_MEASURES, WORST
+from hedgespec.compiler.atoms.absolute import absolute
+from hedgespec.compiler.atoms.norm import norm
+from hedgespec.compiler.atoms.risk_measures import SCENARIO_CVAR, SCENARIO_EXPECTED, SCENARIO_WORST
+from hedgespec.compiler.ir.atoms import BOTH, Atoms
+from hedgespec.compiler.ir.blocks import AmbiguousMean, ConeRows, Rows, ScenarioSet
 from hedgespec.compiler.ir.columns import UNCERTAIN
-from hedgespec.compiler.ir.expansion import Coefficients
 from hedgespec.compiler.ir.linear import Linear
 from hedgespec.compiler.ir.model import Model
-from hedgespec.compiler.ir.region import Region
-from hedgespec.compiler.ir.terms import absolute, norm
-from hedgespec.compiler.passes.curvature import hurting_sign, pressed_atoms, pressure
-from hedgespec.compiler.passes.uncertainty.support import Support
-from hedgespec.compiler.passes.uncertainty.uncertainty_sets import region_of
+from hedgespec.compiler.ir.outcomes import Outcomes
+from hedgespec.compiler.ir.phases import RobustModel
+from hedgespec.compiler.ir.records import Rewrite
+from hedgespec.compiler.ir.uncertainty_set import UncertaintySet
+from hedgespec.compiler.passes.contracts import compiler_pass
+from hedgespec.compiler.passes.uncertainty.support import SupportFunction
+from hedgespec.compiler.passes.uncertainty.uncertainty_sets import conic_form_of
 from hedgespec.compiler.program import Solve
 
+MEAN_OVER_SCENARIOS = Rewrite(
+    "scenario_expected", "expectation over scenarios", "sum p[s] cost[s]", "it is the definition"
+)
+CVAR_OVER_SCENARIOS = Rewrite(
+    "scenario_cvar",
+    "CVaR over scenarios",
+    "eta + expected(excess[s]) / (1 - level), excess[s] >= cost[s] - eta, excess[s] >= 0",
+    "the least value over eta is the mean of the worst share",
+)
+WORST_SCENARIO = Rewrite(
+    "scenario_worst", "worst scenario", "top >= cost[s] for every s", "the least such top is the worst cost"
+)
+AMBIGUITY = Rewrite(
+    "ambiguity",
+    "ambiguous probabilities",
+    "the largest sum p[s] cost[s] over the ambiguity set, by its dual",
+    "strong duality holds on the ambiguity set",
+)
+PROBABILITY_CUTS = Rewrite(
+    "probability_cuts",
+    "worst probabilities as cuts",
+    "estimate >= sum p[s] cost[s] for each p found so far",
+    "cuts are added until the bounds meet",
+)
 
-def scenario_measures(model: Model) -> None:
+OF_KIND = {SCENARIO_EXPECTED: MEAN_OVER_SCENARIOS, SCENARIO_CVAR: CVAR_OVER_SCENARIOS, SCENARIO_WORST: WORST_SCENARIO}
+
+
+@compiler_pass(RobustModel, takes=[WORST, EXPECTED], removes=SCENARIO_MEASURES, adds=[MAX, NORM])
+def scenario_measures(model: RobustModel) -> None:
     """With c[s] >= cost[s]:
 
     expected   the largest  sum(p[s] * c[s])  for p in the ambiguity set, by the robust dual
     cvar       eta + expected(max(c[s] - eta, 0)) / (1 - level)
     worst      top >= c[s]
     """
-    if not (measures := pressed_atoms(model, *SCENARIO_MEASURES)):
+    if not (measures := atoms_in_use(model, *SCENARIO_MEASURES)):
         return
-    aimed = pressure(Model(model.solve, model.columns, model.objective, atoms=model.atoms)) > 0
+    aimed = required_curvature(Model(model.solve, model.columns, model.objective, atoms=model.atoms)) > 0
     of_objective, of_rules = list[Linear](), list[Linear]()
-    for atoms, pressed in reversed(measures):
+    for atoms, required in reversed(measures):
         scenarios = model.scenarios[atoms.scenarios]
-        plain = atoms.kind == "scenario_expected" and not scenarios.ambiguity
-        weightless = atoms.kind != "scenario_expected" or _may_vanish(scenarios)
+        plain = atoms.kind is SCENARIO_EXPECTED and not scenarios.ambiguity
+        weightless = atoms.kind is not SCENARIO_EXPECTED or _may_vanish(scenarios)
         model.claim(atoms)
-        if plain and (not weightless or (pressed == BOTH).any()):
-            with model.rewriting(atoms.origin, "scenario_expected"):
+        if plain and (not weightless or (required == BOTH).any()):
+            with model.rewriting(atoms.origin, MEAN_OVER_SCENARIOS):
                 model.substitute(atoms.columns, _weighted(atoms, atoms.arguments, scenarios))
             continue
-        with model.rewriting(atoms.origin, atoms.kind):
-            sign, frame = hurting_sign(atoms, pressed), atoms.frame.take(atoms.owner)
+        with model.rewriting(atoms.origin, OF_KIND[atoms.kind]):
+            sign, frame = worst_direction(atoms, required), atoms.frame.take(atoms.owner)
             costs = model.variable("cost", atoms.origin, frame)
             model.require("cost", atoms.origin, frame, atoms.arguments * sign[atoms.owner] - costs)
             (of_objective if aimed[atoms.columns].any() else of_rules).extend([costs] * weightless)
-            if atoms.kind == "scenario_cvar":
+            if atoms.kind is SCENARIO_CVAR:
                 assert atoms.detail is not None
                 threshold = model.variable("threshold", atoms.origin, atoms.frame)
                 excess = model.variable("excess", atoms.origin, frame, 0)
                 model.require("excess", atoms.origin, frame, costs - threshold.take(atoms.owner) - excess)
                 costs = excess
-            if atoms.kind == "scenario_worst" and not model.by_cuts:
+            if atoms.kind is SCENARIO_WORST and not model.by_cuts:
                 value = model.variable("top", atoms.origin, atoms.frame)
                 model.require("top", atoms.origin, frame, costs - value.take(atoms.owner))
-        if atoms.kind != "scenario_worst" or model.by_cuts:
+        if atoms.kind is not SCENARIO_WORST or model.by_cuts:
             value = _expectation(model, atoms, costs, scenarios)
         if atoms.detail is not None:
             value = threshold + value * (1 / (1 - atoms.detail))
         model.substitute(atoms.columns, value * sign)
     # What a rule measures has its own unit, and must not be traded against the objective's costs.
-    model.weightless = [Linear.stack(costs).total() for costs in (of_objective, of_rules) if costs]
+    model.deferred.tie_breaks = [Linear.stack(costs).total() for costs in (of_objective, of_rules) if costs]
 
 
 def _may_vanish(scenarios: ScenarioSet) -> bool:
@@ -74,41 +109,32 @@ def _weighted(atoms: Atoms, costs: Linear, scenarios: ScenarioSet) -> Linear:
     return (costs * np.tile(scenarios.probability, len(atoms))).sum_by(atoms.owner, len(atoms))
 
 
-def _expectation(model: Model, atoms: Atoms, costs: Linear, scenarios: ScenarioSet) -> Linear:
+def _expectation(model: RobustModel, atoms: Atoms, costs: Linear, scenarios: ScenarioSet) -> Linear:
     nominal = _weighted(atoms, costs, scenarios)
-    if not scenarios.ambiguity and atoms.kind != "scenario_worst":
+    if not scenarios.ambiguity and atoms.kind is not SCENARIO_WORST:
         return nominal
-    with model.rewriting(atoms.origin, "probability_cuts" if model.by_cuts else "ambiguity"):
+    with model.rewriting(atoms.origin, PROBABILITY_CUTS if model.by_cuts else AMBIGUITY):
         if model.by_cuts:
             estimate = model.variable("estimate", atoms.origin, atoms.frame)
             model.require("cut", atoms.origin, atoms.frame, nominal - estimate)
-            model.weighings.append(replace(atoms, arguments=costs, columns=estimate.columns))
+            allowed = _searchable_set(atoms, scenarios, model.solve)
+            model.deferred.ambiguous_means.append(AmbiguousMean(estimate.columns, costs, allowed))
             return estimate
         probabilities, region = _ambiguity_set(model, atoms, scenarios)
         split = Coefficients(Linear.of(0.0, len(atoms)), atoms.owner, probabilities, costs)
-        return Support(model, region).largest(atoms.origin, atoms.frame, split)
+        return SupportFunction(model, region).largest(atoms.origin, atoms.frame, split)
 
 
-class AmbiguitySet:
-    """The probabilities that a block of risk measures may take, for a method that searches them."""
-
-    def __init__(self, atoms: Atoms, scenarios: ScenarioSet, solve: Solve) -> None:
-        self.atoms, self.model = atoms, Model(solve)
-        if atoms.kind != "scenario_worst":
-            self.columns, self.region = _ambiguity_set(self.model, atoms, scenarios)
-
-    def worst(self, costs: np.ndarray) -> np.ndarray:
-        """For costs by measure and scenario, the probabilities that make each expectation largest."""
-        if self.atoms.kind == "scenario_worst":
-            return np.eye(costs.shape[1])[costs.argmax(axis=1)]
-        local, slopes = self.region.local(self.columns), (costs - costs.min(axis=1, keepdims=True)).ravel()
-        found, free = self.model.columns.lower[self.columns], local >= 0
-        found[free] = self.region.farthest(self.atoms.owner[free], local[free], slopes[free], self.model.solve)
-        found = found.clip(min=0).reshape(costs.shape)
-        return found / found.sum(axis=1, keepdims=True)
+def _searchable_set(atoms: Atoms, scenarios: ScenarioSet, solve: Solve) -> Outcomes:
+    """The probabilities that a block of measures may take. For the worst scenario those are all that add up to 1."""
+    model = Model(solve)
+    if atoms.kind is SCENARIO_WORST:
+        scenarios = replace(scenarios, ambiguity={"linf": 1.0})
+    columns, linked = _ambiguity_set(model, atoms, scenarios)
+    return Outcomes(model.columns.lower[columns], model.columns.upper[columns], linked, solve)
 
 
-def _ambiguity_set(model: Model, atoms: Atoms, scenarios: ScenarioSet) -> tuple[np.ndarray, Region]:
+def _ambiguity_set(model: Model, atoms: Atoms, scenarios: ScenarioSet) -> tuple[np.ndarray, UncertaintySet]:
     """The probabilities as uncertain columns, a set of them for each atom."""
     origin, owner, frame = atoms.origin, atoms.owner, atoms.frame.take(atoms.owner)
     radius, nominal = scenarios.ambiguity, np.tile(scenarios.probability, len(atoms))
@@ -129,4 +155,4 @@ def _ambiguity_set(model: Model, atoms: Atoms, scenarios: ScenarioSet) -> tuple[
         body = Linear.weave([-t, p.take(possible), Linear.of(nominal[possible])])
         cones.append(ConeRows(origin, inner, body, "exponential", 3 * np.arange(inner.size + 1)))
         spent["kl"] = t.sum_by(owner[possible], len(atoms)) - radius["kl"]
-    return p.columns, region_of(model, rules + [Rows(origin, atoms.frame, body) for body in spent.values()], cones)
+    return p.columns, conic_form_of(model, rules + [Rows(origin, atoms.frame, body) for body in spent.values()], cones)

@@ -2,41 +2,42 @@
 
 import numpy as np
 
-from hedgespec.compiler.ir import bounds, ragged
-from hedgespec.compiler.ir.atoms import Origin
+from hedgespec.compiler.analysis import bounds
+from hedgespec.compiler.analysis.expansion import Coefficients
+from hedgespec.compiler.ir import ragged
 from hedgespec.compiler.ir.blocks import ConeRows
 from hedgespec.compiler.ir.columns import DECISION
-from hedgespec.compiler.ir.expansion import Coefficients
 from hedgespec.compiler.ir.frame import Frame
-from hedgespec.compiler.ir.linear import Linear
-from hedgespec.compiler.ir.model import Model
-from hedgespec.compiler.ir.region import EXPONENTIAL, NOT_NEGATIVE, SECOND_ORDER, Region
+from hedgespec.compiler.ir.linear import Bounds, Linear
+from hedgespec.compiler.ir.origin import Origin
+from hedgespec.compiler.ir.phases import RobustModel
+from hedgespec.compiler.ir.uncertainty_set import EXPONENTIAL, NOT_NEGATIVE, SECOND_ORDER, UncertaintySet
 
 
-class Support:
+class SupportFunction:
     """Serves many rows, so that those with the same coefficient share the columns that split it."""
 
-    def __init__(self, model: Model, region: Region) -> None:
-        self.model, self.region, self._bounds = model, region, bounds.declared(model)
+    def __init__(self, model: RobustModel, region: UncertaintySet) -> None:
+        self.model, self.uncertainty_set, self._bounds = model, region, bounds.declared(model)
         nothing = Linear.of(np.empty(0))
         self._split, self._above, self._below = nothing, nothing, nothing  # split = above - below
 
     @property
-    def bounds(self) -> bounds.Bounds:
+    def bounds(self) -> Bounds:
         columns, known = self.model.columns, len(self._bounds.lower)
         if known < len(columns):
-            self._bounds = bounds.Bounds(*map(np.append, self._bounds, (columns.lower[known:], columns.upper[known:])))
+            self._bounds = Bounds(*map(np.append, self._bounds, (columns.lower[known:], columns.upper[known:])))
         return self._bounds
 
     def without_points(self, split: Coefficients) -> Coefficients:
         """An entry whose range is a point is data."""
         low, high = self.model.columns.lower[split.entry], self.model.columns.upper[split.entry]
-        return split.settling((low == high) & (self.region.local(split.entry) < 0), low)
+        return split.settling((low == high) & (self.uncertainty_set.local(split.entry) < 0), low)
 
     def largest(self, origin: Origin, frame: Frame, split: Coefficients) -> Linear:
         """Never below each row's largest value, and equal to it for the best choice of the columns that this adds."""
         split = self.without_points(split)
-        linked = self.region.local(split.entry) >= 0
+        linked = self.uncertainty_set.local(split.entry) >= 0
         alone, columns = split.take(~linked), self.model.columns
         each = self._on_box(
             origin,
@@ -52,8 +53,8 @@ class Support:
     def _on_region(self, origin: Origin, frame: Frame, split: Coefficients) -> Linear:
         """For z in a box with A z + b in a cone K, the largest a.z is the least  b.y + max over the box of (a + A'y).z
         for y in the dual cone of K."""
-        model, local = self.model, self.region.local(split.entry)
-        slices = self.region.slices(split.row, local)
+        model, local = self.model, self.uncertainty_set.local(split.entry)
+        slices = self.uncertainty_set.slices(split.row, local)
         copies, body = slices.set, slices.set.body
         inner = frame.take(slices.row_owner)
         dual = model.variable("multiplier", origin, inner, np.where(copies.kind == NOT_NEGATIVE, 0, -np.inf))
@@ -70,7 +71,7 @@ class Support:
             body.columns, dual.columns[body.rows], body.weights, width
         )
         each = self._on_box(origin, frame.take(slices.owner), reduced, copies.lower, copies.upper, share=False)
-        at_rest = (split.slope * self.region.rest[local]).sum_by(split.row, frame.size)
+        at_rest = (split.slope * self.uncertainty_set.rest[local]).sum_by(split.row, frame.size)
         return (
             at_rest
             + (dual * body.constant).sum_by(slices.row_owner, frame.size)

@@ -4,25 +4,42 @@ from dataclasses import replace
 
 import numpy as np
 
-from hedgespec.compiler.ir.atoms import SCENARIO_MEASURES
+from hedgespec.compiler.analysis.curvature import atoms_in_use
+from hedgespec.compiler.analysis.expansion import at_points, coefficients
+from hedgespec.compiler.atoms import EXPECTED, MEASURES, SCENARIO_MEASURES, WORST
+from hedgespec.compiler.ir.blocks import SecondStage
 from hedgespec.compiler.ir.columns import ADAPTING
-from hedgespec.compiler.ir.expansion import at_points, coefficients
 from hedgespec.compiler.ir.frame import Frame
 from hedgespec.compiler.ir.linear import Linear
-from hedgespec.compiler.ir.middle import extents, middle
-from hedgespec.compiler.ir.model import Model
-from hedgespec.compiler.ir.region import ZERO
-from hedgespec.compiler.passes.curvature import pressed_atoms
+from hedgespec.compiler.ir.phases import (
+    CHANCES,
+    EXACT_POLICIES,
+    POLICIES,
+    RANGES_WITHOUT_UNITS,
+    UNCERTAIN_MAXIMA,
+    RobustModel,
+)
+from hedgespec.compiler.ir.records import Rewrite
+from hedgespec.compiler.ir.uncertainty_set import ZERO
+from hedgespec.compiler.passes.contracts import compiler_pass
+
+TWO_STAGE = Rewrite(
+    "two_stage",
+    "two stages",
+    "a copy of the adapting variables and their rows for each worst outcome found",
+    "outcomes are added until none is left without an answer and the bounds meet",
+)
 
 
-def is_two_stage(model: Model) -> bool:
+def is_two_stage(model: RobustModel) -> bool:
     return any(adapting.exact for adapting in model.adaptations)
 
 
-def two_stage_conditions(model: Model) -> None:
+@compiler_pass(RobustModel, takes=[*MEASURES, POLICIES, CHANCES, RANGES_WITHOUT_UNITS])
+def two_stage_conditions(model: RobustModel) -> None:
     if not is_two_stage(model):
         return
-    size, origin = len(model.laws.law), next(one.origin for one in model.adaptations if one.exact)
+    size, origin = model.uncertain_entries, next(one.origin for one in model.adaptations if one.exact)
     need = 'Under policy = "exact",'
     for one in model.adaptations:
         if not one.exact:
@@ -33,47 +50,52 @@ def two_stage_conditions(model: Model) -> None:
             raise one.origin.refuse("leaves some uncertain entries out", f"{need} a variable adapts to all of them.")
     for other in [one.origin for one in model.ranges] + [one.origin for one in model.chances]:
         raise other.refuse("cannot go with an exact policy", f"{need} ranges are data, and there is no prob.")
-    measures = [atoms for atoms, _ in pressed_atoms(model, "worst", "expected", *SCENARIO_MEASURES)]
+    measures = [atoms for atoms, _ in atoms_in_use(model, WORST, EXPECTED, *SCENARIO_MEASURES)]
     for k, atoms in enumerate(measures):
         direct = np.isin(atoms.columns, model.objective.columns).all()
         elsewhere = [rows.body for rows in model.rows] + [other.arguments for other in model.atoms]
         if (
             k
-            or atoms.kind != "worst"
+            or atoms.kind is not WORST
             or len(atoms) > 1
             or not direct
             or any(atoms.columns[0] in part.columns for part in elsewhere)
         ):
             remedy = f"{need} the spec may hold one worst(...), as a term of the objective, and no expected."
             raise atoms.origin.refuse(f"holds {atoms.origin.text}, which cannot go with an exact policy", remedy)
-    if (model.region.set.kind > ZERO).any():
+    if (model.uncertainty_set.set.kind > ZERO).any():
         raise origin.refuse(
             "is exact, and the uncertainty set is curved", f"{need} `within` takes linear rules, abs and max."
         )
-    low, high = extents(model, np.arange(size))
+    low, high = model.outcomes.extents()
     if (endless := np.isinf(high - low)).any():
         name = model.columns.describe(int(np.argmax(endless)))
         raise origin.refuse(f"is exact, and the set is unbounded in {name}", "Give it a `min` and a `max`.")
 
 
-def second_stage(model: Model) -> None:
+@compiler_pass(RobustModel, removes=[EXACT_POLICIES], after=[UNCERTAIN_MAXIMA])
+def second_stage(model: RobustModel) -> None:
     if not is_two_stage(model):
         return
+    varying = []
     for rows in list(model.rows):
         if (varies := model.varying(rows.body)).any():
-            model.recourse.append(rows.take(varies))
-            coefficients(model, model.recourse[-1].body)  # refuses what is not affine
+            varying.append(rows.take(varies))
+            coefficients(model, varying[-1].body)  # refuses what is not affine
             rows.narrow(~varies)
-    with model.rewriting(next(one.origin for one in model.adaptations), "two_stage"):
-        add_outcome(model, middle(model))
+    estimate = next((int(atoms.columns[0]) for atoms in model.retired if atoms.kind is WORST), None)
+    outcomes, columns = model.outcomes, np.flatnonzero(model.columns.role == ADAPTING)
+    stage = SecondStage(varying, columns, estimate, outcomes, outcomes.middle())
+    model.deferred.second_stages.append(stage)
+    with model.rewriting(model.adaptations[0].origin, TWO_STAGE):
+        _add_first_copy(model, stage)
 
 
-def add_outcome(model: Model, values: np.ndarray) -> None:
-    """Require an answer to one outcome."""
-    adapting = np.flatnonzero(model.columns.role == ADAPTING)
-    counts = np.unique(model.columns.block_numbers[adapting], return_counts=True)[1]
+def _add_first_copy(model: RobustModel, stage: SecondStage) -> None:
+    """Require a response to the middle outcome, which gives the first master problem."""
+    counts = np.unique(model.columns.block_numbers[stage.columns], return_counts=True)[1]
     # Each variable's copy is a block of its own, since a block has one unit.
-    answer = Linear.stack([model.variable("answer", model.adaptations[0].origin, Frame(count)) for count in counts])
-    for rows in model.recourse:
-        body = at_points(model, rows.body, np.zeros(len(rows.body), int), lambda entry, _: values[entry])
-        model.rows.append(replace(rows, body=body.substitute(adapting, answer)))
+    response = Linear.stack([model.variable("answer", model.adaptations[0].origin, Frame(count)) for count in counts])
+    for rows in stage.rows:
+        body = at_points(model, rows.body, np.zeros(len(rows.body), int), lambda entry, _: stage.first_outcome[entry])
+        model.rows.append(replace(rows, body=body.substitute(stage.columns, response)))

@@ -6,17 +6,30 @@ from dataclasses import replace
 
 import numpy as np
 
-from hedgespec.compiler.ir import bounds, ragged
-from hedgespec.compiler.ir.atoms import Origin
+from hedgespec.compiler.analysis import bounds
+from hedgespec.compiler.analysis.curvature import atoms_in_use
+from hedgespec.compiler.analysis.expansion import branch, entries_read
+from hedgespec.compiler.analysis.sizes import typical_columns
+from hedgespec.compiler.atoms import LONG_SUM, MAX
+from hedgespec.compiler.ir import ragged
 from hedgespec.compiler.ir.blocks import ConeRows, Rows
 from hedgespec.compiler.ir.columns import ADAPTING, ATOM, DECISION, UNCERTAIN
-from hedgespec.compiler.ir.expansion import branch, entries_read
 from hedgespec.compiler.ir.linear import Linear
-from hedgespec.compiler.ir.model import Model
-from hedgespec.compiler.ir.region import EXPONENTIAL, NOT_NEGATIVE, SECOND_ORDER, ZERO, ConicSet, Region
-from hedgespec.compiler.ir.sizes import typical_columns
-from hedgespec.compiler.passes import curvature, softening
+from hedgespec.compiler.ir.model import ConicModel, Model
+from hedgespec.compiler.ir.origin import Origin
+from hedgespec.compiler.ir.phases import OPEN_LIMITS, DeterministicModel, RobustModel, StatedModel
+from hedgespec.compiler.ir.uncertainty_set import (
+    EXPONENTIAL,
+    NOT_NEGATIVE,
+    SECOND_ORDER,
+    ZERO,
+    ConicSet,
+    UncertaintySet,
+)
+from hedgespec.compiler.passes import soft_rules
+from hedgespec.compiler.passes.contracts import compiler_pass
 from hedgespec.compiler.passes.nonlinear import cones, epigraphs
+from hedgespec.compiler.passes.nonlinear.conic_forms import conic_forms
 from hedgespec.compiler.program import solved
 from hedgespec.schemas.errors import SpecError
 
@@ -24,9 +37,12 @@ FAR = 1e3
 EMPTY_ADVICE = "Over an empty set any plan would look safe. Loosen `min`, `max` or `within`."
 
 
-def uncertainty_sets(model: Model) -> None:
+@compiler_pass(StatedModel, gives=RobustModel, after=[OPEN_LIMITS, LONG_SUM])
+def uncertainty_sets(stated: StatedModel) -> RobustModel:
+    """The model with its `within` rules as bounds and a conic set. An empty set is refused."""
+    model = stated.into(RobustModel)
     if not model.within:
-        return
+        return model
     chosen = np.concatenate([np.empty(0, int), *(chosen.columns for chosen in model.ranges)])
     for rows in model.within:
         read = [entries_read(model, rows.body, role)[1] for role in (DECISION, ATOM, ADAPTING)]
@@ -37,14 +53,15 @@ def uncertainty_sets(model: Model) -> None:
             raise rows.origin.refuse(
                 f"reads {model.columns.describe(culprits[0])} in `within`, which the plan decides", remedy
             )
-    model.region = region_of(model, model.within)
-    region = model.region
+    model.uncertainty_set = conic_form_of(model, model.within)
+    region = model.uncertainty_set
     if len(region.entries) and model.solve(region.set.program(np.zeros(len(region.rest)))).status == "infeasible":
         raise _empty(_first_empty(model))
+    return model
 
 
-def _first_empty(model: Model) -> Origin:
-    region = model.region
+def _first_empty(model: RobustModel) -> Origin:
+    region = model.uncertainty_set
     for rows in reversed(model.within):
         local = region.local(entries_read(model, rows.body)[1])
         own = region.slices(np.zeros_like(local[local >= 0]), local[local >= 0], whole=True).set
@@ -57,16 +74,18 @@ def _empty(origin: Origin, where: str = "") -> SpecError:
     return origin.refuse(f"is empty: no value meets its range and its `within`{where}", EMPTY_ADVICE)
 
 
-def region_of(model: Model, rules: Sequence[Rows], given: Sequence[ConeRows] = ()) -> Region:
+def conic_form_of(model: Model, rules: Sequence[Rows], given: Sequence[ConeRows] = ()) -> UncertaintySet:
     """The set of all uncertain values that meet the rules. A rule on one entry becomes that entry's bound."""
-    inner = Model(model.solve, model.columns.copy(), atoms=list(map(copy.copy, model.atoms)), cones=list(given))
+    inner = DeterministicModel(
+        model.solve, model.columns.copy(), atoms=list(map(copy.copy, model.atoms)), cones=list(given)
+    )
     inner.rows = [replace(rows, label="") for rows in rules]
     uncertain = np.flatnonzero(model.columns.role == UNCERTAIN)
     inner.columns.make_certain()
-    softening.open_limits(inner)
+    soft_rules.open_limits.run(inner)
     for rows in inner.rows:  # abs(z) <= 1 is two bounds
         body = rows.body
-        lone = inner.columns_of("max")[body.columns] & (body.lengths == 1)[body.rows] & (body.weights > 0)
+        lone = inner.columns_of(MAX)[body.columns] & (body.lengths == 1)[body.rows] & (body.weights > 0)
         parent, rows.body = branch(inner, body, lone & (not rows.equal))
         rows.frame = rows.frame.take(parent)
     _into_bounds(inner)
@@ -74,9 +93,9 @@ def region_of(model: Model, rules: Sequence[Rows], given: Sequence[ConeRows] = (
     points = uncertain[inner.columns.lower[uncertain] == inner.columns.upper[uncertain]]
     inner.substitute(points, Linear.of(inner.columns.lower[points]))
     inner.columns.lower[:] = bounds.declared(inner).lower
-    for lower in (cones.cones_of_rows, epigraphs.epigraphs, cones.cones_of_terms):
-        lower(inner)
-    for atoms, _ in curvature.pressed_atoms(inner, *{atoms.kind for atoms in inner.atoms}):
+    for convex_pass in (conic_forms, cones.cones_of_rows, epigraphs.epigraphs, cones.cones_of_terms):
+        convex_pass.run(inner)
+    for atoms, _ in atoms_in_use(inner, *{atoms.kind for atoms in inner.atoms}):
         remedy = "Use abs, max, norm and squares on the smaller side of <=."
         raise atoms.origin.refuse(f"holds {atoms.origin.text}, which makes the set not convex", remedy)
     _into_bounds(inner)
@@ -115,7 +134,7 @@ def _into_bounds(inner: Model) -> None:
         rows.narrow(~single & (body.lengths > 0))
 
 
-def _conic_form(inner: Model, uncertain: np.ndarray) -> Region:
+def _conic_form(inner: ConicModel, uncertain: np.ndarray) -> UncertaintySet:
     parts = [-rows.body for rows in inner.rows]
     kinds = [np.full(len(rows.body), ZERO if rows.equal else NOT_NEGATIVE) for rows in inner.rows]
     shared = [np.full(len(rows.body), not rows.label) for rows in inner.rows]
@@ -127,7 +146,7 @@ def _conic_form(inner: Model, uncertain: np.ndarray) -> Region:
         sizes.append(np.diff(block.starts))
     body = Linear.stack(parts)
     if not len(body):
-        return Region.none()
+        return UncertaintySet.none()
     used = np.unique(body.columns)
     used = used[np.argsort(~uncertain[used], kind="stable")]
     number = np.zeros(len(uncertain), int)
@@ -135,12 +154,12 @@ def _conic_form(inner: Model, uncertain: np.ndarray) -> Region:
     cone = ragged.owners_of(np.concatenate(sizes))
     lower, upper, units = (part[used] for part in (inner.columns.lower, inner.columns.upper, typical_columns(inner)))
     whole = ConicSet(lower, upper, body.renumbered(number), np.concatenate(kinds), cone, units)
-    return Region.of(used[uncertain[used]], whole, np.concatenate(shared))
+    return UncertaintySet.of(used[uncertain[used]], whole, np.concatenate(shared))
 
 
-def flat_components(model: Model) -> np.ndarray:
+def flat_components(model: RobustModel) -> np.ndarray:
     """For each component of the region, whether it may have no interior."""
-    region, whole = model.region, model.region.set
+    region, whole = model.uncertainty_set, model.uncertainty_set.set
     count, width = region.component.max(initial=-1) + 1, len(region.rest)
     flat = ragged.marked(region.row_component[np.isin(whole.kind, (ZERO, EXPONENTIAL))], count)
     # Each component gets a margin, by which every inequality must hold.

@@ -2,27 +2,37 @@
 
 import numpy as np
 
+from hedgespec.compiler.analysis.expansion import Coefficients, coefficients, kink_pieces, kinks
+from hedgespec.compiler.atoms.maximum import maximum
 from hedgespec.compiler.ir import ragged
-from hedgespec.compiler.ir.atoms import Atoms, Origin
-from hedgespec.compiler.ir.expansion import Coefficients, coefficients, kink_pieces, kinks
+from hedgespec.compiler.ir.atoms import Atoms
 from hedgespec.compiler.ir.frame import Frame
 from hedgespec.compiler.ir.linear import Linear
-from hedgespec.compiler.ir.model import Model
-from hedgespec.compiler.ir.terms import maximum
-from hedgespec.compiler.passes.uncertainty.support import Support
+from hedgespec.compiler.ir.origin import Origin
+from hedgespec.compiler.ir.phases import RobustModel
+from hedgespec.compiler.ir.records import Rewrite
+from hedgespec.compiler.passes.uncertainty.support import SupportFunction
+
+EXPECTED_WASSERSTEIN = Rewrite(
+    "expected_wasserstein",
+    "worst expectation in a Wasserstein ball",
+    "radius toll + the mean over samples of the largest f(u) - toll |u - sample| on the support",
+    "it is the dual of moving the samples",
+    "kinks that share an entry are maximised apart, or a chosen range is ignored",
+)
 
 
-def under_wasserstein(model: Model, atoms: Atoms, body: Linear, law: int) -> Linear:
+def under_wasserstein(model: RobustModel, atoms: Atoms, body: Linear, law: int) -> Linear:
     """radius * toll + the mean over the samples of  (the largest f(u) - toll * |u - sample|_1  on the support).
 
     The 1-norm is a sum over entries, so kinks that read different entries are maximised apart. Kinks that share an
     entry each get a share of its toll, which is safe.
     """
-    origin, count, region = atoms.origin, model.laws.counts[law], model.region
-    with model.rewriting(origin, "expected_wasserstein") as record:
+    origin, count, region = atoms.origin, model.distributions.counts[law], model.uncertainty_set
+    with model.rewriting(origin, EXPECTED_WASSERSTEIN) as record:
         nominal, row, kink, split = _separate(model, body)
         split = _with_linked_entries(model, split, law)
-        frame, support = atoms.frame.take(row), Support(model, region)
+        frame, support = atoms.frame.take(row), SupportFunction(model, region)
         toll = model.variable("toll", origin, atoms.frame, 0)
 
         reader, entry, pair = ragged.distinct_pairs(kink[split.row], split.entry)
@@ -44,10 +54,12 @@ def under_wasserstein(model: Model, atoms: Atoms, body: Linear, law: int) -> Lin
         owner = (kink[:, None] * count + np.arange(count)).ravel()
         each = np.repeat(np.arange(len(row)), count)
         tops = maximum(model, origin, frame.take(each), values, owner)
-        return nominal + toll * model.laws.laws[law].radius + tops.sum_by(row[each], len(atoms)) * (1 / count)
+        return (
+            nominal + toll * model.distributions.declared[law].radius + tops.sum_by(row[each], len(atoms)) * (1 / count)
+        )
 
 
-def _separate(model: Model, body: Linear) -> tuple[Linear, np.ndarray, np.ndarray, Coefficients]:
+def _separate(model: RobustModel, body: Linear) -> tuple[Linear, np.ndarray, np.ndarray, Coefficients]:
     """Each row as what is certain plus kinks: that part, each kink's row, each piece's kink, and the pieces.
 
     An affine term joins a kink that reads its entry or one linked to it. Others become kinks of one piece.
@@ -55,10 +67,10 @@ def _separate(model: Model, body: Linear) -> tuple[Linear, np.ndarray, np.ndarra
     found = kinks(model, body)
     affine = coefficients(model, body.keep(~found))
     row, kink, lines = kink_pieces(model, body.keep(found))
-    split, region = coefficients(model, lines), model.region
+    split, region = coefficients(model, lines), model.uncertainty_set
     entries = np.append(split.entry, affine.entry)
     local = region.local(entries)
-    cell = np.where(local >= 0, len(model.laws.law) + np.append(region.component, 0)[local], entries)
+    cell = np.where(local >= 0, model.uncertain_entries + np.append(region.component, 0)[local], entries)
     asker, _, which = ragged.distinct_pairs(np.append(row[kink[split.row]], affine.row), cell)
     host = np.full(len(asker), -1)
     host[which[: len(split.row)]] = kink[split.row]
@@ -77,25 +89,27 @@ def _separate(model: Model, body: Linear) -> tuple[Linear, np.ndarray, np.ndarra
     return affine.nominal, row, kink, joined
 
 
-def _with_linked_entries(model: Model, split: Coefficients, law: int) -> Coefficients:
+def _with_linked_entries(model: RobustModel, split: Coefficients, law: int) -> Coefficients:
     """Moving one entry may force a linked one to move, and that costs distance too. Those get a slope of 0."""
-    region, local = model.region, model.region.local(split.entry)
+    region, local = model.uncertainty_set, model.uncertainty_set.local(split.entry)
     slices = region.slices(split.row[local >= 0], local[local >= 0], whole=True)
     entry = np.append(region.entries, -1)[np.minimum(slices.source, len(region.entries))]
-    observed = (entry >= 0) & (model.laws.law[entry] == law)
+    observed = (entry >= 0) & (model.distributions.of_entry[entry] == law)
     row, entry, which = ragged.distinct_pairs(
         np.append(split.row, slices.owner[observed]), np.append(split.entry, entry[observed])
     )
     return Coefficients(split.nominal, row, entry, split.slope.sum_by(which[: len(split.row)], len(row)))
 
 
-def _by_sample(model: Model, split: Coefficients, count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _by_sample(model: RobustModel, split: Coefficients, count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """For each coefficient at each sample: the coefficient, the row of its piece at that sample, and the value seen."""
     term, sample = np.divmod(np.arange(len(split.row) * count), count)
-    return term, split.row[term] * count + sample, model.laws.samples[split.entry[term], sample]
+    return term, split.row[term] * count + sample, model.distributions.samples[split.entry[term], sample]
 
 
-def _on_box(support: Support, origin: Origin, frame: Frame, split: Coefficients, tolls: Linear, count: int) -> Linear:
+def _on_box(
+    support: SupportFunction, origin: Origin, frame: Frame, split: Coefficients, tolls: Linear, count: int
+) -> Linear:
     """A sample moves to an end of its range if a unit gains more than its toll. That gain is alike for all."""
     model, (term, row, seen) = support.model, _by_sample(support.model, split, count)
     value, inner = split.slope.take(term) * seen, frame.take(split.row)
@@ -110,7 +124,7 @@ def _on_box(support: Support, origin: Origin, frame: Frame, split: Coefficients,
 
 
 def _on_region(
-    support: Support, origin: Origin, frame: Frame, split: Coefficients, tolls: Linear, count: int
+    support: SupportFunction, origin: Origin, frame: Frame, split: Coefficients, tolls: Linear, count: int
 ) -> Linear:
     """a.sample + the largest g.(u - sample) on the support,  for some g with |a - g| <= toll."""
     model, (term, row, seen) = support.model, _by_sample(support.model, split, count)

@@ -17,8 +17,8 @@ from small_programs import CASES, market_split
 from study_jobs import address_of, crash, has_ended, process_id, report_and_sleep, wait_for
 
 from hedgespec.backends.processes import isolation
-from hedgespec.backends.processes.child import fork_is_safe
-from hedgespec.backends.processes.isolation import Aborted, isolated, reusing_children
+from hedgespec.backends.processes.child import Aborted, fork_is_safe
+from hedgespec.backends.processes.isolation import isolated, reusing_children
 from hedgespec.backends.run import Run
 from hedgespec.backends.settings import Settings
 from hedgespec.backends.solvers import highs
@@ -111,7 +111,7 @@ def test_the_child_ends_with_its_parent(solver):
     script = f"""
 import os
 from small_programs import market_split
-from hedgespec.backends.solving import Settings, solve
+from hedgespec.backends.solving import solve
 solve(market_split(), Settings("{solver}"), lambda progress: progress.objective and os._exit(7))
 """
     reading, writing = os.pipe()  # which ends once every process that inherited it has
@@ -126,7 +126,7 @@ def test_loading_imports_no_other_solver():
     script = """
 import sys
 from small_programs import CASES
-from hedgespec.backends.loading import Settings, load
+from hedgespec.backends.loading import load
 load(CASES["linear"].program, Settings("highs"))
 print(*sorted({"highspy", "clarabel", "pyscipopt", "linopy"} & sys.modules.keys()))
 """

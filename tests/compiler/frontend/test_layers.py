@@ -8,7 +8,8 @@ from datetime import datetime
 import numpy as np
 import pytest
 
-from hedgespec.compiler.frontend.loading import load, parse_setting
+from hedgespec.compiler.frontend.loading import load
+from hedgespec.compiler.frontend.settings import parse_setting
 from hedgespec.schemas.errors import SpecError
 
 BASE = """

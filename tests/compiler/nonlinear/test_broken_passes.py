@@ -6,13 +6,15 @@ import pytest
 from short_specs import optimum, solve
 
 from hedgespec import engine
-from hedgespec.compiler import passes
+from hedgespec.compiler.passes import pipeline
+from hedgespec.compiler.passes.contracts import compiler_pass
 
 
 def after(monkeypatch, sound, damage):
     """Run `damage` on the model right after a pass."""
-    at = passes.PIPELINE.index(sound) + 1
-    monkeypatch.setattr(passes, "PIPELINE", (*passes.PIPELINE[:at], damage, *passes.PIPELINE[at:]))
+    passes = pipeline.PIPELINE
+    at = passes.index(sound) + 1
+    monkeypatch.setattr(pipeline, "PIPELINE", (*passes[:at], compiler_pass(sound.gives)(damage), *passes[at:]))
 
 
 def loosen(label):
@@ -31,9 +33,9 @@ def breaches(**sections):
 @pytest.mark.parametrize(
     "sound, label, rule, aim, blamed",
     [
-        (passes.epigraphs.epigraphs, "above", "abs(x) <= 1", "x", "c"),
-        (passes.epigraphs.epigraphs, "above", "x <= -1", "abs(x - 0.5)", "objective"),
-        (passes.big_m.big_m, "switch", "abs(x) >= 2", "abs(x - 0.1)", "c"),
+        (pipeline.epigraphs.epigraphs, "above", "abs(x) <= 1", "x", "c"),
+        (pipeline.epigraphs.epigraphs, "above", "x <= -1", "abs(x - 0.5)", "objective"),
+        (pipeline.big_m.big_m, "indicator", "abs(x) >= 2", "abs(x - 0.1)", "c"),
     ],
 )
 def test_a_loose_rewrite(sound, label, rule, aim, blamed, monkeypatch):

@@ -9,7 +9,7 @@ from uncertain_specs import optimum, solve
 from hedgespec.backends.methods.ccg_search import OutcomeSearch
 from hedgespec.compiler.check import weights
 from hedgespec.compiler.passes.uncertainty import chance, chance_moments, expectations, moments, scenarios
-from hedgespec.compiler.passes.uncertainty.support import Support
+from hedgespec.compiler.passes.uncertainty.support import SupportFunction
 
 BASE = """
 sets = { k = [1, 2], n = [1, 2, 3, 4], s = [1, 2, 3] }
@@ -37,9 +37,11 @@ def less_likely(original):
 
 def smaller_ball(original):
     def under_wasserstein(model, *arguments):
-        laws = model.laws
-        model.laws = replace(laws, laws=[replace(law, radius=0.9 * law.radius) for law in laws.laws])
-        value, model.laws = original(model, *arguments), laws
+        distributions = model.distributions
+        model.distributions = replace(
+            distributions, declared=[replace(law, radius=0.9 * law.radius) for law in distributions.declared]
+        )
+        value, model.distributions = original(model, *arguments), distributions
         return value
 
     return under_wasserstein
@@ -58,7 +60,7 @@ def about(rule, **declared):
 
 SUM, KINK = "z[1] + 2 * z[2]", "max(z[1] - 1, 0)"
 MOMENTS, SAMPLES = {"mean": 1, "std": 1}, {"samples": "history[n] for n"}
-DUAL = (Support, "largest", lowered)
+DUAL = (SupportFunction, "largest", lowered)
 FACTOR = (chance_moments, "_safety_factor", shrunk)
 BALL = (expectations, "under_wasserstein", smaller_ball)
 BROKEN = {

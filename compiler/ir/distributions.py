@@ -8,13 +8,13 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from hedgespec.compiler.ir import ragged
-from hedgespec.compiler.ir.atoms import Origin
 from hedgespec.compiler.ir.columns import Columns
 from hedgespec.compiler.ir.linear import Linear
+from hedgespec.compiler.ir.origin import Origin
 
 
 @dataclass(frozen=True)
-class Law:
+class Distribution:
     """What one `prob` or `expected` may not mix."""
 
     kind: str  # any, unimodal, normal or samples
@@ -26,11 +26,11 @@ class Law:
 
 
 @dataclass(frozen=True)
-class Laws:
+class Distributions:
     """Each array has a row for each uncertain entry. Those are the model's first columns."""
 
-    laws: list[Law]
-    law: np.ndarray  # a place in `laws`, or -1
+    declared: list[Distribution]
+    of_entry: np.ndarray  # a place in `declared`, or -1
     mean: np.ndarray
     std: np.ndarray
     factor: csr_array  # the covariance is factor @ factor.T
@@ -39,18 +39,23 @@ class Laws:
     counts: list[int]  # the observations of each law
 
     @staticmethod
-    def none() -> Laws:
+    def none() -> Distributions:
         nothing = np.empty(0)
-        return Laws([], nothing.astype(int), nothing, nothing, csr_array((0, 0)), nothing > 0, np.empty((0, 0)), [])
+        return Distributions(
+            [], nothing.astype(int), nothing, nothing, csr_array((0, 0)), nothing > 0, np.empty((0, 0)), []
+        )
+
+    def __len__(self) -> int:
+        return len(self.of_entry)
 
     def of_rows(self, row: np.ndarray, entry: np.ndarray, size: int, origin: Origin, columns: Columns) -> np.ndarray:
         """The one law of the entries that each row reads, or -1 if it reads none."""
-        law = np.append(self.law, -1)[np.minimum(entry, len(self.law))]
+        law = np.append(self.of_entry, -1)[np.minimum(entry, len(self))]
         if (law < 0).any():
             column = int(entry[np.argmax(law < 0)])
             name = columns.block_of(column).origin.path[1]
             own = next(block.columns for block in columns.blocks if block.name == name)
-            if column >= len(self.law) and (self.law[own] >= 0).all():
+            if column >= len(self) and (self.of_entry[own] >= 0).all():
                 complaint = f"reads a variable that adapts to {name}, whose range the plan chooses"
                 raise origin.refuse(complaint, "Leave adapting variables out of it, or give the range as data.")
             remedy = f"Give uncertain.{name} a `mean` and a `std`, or `samples`; or ask for every value, with worst."
@@ -60,7 +65,7 @@ class Laws:
         if (clash := found[row] != law).any():
             one = int(np.argmax(clash))
             other = int(np.argmax((row == row[one]) & (law != law[one])))
-            first, second = (f"{columns.block_of(entry[k]).name} ({self.laws[law[k]]})" for k in (one, other))
+            first, second = (f"{columns.block_of(entry[k]).name} ({self.declared[law[k]]})" for k in (one, other))
             raise origin.refuse(f"mixes {first} with {second}", "Declare them in the same way.")
         return found
 

@@ -4,9 +4,13 @@ from functools import cached_property
 
 import numpy as np
 
+from hedgespec.compiler.atoms import SQUARE
 from hedgespec.compiler.ir import ragged
+from hedgespec.compiler.ir.blocks import ChosenRange, ConeRows, Rows
+from hedgespec.compiler.ir.columns import DECISION, UNCERTAIN
 from hedgespec.compiler.ir.linear import Linear
 from hedgespec.compiler.ir.model import Model
+from hedgespec.compiler.ir.phases import UncertainModel
 from hedgespec.compiler.magnitudes import typical_values
 from hedgespec.compiler.program import MET, Cones, Program
 
@@ -17,16 +21,21 @@ OF_TYPICAL = 0.1  # and as at least this share of the size that the model's cons
 def typical_columns(model: Model) -> np.ndarray:
     """A magnitude for each column, from the model's numbers alone."""
     columns, width = model.columns, len(model.columns)
-    blocks = [*model.rows, *model.recourse, *model.within]
-    at_most_0 = [*(rows.body for rows in blocks), *(chance.body for chance in model.chances)]
-    at_most_0 += [-rows.body for rows in blocks if rows.equal]
-    at_most_0 += [Linear.reading(one.columns) - end for one in model.ranges for end in (one.low, one.high)]
-    cones = [Cones(one.kind, one.body.matrix(width), np.array(one.body.constant), one.starts) for one in model.cones]
+    constraints = [*model.constraints(), *(model.within if isinstance(model, UncertainModel) else ())]
+    at_most_0, cones = list[Linear](), list[Cones]()
+    for block in constraints:
+        match block:
+            case ChosenRange():
+                at_most_0 += [Linear.reading(block.columns) - end for end in (block.low, block.high)]
+            case ConeRows():
+                cones.append(Cones(block.kind, block.body.matrix(width), np.array(block.body.constant), block.starts))
+            case _:
+                at_most_0 += [block.body, -block.body] if isinstance(block, Rows) and block.equal else [block.body]
     for atoms in model.atoms:
-        if atoms.kind == "square":
+        if atoms.kind is SQUARE:
             body = Linear.weave([atoms.value, Linear.of(1.0, len(atoms)), atoms.arguments])
             cones.append(Cones("rotated", body.matrix(width), body.constant, 3 * np.arange(len(atoms) + 1)))
-        elif atoms.kind not in ("product", "gate", "coefficient", "piecewise"):
+        elif atoms.kind.is_homogeneous:
             at_most_0.append(atoms.arguments - atoms.value.take(atoms.owner))
     body, lower, upper = Linear.stack(at_most_0), columns.lower.copy(), columns.upper.copy()
     reached = uncertain_reach(model)
@@ -49,11 +58,19 @@ def typical_columns(model: Model) -> np.ndarray:
 
 def uncertain_reach(model: Model) -> np.ndarray:
     """For each uncertain entry, a large value that it does take. It is 0 where only `within` limits the entry."""
-    laws, size = model.laws, len(model.laws.law)
+    size = int(np.argmin(np.append(model.columns.role, DECISION) == UNCERTAIN))  # they are the first columns
     ends = np.nan_to_num([model.columns.lower[:size], model.columns.upper[:size]], posinf=0, neginf=0)
     reach = np.where(np.abs(ends[0]) > np.abs(ends[1]), ends[0], ends[1])
-    likely = np.fmax(np.abs(laws.mean) + np.nan_to_num(laws.std), np.fmax.reduce(np.abs(laws.samples), 1, initial=0))
-    return np.where((laws.law >= 0) & (likely > 0), np.where(laws.mean < 0, -likely, likely), reach)
+    if not isinstance(model, UncertainModel) or not model.uncertain_entries:
+        return reach
+    distributions, reach = model.distributions, reach[: model.uncertain_entries]
+    likely = np.fmax(
+        np.abs(distributions.mean) + np.nan_to_num(distributions.std),
+        np.fmax.reduce(np.abs(distributions.samples), 1, initial=0),
+    )
+    return np.where(
+        (distributions.of_entry >= 0) & (likely > 0), np.where(distributions.mean < 0, -likely, likely), reach
+    )
 
 
 class RowSizes:

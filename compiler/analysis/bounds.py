@@ -1,20 +1,13 @@
 """The bounds that a model implies. A big-M comes from these, and never from a guess."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from hedgespec.compiler.ir import ragged
-from hedgespec.compiler.ir.atoms import Atoms
-from hedgespec.compiler.ir.linear import Linear
+from hedgespec.compiler.ir.blocks import ConeRows
+from hedgespec.compiler.ir.linear import Bounds, Linear
 from hedgespec.compiler.ir.model import Model
 
 TIGHTENING_ROUNDS = 30  # rounds that make some bound finite do not count: a chain of steps may be any length
-
-
-class Bounds(NamedTuple):
-    lower: np.ndarray
-    upper: np.ndarray
 
 
 def declared(model: Model) -> Bounds:
@@ -28,7 +21,7 @@ def declared(model: Model) -> Bounds:
 def implied(model: Model) -> Bounds:
     """Bounds from the rows too, through other columns, repeatedly."""
     bounds = declared(model)
-    body = Linear.stack(_facts(model))
+    body = Linear.stack(_valid_inequalities(model))
     readers = body.matrix(len(model.columns)).tocsc()
     changed, rounds = np.arange(len(model.columns)), 0
     while len(changed) and rounds < TIGHTENING_ROUNDS:
@@ -40,26 +33,20 @@ def implied(model: Model) -> Bounds:
     return bounds
 
 
-def _facts(model: Model) -> list[Linear]:
+def _valid_inequalities(model: Model) -> list[Linear]:
     """Rows that are at most 0 on every plan."""
-    facts = [rows.body for rows in model.rows] + [-rows.body for rows in model.rows if rows.equal]
-    for atoms in model.defined + model.atoms:
-        value = atoms.value.take(atoms.owner)
-        if atoms.kind in ("max", "norm"):
-            facts.append(atoms.arguments - value)
-        if atoms.kind == "norm":
-            facts.append(-atoms.arguments - value)
-        if atoms.kind == "square":  # |a| <= (1 + a^2) / 2
-            facts += [sign * atoms.arguments - 0.5 * value - 0.5 for sign in (1.0, -1.0)]
-    for cones in model.cones:
-        if cones.kind != "exponential":
+    rows = [block.body for block in model.rows] + [-block.body for block in model.rows if block.equal]
+    for atoms in model.retired + model.atoms:
+        rows += atoms.kind.valid_inequalities(atoms)
+    for cones in model.constraints():
+        if isinstance(cones, ConeRows) and cones.kind != "exponential":
             first = np.repeat(cones.starts[:-1], np.diff(cones.starts))
             head = cones.body.take(first)
             rest = np.arange(len(first)) > first + (cones.kind == "rotated")
             if cones.kind == "rotated":  # sqrt(u * v) <= (u + v) / 2
                 head = 0.5 * (head + cones.body.take(first + 1))
-            facts += [(sign * cones.body - head).take(rest) for sign in (1.0, -1.0)]
-    return facts
+            rows += [(sign * cones.body - head).take(rest) for sign in (1.0, -1.0)]
+    return rows
 
 
 def _through_rows(body: Linear, bounds: Bounds) -> tuple[np.ndarray, bool]:
@@ -79,8 +66,8 @@ def _through_rows(body: Linear, bounds: Bounds) -> tuple[np.ndarray, bool]:
 
 
 def _through_atoms(model: Model, bounds: Bounds) -> tuple[np.ndarray, bool]:
-    blocks = sorted(filter(len, model.defined + model.atoms), key=lambda atoms: atoms.columns[0])
-    moves = [_tighten(bounds, atoms.columns, *_range(atoms, bounds)) for atoms in blocks]
+    blocks = sorted(filter(len, model.retired + model.atoms), key=lambda atoms: atoms.columns[0])
+    moves = [_tighten(bounds, atoms.columns, *atoms.kind.bounds(atoms, bounds)) for atoms in blocks]
     return np.concatenate([np.empty(0, int), *(moved for moved, _ in moves)]), any(opened for _, opened in moves)
 
 
@@ -95,29 +82,3 @@ def _tighten(bounds: Bounds, columns: np.ndarray, lower: np.ndarray, upper: np.n
         moved = (lower - old_lower > 1e-4 * np.abs(lower)) | (old_upper - upper > 1e-4 * np.abs(upper))
     opened = (np.isinf(old_lower) & np.isfinite(lower)) | (np.isinf(old_upper) & np.isfinite(upper))
     return columns[moved], bool(opened.any())
-
-
-def _range(atoms: Atoms, bounds: Bounds) -> tuple[np.ndarray, np.ndarray]:
-    low, high = atoms.arguments.lowest(*bounds), atoms.arguments.highest(*bounds)
-    match atoms.kind:
-        case "max":
-            least = atoms.evaluate(low)
-            if (pair := atoms.counts == 2).any():  # max(a, b) >= (a + b) / 2, which shows that abs is not negative
-                middle = (0.5 * atoms.arguments).sum_by(atoms.owner, len(atoms)).lowest(*bounds)
-                least = np.where(pair, np.maximum(least, middle), least)
-            return least, atoms.evaluate(high)
-        case "named":
-            return low, high
-        case "norm" | "square":
-            return atoms.evaluate(np.clip(0, low, high)), atoms.evaluate(np.maximum(-low, high))
-        case "product" | "gate":
-            with np.errstate(invalid="ignore"):
-                corners = np.array([a[0::2] * b[1::2] for a in (low, high) for b in (low, high)])
-            corners[np.isnan(corners)] = 0  # 0 * inf
-            return corners.min(axis=0), corners.max(axis=0)
-        case "piecewise":
-            owner, _, ys = atoms.points()
-            return ragged.smallest(owner, ys, len(atoms)), ragged.largest(owner, ys, len(atoms))
-        case "scenario_worst" | "scenario_expected" | "scenario_cvar":
-            return ragged.smallest(atoms.owner, low, len(atoms)), ragged.largest(atoms.owner, high, len(atoms))
-    return np.full(len(atoms), -np.inf), np.full(len(atoms), np.inf)

@@ -5,21 +5,23 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from hedgespec.compiler.atoms import EXPECTED, LONG_SUM, MEASURES, PRODUCT, WORST, AtomKind
+from hedgespec.compiler.atoms.product import product
 from hedgespec.compiler.binding.binder import Binding
 from hedgespec.compiler.ir import ragged
-from hedgespec.compiler.ir.atoms import MEASURES, Atoms, Kind
-from hedgespec.compiler.ir.blocks import Adaptation, Chance, Penalty, Rows
-from hedgespec.compiler.ir.columns import Block
+from hedgespec.compiler.ir.atoms import Atoms
+from hedgespec.compiler.ir.blocks import Chance, Penalty, Rows
+from hedgespec.compiler.ir.columns import ColumnBlock
 from hedgespec.compiler.ir.frame import Frame
 from hedgespec.compiler.ir.linear import Linear
-from hedgespec.compiler.ir.model import Model
-from hedgespec.compiler.ir.terms import product
+from hedgespec.compiler.ir.phases import StatedModel
+from hedgespec.compiler.ir.stages import AdaptiveStage
 from hedgespec.compiler.sets import IndexSet
 from hedgespec.schemas.errors import Problems, did_you_mean, spec_error
 
 TIMELESS = -1  # the step of what has no such index
 # The objective is a sum of terms through these too, so a window takes those of their terms that it has reached.
-SUMS: tuple[Kind, ...] = ("named", "product", *MEASURES)
+SUMS: tuple[AtomKind, ...] = (LONG_SUM, PRODUCT, *MEASURES)
 
 
 @dataclass(frozen=True)
@@ -48,7 +50,7 @@ class Horizon:
         model = self.model
         self.steps = np.full(len(model.columns), TIMELESS)
         # A known outcome has a step, so that no window reads a later one. A set is known from the start.
-        outcome = {} if len(model.laws.law) else binding.uncertain
+        outcome = {} if model.uncertain_entries else binding.uncertain
         for block in (*binding.variables.values(), *outcome.values()):
             self.steps[block.columns] = self._steps_of(block.frame)
         self._refuse_timeless_decisions()
@@ -95,7 +97,7 @@ class Horizon:
             last = ragged.largest(atoms.owner, self.last(inner), len(atoms), TIMELESS)
             first = ragged.smallest(inner.rows, self.onset[inner.columns], len(inner), len(self.over))
             first = np.where((inner.constant != 0) | (inner.lengths == 0), TIMELESS, first)
-            gather = ragged.largest if atoms.kind == "product" else ragged.smallest
+            gather = ragged.largest if atoms.kind is PRODUCT else ragged.smallest
             self.steps[atoms.columns] = last
             self.onset[atoms.columns] = gather(atoms.owner, first, len(atoms)) if atoms.kind in SUMS else last
 
@@ -135,14 +137,8 @@ class _Cutter:
     def __init__(self, horizon: Horizon, start: int, end: int, policies: Mapping[str, Linear]) -> None:
         self.horizon, self.whole, self.start, self.end = horizon, horizon.model, start, end
         whole = self.whole
-        self.model = Model(
-            whole.solve,
-            aim=whole.aim,
-            laws=whole.laws,
-            scenarios=whole.scenarios,
-            scenario_sets=whole.scenario_sets,
-            by_cuts=whole.by_cuts,
-        )
+        self.model = StatedModel(whole.solve, distributions=whole.distributions, scenarios=whole.scenarios)
+        self.model.objective_origin, self.model.by_cuts = whole.objective_origin, whole.by_cuts
         self.number = np.full(len(whole.columns), -1, np.int32)  # in the window, of each column of the whole
         self.given: list[np.ndarray] = [np.empty(0, int)]
         self.policies = []
@@ -154,7 +150,7 @@ class _Cutter:
         horizon, whole, model = self.horizon, self.whole, self.model
         stated = horizon.binding
         binding, entries, settled = Binding(stated.constants, model, stated.sign), {}, {}
-        for block in stated.uncertain.values() if len(whole.laws.law) else ():
+        for block in stated.uncertain.values() if whole.uncertain_entries else ():
             self._declare(block, np.arange(block.frame.size))
         for name, block in stated.variables.items():
             steps = horizon.steps[block.start : block.start + block.frame.size]
@@ -174,7 +170,7 @@ class _Cutter:
     def _joins(self, steps: np.ndarray) -> np.ndarray:
         return (steps >= (self.start or TIMELESS)) & (steps < self.end)
 
-    def _declare(self, block: Block, entries: np.ndarray) -> Block:
+    def _declare(self, block: ColumnBlock, entries: np.ndarray) -> ColumnBlock:
         old, at = self.whole.columns, block.start + entries
         frame, kind = block.frame.take(entries), {"integer": old.integer[at], "role": old.role[at]}
         new = self.model.columns.add(
@@ -208,11 +204,13 @@ class _Cutter:
                 low, high = (self._carried(end.take(which)) for end in (one.low, one.high))
                 frame, columns = one.frame.take(which), one.columns[which]
                 model.ranges.append(replace(one, frame=frame, columns=columns, low=low, high=high))
-        for adapting in whole.adaptations:
-            if (which := self.number[adapting.columns] >= 0).any():
-                model.adaptations.append(self._adaptation(adapting, which))
+        for name, stage in whole.stages.items():
+            if not isinstance(stage, AdaptiveStage):
+                model.stages[name] = stage
+            elif (which := self.number[stage.columns] >= 0).any():
+                model.stages[name] = self._adaptation(stage, which)
 
-    def _adaptation(self, adapting: Adaptation, which: np.ndarray) -> Adaptation:
+    def _adaptation(self, adapting: AdaptiveStage, which: np.ndarray) -> AdaptiveStage:
         pairs = which[adapting.entry] & (self.horizon.steps[adapting.seen] < self.end)  # its range may be chosen later
         return replace(
             adapting,
@@ -247,7 +245,9 @@ class _Cutter:
     def _copy_terms(self, atoms: Atoms) -> None:
         if len(atoms):
             arguments, role = self._carried(atoms.arguments), self.whole.columns.role[atoms.columns]
-            block = self.model.columns.add(f"{atoms.origin.name}.{atoms.kind}", atoms.origin, atoms.frame, role=role)
+            block = self.model.columns.add(
+                f"{atoms.origin.name}.{atoms.kind.name}", atoms.origin, atoms.frame, role=role
+            )
             self.number[atoms.columns] = block.columns
             self.model.atoms.append(replace(atoms, arguments=arguments, columns=block.columns.astype(np.int64)))
 
@@ -269,11 +269,9 @@ class _Cutter:
             place, which = np.unique(place, return_inverse=True)
             part = atoms.take(place)
             part.arguments = self._reached(part.arguments)
-            if part.kind == "product":
+            if part.kind is PRODUCT:
                 value = product(model, part.origin, part.frame, part.argument(0), part.argument(1))
-            elif part.kind == "named" or (
-                part.kind in ("worst", "expected") and not model.varying(part.arguments).any()
-            ):
+            elif part.kind is LONG_SUM or (part.kind in (WORST, EXPECTED) and not model.varying(part.arguments).any()):
                 value = part.arguments
             else:
                 value = model.define(part)

@@ -91,7 +91,7 @@ class Slices:
 
 
 @dataclass(frozen=True)
-class Region:
+class UncertaintySet:
     """z holds the linked `entries` and then helper columns, each measured from its `rest`."""
 
     entries: np.ndarray  # the model's columns, rising
@@ -100,9 +100,9 @@ class Region:
     shared: np.ndarray  # which rows tie entries together; the others only define a helper such as abs(z)
 
     @staticmethod
-    def none() -> Region:
+    def none() -> UncertaintySet:
         nothing, no_places = np.empty(0), np.empty(0, int)
-        return Region(
+        return UncertaintySet(
             no_places,
             ConicSet(nothing, nothing, Linear.of(nothing), no_places, no_places, nothing),
             nothing,
@@ -110,7 +110,7 @@ class Region:
         )
 
     @staticmethod
-    def of(entries: np.ndarray, whole: ConicSet, shared: np.ndarray) -> Region:
+    def of(entries: np.ndarray, whole: ConicSet, shared: np.ndarray) -> UncertaintySet:
         """Guess where each column uses up least of every budget. `_restless` then tests the guess."""
         body, rows = whole.body, whole.body.rows
         rest = np.clip(0.0, whole.lower, whole.upper)
@@ -124,7 +124,7 @@ class Region:
         constant = body.at(rest)
         constant = np.where(np.abs(constant) <= 1e-13 * np.abs(body.constant), 0, constant)
         moved = replace(whole, lower=whole.lower - rest, upper=whole.upper - rest, body=body.with_constant(constant))
-        return Region(entries, moved, rest, shared)
+        return UncertaintySet(entries, moved, rest, shared)
 
     def local(self, columns: np.ndarray) -> np.ndarray:
         """The region's number for each of the model's columns, or -1 if nothing links it."""

@@ -2,30 +2,32 @@
 
 import numpy as np
 
+from hedgespec.compiler.analysis.expansion import coefficients, kink_pieces
 from hedgespec.compiler.ir import ragged
-from hedgespec.compiler.ir.atoms import Origin
 from hedgespec.compiler.ir.blocks import ConeRows
-from hedgespec.compiler.ir.expansion import coefficients, kink_pieces
 from hedgespec.compiler.ir.frame import Frame
 from hedgespec.compiler.ir.linear import Linear
-from hedgespec.compiler.ir.model import Model
-from hedgespec.compiler.ir.region import CONE_KINDS, NOT_NEGATIVE, ZERO, ConicSet
+from hedgespec.compiler.ir.origin import Origin
+from hedgespec.compiler.ir.phases import DeterministicModel, RobustModel
+from hedgespec.compiler.ir.uncertainty_set import CONE_KINDS, NOT_NEGATIVE, ZERO, ConicSet
 from hedgespec.compiler.lowering.arrays import best_values
 
 SEARCH = Origin(("check",))
 
 
-def worst_expectation(model: Model, body: Linear) -> np.ndarray:
+def worst_expectation(model: RobustModel, body: Linear) -> np.ndarray:
     """For rows whose every term is a kink. Each kink meets its own worst distribution."""
-    laws = model.laws
+    distributions = model.distributions
     row, kink, lines = kink_pieces(model, body)
-    centre = lines.at(np.nan_to_num(laws.mean))
-    lines = lines.keep(laws.std[lines.columns] > 0)
+    centre = lines.at(np.nan_to_num(distributions.mean))
+    lines = lines.keep(distributions.std[lines.columns] > 0)
     reader, entry, _ = ragged.distinct_pairs(kink[lines.rows], lines.columns)
     piece, pair = ragged.items_of(ragged.starts_of(np.bincount(reader, minlength=len(row))), kink)
     slope = np.zeros(len(piece))
-    keys = piece * len(laws.law) + entry[pair]
-    slope[np.searchsorted(keys, lines.rows * len(laws.law) + lines.columns)] = lines.weights * laws.std[lines.columns]
+    keys = piece * len(distributions) + entry[pair]
+    slope[np.searchsorted(keys, lines.rows * len(distributions) + lines.columns)] = (
+        lines.weights * distributions.std[lines.columns]
+    )
     values = _largest(model, kink, centre, piece, pair, slope, entry[pair])
 
     # With two pieces only their difference matters, and its variance is known, whatever the correlations.
@@ -33,7 +35,7 @@ def worst_expectation(model: Model, body: Linear) -> np.ndarray:
     if count := int(two.sum()):
         both = np.flatnonzero(two[kink])
         gap = coefficients(model, lines.take(both[0::2]) - lines.take(both[1::2]))
-        deviations, owner = laws.deviations(gap.row, gap.entry, gap.slope)
+        deviations, owner = distributions.deviations(gap.row, gap.entry, gap.slope)
         std = np.sqrt(ragged.total(owner, deviations.constant**2, count))
         each = np.repeat(np.arange(count), 2)
         slope = np.column_stack([std, np.zeros(count)]).ravel()
@@ -44,7 +46,7 @@ def worst_expectation(model: Model, body: Linear) -> np.ndarray:
 
 
 def _largest(
-    model: Model,
+    model: RobustModel,
     kink: np.ndarray,
     centre: np.ndarray,
     piece: np.ndarray,
@@ -56,7 +58,12 @@ def _largest(
 
     The point of piece k has the probability share[k], and moment = share * w.
     """
-    search, kinks, pairs, frame = Model(model.solve), kink.max() + 1, pair.max(initial=-1) + 1, Frame(len(piece))
+    search, kinks, pairs, frame = (
+        DeterministicModel(model.solve),
+        kink.max() + 1,
+        pair.max(initial=-1) + 1,
+        Frame(len(piece)),
+    )
     share = search.variable("share", SEARCH, Frame(len(kink)), 0)
     moment, second = search.variable("moment", SEARCH, frame), search.variable("second", SEARCH, frame, 0)
     search.require("whole", SEARCH, Frame(kinks), share.sum_by(kink, kinks) - 1.0, equal=True)
@@ -64,7 +71,7 @@ def _largest(
     search.require("variance", SEARCH, Frame(pairs), second.sum_by(pair, pairs) - 1.0)
     search.require_cone("second", SEARCH, frame, "rotated", second, share.take(piece), moment)
     if entry is not None:
-        weighted = moment * model.laws.std[entry] + share.take(piece) * model.laws.mean[entry]
+        weighted = moment * model.distributions.std[entry] + share.take(piece) * model.distributions.mean[entry]
         require_in_support(search, model, weighted, piece, entry, share)
     value = (share * centre).sum_by(kink, kinks) + (moment * slope).sum_by(kink[piece], kinks)
     size = ragged.largest(value.rows, np.abs(value.weights), kinks, 1e-300)
@@ -73,10 +80,10 @@ def _largest(
 
 
 def require_in_support(
-    search: Model, model: Model, values: Linear, point: np.ndarray, entry: np.ndarray, share: Linear
+    search: DeterministicModel, model: RobustModel, values: Linear, point: np.ndarray, entry: np.ndarray, share: Linear
 ) -> None:
     """`values` are share[point] times some entries of points. Keep each point in the support."""
-    region, local = model.region, model.region.local(entry)
+    region, local = model.uncertainty_set, model.uncertainty_set.local(entry)
     _between(search, values, share.take(point), model.columns.lower[entry], model.columns.upper[entry])
     linked = local >= 0
     slices = region.slices(point[linked], local[linked])
@@ -91,7 +98,7 @@ def require_in_support(
     _in_cones(search, slices.set, body)
 
 
-def _between(search: Model, values: Linear, share: Linear, low: np.ndarray, high: np.ndarray) -> None:
+def _between(search: DeterministicModel, values: Linear, share: Linear, low: np.ndarray, high: np.ndarray) -> None:
     for sign, end in ((1.0, high), (-1.0, low)):
         closed = np.isfinite(end)
         search.require(
@@ -99,7 +106,7 @@ def _between(search: Model, values: Linear, share: Linear, low: np.ndarray, high
         )
 
 
-def _in_cones(search: Model, shape: ConicSet, body: Linear) -> None:
+def _in_cones(search: DeterministicModel, shape: ConicSet, body: Linear) -> None:
     for kind in (NOT_NEGATIVE, ZERO):
         rows = -body.take(shape.kind == kind)
         search.require("within", SEARCH, Frame(len(rows)), rows, equal=kind == ZERO)

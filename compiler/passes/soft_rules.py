@@ -5,10 +5,26 @@ from dataclasses import replace
 import numpy as np
 
 from hedgespec.compiler.ir.blocks import Rows
-from hedgespec.compiler.ir.model import Model
+from hedgespec.compiler.ir.phases import OPEN_LIMITS, PENALTIES, RELAXED_EQUALITIES, StatedModel
+from hedgespec.compiler.ir.records import Rewrite
+from hedgespec.compiler.passes.contracts import compiler_pass
+
+RELAX = Rewrite(
+    "relax",
+    "relaxed equality",
+    "squares == rest  becomes  squares <= rest",
+    "the cone also admits plans that do not meet the equality",
+)
+PENALTY = Rewrite(
+    "penalty",
+    "penalty",
+    "body <= slack, slack >= 0; the objective pays price * slack",
+    "the slack is what the rule is broken by",
+)
 
 
-def relax(model: Model) -> None:
+@compiler_pass(StatedModel, removes=[RELAXED_EQUALITIES], adds=[OPEN_LIMITS])
+def relax(model: StatedModel) -> None:
     """squares == rest   becomes   squares <= rest.
 
     Relaxed, unless the plan turns out to meet the equality. A row that holds no square stays an equality.
@@ -16,7 +32,7 @@ def relax(model: Model) -> None:
     for rows, sides in model.relaxed.items():
         if not sides.any():
             continue
-        with model.rewriting(rows.origin, "relax", "relaxed"):
+        with model.rewriting(rows.origin, RELAX, "relaxed"):
             if sides.min() < 0:
                 rows.body, rows.flipped, rows.shift = -rows.body, not rows.flipped, -rows.shift
             rows.equal = False
@@ -27,17 +43,20 @@ def relax(model: Model) -> None:
             model.rows.append(other)
             for penalty in model.penalties:
                 penalty.rows += [other] * (rows in penalty.rows)
+    model.relaxed = {}
 
 
-def penalties(model: Model) -> None:
+@compiler_pass(StatedModel, removes=[PENALTIES], after=[RELAXED_EQUALITIES])
+def penalties(model: StatedModel) -> None:
     """body <= 0   becomes   body <= slack,  slack >= 0,  and the objective pays for the slack.
 
     All the limits of one rule share its slack, which is therefore the most by which any of them is broken.
     """
     for penalty in model.penalties:
         first = penalty.rows[0]
-        with model.rewriting(first.origin, "penalty"):
+        with model.rewriting(first.origin, PENALTY):
             slack = model.variable("slack", first.origin, first.frame, 0)
+            model.recovery.slacks[str(first.origin.path[1])] = slack.columns
             model.objective += (slack * penalty.price).total()
             for rows in penalty.rows:
                 sides = [rows, _opposite(rows)] if rows.equal else [rows]
@@ -47,7 +66,8 @@ def penalties(model: Model) -> None:
     model.penalties = []
 
 
-def open_limits(model: Model) -> None:
+@compiler_pass(StatedModel, removes=[OPEN_LIMITS], after=[PENALTIES])
+def open_limits(model: StatedModel) -> None:
     """x <= inf is no row."""
     for rows in model.rows:
         rows.narrow(rows.body.constant > -np.inf)

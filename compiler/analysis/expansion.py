@@ -5,11 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from hedgespec.compiler.atoms import COEFFICIENT, MAX, PIECEWISE
 from hedgespec.compiler.ir import ragged
 from hedgespec.compiler.ir.atoms import Atoms
 from hedgespec.compiler.ir.columns import UNCERTAIN, VARYING_ATOM
 from hedgespec.compiler.ir.linear import Linear
 from hedgespec.compiler.ir.model import Model
+from hedgespec.compiler.ir.phases import UncertainModel
 from hedgespec.schemas.errors import SpecError
 
 MOST_PIECES = 100_000  # of one row
@@ -34,6 +36,13 @@ class Coefficients:
     def take(self, which: np.ndarray) -> "Coefficients":
         return Coefficients(self.nominal, self.row[which], self.entry[which], self.slope.take(which))
 
+    def of_rows(self, rows: np.ndarray, factor: np.ndarray) -> "Coefficients":
+        """The listed rows, which may repeat, each times its factor."""
+        row, term = ragged.items_of(np.searchsorted(self.row, np.arange(len(self.nominal) + 1)), rows)
+        return Coefficients(
+            self.nominal.take(rows) * factor, row, self.entry[term], self.slope.take(term) * factor[row]
+        )
+
     def at(self, values: np.ndarray) -> Linear:
         """With a value for each of `entry`."""
         return self.nominal + (self.slope * values).sum_by(self.row, len(self.nominal))
@@ -49,7 +58,7 @@ def coefficients(model: Model, linear: Linear) -> Coefficients:
     plain = role == UNCERTAIN
     row, entry, slope = [rows[plain]], [linear.columns[plain]], [Linear.of(linear.weights[plain])]
     for atoms, terms, place in model.read_by(linear.keep(role == VARYING_ATOM)):
-        if atoms.kind != "coefficient":
+        if atoms.kind is not COEFFICIENT:
             raise not_affine(atoms, int(place[0]))
         assert atoms.detail is not None
         terms = np.flatnonzero(role == VARYING_ATOM)[terms]
@@ -62,16 +71,15 @@ def coefficients(model: Model, linear: Linear) -> Coefficients:
 
 def not_affine(atoms: Atoms, place: int) -> SpecError:
     where = f"holds {atoms.origin.text}{atoms.frame.describe(place)}"
-    if atoms.kind in ("max", "piecewise"):
-        remedy = "Use it only where a larger max or abs, or a smaller min, hurts, and not in an equality."
-        return atoms.origin.refuse(f"{where}, which reads uncertain values and is not pushed the convex way", remedy)
+    if atoms.kind in (MAX, PIECEWISE):
+        return atoms.origin.refuse(f"{where}, which reads uncertain values and is not used convexly", MAX.advice)
     remedy = "A term may read uncertain values only affinely, or through max, min and abs."
     return atoms.origin.refuse(f"{where}, which is not affine in the uncertain values", remedy)
 
 
 def kinks(model: Model, linear: Linear) -> np.ndarray:
     """Which terms are a `max` that varies. Each must count against its row, or the row is not convex."""
-    found = (model.columns_of("max") & model.columns.varies)[linear.columns]
+    found = (model.columns_of(MAX) & model.columns.varies)[linear.columns]
     for atoms, _, place in model.read_by(linear.keep(found & (linear.weights < 0))):
         raise not_affine(atoms, int(place[0]))
     return found
@@ -85,7 +93,7 @@ def branch(model: Model, linear: Linear, terms: np.ndarray) -> tuple[np.ndarray,
     opened, rest = linear.keep(terms), linear.keep(~terms)
     untouched = np.flatnonzero(opened.lengths == 0)
     owners, parts = [untouched], [rest.take(untouched)]
-    for atoms, reading, place in model.read_by(opened, "max"):
+    for atoms, reading, place in model.read_by(opened, MAX):
         term, argument = ragged.items_of(atoms.starts, place)
         owners.append(opened.rows[reading][term])
         parts.append(rest.take(owners[-1]) + atoms.arguments.take(argument) * opened.weights[reading][term])
@@ -118,7 +126,7 @@ def beneath(model: Model, linear: Linear) -> Iterator[tuple[np.ndarray, Linear]]
             row, place, _ = ragged.distinct_pairs(owner[varying.rows[terms]], place)
             pair, argument = ragged.items_of(atoms.starts, place)
             waiting.append((row[pair], atoms.arguments.take(argument)))
-            if atoms.kind == "coefficient":
+            if atoms.kind is COEFFICIENT:
                 assert atoms.detail is not None
                 waiting.append((row, Linear.reading(atoms.detail[place])))
 
@@ -147,7 +155,7 @@ def at_points(model: Model, linear: Linear, point: np.ndarray, values: Values) -
         place, at, which = ragged.distinct_pairs(place, point[rows])
         copies = atoms.take(place)
         copies.arguments = at_points(model, copies.arguments, at[copies.owner], values)
-        if copies.kind == "coefficient":
+        if copies.kind is COEFFICIENT:
             assert copies.detail is not None
             value = copies.arguments * values(copies.detail, at)
         else:
@@ -156,10 +164,10 @@ def at_points(model: Model, linear: Linear, point: np.ndarray, values: Values) -
     return found
 
 
-def at_samples(model: Model, linear: Linear, count: int) -> Linear:
+def at_samples(model: UncertainModel, linear: Linear, count: int) -> Linear:
     """Each row at each observation, the observations running fastest."""
     rows, sample = np.divmod(np.arange(len(linear) * count), count)
-    return at_points(model, linear.take(rows), sample, lambda entry, at: model.laws.samples[entry, at])
+    return at_points(model, linear.take(rows), sample, lambda entry, at: model.distributions.samples[entry, at])
 
 
 def kink_pieces(model: Model, linear: Linear) -> tuple[np.ndarray, np.ndarray, Linear]:

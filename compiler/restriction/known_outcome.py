@@ -2,20 +2,22 @@
 
 import numpy as np
 
-from hedgespec.compiler.ir.laws import Laws
+from hedgespec.compiler.atoms import EXPECTED, WORST
+from hedgespec.compiler.ir.distributions import Distributions
 from hedgespec.compiler.ir.linear import Linear
-from hedgespec.compiler.ir.model import Model
+from hedgespec.compiler.ir.phases import StatedModel
 
 
-def after_the_outcome(stated: Model) -> Model:
+def after_the_outcome(stated: StatedModel) -> StatedModel:
     """The uncertain values become open columns, for the caller to pin, and nothing adapts any more.
 
     worst(f) and expected(f) become f. The `prob` rules are left out, and so is the uncertainty set.
     """
-    model, uncertain = stated.copy(), len(stated.laws.law)
-    model.chances, model.within, model.ranges, model.adaptations, model.records = [], [], [], [], []
-    model.laws = Laws.none()
-    for atoms in model.pending("worst", "expected"):
+    model, uncertain = stated.copy(), stated.uncertain_entries
+    model.chances, model.within, model.ranges, model.records = [], [], [], []
+    model.stages |= {adapting.name: adapting.chosen for adapting in stated.adaptations}
+    model.distributions = Distributions.none()
+    for atoms in model.pending(WORST, EXPECTED):
         model.substitute(atoms.columns, model.claim(atoms).arguments)
     model.columns.make_certain()
     model.columns.lower[:uncertain], model.columns.upper[:uncertain] = -np.inf, np.inf
@@ -24,7 +26,7 @@ def after_the_outcome(stated: Model) -> Model:
     return model
 
 
-def _restore_bounds(model: Model, name: str, columns: np.ndarray) -> None:
+def _restore_bounds(model: StatedModel, name: str, columns: np.ndarray) -> None:
     """The limits of a variable that adapts are rows. Those that are data can now be its bounds."""
     for place, rows in enumerate(model.rows):
         own = Linear.reading(columns) * (-1.0 if rows.flipped else 1.0)
@@ -40,7 +42,7 @@ def _restore_bounds(model: Model, name: str, columns: np.ndarray) -> None:
     model.rows = [rows for rows in model.rows if rows.frame.size]
 
 
-def with_values(stated: Model, columns: np.ndarray, values: np.ndarray) -> Model:
+def with_values(stated: StatedModel, columns: np.ndarray, values: np.ndarray) -> StatedModel:
     model = stated.copy()
     model.columns.lower[columns] = model.columns.upper[columns] = values
     return model

@@ -1,0 +1,83 @@
+"""max(a, b, ...). Since `min`, `abs` and convex curves are written with it, it is every piecewise-linear term."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from hedgespec.compiler.ir import ragged
+from hedgespec.compiler.ir.atoms import CONVEX, Application, AtomKind, Atoms, Signature
+from hedgespec.compiler.ir.frame import Frame
+from hedgespec.compiler.ir.linear import Bounds, Linear
+from hedgespec.compiler.ir.model import ConicModel, Model
+from hedgespec.compiler.ir.origin import Origin
+from hedgespec.compiler.ir.records import Rewrite
+
+INF_ADVICE = "inf may only leave a bound open. Rule the case out with a condition, or give a finite number."
+EPIGRAPH = Rewrite("epigraph", "epigraph", "y >= a, y >= b for y = max(a, b)", "nothing gains from a larger y")
+
+
+class Maximum(AtomKind):
+    name = "max"
+    signature = Signature(1, math.inf, "may", "max(a, b) or max(x[t] for t)")
+    curvature = CONVEX
+    latex = (r"\max\lbrace", r"\rbrace")
+    rewrite = EPIGRAPH
+    advice = "Use it only where a larger max or abs, or a smaller min, hurts, and not in an equality."
+    is_homogeneous = takes_inf = True
+
+    def apply(self, call: Application) -> Linear:
+        return largest_argument(call, self.name)
+
+    def value(self, atoms: Atoms, arguments: np.ndarray) -> np.ndarray:
+        return ragged.largest(atoms.owner, arguments, len(atoms))
+
+    def monotonicity(self, atoms: Atoms, bounds: Callable[[], Bounds]) -> np.ndarray:
+        return np.ones(len(atoms.arguments), int)
+
+    def bounds(self, atoms: Atoms, bounds: Bounds) -> tuple[np.ndarray, np.ndarray]:
+        least = self.value(atoms, atoms.arguments.lowest(*bounds))
+        if (pair := atoms.counts == 2).any():  # max(a, b) >= (a + b) / 2, which shows that abs is not negative
+            middle = (0.5 * atoms.arguments).sum_by(atoms.owner, len(atoms)).lowest(*bounds)
+            least = np.where(pair, np.maximum(least, middle), least)
+        return least, self.value(atoms, atoms.arguments.highest(*bounds))
+
+    def valid_inequalities(self, atoms: Atoms) -> list[Linear]:
+        return [atoms.arguments - atoms.value.take(atoms.owner)]
+
+    def conic_form(self, model: ConicModel, atoms: Atoms) -> Linear:
+        """y >= a for each argument a. An argument that is data becomes a bound."""
+        known = atoms.arguments.lengths == 0
+        np.maximum.at(model.columns.lower, atoms.columns[atoms.owner[known]], atoms.arguments.constant[known])
+        above = atoms.arguments - atoms.value.take(atoms.owner)
+        model.require("above", atoms.origin, atoms.frame.take(atoms.owner[~known]), above.take(~known))
+        return atoms.value
+
+
+MAX = Maximum()
+
+
+def maximum(model: Model, origin: Origin, frame: Frame, arguments: Linear, owner: np.ndarray) -> Linear:
+    """The largest of the rows that each owner has. One row alone needs no atom."""
+    alone = np.bincount(owner, minlength=frame.size) == 1
+    several = Atoms.grouped(MAX, origin, frame, arguments, owner).take(~alone)
+    single = arguments.take(alone[owner]).sum_by(owner[alone[owner]], frame.size)
+    return single + model.define(several).sum_by(np.flatnonzero(~alone), frame.size)
+
+
+def largest_argument(call: Application, name: str) -> Linear:
+    """The maximum as an author writes it, who may give it no argument, several that are data, or infinite ones."""
+    values, owner, size, text = call.arguments, call.owner, call.frame.size, call.origin.text
+    empty = np.bincount(owner, minlength=size) == 0
+    call.undefined(empty, f"takes {name} of nothing<at>, in {text}", "Rule the case out with a condition.")
+    # Of the arguments that are data only the largest matters, and -inf not even that.
+    known = values.lengths == 0
+    floor = np.where(empty, np.nan, ragged.largest(owner[known], values.constant[known], size))
+    live = ragged.marked(owner[~known], size)
+    if not live.any():
+        return Linear.of(floor)
+    infinite = np.isinf(values.constant) & (~known | (values.constant > 0) & live[owner])
+    call.undefined(ragged.marked(owner[infinite], size), f"has inf in {text}<at>", INF_ADVICE)
+    floored = np.flatnonzero(~live | (floor != -np.inf))
+    arguments = Linear.stack([values.take(~known), Linear.of(floor[floored])])
+    return maximum(call.model, call.origin, call.frame, arguments, np.append(owner[~known], floored))

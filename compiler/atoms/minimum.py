@@ -1,0 +1,22 @@
+"""min(a, b, ...), which is  -max(-a, -b, ...)."""
+
+import math
+from dataclasses import replace
+
+from hedgespec.compiler.atoms.maximum import largest_argument
+from hedgespec.compiler.ir.atoms import CONCAVE, Application, AtomKind, Signature
+from hedgespec.compiler.ir.linear import Linear
+
+
+class Minimum(AtomKind):
+    name = "min"
+    signature = Signature(1, math.inf, "may", "min(a, b) or min(x[t] for t)")
+    curvature = CONCAVE
+    latex = (r"\min\lbrace", r"\rbrace")
+    is_homogeneous = takes_inf = True
+
+    def apply(self, call: Application) -> Linear:
+        return -largest_argument(replace(call, arguments=-call.arguments), self.name)
+
+
+MIN = Minimum()

@@ -1,0 +1,56 @@
+"""The product of two expressions. It is neither convex nor concave, so passes look for the forms that can be solved."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from hedgespec.compiler.atoms.square import square
+from hedgespec.compiler.ir.atoms import AtomKind, Atoms
+from hedgespec.compiler.ir.frame import Frame
+from hedgespec.compiler.ir.linear import Bounds, Linear
+from hedgespec.compiler.ir.model import Model
+from hedgespec.compiler.ir.origin import Origin
+
+
+class Bilinear(AtomKind):
+    name = "product"
+    advice = (
+        "A product can be compiled if one factor is binary; as x * y == 0, or as squares <= u * v, with factors that "
+        "have min = 0; or if one factor is `fixed`. Otherwise approximate it with piecewise."
+    )
+
+    def value(self, atoms: Atoms, arguments: np.ndarray) -> np.ndarray:
+        return arguments[0::2] * arguments[1::2]
+
+    def monotonicity(self, atoms: Atoms, bounds: Callable[[], Bounds]) -> np.ndarray:
+        """Each factor counts with the sign of the other."""
+        return atoms.arguments.sign(bounds())[np.arange(len(atoms.arguments)) ^ 1]
+
+    def bounds(self, atoms: Atoms, bounds: Bounds) -> tuple[np.ndarray, np.ndarray]:
+        ends = atoms.arguments.lowest(*bounds), atoms.arguments.highest(*bounds)
+        with np.errstate(invalid="ignore"):
+            corners = np.array([a[0::2] * b[1::2] for a in ends for b in ends])
+        corners[np.isnan(corners)] = 0  # 0 * inf
+        return corners.min(axis=0), corners.max(axis=0)
+
+
+class BinaryProduct(Bilinear):
+    """A product whose first factor is one binary variable."""
+
+    name = "binary_product"
+
+
+PRODUCT, BINARY_PRODUCT = Bilinear(), BinaryProduct()
+
+
+def product(model: Model, origin: Origin, frame: Frame, a: Linear, b: Linear) -> Linear:
+    """a * b: linear where either is data, a square where one is a multiple of the other, and else a product atom."""
+    size = frame.size
+    scaled = (a.lengths == 0) | (b.lengths == 0)
+    ratio = b.leading() / a.leading()
+    squared = ~scaled & (b - a * ratio).is_zero()
+    rest = ~scaled & ~squared
+    squares = square(model, origin, frame.take(squared), a.take(squared)) * ratio[squared]
+    products = model.define(Atoms.of(PRODUCT, origin, frame.take(rest), a.take(rest), b.take(rest)))
+    linear = a * np.where(scaled, b.constant, 0) + b.with_constant(0.0) * np.where(scaled, a.constant, 0)
+    return linear + squares.sum_by(np.flatnonzero(squared), size) + products.sum_by(np.flatnonzero(rest), size)

@@ -1,0 +1,66 @@
+"""`worst`, `expected` and `cvar`. Each turns a value that varies into one number, in the direction that hurts."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from hedgespec.compiler.ir import ragged
+from hedgespec.compiler.ir.atoms import AtomKind, Atoms
+from hedgespec.compiler.ir.linear import Bounds
+from hedgespec.compiler.ir.records import Rewrite
+
+WORST_IN_SCENARIOS = Rewrite(
+    "worst_in_scenarios",
+    "worst case in each scenario",
+    "each scenario's cost becomes worst(cost)",
+    "the order of two worst cases does not matter",
+    "each scenario meets its own worst uncertain values",
+)
+
+
+class RiskMeasure(AtomKind):
+    is_plain = False
+    is_risk_measure = is_homogeneous = True
+
+    def monotonicity(self, atoms: Atoms, bounds: Callable[[], Bounds]) -> np.ndarray:
+        return np.ones(len(atoms.arguments), int)
+
+
+class WorstValue(RiskMeasure):
+    """The worst value of its argument on the uncertainty set."""
+
+    name = "worst"
+
+
+class Expectation(RiskMeasure):
+    """The mean of its argument under the worst distribution that the spec allows."""
+
+    name = "expected"
+
+
+class ScenarioMeasure(RiskMeasure):
+    """A measure with one argument for each scenario."""
+
+    def bounds(self, atoms: Atoms, bounds: Bounds) -> tuple[np.ndarray, np.ndarray]:
+        low, high = atoms.arguments.lowest(*bounds), atoms.arguments.highest(*bounds)
+        return ragged.smallest(atoms.owner, low, len(atoms)), ragged.largest(atoms.owner, high, len(atoms))
+
+
+class WorstScenario(ScenarioMeasure):
+    name = "scenario_worst"
+
+
+class ScenarioMean(ScenarioMeasure):
+    name = "scenario_expected"
+
+
+class ConditionalValueAtRisk(ScenarioMeasure):
+    """The mean of the worst scenarios. The atom's `detail` is the level."""
+
+    name = "scenario_cvar"
+
+
+WORST, EXPECTED = WorstValue(), Expectation()
+SCENARIO_WORST, SCENARIO_EXPECTED, SCENARIO_CVAR = WorstScenario(), ScenarioMean(), ConditionalValueAtRisk()
+SCENARIO_MEASURES = (SCENARIO_WORST, SCENARIO_EXPECTED, SCENARIO_CVAR)
+MEASURES = (WORST, EXPECTED, *SCENARIO_MEASURES)

@@ -1,0 +1,148 @@
+"""The three phases of a model. Each has a type that holds only what can exist by then."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from hedgespec.compiler.ir.atoms import AtomKind
+from hedgespec.compiler.ir.blocks import (
+    AffinePolicy,
+    AmbiguousMean,
+    Chance,
+    ChosenRange,
+    Penalty,
+    Rows,
+    ScenarioSet,
+    SecondStage,
+)
+from hedgespec.compiler.ir.distributions import Distributions
+from hedgespec.compiler.ir.linear import Linear
+from hedgespec.compiler.ir.model import ConicModel, Constraint, Model
+from hedgespec.compiler.ir.outcomes import Outcomes
+from hedgespec.compiler.ir.stages import AdaptiveStage, Stage
+from hedgespec.compiler.ir.uncertainty_set import UncertaintySet
+
+# What a model may hold besides atoms, as the contracts of passes name it.
+PENALTIES, RELAXED_EQUALITIES, OPEN_LIMITS = "penalties", "relaxed equalities", "infinite limits"
+CHANCES, POLICIES, CHOSEN_RANGES = "chance constraints", "affine policies", "chosen ranges"
+ROBUST_ROWS, INDICATORS = "robust rows", "indicator constraints"
+# These are special cases of an atom or a statement. They order the passes, and `contents` does not look for them.
+UNCERTAIN_PRODUCTS, UNCERTAIN_MAXIMA = "products with uncertain values", "maxima of uncertain values"
+RANGES_WITHOUT_UNITS, EXACT_POLICIES = "ranges without unit values", "exact policies"
+CONVEX_CURVES, NEEDLESS_MAXIMA = "convex curves", "maxima that need no binary"
+CONIC_ROWS, BINARY_FACTORS, SHIFTED_SQUARES = "rows of squares", "products with binaries", "products that are squares"
+ZERO_PRODUCTS, OBJECTIVE_SQUARES = "products that must be 0", "squares in the objective"
+CONVEX_TERMS, EPIGRAPHS = "convex norms and squares", "maxima without their epigraph"
+
+
+@dataclass
+class Recovery:
+    """What is needed to give a solution in the author's terms, beyond reading the author's own columns."""
+
+    policies: dict[str, AffinePolicy] = field(default_factory=dict)
+    ranges: list[ChosenRange] = field(default_factory=list)  # whose unit values the policies are written in
+    slacks: dict[str, np.ndarray] = field(default_factory=dict)  # the columns of each rule with a penalty
+    without_duals: set[str] = field(default_factory=set)  # the rules whose rewrite leaves them no price
+    outcomes: Outcomes | None = None  # the uncertainty set, which the check searches
+
+
+@dataclass
+class Deferred:
+    """What the passes leave to a method that solves more than once."""
+
+    second_stages: list[SecondStage] = field(default_factory=list)
+    ambiguous_means: list[AmbiguousMean] = field(default_factory=list)
+    # Objectives to minimise in turn among the optimal plans, for scenarios that end up with no probability.
+    tie_breaks: list[Linear] = field(default_factory=list)
+
+    @property
+    def rows(self) -> list[Rows]:
+        return [rows for stage in self.second_stages for rows in stage.rows]
+
+    @property
+    def has_subproblems(self) -> bool:
+        return bool(self.second_stages or self.ambiguous_means)
+
+
+@dataclass(eq=False)
+class UncertainModel(Model):
+    """A model with uncertain values. Their entries are its first columns."""
+
+    stages: dict[str, Stage] = field(default_factory=dict)  # of each variable, by the name of its block
+    distributions: Distributions = field(default_factory=Distributions.none)
+    scenarios: dict[str, ScenarioSet] = field(default_factory=dict)
+    within: list[Rows] = field(default_factory=list)  # the rules of the uncertainty set
+    ranges: list[ChosenRange] = field(default_factory=list)
+    chances: list[Chance] = field(default_factory=list)
+    recovery: Recovery = field(default_factory=Recovery)
+    by_cuts: bool = False  # whether ambiguous probabilities are left to C&CG
+
+    @property
+    def uncertain_entries(self) -> int:
+        return len(self.distributions)
+
+    @property
+    def adaptations(self) -> list[AdaptiveStage]:
+        return [stage for stage in self.stages.values() if isinstance(stage, AdaptiveStage)]
+
+    def constraints(self) -> Iterator[Constraint]:
+        yield from (*super().constraints(), *self.chances, *self.ranges)
+
+    def contents(self) -> set[AtomKind | str]:
+        held = {
+            CHANCES: self.chances,
+            CHOSEN_RANGES: self.ranges,
+            POLICIES: [a for a in self.adaptations if not a.exact],
+        }
+        varying = self.columns.varies.any() and any(self.varying(rows.body).any() for rows in self.rows)
+        return super().contents() | {name for name, found in (held | {ROBUST_ROWS: varying}).items() if found}
+
+
+@dataclass(eq=False)
+class StatedModel(UncertainModel):
+    """The model as the author states it."""
+
+    penalties: list[Penalty] = field(default_factory=list)
+    relaxed: dict[Rows, np.ndarray] = field(default_factory=dict)  # equalities that may become  sign * body <= 0
+
+    def contents(self) -> set[AtomKind | str]:
+        held = {PENALTIES: self.penalties, RELAXED_EQUALITIES: self.relaxed}
+        return super().contents() | {name for name, found in held.items() if found}
+
+
+@dataclass(eq=False)
+class RobustModel(UncertainModel, ConicModel):
+    """A model whose rules are all hard, and whose uncertainty set is in conic form."""
+
+    uncertainty_set: UncertaintySet = field(default_factory=UncertaintySet.none)
+    deferred: Deferred = field(default_factory=Deferred)
+
+    @property
+    def outcomes(self) -> Outcomes:
+        lower, upper = (ends[: self.uncertain_entries].copy() for ends in (self.columns.lower, self.columns.upper))
+        return Outcomes(lower, upper, self.uncertainty_set, self.solve)
+
+    def constraints(self) -> Iterator[Constraint]:
+        yield from (*super().constraints(), *self.recovery.ranges, *self.deferred.rows)
+
+    def contents(self) -> set[AtomKind | str]:
+        return super().contents() | ({INDICATORS} if self.indicators else set())
+
+
+@dataclass(eq=False)
+class DeterministicModel(ConicModel):
+    """A model with no uncertain value left, other than in the subproblems of a decomposition."""
+
+    squares: Linear = field(default_factory=lambda: Linear.of(0.0, 1))  # the objective's weight on each column^2
+    stages: dict[str, Stage] = field(default_factory=dict)
+    recovery: Recovery = field(default_factory=Recovery)
+    deferred: Deferred = field(default_factory=Deferred)
+
+    def constraints(self) -> Iterator[Constraint]:
+        yield from (*super().constraints(), *self.recovery.ranges, *self.deferred.rows)
+
+    def contents(self) -> set[AtomKind | str]:
+        return super().contents() | ({INDICATORS} if self.indicators else set())

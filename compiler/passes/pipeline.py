@@ -1,0 +1,78 @@
+"""The passes, in the order in which they run.
+
+A pass only ever adds columns, so a solution is recovered by reading the author's own.
+"""
+
+from hedgespec.compiler.ir.phases import DeterministicModel, StatedModel
+from hedgespec.compiler.passes import long_sums, running_sums, soft_rules, unsupported
+from hedgespec.compiler.passes.contracts import Pass, run_passes
+from hedgespec.compiler.passes.nonlinear import (
+    big_m,
+    binary_products,
+    cones,
+    conic_forms,
+    epigraphs,
+    piecewise,
+    products,
+)
+from hedgespec.compiler.passes.uncertainty import (
+    chance,
+    expectations,
+    policies,
+    robust_dual,
+    scenarios,
+    two_stage,
+    uncertainty_sets,
+    unit_box,
+)
+
+# From the stated model to the robust one: soft rules become hard, and the uncertainty set gets its conic form.
+TO_ROBUST: tuple[Pass, ...] = (
+    soft_rules.relax,
+    soft_rules.penalties,
+    soft_rules.open_limits,
+    products.pinned_terms,
+    long_sums.long_sums,
+    uncertainty_sets.uncertainty_sets,
+)
+# From the robust model to the deterministic one: all uncertainty becomes robust rows, and those are dualised.
+TO_DETERMINISTIC: tuple[Pass, ...] = (
+    unsupported.bare_objective,
+    two_stage.two_stage_conditions,
+    running_sums.running_sums,
+    products.uncertain_coefficients,
+    scenarios.scenario_measures,
+    robust_dual.worst_cases,
+    unit_box.unit_values,
+    policies.affine_policies,
+    chance.chance_constraints,
+    expectations.expectations,
+    policies.robust_maxima,
+    unit_box.unit_box,
+    two_stage.second_stage,
+    robust_dual.robust_dual,
+)
+# Within the deterministic model: nonlinear terms become rows, cones and binaries.
+TO_CONIC: tuple[Pass, ...] = (
+    conic_forms.conic_forms,
+    piecewise.convex_piecewise,
+    epigraphs.needless_maxima,
+    cones.cones_of_rows,
+    binary_products.binary_products,
+    binary_products.complementarity,
+    products.shifted_squares,
+    cones.quadratic_objective,
+    cones.cones_of_terms,
+    piecewise.piecewise,
+    epigraphs.epigraphs,
+    epigraphs.selections,
+    unsupported.unsupported_terms,
+    big_m.big_m,
+)
+PIPELINE = (*TO_ROBUST, *TO_DETERMINISTIC, *TO_CONIC)
+
+
+def rewritten(stated: StatedModel) -> DeterministicModel:
+    """The model that a solver can take. The stated one is left as it is."""
+    # Passes change only the columns of nonlinear terms and of uncertain values, and the largest models have neither.
+    return run_passes(PIPELINE, stated.copy(only_to_add=not (stated.atoms or stated.columns.varies.any())))
