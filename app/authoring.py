@@ -14,7 +14,7 @@ from hedgespec.compiler.frontend.files import SpecFile, absolute, find_named, fi
 from hedgespec.compiler.frontend.loading import load
 from hedgespec.compiler.frontend.reading import read_spec
 from hedgespec.compiler.frontend.shipped import shipped_files, shipped_folder
-from hedgespec.compiler.frontend.written import PATH_KEYS, Written
+from hedgespec.compiler.frontend.spec_value import PATH_KEYS, SpecValue
 from hedgespec.outputs import atomic
 from hedgespec.schemas.errors import SpecError, spec_error
 from hedgespec.schemas.json_schema import json_schema
@@ -53,16 +53,16 @@ class _Copy:
             self._spec(file, MODEL)
             return
         below, variants = self._spec(file), read_merged(file)["variants"]
-        layers = [variants[name].without("description", "unit") for name in chosen] or [Written({}, variants.origin)]
+        layers = [variants[name].without("description", "unit") for name in chosen] or [SpecValue({}, variants.origin)]
         for count, layer in enumerate(layers, 1):
-            text = tomli_w.dumps({"extends": below} | layer.throughout(self._for_the_copy).plain())
+            text = tomli_w.dumps({"extends": below} | layer.map_tree(self._for_the_copy).plain())
             below = MODEL if count == len(layers) else self._free(f"layer_{count}.toml")
             self._write_toml(below, text)
 
-    def _for_the_copy(self, value: Written) -> Written:
+    def _for_the_copy(self, value: SpecValue) -> SpecValue:
         if name := self._copy_of(value):
             return replace(value, value=name)
-        return value.without(*(key for key, entry in value.entries.items() if entry.idle))
+        return value.without(*(key for key, entry in value.entries.items() if entry.superseded))
 
     def _spec(self, file: SpecFile, name: str | None = None) -> str:
         if file.identity in self.names:
@@ -82,7 +82,7 @@ class _Copy:
         self._credits(file.path.parent)
         return name
 
-    def _copy_of(self, value: Written) -> str | None:
+    def _copy_of(self, value: SpecValue) -> str | None:
         """Copies the file that `value` names, if it names one. A shipped component goes on by its name."""
         key = value.origin.path[-1] if value.origin.path else None
         if key not in PATH_KEYS or not isinstance(value.value, str):
@@ -127,7 +127,7 @@ class _Copy:
         (self.folder / name).write_text(f"#:schema ./{SCHEMA}\n" + re.sub(r"\A#:schema .*\n", "", text), "utf-8")
 
 
-def _values(tree: Written) -> Iterator[Written]:
+def _values(tree: SpecValue) -> Iterator[SpecValue]:
     for entry in tree.entries.values():
         yield entry
         yield from _values(entry)

@@ -1,4 +1,4 @@
-"""This module turns the bytes of a spec or a data file into text."""
+"""Turn the bytes of a spec or a data file into text."""
 
 import codecs
 import math

@@ -1,4 +1,4 @@
-"""A set with its members. Everything else in the compiler speaks of members by position."""
+"""Define index sets. The rest of the compiler refers to their members by position."""
 
 import re
 from dataclasses import dataclass
@@ -13,13 +13,15 @@ from hedgespec.compiler import zones
 
 @dataclass(eq=False)
 class IndexSet:
+    """An ordered set of integers, texts or timestamps, which may be a subset of another."""
+
     name: str
     members: np.ndarray  # int64; objects that are str; or datetime64[s], in UTC if there is a zone
     cyclic: bool = False
     zone: str | None = None
     parent: "IndexSet | None" = None
     in_parent: np.ndarray | None = None  # for a subset, the position of each member in `parent`
-    end: int | None = None  # for a range of times, when its last step ends, as `seconds` counts
+    end: int | None = None  # for a range of times, the end of its last step in seconds since 1970
 
     def __len__(self) -> int:
         return len(self.members)
@@ -39,7 +41,7 @@ class IndexSet:
         return IndexSet(name, self.members[positions], cyclic, self.zone, self, positions)
 
     def find_numbers(self, numbers: np.ndarray) -> np.ndarray:
-        """The position of each number among the members of an integer set, or -1."""
+        """Return the position of each number among the members of an integer set, or -1."""
         if self.kind != "integer" or not len(self):
             return np.full(np.shape(numbers), -1)
         order = np.argsort(self.members, kind="stable")
@@ -47,7 +49,7 @@ class IndexSet:
         return np.where(np.abs(self.members[nearest] - numbers) < 1e-9, nearest, -1)
 
     def find(self, member: object) -> int:
-        """The position of one member as a spec or a result writes it, or -1.
+        """Return the position of one member as a spec or a result writes it, or -1.
 
         TOML's keys are always text, so "3" finds the integer 3. The number 3 never finds a text.
         """
@@ -63,7 +65,7 @@ class IndexSet:
         return dict(zip(keys.tolist(), range(len(self)), strict=True))
 
     def _instant(self, member: object) -> int | None:
-        """A time with no offset is read on the set's clock, where that leaves one instant."""
+        """Return a time's instant. One without an offset is read in the set's zone, and must be unambiguous."""
         try:
             moment = datetime.fromisoformat(member) if isinstance(member, str) else member
             if not isinstance(moment, date) or (isinstance(moment, datetime) and moment.microsecond):
@@ -82,13 +84,13 @@ class IndexSet:
         return self.members.astype("datetime64[s]", copy=False).view(np.int64)
 
     def labels(self, positions: np.ndarray | None = None) -> list[int | str]:
-        """The members as JSON holds them."""
+        """Return the members as JSON holds them."""
         if self.kind == "time":
             return [*zones.iso_texts(self.seconds if positions is None else self.seconds[positions], self.zone)]
         return (self.members if positions is None else self.members[positions]).tolist()
 
     def index(self, name: str) -> object:
-        """The members as a pandas index."""
+        """Return the members as a pandas index."""
         import pandas as pd
 
         index = pd.Index(self.members, name=name)
@@ -105,7 +107,7 @@ def _whole(member: object) -> int | float | None:
 
 @dataclass(frozen=True)
 class Axis:
-    """One of a declaration's `over`: an index, and the set that it runs over."""
+    """One dimension of a declaration, which is an index and the set that it runs over."""
 
     index: str
     set: IndexSet

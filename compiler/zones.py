@@ -1,4 +1,4 @@
-"""Clock times and instants, a whole array at a time. Both are counted in seconds since 1970."""
+"""Convert arrays between local clock times and UTC instants. Both are counted in seconds since 1970."""
 
 import functools
 import re
@@ -17,7 +17,7 @@ EARLIEST, LATEST = -62_104_060_800, 253_370_764_800
 
 @functools.cache
 def zone_named(name: str) -> tzinfo:
-    """A zone by its IANA name, or a fixed offset such as UTC+01:00."""
+    """Return the zone for an IANA name, or for a fixed offset such as UTC+01:00."""
     if fixed := re.fullmatch(r"(?:UTC|GMT)?([+-])([01]?[0-9])(?::?([0-5][0-9]))?", name):
         return timezone(int(fixed[1] + "1") * timedelta(hours=int(fixed[2]), minutes=int(fixed[3] or 0)))
     try:
@@ -28,12 +28,12 @@ def zone_named(name: str) -> tzinfo:
 
 
 def fixed_zone(offset: int) -> str:
-    """The name of the zone that is always `offset` seconds ahead of UTC."""
+    """Return the name of the zone that is always `offset` seconds ahead of UTC."""
     return "UTC" + _offset_text(offset)[:6] if offset else "UTC"
 
 
 def offsets(instants: np.ndarray, zone: str | None) -> np.ndarray:
-    """How far the zone's clocks are ahead of UTC. The zone is asked once a day, and closer around a change."""
+    """Return the zone's UTC offset at each instant. It is looked up once a day, and by bisection at a change."""
     if zone is None or not len(instants):
         return np.zeros(len(instants), np.int64)
     rules = zone_named(zone)
@@ -63,7 +63,7 @@ def to_clock(instants: np.ndarray, zone: str | None) -> np.ndarray:
 
 
 def to_instants(clock: np.ndarray, zone: str | None) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The first and the last instant at which the clocks show each time, and whether they ever do.
+    """Return the first and the last instant at which the clocks show each time, and whether they ever do.
 
     A time that the clocks skip is read with the offset from before the change.
     """
@@ -78,7 +78,7 @@ def to_instants(clock: np.ndarray, zone: str | None) -> tuple[np.ndarray, np.nda
 
 
 def clock_and_offset(moment: date) -> tuple[int, int | None]:
-    """What the clock shows at `moment`, and the offset that it is written with, if any."""
+    """Return the clock time of `moment`, and the UTC offset that it is written with, if any."""
     if not isinstance(moment, datetime):
         moment = datetime(moment.year, moment.month, moment.day)
     shift = moment.utcoffset()
@@ -87,7 +87,7 @@ def clock_and_offset(moment: date) -> tuple[int, int | None]:
 
 
 def iso_texts(instants: np.ndarray, zone: str | None) -> list[str]:
-    """ISO 8601, with the offset if there is a zone."""
+    """Format instants as ISO 8601, with the offset if there is a zone."""
     ahead = offsets(instants, zone)
     clocks = np.datetime_as_string((instants + ahead).astype("datetime64[s]")).tolist()
     if zone is None:

@@ -1,1 +1,1 @@
-"""What a spec, a result and an error look like."""
+"""Define the structure of a spec, a result and an error."""

@@ -1,4 +1,4 @@
-"""Errors that speak of the spec: what is wrong, where, and what to write instead."""
+"""Define the errors that a user sees. Each says what is wrong, where it is, and what to write instead."""
 
 import difflib
 from collections.abc import Iterable, Iterator
@@ -21,6 +21,9 @@ class Place:
     def __str__(self) -> str:
         return self.file if self.line is None else f"{self.file}:{self.line}"
 
+    def error(self, message: str, remedy: str = "") -> "SpecError":
+        return SpecError(Problem(message, remedy, places=(self,)))
+
     def excerpt(self) -> list[str]:
         if not self.text:
             return []
@@ -35,10 +38,10 @@ class Place:
 
 @dataclass(frozen=True)
 class Problem:
-    """One mistake.
+    """One mistake in a spec, its data or a call.
 
-    The compiler knows only the `path` of the key at fault, and the `span` within that key's text. The document turns
-    those into `places`: the first is where to look, and any other led there.
+    The compiler knows only the `path` of the faulty key, and the `span` within that key's text. The document turns
+    those into `places`. The first is where the mistake is, and any others show how it was reached.
     """
 
     message: str
@@ -77,7 +80,7 @@ def spec_error(message: str, remedy: str = "", path: KeyPath = (), span: Span | 
 
 
 class Problems:
-    """Collects mistakes, so that the author sees them all at once."""
+    """A collection of mistakes, so that the author sees them all at once."""
 
     def __init__(self) -> None:
         self.found: dict[Problem, None] = {}
@@ -98,7 +101,7 @@ class Problems:
 
 
 def did_you_mean(word: str, known: Iterable[str]) -> str:
-    """A question that names the closest known word, with a space after it; or nothing."""
+    """Return a question that suggests the closest known word, with a trailing space, or else the empty text."""
     by_folded = {candidate.casefold(): candidate for candidate in known}
     close = difflib.get_close_matches(word.casefold()[:100], by_folded, n=1)
     return f"Did you mean {by_folded[close[0]]}? " if close else ""

@@ -1,4 +1,4 @@
-"""The JSON Schema of a spec as it is written: the merged spec's, with short forms, layers and components added."""
+"""Generate the JSON Schema of a spec file, by adding shorthands, layers and components to that of a merged spec."""
 
 from typing import Any
 
@@ -43,7 +43,7 @@ FILE_ONLY: Schema = {
 
 
 def json_schema() -> Schema:
-    """No key is required, since any may come from a layer below. `check` finds what is missing in the end."""
+    """Return the schema. No key is required, since any may come from an earlier layer."""
     merged = _for_editors(Spec.model_json_schema())
     definitions, layer = merged["$defs"], merged["properties"]
     for section, short in SHORT_FORMS.items():
@@ -66,7 +66,7 @@ def _table(properties: Schema) -> Schema:
 
 
 def _for_editors(schema: Schema) -> Schema:
-    """Without what only Python needs: a key that is None there is left out here."""
+    """Remove titles, required keys, empty defaults and nulls. A key that is None in Python is absent in a file."""
     result = {key: value for key, value in schema.items() if key not in ("title", "required")}
     if result.get("default") in (None, "", [], {}):
         result.pop("default", None)

@@ -1,4 +1,4 @@
-"""Limits far above real use, so that a slip is refused in seconds and does not fill the memory."""
+"""Set size limits far above real use, so that a mistake is rejected in seconds and does not exhaust the memory."""
 
 import os
 from dataclasses import dataclass
@@ -8,6 +8,8 @@ from hedgespec.schemas.errors import KeyPath, Span, spec_error
 
 @dataclass(frozen=True)
 class Limit:
+    """An upper limit on a count. `counts` names what is counted, for the error message."""
+
     default: int
     counts: str
     variable: str | None = None  # the environment variable that raises it

@@ -1,4 +1,4 @@
-"""A spec after its files, variants and settings are merged and its short forms are expanded."""
+"""Define a spec as it is after its files, variants and settings are merged and its shorthands are expanded."""
 
 from datetime import date, datetime
 from typing import Any, Literal
@@ -10,11 +10,11 @@ Formula = int | float | str
 Member = int | str | datetime | date
 
 
-class Table(BaseModel):
+class StrictModel(BaseModel):
     model_config = ConfigDict(extra="forbid", strict=True, use_attribute_docstrings=True, defer_build=True)
 
 
-class Described(Table):
+class Described(StrictModel):
     description: str = ""
     """What it stands for, in words."""
     unit: str = ""
@@ -26,8 +26,8 @@ class Indexed(Described):
     """Its sets. A second index on a set is written "k in t"."""
 
 
-class Reading(Table):
-    """How to read a file."""
+class FileKeys(StrictModel):
+    """The keys that say how a data file is read."""
 
     file: str | None = None
     """A CSV, TSV, xlsx or Parquet file, relative to the file that names it."""
@@ -53,7 +53,7 @@ class Reading(Table):
     """Whether a row's time is the start (the default) or the end of its step."""
 
 
-class Set(Described, Reading):
+class Set(Described, FileKeys):
     members: list[Member] | None = None
     """The members, in order: texts, integers or timestamps."""
     start: Formula | datetime | date | None = Field(None, alias="from")
@@ -74,7 +74,7 @@ class Set(Described, Reading):
     """Whether stepping past one end wraps to the other."""
 
 
-class DataTable(Indexed, Reading):
+class DataTable(Indexed, FileKeys):
     parameters: list[str] | dict[str, str] = []
     """Columns that each become a parameter, or a table from parameter to column."""
     rows: list[str] = []
@@ -83,7 +83,7 @@ class DataTable(Indexed, Reading):
     """How rows are combined within a time step, or `hold` to repeat a coarser row."""
 
 
-class Parameter(Indexed, Reading):
+class Parameter(Indexed, FileKeys):
     value: Any = None
     """One number for all entries, nested lists in set order, nested tables by member, or an expression."""
     table: str | None = None
@@ -180,7 +180,7 @@ class Objective(Described):
     """What to make as large as possible."""
 
 
-class Ambiguity(Table):
+class Ambiguity(StrictModel):
     l1: Formula | None = None
     """Bounds sum |p - p0|."""
     linf: Formula | None = None
@@ -207,7 +207,7 @@ class Iterate(Described):
     """The most solves to try."""
 
 
-class Solver(Table):
+class Solver(StrictModel):
     name: str = "auto"
     """auto, highs, clarabel, scip, cuts, or a commercial solver that linopy knows."""
     gap: Formula = 1e-4
@@ -220,7 +220,7 @@ class Solver(Table):
     """Whether ambiguous scenario probabilities are dualised, or added as cuts."""
 
 
-class Spec(Table):
+class Spec(StrictModel):
     name: str = ""
     """The model's name."""
     description: str = ""

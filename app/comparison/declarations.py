@@ -5,7 +5,7 @@ from typing import Any
 
 from hedgespec.comparison import formulas
 from hedgespec.compiler.syntax import nodes as n
-from hedgespec.schemas.spec import Reading
+from hedgespec.schemas.spec import FileKeys
 
 Keys = dict[str, Any]
 Address = tuple[str, ...]  # ("variables", "size"), or ("objective",)
@@ -13,7 +13,7 @@ Address = tuple[str, ...]  # ("variables", "size"), or ("objective",)
 NAMED = ("sets", "parameters", "uncertain", "scenarios", "variables", "functions", "expressions", "constraints")
 SINGLE = ("objective", "iterate", "solver")
 LABELS = frozenset({"description", "unit"})
-SOURCE = frozenset({*Reading.model_fields, "table", "column", "columns", "rows", "resample"})
+SOURCE = frozenset({*FileKeys.model_fields, "table", "column", "columns", "rows", "resample"})
 # These keys hold no formula.
 LITERAL = LABELS | SOURCE | {"members", "step", "cyclic", "type", "policy", "distribution", "relax", "method", "name"}
 

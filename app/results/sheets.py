@@ -10,7 +10,7 @@ from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
-from hedgespec.compiler.data.apostrophes import guarded
+from hedgespec.compiler.data.escaping import escape
 from hedgespec.results.arrays import UniqueNames
 
 SHEET_ROWS = 1_048_576
@@ -40,7 +40,7 @@ def write_csv(path: Path, sheet: Sheet) -> None:
 def _csv_cell(cell: Any) -> Any:
     if isinstance(cell, float):
         return "" if math.isnan(cell) else cell + 0.0
-    return guarded(cell) if isinstance(cell, str) else cell
+    return escape(cell) if isinstance(cell, str) else cell
 
 
 def write_xlsx(path: Path, sheets: Iterable[Sheet]) -> None:

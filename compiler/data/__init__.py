@@ -1,4 +1,4 @@
-"""Sets and parameters from files, tables and Python objects. The readers are imported when a spec first needs them."""
+"""Read sets and parameters from files and Python objects. A reader is imported only when a spec needs it."""
 
 from hedgespec.compiler.data.store import Data
 from hedgespec.compiler.data.times import calendar

@@ -1,4 +1,4 @@
-"""Plain columns of a data file, for commands that read a table with no spec around it."""
+"""Read columns of a data file by name, for commands that have no spec to describe the file."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -7,25 +7,25 @@ from typing import Any
 
 import numpy as np
 
-from hedgespec.compiler.data.body import read_body
 from hedgespec.compiler.data.files import open_source, read_bytes
-from hedgespec.compiler.data.header import Wanted
+from hedgespec.compiler.data.header import RequiredColumn
 from hedgespec.compiler.data.keys import read_keys
-from hedgespec.compiler.data.members import column_as_set
 from hedgespec.compiler.data.numbers import read_numbers
-from hedgespec.compiler.data.request import Request
-from hedgespec.compiler.data.table import Table, fold
+from hedgespec.compiler.data.options import ReadOptions
+from hedgespec.compiler.data.rows import find_data_rows
+from hedgespec.compiler.data.sets import column_as_set
+from hedgespec.compiler.data.table import CellTable, fold
 from hedgespec.compiler.sets import IndexSet
 from hedgespec.schemas.errors import spec_error
 
 
 @dataclass
-class Columns:
-    """The rows of data under a header. Any column of `names` can be asked for, despite letter case."""
+class DataColumns:
+    """The data rows of a file, whose columns are looked up by name without regard to letter case."""
 
-    table: Table
+    table: CellTable
     rows: np.ndarray
-    request: Request
+    options: ReadOptions
     notes: list[str] = field(default_factory=list)
 
     def __len__(self) -> int:
@@ -40,27 +40,27 @@ class Columns:
 
     @property
     def lines(self) -> np.ndarray:
-        """Where each row is in the file."""
+        """The line of the file on which each row stands."""
         return self.table.lines[self.rows]
 
     def numbers(self, name: str, blanks: bool = False) -> np.ndarray:
-        """A blank cell is an error, unless `blanks` lets it be NaN."""
+        """Return a column as numbers. A blank cell is an error, or NaN if `blanks` is set."""
         column = self._column(name)
-        values = read_numbers(self.table, [column], self.rows, self.request.decimal, self.notes.append)
+        values = read_numbers(self.table, [column], self.rows, self.options.decimal, self.notes.append)
         if not blanks and np.isnan(values).any():
-            raise self.table.fault(self.rows[np.isnan(values).argmax()], column, "", "Give every row a number.")
+            raise self.table.cell_error(self.rows[np.isnan(values).argmax()], column, "", "Give every row a number.")
         return values
 
     def texts(self, name: str) -> list[str]:
         return self.table.text(self._column(name)).gather(self.rows).to_list()
 
     def members(self, name: str) -> IndexSet:
-        """The distinct values in file order, as integers, times or texts."""
-        return column_as_set(self.table, self._column(name), self.rows, self.request, self.notes.append)
+        """Return a column's distinct values in file order, as a set of integers, times or texts."""
+        return column_as_set(self.table, self._column(name), self.rows, self.options, self.notes.append)
 
     def positions(self, name: str, over: IndexSet) -> np.ndarray:
-        """The position in the set of each row's member, or -1 where the set lacks it."""
-        return read_keys(self.table, self._column(name), self.rows, over, self.request)
+        """Return the position in the set of each row's member, or -1 where the set lacks it."""
+        return read_keys(self.table, self._column(name), self.rows, over, self.options)
 
     def _column(self, name: str) -> int:
         found = [column for column, cell in enumerate(self.names) if cell == name]
@@ -70,9 +70,9 @@ class Columns:
         return found[0]
 
 
-def read_columns(path: str | Path, wanted: Sequence[str], **keys: Any) -> Columns:
-    """The table whose header holds the `wanted` columns. `keys` are those of a spec, such as `decimal` or `sheet`."""
-    name, request, notes = str(path), Request(**keys), list[str]()
-    source = open_source(read_bytes(path, name), name, request, notes.append)
-    table, _, rows = read_body(source, request, [Wanted((column,)) for column in wanted], notes.append)
-    return Columns(table, rows, request, notes)
+def read_columns(path: str | Path, wanted: Sequence[str], **keys: Any) -> DataColumns:
+    """Read the table whose header has the `wanted` columns. `keys` are a spec's file keys, such as `decimal`."""
+    name, options, notes = str(path), ReadOptions(**keys), list[str]()
+    source = open_source(read_bytes(path, name), name, options, notes.append)
+    table, _, rows = find_data_rows(source, options, [RequiredColumn((column,)) for column in wanted], notes.append)
+    return DataColumns(table, rows, options, notes)

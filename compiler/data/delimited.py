@@ -1,4 +1,4 @@
-"""CSV and TSV. Regular lines go to polars; a file with odd quoting or overlong rows goes to the `csv` module."""
+"""Read CSV and TSV files. polars parses regular files, and `csv` those with irregular quotes or overlong rows."""
 
 import csv
 import io
@@ -10,17 +10,19 @@ from functools import partial
 import numpy as np
 import polars as pl
 
-from hedgespec.compiler.data.apostrophes import GUARDED, unguarded
-from hedgespec.compiler.data.table import INVISIBLE, SPACES, TITLE_ROWS, Head, Note, Table
+from hedgespec.compiler.data.escaping import ESCAPED, unescape
+from hedgespec.compiler.data.table import INVISIBLE, MAX_TITLE_ROWS, SPACES, CellTable, DataSource, HeaderRow, Note
 from hedgespec.compiler.decoding import decode
-from hedgespec.schemas.errors import Place, Problem, SpecError, spec_error
+from hedgespec.schemas.errors import Place, SpecError, spec_error
 from hedgespec.schemas.limits import ENTRIES
 
 DELIMITERS = ",;\t|"
-HEADER_LINES = 200  # the most line breaks within the cells of a header
+MAX_HEADER_LINES = 200  # the most line breaks within the cells of a header
 
 
-class Delimited:
+class DelimitedFile(DataSource):
+    """A text file of delimited cells. Unless the spec gives the delimiter, the header decides it."""
+
     def __init__(self, content: bytes, name: str, encoding: str | None, delimiter: str | None, note: Note) -> None:
         self.name = name
         self.text = _decode(content, name, encoding, note)
@@ -31,59 +33,57 @@ class Delimited:
         self.delimiter = {"\\t": "\t", "tab": "\t"}.get(delimiter or "", delimiter)
         if self.delimiter is not None and (len(self.delimiter) != 1 or self.delimiter in '"\r\n'):
             raise spec_error(f"{delimiter!r} cannot be the `delimiter`.", 'Give one character, such as ";" or "\\t".')
-        lines = itertools.islice(re.finditer("^", self.text, re.MULTILINE), TITLE_ROWS + HEADER_LINES)
+        lines = itertools.islice(re.finditer("^", self.text, re.MULTILINE), MAX_TITLE_ROWS + MAX_HEADER_LINES)
         self._starts = [line.start() for line in lines]
-        self._heads: dict[int, list[Head]] = {}
+        self._header_rows: dict[int, list[HeaderRow]] = {}
 
-    def sheets(self, wanted: str | None) -> list[str]:
-        return [""]
-
-    def heads(self, sheet: str) -> Iterator[Head]:
-        for line in range(min(len(self._starts), TITLE_ROWS)):
-            if line not in self._heads:
-                self._heads[line] = self._split(line)
-            yield from self._heads[line]
+    def header_rows(self, sheet: str) -> Iterator[HeaderRow]:
+        for line in range(min(len(self._starts), MAX_TITLE_ROWS)):
+            if line not in self._header_rows:
+                self._header_rows[line] = self._split(line)
+            yield from self._header_rows[line]
 
     def _lines(self, first: int) -> Iterator[str]:
-        for start in self._starts[first : first + HEADER_LINES]:
+        for start in self._starts[first : first + MAX_HEADER_LINES]:
             yield self.text[start : self.text.find("\n", start) + 1 or None]
 
-    def _split(self, line: int) -> list[Head]:
-        """The line as each delimiter splits it, widest first, and last as a single cell."""
-        heads = []
+    def _split(self, line: int) -> list[HeaderRow]:
+        """Return the line as each delimiter splits it, from the most cells to the fewest."""
+        header_rows = []
         for delimiter in self.delimiter or [*DELIMITERS, ""]:
             reader = csv.reader(self._lines(line), delimiter=delimiter or "\0", skipinitialspace=True)
             try:
-                cells = [unguarded(cell).strip(SPACES) for cell in next(reader, [])]
+                cells = [unescape(cell).strip(SPACES) for cell in next(reader, [])]
             except csv.Error:
                 continue
             if any(cells) and (len(cells) > 1 or self.delimiter or not delimiter):
-                heads.append(Head(cells, line + 1, partial(self._table, cells, line + reader.line_num, delimiter)))
-        return sorted(heads, key=lambda head: -len(head.cells))
+                read = partial(self._table, cells, line + reader.line_num, delimiter)
+                header_rows.append(HeaderRow(cells, line + 1, read))
+        return sorted(header_rows, key=lambda head: -len(head.cells))
 
-    def _table(self, header: list[str], above: int, delimiter: str) -> Table:
+    def _table(self, header: list[str], above: int, delimiter: str) -> CellTable:
         body = self.text[self._starts[above] :].rstrip("\n") if above < len(self._starts) else ""
         count = body.count("\n") + 1 if body else 0
-        if count * len(header) > 2 * len(body):  # mostly padding, which the file's size does not bound
+        if count * len(header) > 2 * len(body):  # short rows are padded, so the file's size is no bound
             ENTRIES.enforce(count * len(header), self.name)
         separator = delimiter or "\0"
         if (columns := _regular(body, separator, len(header) + 1, count)) is None:
             columns, lines, widths = self._irregular(body, separator, len(header), above)
-            return Table(self.name, header, _unguarded(columns, body), lines + above, delimiter, widths=widths)
-        table = Table(self.name, header, _unguarded(columns, body), np.arange(1, count + 1) + above, delimiter)
+            return CellTable(self.name, header, _unescaped(columns, body), lines + above, delimiter, widths=widths)
+        table = CellTable(self.name, header, _unescaped(columns, body), np.arange(1, count + 1) + above, delimiter)
         if columns[-2].null_count():
             texts = pl.Series([body]).str.replace_all('"[^"]*"', "").str.split("\n")[0]
             table.widths = texts.str.count_matches(separator, literal=True).to_numpy() + 1
         return table
 
     def _irregular(self, body: str, delimiter: str, width: int, above: int) -> tuple[list, np.ndarray, np.ndarray]:
-        """The columns, and each row's line and number of cells."""
-        ended = io.StringIO(body + "\n\n")  # the last row is empty, unless an open quote swallows it
+        """Parse with the `csv` module. Return the columns, and each row's line number and number of cells."""
+        ended = io.StringIO(body + "\n\n")  # the last row is empty unless a quote is left open
         reader = csv.reader(ended, delimiter=delimiter, skipinitialspace=True)
         rows, lines, widths = [], [1], []
         try:
             for cells in reader:
-                if reader.line_num > lines[-1] and _swallows_rows(cells, delimiter, width):
+                if reader.line_num > lines[-1] and _spans_rows(cells, delimiter, width):
                     raise self._unclosed(lines[-1] + above)
                 rows.append([*cells[:width], *[""] * (width - len(cells)), "".join(cells[width:])])
                 lines.append(reader.line_num + 1)
@@ -97,15 +97,15 @@ class Delimited:
 
     def _unclosed(self, line: int) -> SpecError:
         message = f"{self.name} has a quote on line {line} that is not closed, or a cell that is far too long."
-        return SpecError(Problem(message, "Close the quote, or remove it.", places=(Place(self.name, line),)))
+        return Place(self.name, line).error(message, "Close the quote, or remove it.")
 
 
-def _unguarded(columns: list[pl.Series], body: str) -> list[pl.Series]:
-    return [column.str.replace(GUARDED, "${1}") for column in columns] if "'" in body else columns
+def _unescaped(columns: list[pl.Series], body: str) -> list[pl.Series]:
+    return [column.str.replace(ESCAPED, "${1}") for column in columns] if "'" in body else columns
 
 
-def _swallows_rows(cells: list[str], delimiter: str, width: int) -> bool:
-    """Whether a quoted cell goes on over lines that each have as many cells as a row."""
+def _spans_rows(cells: list[str], delimiter: str, width: int) -> bool:
+    """Tell whether a quoted cell runs over lines that each look like a whole row, which suggests an open quote."""
     for cell in cells:
         lines = cell.split("\n")
         if len(lines) > 1 and cell.count(delimiter) >= (len(lines) - 1) * (width - 1) > 0:
@@ -114,7 +114,7 @@ def _swallows_rows(cells: list[str], delimiter: str, width: int) -> bool:
 
 
 def _regular(body: str, delimiter: str, width: int, count: int) -> list[pl.Series] | None:
-    """The columns, if each line is one row of at most `width` cells, with quotes only around whole cells."""
+    """Parse with polars. Return None unless each line is a row of at most `width` cells, quoted whole or not at all."""
     if not body or not delimiter.isascii() or delimiter == " ":
         return None
     if '"' in body:

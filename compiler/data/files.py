@@ -1,4 +1,4 @@
-"""Opens a data file. Its kind is told from its first bytes, since names are often wrong."""
+"""Open a data file. Its format is detected from its first bytes, since file extensions are often wrong."""
 
 import io
 from difflib import get_close_matches
@@ -6,9 +6,9 @@ from pathlib import Path
 
 import polars as pl
 
-from hedgespec.compiler.data.delimited import Delimited
-from hedgespec.compiler.data.request import Request
-from hedgespec.compiler.data.table import Frame, Note, Source
+from hedgespec.compiler.data.delimited import DelimitedFile
+from hedgespec.compiler.data.options import ReadOptions
+from hedgespec.compiler.data.table import DataSource, MemoryTable, Note
 from hedgespec.schemas.errors import did_you_mean, spec_error
 from hedgespec.schemas.limits import ENTRIES, FILE_BYTES
 
@@ -28,7 +28,7 @@ def read_bytes(path: str | Path, shown: str) -> bytes:
             if file.exists():
                 raise spec_error(f"{shown} is not a plain file.", "Name a CSV, TSV, xlsx or Parquet file.")
             remedy = (
-                did_you_mean(shown, _neighbours(file, Path(shown))) + "A path is relative to the file that names it."
+                did_you_mean(shown, _similar_files(file, Path(shown))) + "A path is relative to the file that names it."
             )
             raise spec_error(f"There is no file {shown}.", remedy)
         FILE_BYTES.enforce(file.stat().st_size, shown)
@@ -38,8 +38,8 @@ def read_bytes(path: str | Path, shown: str) -> bytes:
         raise spec_error(f"{shown} cannot be opened: {reason}.", "Check its name, and that you may read it.") from None
 
 
-def _neighbours(file: Path, shown: Path) -> list[str]:
-    """What has a like name in the nearest folder on the way to `file` that exists, as `shown` would spell it."""
+def _similar_files(file: Path, shown: Path) -> list[str]:
+    """Return similar names in the nearest existing folder above `file`, as paths in the style of `shown`."""
     for folder, spelt in zip(file.parents, shown.parents, strict=False):
         if folder.is_dir():
             close = get_close_matches(file.name, [other.name for other in folder.iterdir()])
@@ -47,7 +47,7 @@ def _neighbours(file: Path, shown: Path) -> list[str]:
     return []
 
 
-def open_source(content: bytes, name: str, request: Request, note: Note) -> Source:
+def open_source(content: bytes, name: str, options: ReadOptions, note: Note) -> DataSource:
     for start, kind in UNREADABLE.items():
         if content.startswith(start):
             raise spec_error(f"{name} is {kind}.", "Save the table as CSV, xlsx or Parquet.")
@@ -57,10 +57,10 @@ def open_source(content: bytes, name: str, request: Request, note: Note) -> Sour
         return Workbook(content, name)
     if content.startswith(b"PAR1\x15") or (content.startswith(b"PAR1") and content.endswith(b"PAR1")):
         return _parquet(content, name)
-    return Delimited(content, name, request.encoding, request.delimiter, note)
+    return DelimitedFile(content, name, options.encoding, options.delimiter, note)
 
 
-def _parquet(content: bytes, name: str) -> Frame:
+def _parquet(content: bytes, name: str) -> MemoryTable:
     try:
         scan = pl.scan_parquet(io.BytesIO(content))
         ENTRIES.enforce(scan.select(pl.len()).collect().item() * len(scan.collect_schema()), name)
@@ -68,4 +68,4 @@ def _parquet(content: bytes, name: str) -> Frame:
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError, ValueError):
         raise spec_error(f"{name} is a damaged Parquet file.", "Export it again.") from None
     named = (pl.Categorical, pl.Enum)
-    return Frame(name, frame.columns, [c.cast(pl.String) if isinstance(c.dtype, named) else c for c in frame])
+    return MemoryTable(name, frame.columns, [c.cast(pl.String) if isinstance(c.dtype, named) else c for c in frame])

@@ -1,22 +1,24 @@
-"""Finds the header: the first row that holds the wanted columns."""
+"""Find a table's header, which is the first row that has the required columns."""
 
 import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from hedgespec.compiler.data.table import Head, Source, fold, listing
+from hedgespec.compiler.data.table import DataSource, HeaderRow, fold, quoted_list
 from hedgespec.schemas.errors import SpecError, did_you_mean, spec_error
 
 LOOK_AHEAD = 30  # rows below a candidate in which a better header may follow
-Score = Callable[[Head], int]
+MemberCounter = Callable[[HeaderRow], int]
 
 
 @dataclass(frozen=True)
-class Wanted:
-    names: tuple[str, ...]  # what the column may be called, best first
+class RequiredColumn:
+    """A column that the header must have, with the advice to give if it is missing."""
+
+    names: tuple[str, ...]  # the accepted names, in order of preference
     remedy: str = ""
 
-    def among(self, head: Head) -> list[int]:
+    def find_in(self, head: HeaderRow) -> list[int]:
         for name in self.names:
             for cells, sought in (head.cells, name), (head.folded, fold(name)):
                 if sought in cells:
@@ -26,36 +28,38 @@ class Wanted:
 
 
 def find_header(
-    source: Source, sheet: str | None, wanted: Sequence[Wanted], members: Score | None = None
-) -> tuple[Head, list[int]]:
-    """The header, and where each wanted column is. For a wide table, `members` counts a row's value columns."""
+    source: DataSource, sheet: str | None, wanted: Sequence[RequiredColumn], members: MemberCounter | None = None
+) -> tuple[HeaderRow, list[int]]:
+    """Return the header and each wanted column's position. In a wide table, `members` counts the value columns."""
     sheets = source.sheets(sheet)
     found = {name: head for name in sheets if (head := _first(source, name, wanted, members))}
     if not found:
         raise _not_found(source, sheets, wanted)
     if len(found) > 1:
-        message = f"{source.name} has the wanted columns on several sheets: {listing(found)}."
+        message = f"{source.name} has the wanted columns on several sheets: {quoted_list(found)}."
         raise spec_error(message, f'Add sheet = "{next(iter(found))}", or whichever is meant.')
     (head,) = found.values()
-    places = [column.among(head) for column in wanted]
+    places = [column.find_in(head) for column in wanted]
     for columns in places:
         if len(columns) > 1:
-            names = listing(head.cells[column] for column in columns)
+            names = quoted_list(head.cells[column] for column in columns)
             message = f"{source.name} has {len(columns)} columns of one name: {names}."
             raise spec_error(message, "Rename all but one of them, or write the name exactly as the file does.")
     return head, [columns[0] for columns in places]
 
 
-def _first(source: Source, sheet: str, wanted: Sequence[Wanted], members: Score | None) -> Head | None:
-    def score(head: Head) -> int:
-        return all(column.among(head) for column in wanted) and (members(head) if members else 1)
+def _first(
+    source: DataSource, sheet: str, wanted: Sequence[RequiredColumn], members: MemberCounter | None
+) -> HeaderRow | None:
+    def score(head: HeaderRow) -> int:
+        return all(column.find_in(head) for column in wanted) and (members(head) if members else 1)
 
-    heads = source.heads(sheet)
-    best = next(filter(score, heads), None)
-    # A title such as "Load" or "Year, 2030" can pass for a header that needs only one name.
+    header_rows = source.header_rows(sheet)
+    best = next(filter(score, header_rows), None)
+    # If only one name is required, a title such as "Load" or "Year, 2030" matches too. Look for a wider row below.
     if best and (len(wanted) < 2 if members is None else not wanted) and best.width <= 2:
         reach = best.line + LOOK_AHEAD
-        for head in itertools.takewhile(lambda head: head.line <= reach, heads):
+        for head in itertools.takewhile(lambda head: head.line <= reach, header_rows):
             if (
                 head.line > best.line
                 and head.width > best.width
@@ -66,23 +70,23 @@ def _first(source: Source, sheet: str, wanted: Sequence[Wanted], members: Score 
     return best
 
 
-def _names_only(head: Head, members: Score | None) -> bool:
+def _names_only(head: HeaderRow, members: MemberCounter | None) -> bool:
     if members:
         return members(head) >= head.width - 1 and len(set(head.cells)) == len(head.cells)
     return not any(cell[:1].isdigit() for cell in head.cells)
 
 
-def _not_found(source: Source, sheets: list[str], wanted: Sequence[Wanted]) -> SpecError:
-    def likeness(head: Head) -> tuple[int, int]:
+def _not_found(source: DataSource, sheets: list[str], wanted: Sequence[RequiredColumn]) -> SpecError:
+    def similarity(head: HeaderRow) -> tuple[int, int]:
         named = sum(cell[:1].isalpha() for cell in head.cells)
-        return sum(bool(column.among(head)) for column in wanted), named
+        return sum(bool(column.find_in(head)) for column in wanted), named
 
-    heads = [head for sheet in sheets for head in itertools.islice(source.heads(sheet), 200)]
-    if not heads:
+    header_rows = [head for sheet in sheets for head in itertools.islice(source.header_rows(sheet), 200)]
+    if not header_rows:
         return spec_error(f"{source.name} is empty.", "Give a table with a header row.")
-    head = max(heads, key=likeness)
-    columns = f"Its columns are {listing(filter(None, head.cells), 20)}."
-    missing = [column for column in wanted if not column.among(head)]
+    head = max(header_rows, key=similarity)
+    columns = f"Its columns are {quoted_list(filter(None, head.cells), 20)}."
+    missing = [column for column in wanted if not column.find_in(head)]
     if not missing:
         message = f"{source.name} has no column for any member of the set that `columns` names."
         return spec_error(message, f"{columns} Name them after the members.")

@@ -1,11 +1,10 @@
-"""Python objects in place of files. Each becomes a table, and is then read as strictly as a file is."""
+"""Convert Python objects to tables, which are then read by the same rules as files."""
 
 import hashlib
 import json
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import replace
 from datetime import date
 from typing import Any
 
@@ -13,8 +12,8 @@ import numpy as np
 import polars as pl
 
 from hedgespec.compiler.data.layout import Layout
-from hedgespec.compiler.data.request import Request
-from hedgespec.compiler.data.table import Frame, fold, listing
+from hedgespec.compiler.data.options import ReadOptions
+from hedgespec.compiler.data.table import MemoryTable, fold, quoted_list
 from hedgespec.compiler.sets import Axis
 from hedgespec.schemas.errors import spec_error
 from hedgespec.schemas.spec import Set
@@ -22,13 +21,13 @@ from hedgespec.schemas.spec import Set
 VALUE = "(value)"
 
 
-def _is(given: object, kind: str) -> bool:
-    """By name, so that neither pandas nor xarray is imported for a spec that needs neither."""
-    return any(f"{base.__module__.partition('.')[0]}.{base.__name__}" == kind for base in type(given).__mro__)
+def _is_instance(given: object, *kinds: str) -> bool:
+    """Test a type by its name, so that pandas and xarray need not be imported."""
+    return any(f"{base.__module__.partition('.')[0]}.{base.__name__}" in kinds for base in type(given).__mro__)
 
 
 def is_frame(given: object) -> bool:
-    return _is(given, "pandas.DataFrame") or _is(given, "xarray.Dataset") or isinstance(given, pl.DataFrame | Mapping)
+    return _is_instance(given, "pandas.DataFrame", "xarray.Dataset") or isinstance(given, pl.DataFrame | Mapping)
 
 
 def digest(content: object) -> str:
@@ -38,7 +37,7 @@ def digest(content: object) -> str:
 def as_members(given: Any) -> list[object]:
     if isinstance(given, str | set | frozenset) or not isinstance(given, Iterable) or getattr(given, "ndim", 1) != 1:
         raise spec_error(f"Its data is a {type(given).__name__}.", "Pass the members in order, as a list or an index.")
-    return [_plain(member) for member in (np.asarray(given) if _is(given, "xarray.DataArray") else given)]
+    return [_plain(member) for member in (np.asarray(given) if _is_instance(given, "xarray.DataArray") else given)]
 
 
 def _plain(member: object) -> object:
@@ -47,22 +46,22 @@ def _plain(member: object) -> object:
     return int(member) if isinstance(member, float) and member.is_integer() else member
 
 
-def zoned_like(given: Any, declared: Set) -> Set:
-    """Times that bring their own zone keep it, unless the set names one."""
+def with_zone_of(given: Any, declared: Set) -> Set:
+    """Give the set the zone of the given times, unless it declares one."""
     zone = getattr(getattr(next(iter(given), None), "tzinfo", None), "key", None)
     return declared.model_copy(update={"zone": declared.zone or zone})
 
 
-def for_table(given: Any, name: str) -> Frame:
+def as_table(given: Any, name: str) -> MemoryTable:
     if isinstance(given, pl.DataFrame):
         return _frame(name, given.columns, given.get_columns())
     if isinstance(given, Mapping):
         return _frame(name, list(given), list(given.values()))
-    if _is(given, "xarray.Dataset"):
+    if _is_instance(given, "xarray.Dataset"):
         given = given.to_dataframe()
-    if _is(given, "pandas.Series"):
+    if _is_instance(given, "pandas.Series"):
         given = given.to_frame()
-    if not _is(given, "pandas.DataFrame"):
+    if not _is_instance(given, "pandas.DataFrame"):
         raise spec_error(f"The data for {name} is a {type(given).__name__}.", "Pass a DataFrame in place of a table.")
     levels = [
         level for level, label in enumerate(given.index.names) if label is not None and label not in given.columns
@@ -74,37 +73,38 @@ def for_table(given: Any, name: str) -> Frame:
     return _frame(name, header, columns)
 
 
-def for_parameter(given: Any, request: Request, axes: Sequence[Axis]) -> tuple[Frame, Request]:
-    """The object as a table, and how to read that."""
-    if _is(given, "xarray.DataArray"):
-        given = _labelled(given, request, axes)
+def as_parameter_table(given: Any, options: ReadOptions, axes: Sequence[Axis]) -> tuple[MemoryTable, ReadOptions]:
+    """Return the object as a table, with the options for reading it."""
+    if _is_instance(given, "xarray.DataArray"):
+        given = _labelled(given, options, axes)
     if isinstance(given, Mapping):
         import pandas as pd
 
         given = pd.Series(dict(_flattened(given)))
     if is_frame(given):
-        frame = for_table(given, request.name)
+        frame = as_table(given, options.name)
         named = {fold(name) for name in frame.header}
-        if request.columns or fold(request.column or request.name) in named or not _is(given, "pandas.DataFrame"):
-            return frame, keyed_by_index(frame, request, axes)
+        has_values = options.columns or fold(options.column or options.name) in named
+        if has_values or not _is_instance(given, "pandas.DataFrame"):
+            return frame, keyed_by_index(frame, options, axes)
         given = given.iloc[:, 0] if given.shape[1] == 1 and given.index.nlevels == len(axes) else given.stack()
-    if _is(given, "pandas.Series") and not (request.rows and _is_unlabelled(given.index)):
-        return _from_series(given, request, axes)
-    return _from_array(given, request, axes)
+    if _is_instance(given, "pandas.Series") and not (options.rows and _is_unlabelled(given.index)):
+        return _from_series(given, options, axes)
+    return _from_array(given, options, axes)
 
 
-def keyed_by_index(frame: Frame, request: Request, axes: Sequence[Axis]) -> Request:
-    """An index with no name stands for the one set that has no column."""
-    layout, head = Layout(request, axes), next(frame.heads(""))
-    lacking = [axis for axis, key in layout.keys.items() if not layout.wanted[key][0].among(head)]
+def keyed_by_index(frame: MemoryTable, options: ReadOptions, axes: Sequence[Axis]) -> ReadOptions:
+    """Use an unnamed index as the key column of the one set that has no other."""
+    layout, head = Layout(options, axes), next(frame.header_rows(""))
+    lacking = [axis for axis, key in layout.keys.items() if not layout.wanted[key][0].find_in(head)]
     if frame.header[:1] != [""] or len(lacking) != 1:
-        return request
-    time = None if lacking == [layout.timed] else request.time
-    return replace(request, keys=request.keys | {axes[lacking[0]].index: ""}, time=time)
+        return options
+    time = None if lacking == [layout.time_axis] else options.time
+    return options.model_copy(update={"keys": options.keys | {axes[lacking[0]].index: ""}, "time": time})
 
 
 def _is_unlabelled(index: Any) -> bool:
-    return _is(index, "pandas.RangeIndex") and index.name is None and index.start == 0 and index.step == 1
+    return _is_instance(index, "pandas.RangeIndex") and index.name is None and index.start == 0 and index.step == 1
 
 
 def _flattened(given: Mapping, above: tuple = ()) -> Iterable[tuple[object, object]]:
@@ -115,11 +115,11 @@ def _flattened(given: Mapping, above: tuple = ()) -> Iterable[tuple[object, obje
             yield (*above, key) if above else key, value
 
 
-def _labelled(array: Any, request: Request, axes: Sequence[Axis]) -> Any:
+def _labelled(array: Any, options: ReadOptions, axes: Sequence[Axis]) -> Any:
     if not array.ndim:
         return array.item()
     levels = [None if str(dimension).startswith("dim_") else dimension for dimension in array.dims]
-    order = _axes_of(levels, request, axes, strict=True)
+    order = _axes_of(levels, options, axes, strict=True)
     for dimension, axis in zip(array.dims, order, strict=True):
         if dimension not in array.coords:
             if array.sizes[dimension] != len(axis.set):
@@ -131,52 +131,53 @@ def _labelled(array: Any, request: Request, axes: Sequence[Axis]) -> Any:
     return array.to_series().rename_axis([axis.index for axis in order])
 
 
-def _axes_of(levels: list[object], request: Request, axes: Sequence[Axis], strict: bool = False) -> list[Axis]:
-    """The axis of each level: by name, and in order for those that have none. The last one left may be misnamed."""
-    layout = Layout(Request(request.name), axes)
+def _axes_of(levels: list[object], options: ReadOptions, axes: Sequence[Axis], strict: bool = False) -> list[Axis]:
+    """Match index levels to axes by name, and the rest in order. Unless `strict`, one may have an unknown name."""
+    layout = Layout(ReadOptions(name=options.name), axes)
     known: dict[str, Axis] = {}
     for axis in axes:
-        own = [request.keys.get(axis.index, axis.index), *(request.time_columns if axis.set.kind == "time" else [])]
+        own = [options.keys.get(axis.index, axis.index), *(options.time_columns if axis.set.kind == "time" else [])]
         known = {fold(name): axis for name in (*layout.names(axis), *own)} | known
     named = [None if level is None else known.get(fold(str(level))) for level in levels]
     rest = [axis for axis in axes if axis not in named]
-    strangers = [level for level, axis in zip(levels, named, strict=True) if axis is None and level is not None]
-    if len(levels) != len(axes) or len(rest) != named.count(None) or (strangers and (strict or len(rest) > 1)):
-        over = listing(axis.index for axis in axes) or "no set"
-        shown = listing("no name" if level is None else level for level in levels)
+    unknown = [level for level, axis in zip(levels, named, strict=True) if axis is None and level is not None]
+    if len(levels) != len(axes) or len(rest) != named.count(None) or (unknown and (strict or len(rest) > 1)):
+        over = quoted_list(axis.index for axis in axes) or "no set"
+        shown = quoted_list("no name" if level is None else level for level in levels)
         raise spec_error(
             f"Its data is indexed by {shown}, but it is over {over}.", "Give one level for each set, named as the set."
         )
     return [axis or rest.pop(0) for axis in named]
 
 
-def _from_series(series: Any, request: Request, axes: Sequence[Axis]) -> tuple[Frame, Request]:
-    order = _axes_of(list(series.index.names), request, axes)
+def _from_series(series: Any, options: ReadOptions, axes: Sequence[Axis]) -> tuple[MemoryTable, ReadOptions]:
+    order = _axes_of(list(series.index.names), options, axes)
     if _is_unlabelled(series.index) and order[0].set.labels() != list(range(len(series))):
         message = f"Its data is labelled 0, 1, 2 and so on, which are not the members of {order[0].set.name}."
         raise spec_error(message, "Index it by the members, or pass its `.to_numpy()` to fill them in order.")
     columns = [*map(series.index.get_level_values, range(len(order))), series]
-    frame = _frame(request.name, [*(axis.index for axis in order), VALUE], columns)
-    return frame, replace(request, column=VALUE, columns=None, rows=[], keys={}, select={}, time=None)
+    frame = _frame(options.name, [*(axis.index for axis in order), VALUE], columns)
+    layout: dict[str, Any] = {"column": VALUE, "columns": None, "rows": [], "keys": {}, "select": {}, "time": None}
+    return frame, options.model_copy(update=layout)
 
 
-def _from_array(given: Any, request: Request, axes: Sequence[Axis]) -> tuple[Frame, Request]:
+def _from_array(given: Any, options: ReadOptions, axes: Sequence[Axis]) -> tuple[MemoryTable, ReadOptions]:
     shape, rows = tuple(len(axis.set) for axis in axes), [axis.index for axis in axes]
     try:
         array = np.ma.filled(given.astype(float), np.nan) if np.ma.isMaskedArray(given) else np.asarray(given)
     except ValueError:
         raise spec_error("Its data has lists of different lengths.", f"Pass an array of shape {shape}.") from None
-    if array.shape == (math.prod(shape),) and len(request.rows) == len(axes):
-        rows = request.rows
+    if array.shape == (math.prod(shape),) and len(options.rows) == len(axes):
+        rows = options.rows
     elif array.shape not in (shape, ()):
         raise spec_error(
             f"Its data has the shape {array.shape}, and its sets have {shape}.", "Pass one value for each entry."
         )
-    frame = _frame(request.name, [VALUE], [array.ravel() if array.ndim else np.broadcast_to(array, shape).ravel()])
-    return frame, Request(request.name, column=VALUE, rows=rows, default=request.default)
+    frame = _frame(options.name, [VALUE], [array.ravel() if array.ndim else np.broadcast_to(array, shape).ravel()])
+    return frame, ReadOptions(name=options.name, column=VALUE, rows=rows, default=options.default)
 
 
-def _frame(name: str, header: Sequence[object], columns: Sequence[Any]) -> Frame:
+def _frame(name: str, header: Sequence[object], columns: Sequence[Any]) -> MemoryTable:
     names = [label.isoformat() if isinstance(label, date) else str(label) for label in header]
     cells = [_column(column) for column in columns]
     if len({len(column) for column in cells}) > 1:
@@ -185,7 +186,7 @@ def _frame(name: str, header: Sequence[object], columns: Sequence[Any]) -> Frame
     for column in cells:
         numeric = column.dtype.is_float() or column.dtype.is_integer()
         content.update(column.to_numpy().tobytes() if numeric else repr(column.to_list()).encode())
-    return Frame(f"the data for {name}", names, cells, content.hexdigest())
+    return MemoryTable(f"the data for {name}", names, cells, content.hexdigest())
 
 
 def _column(given: Any) -> pl.Series:

@@ -1,36 +1,38 @@
-"""Rows with times onto the steps of a time set."""
+"""Map timestamped rows to the steps of a time set."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from hedgespec.compiler.data.stamps import Stamps
-from hedgespec.compiler.data.times import Step, step_ends, step_lengths
+from hedgespec.compiler.data.times import TimeStep, step_ends, step_lengths
+from hedgespec.compiler.data.timestamps import Timestamps
 from hedgespec.compiler.sets import IndexSet
 
 COMBINE = 'Add resample = "mean", "sum" or "max" to combine the rows of a step.'
 
 
 @dataclass
-class Timeline:
-    stamps: Stamps
+class Resampler:
+    """The times of a table's rows, to be matched, aggregated or held over the steps of the set `over`."""
+
+    timestamps: Timestamps
     over: IndexSet
-    series: np.ndarray  # for each row, a number that stands for its other keys
+    series: np.ndarray  # the series of each row, which is the same for rows whose other keys are equal
 
     def __post_init__(self) -> None:
-        request = self.stamps.request
-        self.at_end = request.marks == "end"
-        self.instants = self.stamps.instants_for(self.over, self.series)
+        options = self.timestamps.options
+        self.at_end = options.marks == "end"
+        self.instants = self.timestamps.instants_for(self.over, self.series)
         self.order = np.lexsort((self.instants, self.series))
-        self.zone = request.zone or self.over.zone
+        self.zone = options.zone or self.over.zone
         times = self.instants[self.order]
         self.follows = np.diff(self.series[self.order]) == 0
         apart = self.follows & (np.diff(times) > 0)
-        self.spacing = Step.usual(times[:-1][apart], times[1:][apart], self.zone)
+        self.spacing = TimeStep.most_common(times[:-1][apart], times[1:][apart], self.zone)
         self.starts, self.ends = self.over.seconds, step_ends(self.over)
 
     def repeated(self, used: np.ndarray) -> tuple[int, int] | None:
-        """Two rows of one series with the same time, one of which is used."""
+        """Return two rows of one series that have the same time, if at least one of them is used."""
         matters = np.zeros(len(self.order), bool)
         matters[used] = True
         matters = matters[self.order]
@@ -38,7 +40,7 @@ class Timeline:
         return (self.order[twice.argmax()], self.order[twice.argmax() + 1]) if twice.any() else None
 
     def steps(self) -> np.ndarray:
-        """The step within which each row falls, or -1."""
+        """Return the step within which each row falls, or -1."""
         if not len(self.over):
             return np.full(len(self.instants), -1)
         if self.at_end:
@@ -50,24 +52,24 @@ class Timeline:
         return np.where(within, steps, -1)
 
     def matched(self) -> np.ndarray:
-        """The member of each row, or -1, where nothing is resampled."""
+        """Return the step of each row, or -1, without resampling. A row between two members is an error."""
         steps = self.steps()
         if not len(self.over):
             return steps
         on_time = self.instants == (self.ends if self.at_end else self.starts)[steps]
-        if self.at_end and self.spacing:  # a set with gaps has steps that outlast their rows
-            if self.spacing.fits((self.ends - self.starts).min()) == 1:
-                on_time |= self.spacing.after(self.instants, -1, self.zone) == self.starts[steps]
-        elif not self.at_end and self.over.root.end is None:  # after the last member there is no between
+        if self.at_end and self.spacing:  # in a set with gaps, a step may be longer than its row
+            if self.spacing.count_in((self.ends - self.starts).min()) == 1:
+                on_time |= self.spacing.shift(self.instants, -1, self.zone) == self.starts[steps]
+        elif not self.at_end and self.over.root.end is None:  # the last step has no known end
             steps = np.where(self.instants > self.over.root.seconds.max(), -1, steps)
         between = np.flatnonzero((steps >= 0) & ~on_time)
         if len(between):
             why = f"which falls within the step of {self._member(steps[between[0]])}, between two members"
-            raise self.stamps.fault(between[0], why, COMBINE)
+            raise self.timestamps.cell_error(between[0], why, COMBINE)
         return steps
 
     def combined(self) -> np.ndarray:
-        """The step of each row, or -1. A step that has rows must have all of them."""
+        """Return the step of each row, or -1, for aggregation. A step with only some of its rows is an error."""
         lengths, steps = step_lengths(self.over), self.steps()
         inside = np.flatnonzero(steps >= 0)
         if self.spacing is None or not len(inside):
@@ -75,10 +77,10 @@ class Timeline:
         entries = self.series[inside] * len(self.over) + steps[inside]
         _, first, counts = np.unique(entries, return_index=True, return_counts=True)
         rows = inside[first]
-        needed = self.spacing.fits(lengths[steps[rows]])
+        needed = self.spacing.count_in(lengths[steps[rows]])
         if not needed.all():
             why = f"and its rows are {self.spacing} apart, which is longer than a step of {self.over.name}"
-            raise self.stamps.fault(rows[needed.argmin()], why, 'Write resample = "hold" to repeat each row.')
+            raise self.timestamps.cell_error(rows[needed.argmin()], why, 'Write resample = "hold" to repeat each row.')
         if (short := counts < needed).any():
             at = short.argmax()
             why = (
@@ -86,20 +88,20 @@ class Timeline:
                 f"that a spacing of {self.spacing} calls for"
             )
             remedy = "`resample` fills no gap. Add the missing rows, or check `marks`, `zone` and the ends of the set."
-            raise self.stamps.fault(rows[at], why, remedy)
+            raise self.timestamps.cell_error(rows[at], why, remedy)
         return steps
 
     def held(self) -> tuple[np.ndarray, np.ndarray]:
-        """Pairs of a row and a step that it covers. A row lasts the usual spacing, or until the next one."""
+        """Return rows and the steps that they cover. A row lasts for the usual spacing, or until the next row."""
         if self.spacing is None:
             steps = self.matched()
             return np.flatnonzero(steps >= 0), steps[steps >= 0]
         times = self.instants[self.order]
         if self.at_end:
-            since, until = self.spacing.after(times, -1, self.zone), times
+            since, until = self.spacing.shift(times, -1, self.zone), times
             since[1:] = np.where(self.follows, np.maximum(since[1:], times[:-1]), since[1:])
         else:
-            since, until = times, self.spacing.after(times, 1, self.zone)
+            since, until = times, self.spacing.shift(times, 1, self.zone)
             until[:-1] = np.where(self.follows, np.minimum(until[:-1], times[1:]), until[:-1])
         order = np.argsort(self.starts, kind="stable")
         starts, ends = self.starts[order], np.maximum(self.ends, self.starts + 1)[order]
@@ -111,16 +113,17 @@ class Timeline:
             at = partly.argmax()
             why = f"a row that covers only a part of the step of {self._member(order[steps[at]])}"
             remedy = '"hold" repeats a longer row over whole steps. To combine rows, write resample = "mean".'
-            raise self.stamps.fault(self.order[rows[at]], why, remedy)
+            raise self.timestamps.cell_error(self.order[rows[at]], why, remedy)
         return self.order[rows], order[steps]
 
     def hints(self) -> list[str]:
-        """What may explain a step with no row."""
+        """Return possible reasons why a step has no row."""
         if not len(self.instants) or not len(self.over):
             return []
-        if self.spacing and not self.stamps.request.resample and not self.spacing.fits(self.ends - self.starts).any():
+        resample = self.timestamps.options.resample
+        if self.spacing and not resample and not self.spacing.count_in(self.ends - self.starts).any():
             return [f'its rows are {self.spacing} apart, and resample = "hold" would repeat them']
-        first, last = (self.stamps.texts[int(at)] for at in (self.instants.argmin(), self.instants.argmax()))
+        first, last = (self.timestamps.texts[int(at)] for at in (self.instants.argmin(), self.instants.argmax()))
         return [f"its times run from {first} to {last}"]
 
     def _member(self, step: int) -> str:

@@ -1,26 +1,26 @@
-"""The cells under one header, whatever kind of file they came from."""
+"""Define the table that every file format is read into, and the interface of a data source."""
 
 import unicodedata
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Protocol
 
 import numpy as np
 import polars as pl
 
-from hedgespec.compiler.data.apostrophes import without_any_guard
-from hedgespec.schemas.errors import Place, Problem, SpecError
+from hedgespec.compiler.data.escaping import strip_escapes
+from hedgespec.schemas.errors import Place, SpecError
 
 Note = Callable[[str], None]
-TITLE_ROWS = 1000  # how far down a header is looked for
+MAX_TITLE_ROWS = 1000  # the most rows above a header
 INVISIBLE = "\x1a\u200b\u200e\u200f\u2060\ufeff"  # an old end-of-file mark, and what copying from the web leaves
 SPACES = " \t\r\n\xa0\u2007\u2009\u202f\u3000" + INVISIBLE
 
 
 def fold(text: str) -> str:
-    """The text without what people do not see as a difference: case, spacing, Unicode form and a formula's guard."""
-    return without_any_guard(" ".join(unicodedata.normalize("NFKC", text).strip(SPACES).casefold().split()))
+    """Normalise a text for comparison, by removing differences of case, spacing, Unicode form and escaping."""
+    return strip_escapes(" ".join(unicodedata.normalize("NFKC", text).strip(SPACES).casefold().split()))
 
 
 def quoted(text: object) -> str:
@@ -28,20 +28,22 @@ def quoted(text: object) -> str:
     return repr(shown if len(shown) <= 60 else shown[:57] + "...")
 
 
-def listing(texts: Iterable[object], most: int = 8) -> str:
+def quoted_list(texts: Iterable[object], most: int = 8) -> str:
     shown = list(texts)
     return ", ".join(map(quoted, shown[:most])) + (", ..." if len(shown) > most else "")
 
 
 @dataclass(eq=False)
-class Table:
+class CellTable:
+    """The cells below one header, stored by column, with the file position of each row."""
+
     file: str
     header: list[str]
-    columns: list[pl.Series]  # any beyond the header hold what overflowed it
-    lines: np.ndarray  # where each row is in the file
+    columns: list[pl.Series]  # a column beyond the header holds the surplus cells of overlong rows
+    lines: np.ndarray  # the line or row number in the file
     delimiter: str | None = None  # "" for a text file with one column, and None if the file is not text
     sheet: str | None = None
-    stored: dict[int, np.ndarray] = field(default_factory=dict)  # in a column of text: cells that were not text
+    typed: dict[int, np.ndarray] = field(default_factory=dict)  # by column, the cells that were numbers or times
     widths: np.ndarray | None = None  # how many cells each line has, where they may differ
     times: dict[object, tuple[np.ndarray, np.ndarray]] = field(default_factory=dict)  # parsed once for all parameters
     _texts: dict[int, pl.Series] = field(default_factory=dict)
@@ -50,23 +52,23 @@ class Table:
         return len(self.lines)
 
     def text(self, column: int) -> pl.Series:
-        """A column as text, without outer spaces. A blank is the empty text."""
+        """Return a column as stripped text. A blank cell is the empty text."""
         if column not in self._texts:
             self._texts[column] = _as_text(self.columns[column]).str.strip_chars().fill_null("")
         return self._texts[column]
 
     def texts(self, columns: Sequence[int], rows: np.ndarray) -> pl.Series:
-        """Some cells as text, one column after the other. A wide table is joined first, as each call has its cost."""
+        """Return cells as text, one column after the other. Columns are joined first, to save calls to polars."""
         if len(columns) == 1:
             return self.text(columns[0]).gather(rows)
         joined = pl.concat([_as_text(self.columns[column]) for column in columns], rechunk=True)
         cells = (np.arange(len(columns))[:, None] * len(self) + rows).ravel()
         return joined.gather(cells).str.strip_chars().fill_null("")
 
-    def was_stored(self, column: int) -> np.ndarray:
-        """Which cells the file holds as numbers or times, so that no locale applies to them."""
-        if column in self.stored:
-            return self.stored[column]
+    def is_typed(self, column: int) -> np.ndarray:
+        """Return a mask of the cells that the file stores as numbers or times, to which no locale applies."""
+        if column in self.typed:
+            return self.typed[column]
         return np.full(len(self), self.columns[column].dtype != pl.String)
 
     def cell(self, row: int, column: int) -> str:
@@ -77,8 +79,8 @@ class Table:
         return [self.cell(row, column) for column in range(width or len(self.columns))]
 
     @cached_property
-    def filled(self) -> np.ndarray:
-        """The rows that are not blank."""
+    def nonblank_rows(self) -> np.ndarray:
+        """The positions of the rows that have at least one value."""
         blank = np.arange(len(self))
         for column in self.columns:
             if len(blank) and column.dtype == pl.String:
@@ -105,17 +107,17 @@ class Table:
             mark = (start, start + len(cells[column]))
         return Place(self.file, int(self.lines[row]), between.join(cells), mark)
 
-    def holding(self, row: int, column: int) -> str:
+    def describe_cell(self, row: int, column: int) -> str:
         cell = self.cell(row, column)
         what = quoted(cell) if cell else "a blank cell"
         return f"{self.title} has {what} in column {self.header[column] or column + 1}, {self.line(row)}"
 
-    def fault(self, row: int, column: int, why: str, remedy: str) -> SpecError:
-        """An error about one cell. `why` goes on from "day.csv has 'x' in column load, line 3"."""
-        return self.error(row, f"{self.holding(row, column)}{why}.", remedy, column)
+    def cell_error(self, row: int, column: int, why: str, remedy: str) -> SpecError:
+        """Return an error about one cell. `why` continues "day.csv has 'x' in column load, line 3"."""
+        return self.error(row, f"{self.describe_cell(row, column)}{why}.", remedy, column)
 
     def error(self, row: int, message: str, remedy: str, column: int | None = None) -> SpecError:
-        return SpecError(Problem(message, remedy, places=(self.place(row, column),)))
+        return self.place(row, column).error(message, remedy)
 
 
 def _as_text(column: pl.Series) -> pl.Series:
@@ -131,8 +133,8 @@ def _as_text(column: pl.Series) -> pl.Series:
         return pl.Series([None if cell is None else str(cell) for cell in column.to_list()], dtype=pl.String)
 
 
-def distinct(texts: pl.Series) -> tuple[pl.Series, np.ndarray]:
-    """The different texts in order of appearance, and which of them each cell holds."""
+def factorize(texts: pl.Series) -> tuple[pl.Series, np.ndarray]:
+    """Return the distinct texts in order of appearance, and the index of each cell among them."""
     values = texts.unique(maintain_order=True)
     if len(values) == len(texts):
         return values, np.arange(len(values))
@@ -140,7 +142,7 @@ def distinct(texts: pl.Series) -> tuple[pl.Series, np.ndarray]:
 
 
 def positions_in(texts: pl.Series, values: pl.Series) -> np.ndarray:
-    """The position of each text among the values, or -1."""
+    """Return the position of each text among the values, or -1."""
     if values.is_empty() or texts.is_empty():
         return np.full(len(texts), -1)
     positions = pl.Series(np.arange(len(values)))
@@ -148,15 +150,15 @@ def positions_in(texts: pl.Series, values: pl.Series) -> np.ndarray:
 
 
 @dataclass(eq=False)
-class Head:
-    """A row that may be the header, with the means to read what is under it."""
+class HeaderRow:
+    """A row that may be the header. The table below it is read only when it is needed."""
 
     cells: list[str]
     line: int
-    read: Callable[[], Table]
+    read: Callable[[], CellTable]
 
     @cached_property
-    def table(self) -> Table:
+    def table(self) -> CellTable:
         return self.read()
 
     @cached_property
@@ -168,19 +170,23 @@ class Head:
         return sum(map(bool, self.cells))
 
 
-class Source(Protocol):
+class DataSource(ABC):
+    """A file or an object in which to look for a table. Each format is a subclass."""
+
     name: str
 
     def sheets(self, wanted: str | None) -> list[str]:
-        """Where to look for a header. A file that is no workbook has one sheet, with no name."""
+        """Return the sheets in which to look for a header. Any source but a workbook has one unnamed sheet."""
+        return [""]
 
-    def heads(self, sheet: str) -> Iterator[Head]:
-        """Each way to read each of the first rows, from the top. The same objects come every time."""
+    @abstractmethod
+    def header_rows(self, sheet: str) -> Iterator[HeaderRow]:
+        """Yield the candidates for the header from the top. Every call yields the same objects."""
 
 
 @dataclass
-class Frame:
-    """A source whose header is known: a Parquet file, or an object from Python."""
+class MemoryTable(DataSource):
+    """A source whose header is known, which is a Parquet file or a Python object."""
 
     name: str
     header: list[str]
@@ -188,13 +194,10 @@ class Frame:
     digest: str = ""
 
     @cached_property
-    def _head(self) -> Head:
+    def _head(self) -> HeaderRow:
         lines = np.arange(1, len(self.columns[0]) + 1 if self.columns else 1)
         header = [name.strip(SPACES) for name in self.header]
-        return Head(header, 0, lambda: Table(self.name, header, self.columns, lines))
+        return HeaderRow(header, 0, lambda: CellTable(self.name, header, self.columns, lines))
 
-    def sheets(self, wanted: str | None) -> list[str]:
-        return [""]
-
-    def heads(self, sheet: str) -> Iterator[Head]:
+    def header_rows(self, sheet: str) -> Iterator[HeaderRow]:
         yield self._head

@@ -1,4 +1,4 @@
-"""Time steps: their length, where each one ends, and the calendar functions."""
+"""Compute the lengths and ends of time steps, and the calendar functions."""
 
 import re
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ from hedgespec.schemas.errors import spec_error
 
 Unit = Literal["second", "day", "month"]
 SECONDS_IN: dict[Unit, int] = {"second": 1, "day": DAY, "month": 2_629_746}  # on average
-SPELLINGS: dict[str, tuple[int, Unit]] = {
+UNIT_NAMES: dict[str, tuple[int, Unit]] = {
     "s|secs?|seconds?": (1, "second"),
     "mins?|minutes?": (60, "second"),
     "h|hrs?|hours?": (3600, "second"),
@@ -25,16 +25,16 @@ SPELLINGS: dict[str, tuple[int, Unit]] = {
 
 
 @dataclass(frozen=True)
-class Step:
+class TimeStep:
     """A length of time. Days and months follow the clock, so a day may have 23 hours."""
 
     count: int
     unit: Unit
 
     @classmethod
-    def parse(cls, text: str) -> "Step":
+    def parse(cls, text: str) -> "TimeStep":
         written = re.fullmatch(r"\s*([0-9]{1,9}(?:\.[0-9]{1,9})?)?\s*([a-z]+)\s*", text.lower())
-        for spelling, (size, unit) in SPELLINGS.items():
+        for spelling, (size, unit) in UNIT_NAMES.items():
             if written and re.fullmatch(spelling, written[2]):
                 count = round(float(written[1] or 1) * size, 6)
                 if count.is_integer() and 0 < count * SECONDS_IN[unit] < zones.LATEST:
@@ -44,8 +44,8 @@ class Step:
         )
 
     @classmethod
-    def usual(cls, earlier: np.ndarray, later: np.ndarray, zone: str | None) -> "Step | None":
-        """The most common distance within pairs of instants; of several, the shortest."""
+    def most_common(cls, earlier: np.ndarray, later: np.ndarray, zone: str | None) -> "TimeStep | None":
+        """Return the most common distance between pairs of instants, and the shortest one in a tie."""
         if not len(earlier):
             return None
         unit: Unit = "second"
@@ -64,7 +64,7 @@ class Step:
     def seconds(self) -> int:
         return self.count * SECONDS_IN[self.unit]
 
-    def after(self, instants: np.ndarray, steps: np.ndarray | int, zone: str | None) -> np.ndarray:
+    def shift(self, instants: np.ndarray, steps: np.ndarray | int, zone: str | None) -> np.ndarray:
         if self.unit == "second":
             return instants + steps * self.count
         clock = zones.to_clock(instants, zone)
@@ -73,8 +73,8 @@ class Step:
         month, rest = _months(clock)
         return zones.to_instants(_month_starts(month + steps * self.count) + rest, zone)[0]
 
-    def fits(self, lengths: np.ndarray) -> np.ndarray:
-        """How many whole steps go into each length, allowing for short days and months."""
+    def count_in(self, lengths: np.ndarray) -> np.ndarray:
+        """Return how many whole steps fit into each length, allowing for short days and months."""
         slack = {"second": 0, "day": 7200, "month": 3 * DAY}[self.unit]
         return (lengths + slack) // self.seconds
 
@@ -87,7 +87,7 @@ class Step:
 
 
 def _months(clock: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Months since 1970, and the seconds into the month."""
+    """Split clock times into months since 1970 and seconds into the month."""
     month = clock.astype("datetime64[s]").astype("datetime64[M]").astype(np.int64)
     return month, clock - _month_starts(month)
 
@@ -97,7 +97,7 @@ def _month_starts(month: np.ndarray) -> np.ndarray:
 
 
 def step_ends(over: IndexSet) -> np.ndarray:
-    """When each member's step ends: at the next member in time. A subset keeps the steps of its parent."""
+    """Return when each member's step ends, which is at the next member in time. A subset has its parent's steps."""
     if over.parent:
         return step_ends(over.parent)[over.in_parent]
     order = np.argsort(over.seconds, kind="stable")
@@ -106,8 +106,8 @@ def step_ends(over: IndexSet) -> np.ndarray:
     ends[:-1] = starts[1:]
     if over.end is not None and len(over):
         ends[-1] = over.end
-    elif last := Step.usual(starts[:-1][-1:], starts[1:][-1:], over.zone):
-        ends[-1:] = last.after(starts[-1:], 1, over.zone)
+    elif last := TimeStep.most_common(starts[:-1][-1:], starts[1:][-1:], over.zone):
+        ends[-1:] = last.shift(starts[-1:], 1, over.zone)
     return ends[np.argsort(order, kind="stable")]
 
 
@@ -120,7 +120,7 @@ def step_lengths(over: IndexSet) -> np.ndarray:
 
 
 def calendar(function: str, over: IndexSet) -> np.ndarray:
-    """`hour`, `weekday`, `month` or `duration` of each member, on the clock of the set's zone."""
+    """Return the `hour`, `weekday`, `month` or `duration` of each member, in the set's time zone."""
     if over.kind != "time":
         if not len(over):
             return np.zeros(0)

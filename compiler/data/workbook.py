@@ -1,4 +1,8 @@
-"""xlsx workbooks. A cell is read by the value that it holds, whatever its display format."""
+"""Read xlsx workbooks.
+
+This uses openpyxl, because python-calamine gives a blank for an error cell such as #REF! and for a formula with no
+saved result. A `default` would then silently replace them.
+"""
 
 import io
 import re
@@ -15,7 +19,7 @@ import openpyxl
 import polars as pl
 from openpyxl.utils.datetime import MAC_EPOCH
 
-from hedgespec.compiler.data.table import SPACES, TITLE_ROWS, Head, Table, fold, listing
+from hedgespec.compiler.data.table import MAX_TITLE_ROWS, SPACES, CellTable, DataSource, HeaderRow, fold, quoted_list
 from hedgespec.schemas.errors import SpecError, did_you_mean, spec_error
 from hedgespec.schemas.limits import ENTRIES, FILE_BYTES
 
@@ -23,10 +27,12 @@ UNSAVED_FORMULA = re.compile(rb"(?:</(?:\w+:)?f>|<(?:\w+:)?f\b[^<>]*/>)\s*(?!\s*
 Rows = dict[int, tuple[Any, ...]]  # by row number
 
 
-class Workbook:
+class Workbook(DataSource):
+    """An xlsx file. A cell is read by its stored value, whatever its display format."""
+
     def __init__(self, content: bytes, name: str) -> None:
         self.name, self.content = name, content
-        self._heads: dict[str, list[Head]] = {}
+        self._header_rows: dict[str, list[HeaderRow]] = {}
         self._rows: dict[str, Rows] = {}
         with self._reading(), zipfile.ZipFile(io.BytesIO(content)) as archive:
             FILE_BYTES.enforce(sum(part.file_size for part in archive.infolist()), f"{name}, once unpacked,")
@@ -53,18 +59,18 @@ class Workbook:
             return [sheet.title for sheet in self._book.worksheets if sheet.sheet_state == "visible"]
         found = [wanted] if wanted in names else [name for name in names if fold(name) == fold(wanted)]
         if not found:
-            remedy = f"{did_you_mean(wanted, names)}Its sheets are {listing(names)}."
+            remedy = f"{did_you_mean(wanted, names)}Its sheets are {quoted_list(names)}."
             raise spec_error(f"{self.name} has no sheet {wanted}.", remedy)
         return found
 
-    def heads(self, sheet: str) -> Iterator[Head]:
-        if sheet not in self._heads:
-            self._heads[sheet] = []
+    def header_rows(self, sheet: str) -> Iterator[HeaderRow]:
+        if sheet not in self._header_rows:
+            self._header_rows[sheet] = []
             for line, cells in self._all_rows(sheet).items():
-                if len(self._heads[sheet]) < TITLE_ROWS:
+                if len(self._header_rows[sheet]) < MAX_TITLE_ROWS:
                     header = [_text(cell, self._day_zero) for cell in cells]
-                    self._heads[sheet].append(Head(header, line, partial(self._table, sheet, header, line)))
-        return iter(self._heads[sheet])
+                    self._header_rows[sheet].append(HeaderRow(header, line, partial(self._table, sheet, header, line)))
+        return iter(self._header_rows[sheet])
 
     @cached_property
     def _formulas(self) -> Any:
@@ -83,7 +89,7 @@ class Workbook:
         return self._rows[sheet]
 
     def _values(self, sheet: str) -> Iterator[Any]:
-        """The rows. A formula that was never worked out shows as its text, so that it is not taken for a blank."""
+        """Yield the rows. A formula with no saved result gives its text, so that it is not taken for a blank."""
         results = self._book[sheet]
         results.reset_dimensions()  # some programs state them wrongly, which would cut the sheet short
         if not self._may_lack_results:
@@ -97,19 +103,19 @@ class Workbook:
                 for cell, formula in zip(cells, written, strict=True)
             ]
 
-    def _table(self, sheet: str, header: list[str], line: int) -> Table:
+    def _table(self, sheet: str, header: list[str], line: int) -> CellTable:
         rows = {number: cells for number, cells in self._all_rows(sheet).items() if number > line}
         ENTRIES.enforce(len(rows) * len(header), self.name)
-        columns, stored = [], {}
+        columns, typed = [], {}
         for column in range(len(header)):
             cells = [row[column] if column < len(row) else None for row in rows.values()]
             columns.append(pl.Series([_text(cell, self._day_zero) for cell in cells], dtype=pl.String))
-            stored[column] = np.array([not isinstance(cell, str | None) for cell in cells], bool)
-        return Table(self.name, header, columns, np.array(list(rows), int), sheet=sheet, stored=stored)
+            typed[column] = np.array([not isinstance(cell, str | None) for cell in cells], bool)
+        return CellTable(self.name, header, columns, np.array(list(rows), int), sheet=sheet, typed=typed)
 
 
 def _text(cell: object, day_zero: datetime) -> str:
-    """Times are stored as fractions of a day, so they are rounded to the second."""
+    """Return a cell as text. Times are stored as fractions of a day, so they are rounded to the second."""
     if isinstance(cell, datetime) and (cell - day_zero).days == 1:  # a time of day from 24:00 on
         cell = cell - day_zero
     if isinstance(cell, time):

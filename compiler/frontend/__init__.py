@@ -1,1 +1,1 @@
-"""From files to a spec whose names are resolved."""
+"""Load a spec from its files, expand its components, and resolve its names."""

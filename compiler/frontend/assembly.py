@@ -1,4 +1,4 @@
-"""From the merged layers to a valid spec."""
+"""Turn the merged layers into a validated spec."""
 
 import re
 from collections.abc import Collection, Iterator
@@ -9,23 +9,23 @@ from typing import Any
 from hedgespec.compiler.frontend.consistency import inconsistencies
 from hedgespec.compiler.frontend.files import absolute
 from hedgespec.compiler.frontend.forms import FORMS
+from hedgespec.compiler.frontend.spec_value import SpecValue
 from hedgespec.compiler.frontend.validation import validated
-from hedgespec.compiler.frontend.written import Written
 from hedgespec.schemas.errors import Problem, SpecError, did_you_mean
 from hedgespec.schemas.spec import Spec
 
-READERS = ("sets", "parameters", "tables")
+FILE_SECTIONS = ("sets", "parameters", "tables")
 ISO_TIME = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d.*)?")
 
 
-def assemble(expanded: Written, supplied: Collection[str]) -> tuple[Written, Spec]:
-    """`supplied` names what Python objects stand in for."""
+def build_spec(expanded: SpecValue, supplied: Collection[str]) -> tuple[SpecValue, Spec]:
+    """Return the normalised tree and its spec. `supplied` names the declarations whose data are Python objects."""
 
-    def settled(section: str, entries: Written) -> Written:
-        return entries.mapped(lambda name, entry: _settled(section, entry, name in supplied))
+    def normalised(section: str, entries: SpecValue) -> SpecValue:
+        return entries.map_entries(lambda name, entry: _normalised(section, entry, name in supplied))
 
     tree = expanded.updated(
-        {section: settled(section, expanded[section]) for section in READERS if section in expanded}
+        {section: normalised(section, expanded[section]) for section in FILE_SECTIONS if section in expanded}
     )
     spec, problems = validated(tree)
     problems += [*inconsistencies(tree, supplied), *_unknown_data(tree, supplied)]
@@ -34,25 +34,25 @@ def assemble(expanded: Written, supplied: Collection[str]) -> tuple[Written, Spe
     return tree, spec
 
 
-def _settled(section: str, entry: Written, is_supplied: bool) -> Written:
-    """Without the keys of forms that were replaced, with its file absolute, and with its times as times."""
+def _normalised(section: str, entry: SpecValue, is_supplied: bool) -> SpecValue:
+    """Drop a declaration's superseded keys, make its file path absolute, and parse its times."""
     if is_supplied:
         entry = entry.without("file", "value", "members", "from", "to", "step", "of", "where")
     forms = FORMS.get(section, {})
     in_use = [key for form, keys in forms.items() if form[0] in entry or is_supplied for key in keys]
-    entry = entry.without(*(key for key, value in entry.entries.items() if value.idle and key not in in_use))
+    entry = entry.without(*(key for key, value in entry.entries.items() if value.superseded and key not in in_use))
     if isinstance(entry["file"].value, str):
-        entry = entry.updated({"file": entry["file"].holding(absolute(entry["file"]))})
-    return entry.mapped(_with_times) if section == "sets" else entry
+        entry = entry.updated({"file": entry["file"].with_value(absolute(entry["file"]))})
+    return entry.map_entries(_with_times) if section == "sets" else entry
 
 
-def _with_times(key: str, given: Written) -> Written:
-    """JSON has no way to write a time but as a text."""
+def _with_times(key: str, given: SpecValue) -> SpecValue:
+    """Parse the ISO texts among a set's bounds and members, since JSON has no type for times."""
     if key in ("from", "to"):
-        return given.holding(_time(given.value))
+        return given.with_value(_time(given.value))
     if key == "members" and isinstance(given.value, list) and given.origin.source.kind != "toml":
         members = [_time(member) for member in given.value]
-        return given.holding(members) if all(isinstance(member, date) for member in members) else given
+        return given.with_value(members) if all(isinstance(member, date) for member in members) else given
     return given
 
 
@@ -63,8 +63,8 @@ def _time(value: Any) -> Any:
     return value
 
 
-def _unknown_data(tree: Written, supplied: Collection[str]) -> Iterator[Problem]:
-    known = [name for section in READERS for name in tree[section].entries]
+def _unknown_data(tree: SpecValue, supplied: Collection[str]) -> Iterator[Problem]:
+    known = [name for section in FILE_SECTIONS for name in tree[section].entries]
     for name in supplied:
         if name not in known:
             message = f"`data` holds {name}, which is not a parameter, a set or a table of the spec."

@@ -1,12 +1,12 @@
-"""Keys that are each right, and wrong together."""
+"""Find keys that are valid alone, but that contradict each other or lack a key that they need."""
 
 from collections.abc import Collection, Iterator
 
-from hedgespec.compiler.frontend.forms import FORMS, SECTIONS, companions, keys_of
-from hedgespec.compiler.frontend.written import Written
+from hedgespec.compiler.frontend.forms import FORMS, SECTIONS, dependent_keys, keys_of
+from hedgespec.compiler.frontend.spec_value import SpecValue
 from hedgespec.schemas.errors import Problem, did_you_mean
 
-# A key, and those of which it needs one.
+# Each key here needs at least one of the keys listed for it.
 NEEDS: dict[str, dict[str, tuple[str, ...]]] = {
     "sets": {"from": ("to",), "to": ("from",)},
     "variables": {"policy": ("adapts_to",)},
@@ -29,12 +29,12 @@ WITHOUT_FORM = {
 }
 
 
-def inconsistencies(spec: Written, supplied: Collection[str]) -> Iterator[Problem]:
-    """`supplied` names what Python objects stand in for."""
+def inconsistencies(spec: SpecValue, supplied: Collection[str]) -> Iterator[Problem]:
+    """Yield the problems of all declarations. `supplied` names those whose data are Python objects."""
     for section, model in SECTIONS.items():
         known = set(keys_of(model))
         for name, entry in spec[section].entries.items():
-            # What a misspelt key leaves missing is not a second mistake.
+            # Skip an entry with a misspelt key, which would also be reported here as a missing one.
             if entry.is_table and known.issuperset(entry.entries):
                 yield from _forms(section, f"{section}.{name}", entry, name in supplied)
                 yield from _pairs(section, f"{section}.{name}", entry)
@@ -48,7 +48,7 @@ def inconsistencies(spec: Written, supplied: Collection[str]) -> Iterator[Proble
         yield from _forms("objective", "The objective", objective, False)
 
 
-def _forms(section: str, name: str, entry: Written, is_supplied: bool) -> Iterator[Problem]:
+def _forms(section: str, name: str, entry: SpecValue, is_supplied: bool) -> Iterator[Problem]:
     forms = FORMS.get(section, {})
     given = {form: key for form in forms for key in reversed(form) if key in entry}
     if len(given) > 1:
@@ -56,16 +56,16 @@ def _forms(section: str, name: str, entry: Written, is_supplied: bool) -> Iterat
         yield entry[second].problem(f"{name} has both `{first}` and `{second}`.", "Keep one of them.")
         return
     allowed = forms.get(("file",) if is_supplied else next(iter(given), ()), ())
-    stray = [key for key in entry.entries if key in companions(section) and key not in allowed]
-    for key in stray:
+    misplaced = [key for key in entry.entries if key in dependent_keys(section) and key not in allowed]
+    for key in misplaced:
         owners = " or ".join(f"`{form[0]}`" for form, keys in forms.items() if key in keys)
         yield entry[key].problem(f"{name} has `{key}`, which goes only with {owners}.", f"Add that, or remove `{key}`.")
-    if forms and not (given or stray or is_supplied or "default" in entry):
+    if forms and not (given or misplaced or is_supplied or "default" in entry):
         lack, remedy = WITHOUT_FORM[section]
         yield entry.problem(f"{name} {lack}.", "Give it in the `with` of its [use]." if entry.origin.uses else remedy)
 
 
-def _pairs(section: str, name: str, entry: Written) -> Iterator[Problem]:
+def _pairs(section: str, name: str, entry: SpecValue) -> Iterator[Problem]:
     for first, second in EXCLUSIVE.get(section, ()):
         if first in entry and second in entry:
             remedy = "Keep one of them. A variant drops a key with `remove`."
@@ -78,7 +78,9 @@ def _pairs(section: str, name: str, entry: Written) -> Iterator[Problem]:
             return
 
 
-def _references(spec: Written, section: str, name: str, entry: Written, supplied: Collection[str]) -> Iterator[Problem]:
+def _references(
+    spec: SpecValue, section: str, name: str, entry: SpecValue, supplied: Collection[str]
+) -> Iterator[Problem]:
     if section == "tables" and "file" not in entry and name not in supplied:
         yield entry.problem(f"tables.{name} has no `file`.", "Name the file that it describes.")
     if isinstance(table := entry["table"].value, str) and table not in spec["tables"]:

@@ -1,4 +1,4 @@
-"""A loaded spec, which knows where each of its keys is written."""
+"""Hold a loaded spec together with the file and line of each of its keys."""
 
 import math
 import os
@@ -10,25 +10,25 @@ from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
-from hedgespec.compiler.frontend.assembly import READERS, assemble
-from hedgespec.compiler.frontend.components import Library
-from hedgespec.compiler.frontend.layers import WAITING, lay
+from hedgespec.compiler.frontend.assembly import FILE_SECTIONS, build_spec
+from hedgespec.compiler.frontend.components import ComponentLibrary
+from hedgespec.compiler.frontend.layers import PENDING_REMOVALS, merge_layer
 from hedgespec.compiler.frontend.settings import setting_layer
+from hedgespec.compiler.frontend.spec_value import SpecValue
 from hedgespec.compiler.frontend.validation import validated
-from hedgespec.compiler.frontend.written import Written
 from hedgespec.schemas.errors import KeyPath, Place, Problem, Problems, Span, SpecError
 from hedgespec.schemas.limits import FILE_BYTES
 from hedgespec.schemas.spec import Spec
 
 
 @dataclass(frozen=True)
-class Draft:
-    """The merged layers, and all else that it takes to lay one more over them without the disk."""
+class MergedLayers:
+    """A spec's merged files and variants, to which settings can be applied without reading any file again."""
 
-    merged: Written
+    merged: SpecValue
     stem: str
     variants: tuple[str, ...]
-    library: Library = field(default_factory=Library)
+    library: ComponentLibrary = field(default_factory=ComponentLibrary)
     working_folder: str = field(default_factory=os.getcwd)
 
     def document(self, settings: Mapping[str, object], data: Mapping[str, object]) -> "Document":
@@ -37,39 +37,42 @@ class Draft:
         for path, value in settings.items():
             with problems.collect():
                 layer = setting_layer(path, value, self.working_folder, merged, expanded)
-                merged = lay(merged, layer)
+                merged = merge_layer(merged, layer)
                 if layer.without("parameters", "variables", "solver").entries:  # it may have changed what is declared
                     expanded = cache(partial(self.library.expand, merged))
                 data = {name: given for name, given in data.items() if not _replaces(layer, name)}
         with problems.collect():
-            tree, spec = assemble(self._expanded(merged), data)
+            tree, spec = build_spec(self._expanded(merged), data)
         if problems.found:
-            raise in_order(problems.found)
+            raise sorted_error(problems.found)
         name = (spec.name or self.stem) + (f"@{','.join(self.variants)}" if self.variants else "")
         return Document(spec, name, data, {}, tree, replace(self, merged=merged))
 
-    def _expanded(self, merged: Written) -> Written:
+    def _expanded(self, merged: SpecValue) -> SpecValue:
         try:
             return self.library.expand(merged)
         except SpecError as error:
-            raise SpecError(*error.problems, *validated(merged.without("use", WAITING), partial=True)[1]) from None
+            _, others = validated(merged.without("use", PENDING_REMOVALS), partial=True)
+            raise SpecError(*error.problems, *others) from None
 
 
 @dataclass
 class Document:
+    """A validated spec, with the data that was given for it and the places where its keys are written."""
+
     spec: Spec  # merged and valid, with components and tables' parameters expanded and every `file` absolute
     name: str
-    data: dict[str, object]  # objects that stand in for the file of a parameter, a set or a table
+    data: dict[str, object]  # Python objects that replace the file of a parameter, a set or a table
     contents: dict[str, bytes] = field(repr=False)  # data files already read, by absolute path
-    tree: Written = field(repr=False)
-    draft: Draft = field(repr=False)
+    tree: SpecValue = field(repr=False)
+    draft: MergedLayers = field(repr=False)
 
     def place(self, path: KeyPath, span: Span | None = None) -> Place:
-        """The nearest key to `path` that is written, in the layer that won."""
+        """Return where the key at `path`, or the nearest key above it, is written in the topmost layer."""
         return self.places(path, span)[0]
 
     def places(self, path: KeyPath, span: Span | None = None) -> tuple[Place, ...]:
-        """That place; and for a component, the [use] that led there, or the declaration that the user changed."""
+        """Return that place and, in a component, the [use] that led there or the declaration that was changed."""
         found, declaration = self.tree.at(path), self.tree.at(path[:2])
         if declaration.origin.uses and not found.origin.uses:
             return (*found.places(span), declaration.places()[0])
@@ -77,11 +80,11 @@ class Document:
 
     @contextmanager
     def located(self) -> Iterator[None]:
-        """Fills in the places of any SpecError that passes through."""
+        """Fill in the places of any SpecError that is raised within the block."""
         try:
             yield
         except SpecError as error:
-            raise in_order(map(self.locate, error.problems)) from None
+            raise sorted_error(map(self.locate, error.problems)) from None
 
     def locate(self, problem: Problem) -> Problem:
         own = self.places(problem.path, problem.span) if problem.path else ()
@@ -90,30 +93,30 @@ class Document:
         return replace(problem, places=(*own, *problem.places))
 
     def as_json(self) -> dict[str, Any]:
-        """The keys that are given, as plain JSON data, which loads to the same spec from the spec's folder."""
+        """Return the given keys as JSON data, which loads to the same spec from the spec's folder."""
         plain = self.tree.plain()
-        for section in READERS:
+        for section in FILE_SECTIONS:
             for entry in plain.get(section, {}).values():
                 if "file" in entry:
                     entry["file"] = self.file_name(entry["file"])
         return as_plain_json({key: value for key, value in plain.items() if value != {}})
 
     def file_name(self, absolute: str) -> str:
-        """The name that `as_json` gives that file."""
+        """Return a data file's path relative to the spec's folder."""
         try:
             return Path(os.path.relpath(absolute, self.tree.origin.source.folder)).as_posix()
         except ValueError:  # on another drive
             return absolute
 
     def files(self) -> list[str]:
-        entries = (entry for section in READERS for entry in getattr(self.spec, section).values())
+        entries = (entry for section in FILE_SECTIONS for entry in getattr(self.spec, section).values())
         return list(dict.fromkeys(entry.file for entry in entries if entry.file))
 
     def with_settings(self, settings: Mapping[str, object]) -> "Document":
         return replace(self.draft.document(settings, self.data), contents=self.contents)
 
     def packed(self) -> "Document":
-        """With its data files in `contents`. One that cannot be read is left for the reader to report."""
+        """Return a copy that holds its data files in `contents`. The readers report any that cannot be read."""
         contents = dict(self.contents)
         for file in self.files():
             with suppress(OSError):
@@ -122,8 +125,8 @@ class Document:
         return replace(self, contents=contents)
 
 
-def in_order(problems: Iterable[Problem]) -> SpecError:
-    """Each distinct problem once, by file and line."""
+def sorted_error(problems: Iterable[Problem]) -> SpecError:
+    """Return one error that has each distinct problem once, sorted by file and line."""
     distinct: dict[tuple[object, ...], Problem] = {}
     for problem in problems:
         distinct.setdefault((problem.message, *map(str, problem.places)), problem)
@@ -135,13 +138,13 @@ def in_order(problems: Iterable[Problem]) -> SpecError:
     return SpecError(*sorted(distinct.values(), key=position))
 
 
-def _replaces(layer: Written, name: str) -> bool:
-    """Whether a setting gives a new source to what an object stood in for."""
-    return any(key in layer[section][name] for section in READERS for key in ("value", "file", "members"))
+def _replaces(layer: SpecValue, name: str) -> bool:
+    """Tell whether a setting gives a declaration a new source, which then replaces its Python object."""
+    return any(key in layer[section][name] for section in FILE_SECTIONS for key in ("value", "file", "members"))
 
 
 def as_plain_json(value: Any) -> Any:
-    """The value of a key as JSON can hold it. Times and infinities become texts."""
+    """Convert a key's value to JSON data. Times and infinities become texts."""
     if isinstance(value, Mapping):
         return {str(key): as_plain_json(item) for key, item in value.items()}
     if isinstance(value, list | tuple):

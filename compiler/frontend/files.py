@@ -1,21 +1,23 @@
-"""Finding a spec's files, and laying each over the one that it extends."""
+"""Find a spec's files, and merge each over the one that it extends."""
 
 import os
 from dataclasses import dataclass
 from pathlib import Path
 
-from hedgespec.compiler.frontend.layers import lay
+from hedgespec.compiler.frontend.layers import merge_layer
 from hedgespec.compiler.frontend.reading import read_spec
 from hedgespec.compiler.frontend.shipped import shipped_files
-from hedgespec.compiler.frontend.written import Written
-from hedgespec.schemas.errors import Place, Problem, SpecError, did_you_mean, spec_error
+from hedgespec.compiler.frontend.spec_value import SpecValue
+from hedgespec.schemas.errors import Place, did_you_mean, spec_error
 from hedgespec.schemas.limits import NESTING
 
 
 @dataclass(frozen=True)
 class SpecFile:
+    """The path of a spec, and the name that errors show for it."""
+
     path: Path
-    name: str  # as errors show it
+    name: str
 
     @property
     def identity(self) -> str:
@@ -23,7 +25,7 @@ class SpecFile:
 
 
 def find_spec(reference: str) -> tuple[SpecFile, list[str]]:
-    """The file and the variants that `model.toml@a,b` names. The path itself may hold an @."""
+    """Return the file and the variants that `model.toml@a,b` names. The path itself may contain an @."""
     if found := _find(reference, "", ""):
         return found, []
     path, at, variants = reference.rpartition("@")
@@ -32,11 +34,11 @@ def find_spec(reference: str) -> tuple[SpecFile, list[str]]:
     if at and not path:
         raise spec_error(f"{reference} names a variant, and no spec.", f"Put the spec in front: model.toml{reference}.")
     missing = path if at and not any(sign in variants for sign in "./\\") else reference
-    raise SpecError(Problem(*_not_found(missing, ""), places=(Place(missing),)))
+    raise Place(missing).error(*_not_found(missing, ""))
 
 
-def find_named(reference: Written, key: str) -> SpecFile:
-    """The file that an `extends` or a `component` names."""
+def find_named(reference: SpecValue, key: str) -> SpecFile:
+    """Return the file that an `extends` or a `component` names."""
     if not isinstance(reference.value, str):
         raise reference.spec_error(f"{key} must be a path, or the name of a shipped spec.", "Write one, in quotes.")
     source, name = reference.origin.source, reference.value.replace("\\", "/")
@@ -51,31 +53,31 @@ def find_named(reference: Written, key: str) -> SpecFile:
     raise reference.spec_error(message, remedy)
 
 
-def absolute(file: Written) -> str:
-    """The path that a `file` names. One that was written on Windows works elsewhere too."""
+def absolute(file: SpecValue) -> str:
+    """Return the absolute path that a `file` key names. Backslashes are read as separators on every system."""
     return os.path.normpath(os.path.join(file.origin.source.folder, file.value.replace("\\", "/")))
 
 
-def read_merged(file: SpecFile) -> Written:
-    return merged(read_spec(file.path, file.name), [file])
+def read_merged(file: SpecFile) -> SpecValue:
+    return merge_extended(read_spec(file.path, file.name), [file])
 
 
-def merged(tree: Written, chain: list[SpecFile]) -> Written:
-    """`tree` laid over all that it extends. `chain` holds the files that led here."""
-    below = Written({}, tree.origin)
+def merge_extended(tree: SpecValue, chain: list[SpecFile]) -> SpecValue:
+    """Merge `tree` over everything that it extends. `chain` holds the files that extend it in turn."""
+    below = SpecValue({}, tree.origin)
     if "extends" in tree:
         file = find_named(tree["extends"], "extends")
         if file.identity in (earlier.identity for earlier in chain):
-            circle = " extends ".join(link.name for link in [*chain, file])
-            raise tree["extends"].spec_error(f"A spec cannot extend itself: {circle}.", "Remove one `extends`.")
+            cycle = " extends ".join(link.name for link in [*chain, file])
+            raise tree["extends"].spec_error(f"A spec cannot extend itself: {cycle}.", "Remove one `extends`.")
         if len(chain) > NESTING.value:
             raise tree["extends"].spec_error(
                 f"The limit is {NESTING.value} files that extend each other.", "Join some."
             )
         base = read_spec(file.path, file.name)
         tree.origin.source.base = base.origin.source
-        below = Written(merged(base, [*chain, file]).value, tree.origin)
-    return lay(below, tree.without("extends", "$schema"))
+        below = SpecValue(merge_extended(base, [*chain, file]).value, tree.origin)
+    return merge_layer(below, tree.without("extends", "$schema"))
 
 
 def _find(name: str, folder: str, shown_folder: str) -> SpecFile | None:
@@ -97,7 +99,7 @@ def _not_found(name: str, folder: str) -> tuple[str, str]:
         beside = []
     known = [os.path.join(parent, file) for file in beside if file.endswith((".toml", ".json"))]
     known = [file for file in known if file != name]
-    if os.path.isfile(os.path.join(folder, bare := os.path.basename(name))):  # the folder is one too many
+    if os.path.isfile(os.path.join(folder, bare := os.path.basename(name))):  # the path repeats the current folder
         known.append(bare)
     remedy = did_you_mean(name, [*known, *shipped_files()]) + "`hedgespec list` shows the shipped specs."
     return f"There is no spec file {name}, and no shipped spec of that name.", remedy

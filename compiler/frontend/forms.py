@@ -1,4 +1,7 @@
-"""The forms that a declaration can take, and which keys go with each."""
+"""List the sections of a spec and the forms of a declaration.
+
+A form is one of several alternative ways to define something. A set, for example, has `members`, a range or a `file`.
+"""
 
 from pydantic import BaseModel
 
@@ -16,15 +19,15 @@ SECTIONS: dict[str, type[BaseModel]] = {
     "constraints": spec.Constraint,
 }
 # The sections whose names share one namespace.
-NAMED = ("sets", "parameters", "uncertain", "variables", "functions", "expressions")
-# What a declaration that is not a table is short for.
-SHORT_FOR = {"sets": "members", "parameters": "value", "expressions": "value", "constraints": "rule"}
+NAMED_SECTIONS = ("sets", "parameters", "uncertain", "variables", "functions", "expressions")
+# A declaration that is not a table gives the value of this key.
+SHORTHAND_KEY = {"sets": "members", "parameters": "value", "expressions": "value", "constraints": "rule"}
 
-READING = ("sheet", "decimal", "delimiter", "encoding", "keys", "select", "time", "format", "marks")
-_VALUE_COLUMNS = (*READING, "zone", "column", "columns", "rows", "resample")
-_MEMBER_COLUMN = (*READING, "column")
+FILE_KEYS = tuple(key for key in spec.FileKeys.model_fields if key not in ("file", "zone"))
+_VALUE_COLUMNS = (*FILE_KEYS, "zone", "column", "columns", "rows", "resample")
+_MEMBER_COLUMN = (*FILE_KEYS, "column")
 
-# For each section, the forms that replace each other: the keys that make the form, and those that go only with it.
+# For each section, its forms: the keys that select the form, and the dependent keys that are allowed only with it.
 FORMS: dict[str, dict[tuple[str, ...], tuple[str, ...]]] = {
     "sets": {
         ("members",): (),
@@ -42,5 +45,5 @@ def keys_of(model: type[BaseModel]) -> list[str]:
     return [field.alias or name for name, field in model.model_fields.items()]
 
 
-def companions(section: str) -> set[str]:
+def dependent_keys(section: str) -> set[str]:
     return {key for keys in FORMS.get(section, {}).values() for key in keys}

@@ -1,11 +1,11 @@
-"""Editing the formulas of a declaration as text, so that they keep their layout and errors can still mark them."""
+"""Edit the formulas of a declaration as text, so that they keep their layout and errors can still mark them."""
 
 from collections.abc import Callable, Iterable, Iterator
 from functools import lru_cache
 from typing import Any
 
 from hedgespec.compiler.frontend.builtins import OF_A_SET
-from hedgespec.compiler.frontend.written import Written
+from hedgespec.compiler.frontend.spec_value import SpecValue
 from hedgespec.compiler.syntax import nodes as n
 from hedgespec.compiler.syntax.parser import parse
 from hedgespec.schemas.errors import Span, SpecError
@@ -19,8 +19,8 @@ Edit = tuple[Span, str]
 
 
 @lru_cache(maxsize=4096)
-def tree_of(formula: str) -> n.Node | None:
-    """None for a text that does not parse. The compiler reports that, along with all else."""
+def try_parse(formula: str) -> n.Node | None:
+    """Return the tree, or None for a text that does not parse. Name resolution reports that later."""
     try:
         return parse(formula, family=True)
     except SpecError:
@@ -36,14 +36,14 @@ def edited(formula: str, edits: Iterable[Edit]) -> str:
 
 
 def span_of(name: str, node: n.Node, formula: str) -> Span:
-    """Where the name that `node` starts with stands. The node's own span takes in any brackets around it."""
+    """Return the span of the name that `node` starts with. The node's own span includes any enclosing brackets."""
     assert node.span
     start = formula.index(name, node.span[0])
     return start, start + len(name)
 
 
-def with_texts(given: Written, change: Callable[[str], str], applies: Callable[[Written], bool]) -> Written:
-    """With `change` made to each text, at any depth, of the values to which it `applies`."""
+def with_texts(given: SpecValue, change: Callable[[str], str], applies: Callable[[SpecValue], bool]) -> SpecValue:
+    """Apply `change` to every text, at any depth, in the values for which `applies` is true."""
 
     def changed(value: Any) -> Any:
         if isinstance(value, list):
@@ -52,17 +52,17 @@ def with_texts(given: Written, change: Callable[[str], str], applies: Callable[[
             return {key: changed(item) for key, item in value.items()}
         return change(value) if isinstance(value, str) else value
 
-    return given.throughout(lambda it: it.holding(changed(it.value)) if not it.is_table and applies(it) else it)
+    return given.map_tree(lambda it: it.with_value(changed(it.value)) if not it.is_table and applies(it) else it)
 
 
 def index_and_set(entry: str) -> tuple[str, str]:
-    """Of an entry of `over`: "t", or "k in t"."""
+    """Split an entry of `over`, such as "t" or "k in t", into its index and its set."""
     words = entry.split()
     return (words[0], words[2]) if len(words) == 3 and words[1] == "in" else (entry.strip(), entry.strip())
 
 
 def scoped(node: n.Node, bound: frozenset[str] = frozenset()) -> Iterator[tuple[n.Node, frozenset[str]]]:
-    """Each node that stands for a value or an index, with the indices that the loops around it bind."""
+    """Yield each node that stands for a value or an index, with the indices that its enclosing loops bind."""
     yield node, bound
     if isinstance(node, n.Call) and node.name in OF_A_SET:
         return

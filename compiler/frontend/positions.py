@@ -1,6 +1,6 @@
-"""Where each key and value stands in a TOML or JSON text. The parsers keep no positions, so this reads the text again.
+"""Find the position of each key and value in a TOML or JSON text, since the parsers keep no positions.
 
-It runs only to place an error, and only on text that has parsed.
+This runs only to locate an error, and only on text that has already been parsed.
 """
 
 import json
@@ -21,11 +21,15 @@ CHARACTER = re.compile(r"(\\\s+)|\\u[dD][89abAB]..\\u....|\\u....|\\U........|\\
 
 
 class Position(NamedTuple):
+    """The spans of a key and of its value."""
+
     key: Span
     value: Span | None = None  # a table that is opened by a header or a dotted key has none
 
 
-class Scanner:
+class PositionScanner:
+    """A scan of one text. `found` has the position of each key path, and `repeated` the duplicate keys."""
+
     def __init__(self, text: str, is_json: bool) -> None:
         self.text, self.is_json, self.at = text, is_json, 0
         self.found: dict[KeyPath, Position] = {}
@@ -36,7 +40,7 @@ class Scanner:
             self._sections()
 
     def _next(self) -> str:
-        """The next character that is neither space nor comment."""
+        """Skip spaces and comments, and return the next character."""
         self._take(BLANK)
         return self.text[self.at : self.at + 1]
 
@@ -103,7 +107,7 @@ class Scanner:
 
 
 def characters(text: str, value: Span) -> list[Span]:
-    """For each character of the string at `value`, the range of `text` that spells it. None for what is no string."""
+    """Return the span in `text` of each character of the string at `value`. Any other value gives no spans."""
     start, end = value
     quote = text[start]
     if quote not in "\"'":

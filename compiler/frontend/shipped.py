@@ -1,4 +1,4 @@
-"""The specs that come with the package, by name."""
+"""Find the specs that are shipped with the package."""
 
 from importlib.resources import files
 from pathlib import Path
@@ -11,7 +11,7 @@ def shipped_folder() -> Path:
 
 
 def shipped_files(*folders: str) -> dict[str, Path]:
-    """NAME is NAME.toml or NAME/model.toml, and NAME/OTHER is another file in that folder."""
+    """Return the specs by name. NAME is NAME.toml or NAME/model.toml, and NAME/OTHER is another file there."""
     found: dict[str, Path] = {}
     for folder in (shipped_folder() / folder for folder in folders or KINDS):
         paths = [*folder.glob("*.toml"), *folder.glob("*/*.toml")]

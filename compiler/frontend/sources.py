@@ -1,4 +1,4 @@
-"""The texts that a spec is written in, and the way from a key back to its line."""
+"""Keep the text of each layer of a spec, and map a key back to its line."""
 
 import difflib
 import os
@@ -7,33 +7,33 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
 
-from hedgespec.compiler.frontend.positions import Position, Scanner, characters
+from hedgespec.compiler.frontend.positions import Position, PositionScanner, characters
 from hedgespec.schemas.errors import KeyPath, Place, Span
 
 TOKEN = re.compile(r"[\w.\u0300-\u036f]+|\S")
 
 
 @dataclass(eq=False)
-class Source:
-    """A file, a setting or a Python dict."""
+class SpecSource:
+    """The file, setting or Python dict that a layer comes from."""
 
     name: str  # as errors show it
     folder: str  # what its paths are relative to
     kind: Literal["toml", "json", "setting", "dict"]
     text: str = ""
-    base: "Source | None" = None  # the file that it extends, once that is read
+    base: "SpecSource | None" = None  # the file that it extends, once that is read
 
     def files(self) -> list[str]:
-        """Its own file, if it is one, and those that it extends."""
+        """Return the source's own file, if it is one, and the files that it extends."""
         own = [os.path.join(self.folder, os.path.basename(self.name))] if self.kind in ("toml", "json") else []
         return own + (self.base.files() if self.base else [])
 
     @cached_property
     def positions(self) -> dict[KeyPath, Position]:
-        return Scanner(self.text, self.kind == "json").found if self.kind in ("toml", "json") else {}
+        return PositionScanner(self.text, self.kind == "json").found if self.kind in ("toml", "json") else {}
 
     def place(self, path: KeyPath, span: Span | None = None, formula: str = "") -> Place:
-        """The nearest key to `path` that is written. `span` is a range of `formula`, which stands there."""
+        """Return the place of `path` or the nearest key above it. `span` marks a range of the `formula` there."""
         while path and path not in self.positions:
             path = path[:-1]
         if not path:
@@ -48,7 +48,7 @@ class Source:
         return self.place_of((spelt[start][0], spelt[end - 1][1]))
 
     def place_of(self, span: Span) -> Place:
-        """The line on which that range of the text starts."""
+        """Return the line on which a range of the text starts."""
         start = self.text.rfind("\n", 0, span[0]) + 1
         line = self.text[start:].partition("\n")[0]
         mark = (span[0] - start, min(span[1] - start, len(line)))
@@ -56,7 +56,7 @@ class Source:
 
 
 def _as_written(span: Span, formula: str, written: str) -> Span:
-    """The range of `written` that became `span` of `formula`. They differ in escapes, or in a component's names."""
+    """Map a span of `formula` to the text as `written`, which may differ in escapes or in a component's names."""
     ours, theirs = list(TOKEN.finditer(formula)), list(TOKEN.finditer(written))
     our_words, their_words = ([token[0].rpartition(".")[2] for token in tokens] for tokens in (ours, theirs))
     marked: list[re.Match[str]] = []
@@ -69,15 +69,15 @@ def _as_written(span: Span, formula: str, written: str) -> Span:
 
 
 @dataclass(frozen=True, slots=True)
-class Origin:
-    """Where a key is written. Inside a component, `uses` are the [use] entries that led there."""
+class KeyOrigin:
+    """The source and the path of a key. Inside a component, `uses` are the [use] entries that led there."""
 
-    source: Source
+    source: SpecSource
     path: KeyPath = ()
-    uses: tuple["Origin", ...] = ()
+    uses: tuple["KeyOrigin", ...] = ()
 
-    def below(self, *keys: str | int) -> "Origin":
-        return Origin(self.source, (*self.path, *keys), self.uses)
+    def below(self, *keys: str | int) -> "KeyOrigin":
+        return KeyOrigin(self.source, (*self.path, *keys), self.uses)
 
     def places(self, span: Span | None = None, formula: str = "") -> tuple[Place, ...]:
         return (self.source.place(self.path, span, formula), *(use.source.place(use.path) for use in self.uses))

@@ -1,11 +1,11 @@
-"""What one [use] entry asks of its component: sets to bind, and layers to lay over it."""
+"""Check one [use] entry, bind its sets, and merge its values and overrides over the component."""
 
 from dataclasses import replace
 
 from hedgespec.compiler.frontend import formulas
 from hedgespec.compiler.frontend.forms import SECTIONS, keys_of
-from hedgespec.compiler.frontend.layers import WAITING, columns_of, lay
-from hedgespec.compiler.frontend.written import Written
+from hedgespec.compiler.frontend.layers import PENDING_REMOVALS, columns_of, merge_layer
+from hedgespec.compiler.frontend.spec_value import SpecValue
 from hedgespec.compiler.syntax import nodes as n
 from hedgespec.schemas.errors import Problems, did_you_mean
 
@@ -13,15 +13,15 @@ OVERLAY_KEYS = (*SECTIONS, "use", "iterate", "remove")
 USE_KEYS = ("component", "with", "description", "unit", *OVERLAY_KEYS)
 
 
-def check_use(name: str, use: Written) -> None:
+def check_use(name: str, use: SpecValue) -> None:
     if not use.is_table:
         raise use.spec_error(
             f"use.{name} must be a table.", f'Write {name} = {{ component = "...", with = {{ ... }} }}.'
         )
     problems = Problems()
-    if "." in name or formulas.tree_of(name) != n.Family(n.Name(name)):
+    if "." in name or formulas.try_parse(name) != n.Family(n.Name(name)):
         problems.add(use.problem(f"{name!r} cannot name a component.", "Use letters, digits and _, a letter first."))
-    for key in use.without(*USE_KEYS, WAITING).entries:
+    for key in use.without(*USE_KEYS, PENDING_REMOVALS).entries:
         remedy = did_you_mean(key, USE_KEYS) + f"A set or a parameter goes in `with`: with = {{ {key} = ... }}."
         if key in ("objective", "variants", "solver"):
             remedy = f"A component's {key} is not used. Write it in the spec itself."
@@ -33,15 +33,15 @@ def check_use(name: str, use: Written) -> None:
     problems.raise_any()
 
 
-def bound_sets(name: str, use: Written, component: Written, user: Written) -> dict[str, str]:
-    """The user's set for each of the component's that `with` binds."""
+def bound_sets(name: str, use: SpecValue, component: SpecValue, user: SpecValue) -> dict[str, str]:
+    """Map each of the component's sets that `with` binds to the set of the using spec."""
     bound, problems = {}, Problems()
     for own, target in use["with"].entries.items():
         if own not in component["sets"] or not isinstance(target.value, str):
             continue
         bound[own] = target.value
         head, dot, _ = target.value.partition(".")
-        if target.outside:
+        if target.levels_out:
             message = f"The set {own} belongs to a component within a component, and cannot be bound from here."
             problems.add(target.problem(message, "Bind it to a set of the outer component, and bind that."))
         elif target.value not in user["sets"] and not (dot and head in user["use"] and head != name):
@@ -54,31 +54,32 @@ def bound_sets(name: str, use: Written, component: Written, user: Written) -> di
     return bound
 
 
-def overlaid(name: str, use: Written, component: Written) -> Written:
-    """The component with the values of `with`, and then the other keys, laid over it."""
-    use = use.throughout(lambda it: replace(it, outside=it.outside + 1))
+def overlaid(name: str, use: SpecValue, component: SpecValue) -> SpecValue:
+    """Merge the values of `with`, and then the use's other keys, over the component."""
+    use = use.map_tree(lambda it: replace(it, levels_out=it.levels_out + 1))
     problems = Problems()
     for key, given in use["with"].entries.items():
         with problems.collect():
             component = _given(name, key, given, component, use)
     problems.raise_any()
-    return lay(component, use.without("component", "with", "description", "unit"))
+    return merge_layer(component, use.without("component", "with", "description", "unit"))
 
 
-def _given(name: str, key: str, given: Written, component: Written, use: Written) -> Written:
+def _given(name: str, key: str, given: SpecValue, component: SpecValue, use: SpecValue) -> SpecValue:
     if key in component["sets"]:
-        return component if isinstance(given.value, str) else lay(component, given.under("sets", key))
+        return component if isinstance(given.value, str) else merge_layer(component, given.nested_in("sets", key))
     parameters = [*component["parameters"].entries, *use["parameters"].entries]
     parameters += [column for table in component["tables"].entries.values() for column in columns_of(table)]
     if key in parameters:
         sources = {"value", "file", "table"} & given.entries.keys()
         is_declaration = sources and not given.without(*keys_of(SECTIONS["parameters"])).entries
         # First an empty list, so that a table by member replaces the component's and is not merged with it.
-        component = lay(component, given.holding([]).under("parameters", key))
-        return lay(component, (given if is_declaration else given.under("value")).under("parameters", key))
+        component = merge_layer(component, given.with_value([]).nested_in("parameters", key))
+        declaration = given if is_declaration else given.nested_in("value")
+        return merge_layer(component, declaration.nested_in("parameters", key))
     inner, dot, rest = key.partition(".")
     if inner in component["use"] and (dot or given.is_table):
-        return lay(component, (given.under(rest) if dot else given).under("use", inner, "with"))
+        return merge_layer(component, (given.nested_in(rest) if dot else given).nested_in("use", inner, "with"))
     known = [*component["sets"].entries, *parameters]
     remedy = did_you_mean(key, known) + (f"It has {', '.join(known)}." if known else "")
     if key in component["variables"]:
@@ -86,15 +87,15 @@ def _given(name: str, key: str, given: Written, component: Written, use: Written
     raise given.spec_error(f"use.{name} gives {key}, which is neither a set nor a parameter of its component.", remedy)
 
 
-def check_indices(name: str, use: Written, instance: Written, user: Written) -> None:
-    """A value in `with` may use only the indices that its parameter has."""
+def check_indices(name: str, use: SpecValue, instance: SpecValue, user: SpecValue) -> None:
+    """Check that each value in `with` uses only indices that its parameter has."""
     problems = Problems()
     for key, given in use["with"].entries.items():
         parameter = instance["parameters"][f"{name}.{key}"]
         is_formula = (
             isinstance(given.value, str) and parameter["value"].origin == given.origin and "in" not in parameter
         )
-        tree = formulas.tree_of(given.value) if is_formula and not given.outside else None
+        tree = formulas.try_parse(given.value) if is_formula and not given.levels_out else None
         over = [formulas.index_and_set(entry)[0] for entry in parameter["over"].value]
         nodes = formulas.scoped(tree) if tree else ()
         read = [node.name for node, bound in nodes if isinstance(node, n.Name) and node.name not in bound]

@@ -1,4 +1,4 @@
-"""Checking a tree against the schema, and saying what is wrong in the author's words."""
+"""Validate a tree against the schema, and translate pydantic's errors into the terms of the spec."""
 
 import math
 import types
@@ -10,7 +10,7 @@ from typing import Any, Literal
 from pydantic import BaseModel, ValidationError
 
 from hedgespec.compiler.frontend.forms import SECTIONS, keys_of
-from hedgespec.compiler.frontend.written import Written
+from hedgespec.compiler.frontend.spec_value import SpecValue
 from hedgespec.schemas.errors import KeyPath, Problem, did_you_mean, dotted
 from hedgespec.schemas.spec import Spec
 
@@ -21,27 +21,28 @@ WORDS: dict[Any, str] = {
     str: "a text in quotes",
     datetime: "a time",
 }
-# Keys that other modelling languages teach, and that no spelling check would lead from.
-HABITS = {"lower": "min", "lb": "min", "upper": "max", "ub": "max", "index": "over", "foreach": "over", "dims": "over"}
-HABITS |= {"expression": "rule", "expr": "value", "domain": "type", "binary": "type", "integer": "type"}
-HABITS |= {"start": "from", "end": "to", "min": "minimize", "max": "maximize", "path": "file", "data": "value"}
+# Keys from other modelling languages, which are too unlike ours for a spelling suggestion.
+SYNONYMS = {"lower": "min", "lb": "min", "upper": "max", "ub": "max"}
+SYNONYMS |= {"index": "over", "foreach": "over", "dims": "over"}
+SYNONYMS |= {"expression": "rule", "expr": "value", "domain": "type", "binary": "type", "integer": "type"}
+SYNONYMS |= {"start": "from", "end": "to", "min": "minimize", "max": "maximize", "path": "file", "data": "value"}
 
 
-def validated(tree: Written, *, partial: bool = False) -> tuple[Spec | None, list[Problem]]:
-    """The spec, or why there is none. A `partial` one, such as a variant, may leave keys to the layers below."""
+def validated(tree: SpecValue, *, partial: bool = False) -> tuple[Spec | None, list[Problem]]:
+    """Return the spec, if valid, and its problems. A `partial` spec, such as a variant, may lack required keys."""
     plain = tree.plain()
     problems = list(_bad_values(tree, plain, ()))
     try:
         return Spec.model_validate(plain), problems
     except ValidationError as error:
-        for fault in error.errors(include_url=False):
-            if not (partial and fault["type"] == "missing") and fault["input"] is not None:
-                problems.append(_translated(tree, fault["type"], fault["loc"]))
+        for failure in error.errors(include_url=False):
+            if not (partial and failure["type"] == "missing") and failure["input"] is not None:
+                problems.append(_translated(tree, failure["type"], failure["loc"]))
         return None, list(dict.fromkeys(problems))
 
 
-def _bad_values(tree: Written, value: Any, path: KeyPath) -> Iterator[Problem]:
-    """What the schema lets through: null, nan, and what a parameter's `value` may not hold."""
+def _bad_values(tree: SpecValue, value: Any, path: KeyPath) -> Iterator[Problem]:
+    """Find invalid values that the schema accepts: null, nan, overflows, and wrong types in a parameter's `value`."""
     if isinstance(value, dict | list):
         for key, item in value.items() if isinstance(value, dict) else enumerate(value):
             if not (type(item) in (int, float) and abs(item) < 1e308):
@@ -53,7 +54,7 @@ def _bad_values(tree: Written, value: Any, path: KeyPath) -> Iterator[Problem]:
     elif type(value) is int:
         yield tree.at(path).problem(f"{_named(path)} is a number that overflows.", "Write inf for an open bound.")
     elif isinstance(value, str) and (any("\ud800" <= c <= "\udfff" for c in value) if not value.isascii() else False):
-        yield tree.at(path).problem(f"{_named(path)} holds half of a character.", "Type the text again.")
+        yield tree.at(path).problem(f"{_named(path)} holds an incomplete Unicode character.", "Type the text again.")
     elif path[:1] == ("parameters",) and path[2:3] == ("value",) and not isinstance(value, float | str | date):
         remedy = "Write 1 or 0." if isinstance(value, bool) else "Write a number, or an expression in quotes."
         if not isinstance(value, bool | time):
@@ -61,8 +62,8 @@ def _bad_values(tree: Written, value: Any, path: KeyPath) -> Iterator[Problem]:
         yield tree.at(path).problem(f"{_named(path)} cannot be {_kind(value)}.", remedy)
 
 
-def _translated(tree: Written, fault: str, location: KeyPath) -> Problem:
-    """Follows the location through the schema. Beyond a choice of types, it holds the validator's own labels."""
+def _translated(tree: SpecValue, failure: str, location: KeyPath) -> Problem:
+    """Translate one error by following its location through the schema, as far as the first union of types."""
     expected: Any = Spec
     path: KeyPath = ()
     for key in location:
@@ -70,7 +71,7 @@ def _translated(tree: Written, fault: str, location: KeyPath) -> Problem:
             fields = dict(zip(keys_of(expected), expected.model_fields.values(), strict=True))
             if key not in fields:
                 return _unknown_key(tree, path, str(key), list(fields))
-            if fault == "missing" and len(path) + 1 == len(location):
+            if failure == "missing" and len(path) + 1 == len(location):
                 return tree.at(path).problem(f"{dotted(path)} has no `{key}`.", f"Add it. {fields[key].description}")
             expected = _not_optional(fields[key].annotation)
         elif typing.get_origin(expected) in (list, dict):
@@ -83,10 +84,10 @@ def _translated(tree: Written, fault: str, location: KeyPath) -> Problem:
     return found.problem(message, _remedy(expected, found.value, path))
 
 
-def _unknown_key(tree: Written, path: KeyPath, key: str, known: list[str]) -> Problem:
+def _unknown_key(tree: SpecValue, path: KeyPath, key: str, known: list[str]) -> Problem:
     if not path:
         known = [*known, "use", "variants", "extends", "remove"]
-    close = f"Did you mean {HABITS[key]}? " if HABITS.get(key) in known else did_you_mean(key, known)
+    close = f"Did you mean {SYNONYMS[key]}? " if SYNONYMS.get(key) in known else did_you_mean(key, known)
     remedy = close or f"Its keys are {', '.join(known)}."
     if path and key in ("extends", "remove", "name") and not close:
         remedy = f"If it is the spec's own `{key}`, move it above the first [section]."

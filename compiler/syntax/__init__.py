@@ -1,1 +1,1 @@
-"""Expressions as text and as trees."""
+"""Parse expressions into syntax trees, and print them again."""

@@ -1,4 +1,4 @@
-"""The tree of an expression. Two trees are equal when they differ only in layout and redundant brackets."""
+"""Define the syntax tree of an expression. Two trees are equal if they differ only in layout and redundant brackets."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, fields, replace
@@ -19,7 +19,7 @@ class Node:
             yield from (item for item in (value if isinstance(value, tuple) else (value,)) if isinstance(item, Node))
 
     def map(self, change: Callable[["Node"], "Node"]) -> "Node":
-        """This node with each child changed."""
+        """Return this node with `change` applied to each child."""
 
         def changed(value: Any) -> Any:
             if isinstance(value, tuple):
@@ -29,7 +29,7 @@ class Node:
         return replace(self, **{part.name: changed(getattr(self, part.name)) for part in fields(self)[2:]})
 
     def walk(self) -> Iterator["Node"]:
-        """This node and all below it, parents first. One that is shared comes once."""
+        """Yield this node and all below it, parents first. A shared node is yielded once."""
         seen, waiting = set(), [self]
         while waiting:
             node = waiting.pop()
@@ -56,12 +56,16 @@ class Name(Node):
 
 @dataclass(frozen=True)
 class Entry(Node):
+    """An indexed reference, such as x[t - 1]."""
+
     name: str
     indices: tuple[Node, ...]
 
 
 @dataclass(frozen=True)
 class Binder(Node):
+    """An index and the set that it runs over, such as `k in t`."""
+
     index: str
     set: str
 
@@ -81,19 +85,23 @@ class Call(Node):
 
 @dataclass(frozen=True)
 class Family(Node):
+    """An expression with an optional loop outside any call, as `adapts_to` and `samples` have."""
+
     body: Node
     loop: Loop | None = None
 
 
 @dataclass(frozen=True)
 class Point(Node):
+    """A breakpoint (x, y) of `piecewise`."""
+
     x: Node
     y: Node
 
 
 @dataclass(frozen=True)
 class Sum(Node):
-    """Terms, each added (1) or subtracted (-1). A negation is a sum of one term."""
+    """A sum whose terms are each added (1) or subtracted (-1). A negation is a sum of one term."""
 
     terms: tuple[Node, ...]
     signs: tuple[int, ...]
@@ -101,7 +109,7 @@ class Sum(Node):
 
 @dataclass(frozen=True)
 class Product(Node):
-    """Factors from left to right, each multiplying (1) or dividing (-1). The first multiplies."""
+    """A product whose factors each multiply (1) or divide (-1), from left to right. The first multiplies."""
 
     factors: tuple[Node, ...]
     powers: tuple[int, ...]
@@ -127,6 +135,8 @@ class Logic(Node):
 
 @dataclass(frozen=True)
 class Choice(Node):
+    """A conditional expression: `then if condition else otherwise`."""
+
     then: Node
     condition: Node
     otherwise: Node

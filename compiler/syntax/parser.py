@@ -1,4 +1,4 @@
-"""Text to tree. Nothing is ever run as code."""
+"""Parse the text of an expression into a tree. The text is never run as code."""
 
 import functools
 import math
@@ -15,10 +15,10 @@ from hedgespec.schemas.errors import KeyPath, Span, SpecError, dotted, spec_erro
 from hedgespec.schemas.limits import EXPANSION, NESTING
 
 KEYWORDS = frozenset({"if", "else", "for", "in", "and", "or", "not"})
-# What pasting from a paper brings. Each of these has one meaning, so it is read as that.
-PASTED = {"−": "-", "–": "-", "×": "*", "·": "*", "⋅": "*", "∗": "*", "÷": "/", "≤": "<=", "≥": ">=", "≠": "!="}
-PASTED |= {"‐": "-", "‑": "-", "⩽": "<=", "⩾": ">=", "≦": "<=", "≧": ">="}
-PASTED |= {"“": '"', "”": '"', "„": '"', "‘": "'", "’": "'"}
+# Signs that come from pasting a formula out of a paper. Each has one meaning, so it is accepted.
+TYPOGRAPHIC = {"−": "-", "–": "-", "×": "*", "·": "*", "⋅": "*", "∗": "*", "÷": "/", "≤": "<=", "≥": ">=", "≠": "!="}
+TYPOGRAPHIC |= {"‐": "-", "‑": "-", "⩽": "<=", "⩾": ">=", "≦": "<=", "≧": ">="}
+TYPOGRAPHIC |= {"“": '"', "”": '"', "„": '"', "‘": "'", "’": "'"}
 ADVICE = {"=": "Write == for an equality.", "%": "Write a share as a fraction, or mod(a, b) for a remainder."}
 ADVICE |= dict.fromkeys("⁰¹²³⁴⁵⁶⁷⁸⁹", "Write a power as x^2.") | {"|": "Write abs(x), or `or`.", "&": "Write `and`."}
 ADVICE |= {"∑": "Write sum(x[t] for t).", "√": "Write sqrt(x).", "∞": "Write inf.", "∈": "Write `k in t`."}
@@ -26,15 +26,15 @@ CLOSERS = {"(": ")", "[": "]"}
 
 
 def parse(formula: str | float, path: KeyPath = (), *, family: bool = False) -> n.Node:
-    """The tree of `formula`, which stands at `path` in the spec. A `family` may end in a loop."""
+    """Return the tree of `formula`, which stands at `path` in the spec. A `family` may end in a loop."""
     if not isinstance(formula, str):
-        return n.Number(_finite_or_open(formula, path), path=path)
-    text, origin = _plain(formula)
+        return n.Number(_as_float(formula, path), path=path)
+    text, origin = _normalised(formula)
 
     def at(start: int, end: int) -> Span:
         return (origin[start], origin[end - 1] + 1) if origin else (start, end)
 
-    _scan(text, path, at)
+    _check_characters(text, path, at)
     try:
         tree: Any = _parser().parse(text, start="family" if family else "expression")
     except UnexpectedCharacters as error:
@@ -50,35 +50,35 @@ def parse(formula: str | float, path: KeyPath = (), *, family: bool = False) -> 
         NESTING.enforce(depth, dotted(path), path)
         span = at(*node.span) if node.span else None
         if isinstance(node, n.Number) and math.isinf(node.value):
-            raise spec_error(
-                f"{dotted(path)} holds a number that overflows.", "Write inf for an open bound.", path, span
-            )
+            raise _overflow(path, span)
         return replace(node.map(lambda child: place(child, depth + 1)), path=path, span=span)
 
     return place(tree, 0)
 
 
-def _finite_or_open(number: float, path: KeyPath) -> float:
+def _as_float(number: float, path: KeyPath) -> float:
     try:
         if not math.isnan(number):
             return float(number)
     except OverflowError:
-        raise spec_error(
-            f"{dotted(path)} holds a number that overflows.", "Write inf for an open bound.", path
-        ) from None
+        raise _overflow(path) from None
     raise spec_error(f"{dotted(path)} is nan, which is not a number.", "Give a number, or leave the key out.", path)
 
 
-def _plain(formula: str) -> tuple[str, list[int]]:
-    """The text with pasted signs replaced outside quotes, and where each of its characters came from."""
+def _overflow(path: KeyPath, span: Span | None = None) -> SpecError:
+    return spec_error(f"{dotted(path)} holds a number that overflows.", "Write inf for an open bound.", path, span)
+
+
+def _normalised(formula: str) -> tuple[str, list[int]]:
+    """Replace typographic signs outside quotes. Also return the original offset of each character."""
     if formula.isascii():
         return formula, []
     pieces, quote = [], ""
     for character in formula:
-        plain = PASTED.get(character, character)
+        plain = TYPOGRAPHIC.get(character, character)
         if not quote:
             quote = character if plain in "\"'" else ""
-        elif character == quote or (not quote.isascii() and plain == PASTED[quote]):
+        elif character == quote or (not quote.isascii() and plain == TYPOGRAPHIC[quote]):
             quote = ""
         else:
             plain = character
@@ -86,8 +86,8 @@ def _plain(formula: str) -> tuple[str, list[int]]:
     return "".join(pieces), [place for place, piece in enumerate(pieces) for _ in piece]
 
 
-def _scan(text: str, path: KeyPath, at: Any) -> None:
-    """Refuse what the grammar would misread, or report far from its cause."""
+def _check_characters(text: str, path: KeyPath, at: Any) -> None:
+    """Reject unbalanced brackets, superscripts and fractions, which the grammar would misread or report too late."""
     EXPANSION.enforce(len(text) / 20, dotted(path), path)
     opened: list[re.Match[str]] = []
     for found in re.finditer(r""""[^"\n]*"|'[^'\n]*'|[()\[\]⁰¹²³⁴-⁹¼½¾]""", text):
@@ -134,10 +134,10 @@ def _bad_token(error: UnexpectedToken, text: str, path: KeyPath, at: Any) -> Spe
         remedy = "Write `a if condition else b`, or put the `if` after the `for`."
     else:
         remedy = "Look for a missing or doubled sign just before it."
-    return spec_error(f"{dotted(path)} cannot go on with {token}.", remedy, path, at(token.start_pos, token.end_pos))
+    return spec_error(f"{dotted(path)} cannot continue with {token}.", remedy, path, at(token.start_pos, token.end_pos))
 
 
-def _over(*parts: Any) -> Span:
+def _span_of(*parts: Any) -> Span:
     first, last = (
         (p.start_pos or 0, p.end_pos or 0) if isinstance(p, Token) else p.span for p in (parts[0], parts[-1])
     )
@@ -145,77 +145,77 @@ def _over(*parts: Any) -> Span:
 
 
 @v_args(inline=True)
-class _Builder(Transformer):
-    """One method for each rule of grammar.lark."""
+class _TreeBuilder(Transformer):
+    """A Lark transformer that builds the nodes, with one method for each rule of grammar.lark."""
 
     def number(self, token: Token) -> n.Node:
-        return n.Number(float(token), span=_over(token))
+        return n.Number(float(token), span=_span_of(token))
 
     def text(self, token: Token) -> n.Node:
-        return n.Text(token[1:-1], span=_over(token))
+        return n.Text(token[1:-1], span=_span_of(token))
 
     def name(self, token: Token) -> n.Node:
-        return n.Name(str(token), span=_over(token))
+        return n.Name(str(token), span=_span_of(token))
 
     def arguments(self, *items: n.Node) -> tuple[n.Node, ...]:
         return items
 
     def entry(self, name: Token, indices: tuple[n.Node, ...], end: Token) -> n.Node:
-        return n.Entry(str(name), indices, span=_over(name, end))
+        return n.Entry(str(name), indices, span=_span_of(name, end))
 
     def call(self, name: Token, arguments: tuple[n.Node, ...] | None, loop: n.Loop | None, end: Token) -> n.Node:
-        return n.Call(str(name), arguments or (), loop, span=_over(name, end))
+        return n.Call(str(name), arguments or (), loop, span=_span_of(name, end))
 
     def binder(self, index: Token, of: Token | None) -> n.Node:
-        return n.Binder(str(index), str(of or index), span=_over(index, of or index))
+        return n.Binder(str(index), str(of or index), span=_span_of(index, of or index))
 
     def loop(self, *parts: Any) -> n.Node:
-        return n.Loop(parts[:-1], parts[-1], span=_over(*filter(None, parts)))
+        return n.Loop(parts[:-1], parts[-1], span=_span_of(*filter(None, parts)))
 
     def family(self, body: n.Node, loop: n.Loop | None) -> n.Node:
-        return n.Family(body, loop, span=_over(body, loop or body))
+        return n.Family(body, loop, span=_span_of(body, loop or body))
 
     def bracketed(self, start: Token, inner: n.Node, end: Token) -> n.Node:
-        return replace(inner, span=_over(start, end))
+        return replace(inner, span=_span_of(start, end))
 
     def point(self, start: Token, x: n.Node, y: n.Node, end: Token) -> n.Node:
-        return n.Point(x, y, span=_over(start, end))
+        return n.Point(x, y, span=_span_of(start, end))
 
     def power(self, base: n.Node, _: Token, exponent: n.Node) -> n.Node:
-        return n.Power(base, exponent, span=_over(base, exponent))
+        return n.Power(base, exponent, span=_span_of(base, exponent))
 
     def unary(self, sign: Token, operand: n.Node) -> n.Node:
-        return operand if sign == "+" else n.Sum((operand,), (-1,), span=_over(sign, operand))
+        return operand if sign == "+" else n.Sum((operand,), (-1,), span=_span_of(sign, operand))
 
     def product(self, *parts: Any) -> n.Node:
         factors, powers = parts[::2], (1, *(1 if sign == "*" else -1 for sign in parts[1::2]))
         if isinstance(first := factors[0], n.Product):
             factors, powers = first.factors + factors[1:], first.powers + powers[1:]
-        return n.Product(factors, powers, span=_over(*parts))
+        return n.Product(factors, powers, span=_span_of(*parts))
 
     def sum(self, *parts: Any) -> n.Node:
         terms, signs = parts[::2], (1, *(1 if sign == "+" else -1 for sign in parts[1::2]))
         if isinstance(first := terms[0], n.Sum):
             terms, signs = first.terms + terms[1:], first.signs + signs[1:]
-        return n.Sum(terms, signs, span=_over(*parts))
+        return n.Sum(terms, signs, span=_span_of(*parts))
 
     def comparison(self, *parts: Any) -> n.Node:
-        return n.Comparison(parts[::2], tuple(map(str, parts[1::2])), span=_over(*parts))
+        return n.Comparison(parts[::2], tuple(map(str, parts[1::2])), span=_span_of(*parts))
 
     def negated(self, word: Token, operand: n.Node) -> n.Node:
-        return n.Logic("not", (operand,), span=_over(word, operand))
+        return n.Logic("not", (operand,), span=_span_of(word, operand))
 
     def conjunction(self, *operands: n.Node) -> n.Node:
-        return n.Logic("and", operands, span=_over(*operands))
+        return n.Logic("and", operands, span=_span_of(*operands))
 
     def disjunction(self, *operands: n.Node) -> n.Node:
-        return n.Logic("or", operands, span=_over(*operands))
+        return n.Logic("or", operands, span=_span_of(*operands))
 
     def choice(self, then: n.Node, condition: n.Node, otherwise: n.Node) -> n.Node:
-        return n.Choice(then, condition, otherwise, span=_over(then, otherwise))
+        return n.Choice(then, condition, otherwise, span=_span_of(then, otherwise))
 
 
 @functools.cache
 def _parser() -> Lark:
     grammar = files("hedgespec.compiler.syntax").joinpath("grammar.lark").read_text("utf-8")
-    return Lark(grammar, parser="lalr", lexer="basic", start=["expression", "family"], transformer=_Builder())
+    return Lark(grammar, parser="lalr", lexer="basic", start=["expression", "family"], transformer=_TreeBuilder())

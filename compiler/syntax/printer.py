@@ -1,4 +1,4 @@
-"""Tree to text, in one layout and with no bracket to spare. Parsing the text gives the same tree."""
+"""Print a tree in a canonical layout, with no redundant brackets. Parsing the text gives the same tree."""
 
 from hedgespec.compiler.syntax import nodes as n
 
@@ -73,6 +73,6 @@ def _bare(node: n.Node) -> str:
 
 
 def brief(node: n.Node) -> str:
-    """For a message."""
+    """Print a node, shortened to fit in a message."""
     text = show(node)
     return text if len(text) <= 70 else text[:67] + "..."

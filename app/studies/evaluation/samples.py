@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from hedgespec.compiler.binding.binder import Binding
-from hedgespec.compiler.data.columns import Columns, read_columns
+from hedgespec.compiler.data.columns import DataColumns, read_columns
 from hedgespec.compiler.ir.columns import ColumnBlock
 from hedgespec.compiler.ir.frame import flat_positions, shape_of
 from hedgespec.compiler.sets import Axis
@@ -39,7 +39,7 @@ def read_samples(path: str | Path, binding: Binding) -> tuple[np.ndarray, list[L
 
 
 def _read(
-    table: Columns, file: str, block: ColumnBlock, indices: set[str], sample: np.ndarray, labels: list[Label]
+    table: DataColumns, file: str, block: ColumnBlock, indices: set[str], sample: np.ndarray, labels: list[Label]
 ) -> np.ndarray:
     """A value that lacks one of the table's sets is repeated along it, or is given once and left blank elsewhere."""
     name, axes, values = block.name, block.frame.axes, table.numbers(block.name, blanks=True)
@@ -78,7 +78,7 @@ def _read(
     return found
 
 
-def _column_of(table: Columns, file: str, name: str, axis: Axis, axes: list[Axis]) -> str:
+def _column_of(table: DataColumns, file: str, name: str, axis: Axis, axes: list[Axis]) -> str:
     """By its index; or by its set or one above that, if the value is over it only once."""
     candidates, of = [axis.index], axis.set
     while sum(other.set.root is axis.set.root for other in axes) == 1:

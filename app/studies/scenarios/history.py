@@ -11,11 +11,11 @@ import numpy as np
 import pandas as pd
 from pydantic import ValidationError
 
-from hedgespec.compiler.data.columns import Columns, read_columns
-from hedgespec.compiler.data.stamps import Stamps
+from hedgespec.compiler.data.columns import DataColumns, read_columns
 from hedgespec.compiler.data.table import fold
+from hedgespec.compiler.data.timestamps import Timestamps
 from hedgespec.schemas.errors import SpecError, counted, spec_error
-from hedgespec.schemas.spec import Reading
+from hedgespec.schemas.spec import FileKeys
 
 DAY = 86_400
 READING_KEYS = ("sheet", "decimal", "delimiter", "encoding", "select", "time", "format", "marks")
@@ -59,12 +59,12 @@ def _check_keys(reading: Mapping[str, Any]) -> None:
         if key not in READING_KEYS:
             raise spec_error(f"--read has no key {key}.", f"Its keys are {', '.join(READING_KEYS)}.")
         try:
-            Reading.model_validate({key: value})
+            FileKeys.model_validate({key: value})
         except ValidationError as error:
             raise spec_error(f"--read {key} cannot be {value!r}.", f"{error.errors()[0]['msg']}.") from None
 
 
-def _by_order(table: Columns, length: int) -> tuple[np.ndarray, np.ndarray]:
+def _by_order(table: DataColumns, length: int) -> tuple[np.ndarray, np.ndarray]:
     """The rows of each day, and the days' numbers."""
     count, rest = divmod(len(table), length)
     table.notes.append(f"The history is cut into days of {counted(length, 'row')} in file order, not by its times.")
@@ -73,7 +73,7 @@ def _by_order(table: Columns, length: int) -> tuple[np.ndarray, np.ndarray]:
     return np.arange(count * length).reshape(count, length), np.arange(count)
 
 
-def _by_calendar(table: Columns, length: int) -> tuple[np.ndarray, np.ndarray] | None:
+def _by_calendar(table: DataColumns, length: int) -> tuple[np.ndarray, np.ndarray] | None:
     clock = _clock(table)
     if clock is None or len(times := np.unique(clock)) < 2:
         return None
@@ -88,7 +88,7 @@ def _by_calendar(table: Columns, length: int) -> tuple[np.ndarray, np.ndarray] |
             table.notes.append(f"{span}, and are taken as a day. A calendar day needs --day-length {DAY / step:g}.")
         return None
     order = np.argsort(clock, kind="stable")
-    starts = clock[order] - (step if table.request.marks == "end" else 0)
+    starts = clock[order] - (step if table.options.marks == "end" else 0)
     dates, first, sizes = np.unique(starts // DAY, return_index=True, return_counts=True)
     rows = (first[:, None] + np.arange(length)).clip(max=len(clock) - 1)
     whole = (sizes == length) & (starts[rows] % DAY // step == np.arange(length)).all(axis=1)
@@ -99,15 +99,15 @@ def _by_calendar(table: Columns, length: int) -> tuple[np.ndarray, np.ndarray] |
     return order[rows[whole]], dates[whole]
 
 
-def _clock(table: Columns) -> np.ndarray | None:
+def _clock(table: DataColumns) -> np.ndarray | None:
     """Each row's time as the wall clock reads, from the columns named in `time`, or else the first that holds times."""
     header = [fold(name) for name in table.names]
-    if named := table.request.time_columns:
+    if named := table.options.time_columns:
         if missing := [name for name in named if fold(name) not in header]:
             raise spec_error(f"{table.table.title} has no column {missing[0]}.", "Name the right one in --read time.")
-        return Stamps(table.table, [header.index(fold(name)) for name in named], table.rows, table.request).clock
+        return Timestamps(table.table, [header.index(fold(name)) for name in named], table.rows, table.options).clock
     for column in range(len(header) if len(table) else 0):
         with suppress(SpecError):
             if table.table.text(column).gather(table.rows[:20]).str.contains(r"\d[-/.]\w+[-/.]\d|\d:\d").all():
-                return Stamps(table.table, [column], table.rows, table.request).clock
+                return Timestamps(table.table, [column], table.rows, table.options).clock
     return None

@@ -81,7 +81,7 @@ def test_a_scalar_is_one_row(bench):
 def test_lookups(bench):
     lookup = 'over = ["t"], column = "x", in = "g"'
     assert bench.read(SETS, lookup, "t,x\n1,Gas\n2,\n3,coal\n") == [1, None, 0]
-    assert "'gaz' in column x, line 2, which is no member of g" in bench.spec_error(SETS, lookup, "t,x\n1,gaz\n")
+    assert "'gaz' in column x, line 2, which is not a member of g" in bench.spec_error(SETS, lookup, "t,x\n1,gaz\n")
 
 
 def test_own_keys_lie_over_those_of_the_table(bench):

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from hedgespec.compiler.frontend.loading import load
-from hedgespec.compiler.frontend.positions import Scanner, characters
+from hedgespec.compiler.frontend.positions import PositionScanner, characters
 from hedgespec.schemas.errors import Place, Problem, SpecError
 
 RULE = ("constraints", "c", "rule")
@@ -75,7 +75,7 @@ def leaves(value, path=()):
 def test_the_scanner_finds_every_value_where_the_parser_read_it():
     assert len(SPECS) > 50
     for text in (path.read_text("utf-8") for path in SPECS):
-        found = Scanner(text, is_json=False).found
+        found = PositionScanner(text, is_json=False).found
         for path, value in leaves(tomllib.loads(text)):
             assert tomllib.loads(f"v = {text[slice(*found[path].value)]}")["v"] == value
             assert len(characters(text, found[path].value)) == (len(value) if isinstance(value, str) else 0)

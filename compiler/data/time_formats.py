@@ -1,4 +1,4 @@
-"""Texts to clock times, by a strptime pattern or by their look. Either becomes one regular expression."""
+"""Parse texts as clock times, by a strptime pattern or a known format. Both are compiled to regular expressions."""
 
 import re
 from dataclasses import dataclass
@@ -35,7 +35,7 @@ _YEAR, _MONTH, _DAY, _NAME = (DIRECTIVES[letter] for letter in "Ymdb")
 ISO = f"^{_YEAR}[-/.]{_MONTH}[-/.]{_DAY}{_CLOCK}{_END}"
 DAY_FIRST = f"^{_DAY}[-/]{_MONTH}[-/]{_YEAR}{_CLOCK}{_END}"
 MONTH_FIRST = f"^{_MONTH}[-/]{_DAY}[-/]{_YEAR}{_CLOCK}{_END}"
-UNMISTAKABLE = [
+UNAMBIGUOUS = [
     ISO,
     rf"^{_DAY}\.\s?{_MONTH}\.\s?{_YEAR}{_CLOCK}{_END}",
     rf"^{_DAY}[-\s]{_NAME}[-\s]{_YEAR}{_CLOCK}{_END}",
@@ -47,25 +47,27 @@ UNMISTAKABLE = [
 
 
 @dataclass
-class Times:
+class ParsedTimes:
+    """The clock times and UTC offsets parsed from some texts, with a mask of the texts that could be parsed."""
+
     clock: np.ndarray  # seconds since 1970, as written
     offset: np.ndarray  # seconds ahead of UTC; NaN where none is written
     valid: np.ndarray
 
     @classmethod
-    def unread(cls, count: int) -> "Times":
+    def empty(cls, count: int) -> "ParsedTimes":
         return cls(np.zeros(count, np.int64), np.full(count, np.nan), np.zeros(count, bool))
 
-    def fill(self, texts: pl.Series, expression: str, among: np.ndarray | bool = True) -> "Times":
-        """Reads those that are not yet valid."""
+    def fill(self, texts: pl.Series, expression: str, among: np.ndarray | bool = True) -> "ParsedTimes":
+        """Parse the texts that are not yet valid with one more regular expression."""
         if len(todo := np.flatnonzero(~self.valid & among)):
             read = _match(texts.gather(todo), expression)
             self.clock[todo], self.offset[todo], self.valid[todo] = read.clock, read.offset, read.valid
         return self
 
 
-def translate(pattern: str) -> str:
-    """The regular expression for a strptime pattern. Unlike strptime it allows 24:00, and any text after the time."""
+def format_regex(pattern: str) -> str:
+    """Return the regular expression for a strptime pattern. Unlike strptime, it allows 24:00 and trailing text."""
     spelt = pattern.strip()
     for short, long in SHORTHANDS.items():
         spelt = spelt.replace(short, long)
@@ -87,7 +89,7 @@ def translate(pattern: str) -> str:
     return expression
 
 
-def _match(texts: pl.Series, expression: str) -> Times:
+def _match(texts: pl.Series, expression: str) -> ParsedTimes:
     parts = texts.str.extract_groups("(?i)" + expression).struct.unnest()
 
     def part(letter: str, default: int) -> np.ndarray:
@@ -118,7 +120,7 @@ def _match(texts: pl.Series, expression: str) -> Times:
     within = hour * 3600 + minute * 60 + second
     offset = _offsets(parts["z"]) if "z" in parts.columns else np.full(len(texts), np.nan)
     valid &= (date.astype(period.dtype) == period) & (within <= DAY) & ~(np.abs(offset) > 14 * 3600)
-    return Times(date.astype(np.int64) * DAY + within, offset, valid)
+    return ParsedTimes(date.astype(np.int64) * DAY + within, offset, valid)
 
 
 def _offsets(texts: pl.Series) -> np.ndarray:

@@ -1,11 +1,11 @@
-"""What is given in place of a spec and is something else, such as a saved result. Each gets one error."""
+"""Recognise input that is not a spec at all, such as a saved result, and reject it with a single error."""
 
 import re
 from collections.abc import Mapping
 from pathlib import Path
 
 from hedgespec.compiler.frontend.forms import keys_of
-from hedgespec.schemas.errors import Place, Problem, SpecError, did_you_mean
+from hedgespec.schemas.errors import Place, SpecError, did_you_mean, spec_error
 from hedgespec.schemas.spec import Spec
 
 NAME_THE_SPEC = "Name the .toml file that it came from."
@@ -16,13 +16,13 @@ BY_SUFFIX = {
     **dict.fromkeys((".lp", ".mps"), SOLVER_MODEL),
     **dict.fromkeys((".html", ".tex", ".md"), ("is a document to read", NAME_THE_SPEC)),
 }
-# How `solve` starts its JSON. A large result is known by this, as it is over the limit on a spec's size.
+# The start of the JSON that `solve` writes. A large result must be recognised before the size limit rejects it.
 RESULT_START = re.compile(rb'\{\s*"format":\s*\d+,\s*"status":')
 NETCDF_START = re.compile(rb"\x89HDF|CDF[\x01\x02\x05]")
 
 
-def refuse_other_file(path: Path, name: str) -> None:
-    """Judge a file by its suffix and its first bytes."""
+def reject_other_file(path: Path, name: str) -> None:
+    """Reject a file by its suffix or its first bytes."""
     if path.suffix.lower() in BY_SUFFIX:
         raise _not_a_spec(name, *BY_SUFFIX[path.suffix.lower()])
     with path.open("rb") as file:
@@ -33,8 +33,8 @@ def refuse_other_file(path: Path, name: str) -> None:
         raise _saved_result(name, "is a netCDF file, such as a saved result")
 
 
-def refuse_other_json(content: object, name: str) -> None:
-    """Judge by the top-level keys, which would otherwise give an error each."""
+def reject_other_json(content: object, name: str) -> None:
+    """Reject JSON by its top-level keys, each of which would otherwise give an error of its own."""
     if not isinstance(content, Mapping):
         return
     if "status" in content and "format" in content:
@@ -47,12 +47,12 @@ def refuse_other_json(content: object, name: str) -> None:
         raise _not_a_spec(name, what, "If a command wrote it, name the .toml file that it came from.")
 
 
-def refuse_other_object(given: object) -> None:
-    """Judge what a Python function is given. A result is an xarray.Dataset, which is a mapping as a spec is."""
+def reject_other_object(given: object) -> None:
+    """Reject a Python object that is not a spec. A result is an xarray.Dataset, which is a mapping too."""
     if hasattr(given, "data_vars"):
         remedy = "Give the spec. To pin the plan of a result, pass it as `fix`; data goes in `data`."
-        raise SpecError(Problem("This is an xarray.Dataset, such as a result, and is not a spec.", remedy))
-    refuse_other_json(given, "<spec>")
+        raise spec_error("This is an xarray.Dataset, such as a result, and is not a spec.", remedy)
+    reject_other_json(given, "<spec>")
 
 
 def _saved_result(name: str, what: str = "is a saved result") -> SpecError:
@@ -61,4 +61,4 @@ def _saved_result(name: str, what: str = "is a saved result") -> SpecError:
 
 
 def _not_a_spec(name: str, what: str, remedy: str) -> SpecError:
-    return SpecError(Problem(f"{name} {what}, and is not a spec.", remedy, places=(Place(name),)))
+    return Place(name).error(f"{name} {what}, and is not a spec.", remedy)

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import hedgespec
-from hedgespec.compiler.data.apostrophes import guarded, unguarded
+from hedgespec.compiler.data.escaping import escape, unescape
 from hedgespec.results.sheets import Sheet, write_csv
 
 TEXTS = ["-10%", "+10%", "=1+1", "@home", "-", "-5", "'-10%", "''-10%", "'-5", "' =a", "'s-Hertogenbosch", "'", "a'-b"]
@@ -28,8 +28,8 @@ def ours(tmp_path):
 @settings(derandomize=True, max_examples=300)
 @given(st.text("'=+-@ \t\r\n\xa01a", max_size=5))
 def test_any_text_comes_back_and_none_is_a_formula(text):
-    cell = guarded(text)
-    assert unguarded(cell) == text
+    cell = escape(text)
+    assert unescape(cell) == text
     assert not cell.lstrip().startswith(tuple("=+-@")) or cell[1:].isdigit()
 
 

@@ -1,4 +1,4 @@
-"""Sets that the spec itself spells out: a list of members, or a range of times."""
+"""Build the sets that are written in the spec itself, as a list of members or a range of times."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -7,7 +7,7 @@ from datetime import date, datetime
 import numpy as np
 
 from hedgespec.compiler import zones
-from hedgespec.compiler.data.times import Step
+from hedgespec.compiler.data.times import TimeStep
 from hedgespec.compiler.sets import IndexSet
 from hedgespec.schemas.errors import spec_error
 from hedgespec.schemas.limits import SET_SIZE
@@ -47,16 +47,17 @@ def _kind(member: object) -> type:
 def time_range(name: str, declared: Set) -> IndexSet:
     if declared.step is None:
         raise spec_error("A range of times needs a `step`.", 'Add step = "1h", or whatever the length is.')
-    step = Step.parse(declared.step)
-    bounds, zone = _instants([_moment("from", declared.start), _moment("to", declared.to)], declared.zone, fold=False)
+    step = TimeStep.parse(declared.step)
+    moments = [_time_bound("from", declared.start), _time_bound("to", declared.to)]
+    bounds, zone = _instants(moments, declared.zone, fold=False)
     first, last = bounds.tolist()
     if last < first:
         raise spec_error(f"It ends at {declared.to}, before its start at {declared.start}.", "Swap `from` and `to`.")
     if step.unit == "month" and int(zones.iso_text(first, zone)[8:10]) > 28:
         raise spec_error(f"Not every month has the day of {declared.start}.", "Start on one of the days 1 to 28.")
-    count = int(step.fits(np.array(last - first))) + 1
+    count = int(step.count_in(np.array(last - first))) + 1
     SET_SIZE.enforce(count, "It")
-    edges = step.after(bounds[:1], np.arange(count + 1), zone)
+    edges = step.shift(bounds[:1], np.arange(count + 1), zone)
     if edges[-2] != last:
         nearest = zones.iso_text(edges[edges <= last][-1], zone)
         message = f"`to` is {declared.to}, which is not a whole number of steps of {step} after `from`."
@@ -64,7 +65,7 @@ def time_range(name: str, declared: Set) -> IndexSet:
     return IndexSet(name, edges[:-1].astype("datetime64[s]"), declared.cyclic, zone, end=int(edges[-1]))
 
 
-def _moment(key: str, written: object) -> date:
+def _time_bound(key: str, written: object) -> date:
     try:
         return written if isinstance(written, date) else datetime.fromisoformat(str(written).replace("/", "-"))
     except ValueError:
@@ -73,7 +74,7 @@ def _moment(key: str, written: object) -> date:
 
 
 def _instants(moments: Sequence, zone: str | None, fold: bool = True) -> tuple[np.ndarray, str | None]:
-    """The instants, and their zone. With `fold`, a time that a clock change repeats may be listed twice."""
+    """Return the instants and their zone. With `fold`, a time that a clock change repeats may be listed twice."""
     if zone is not None:
         zones.zone_named(zone)
     pairs = [zones.clock_and_offset(moment) for moment in moments]

@@ -1,4 +1,4 @@
-"""A parameter from a table: each value cell goes to the entry that its keys name."""
+"""Read a parameter from a table. Each value cell goes to the entry that its keys name."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -7,31 +7,31 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from hedgespec.compiler.data.body import read_body
 from hedgespec.compiler.data.keys import read_keys
 from hedgespec.compiler.data.layout import Layout
 from hedgespec.compiler.data.numbers import read_numbers
-from hedgespec.compiler.data.request import Request
-from hedgespec.compiler.data.resampling import Timeline
-from hedgespec.compiler.data.stamps import Stamps
-from hedgespec.compiler.data.table import Note, Source, Table, distinct, listing
+from hedgespec.compiler.data.options import ReadOptions
+from hedgespec.compiler.data.resampling import Resampler
+from hedgespec.compiler.data.rows import find_data_rows
+from hedgespec.compiler.data.table import CellTable, DataSource, Note, factorize, quoted_list
+from hedgespec.compiler.data.timestamps import Timestamps
 from hedgespec.compiler.sets import Axis, IndexSet
 from hedgespec.schemas.errors import Place, SpecError, counted, did_you_mean, spec_error
 from hedgespec.schemas.limits import ENTRIES
 
 
-def read_entries(
-    source: Source, request: Request, axes: Sequence[Axis], lookup: IndexSet | None, note: Note
+def read_parameter(
+    source: DataSource, options: ReadOptions, axes: Sequence[Axis], lookup: IndexSet | None, note: Note
 ) -> tuple[np.ndarray, Callable[[int], tuple[str, Place | None]]]:
-    """The values, and a function that says why the entry at a flat position is missing."""
+    """Return the values, and a function that explains why the entry at a flat position is missing."""
     ENTRIES.enforce(math.prod(len(axis.set) for axis in axes), "It")
-    reader = _Reader(source, request, axes, note)
+    reader = _ParameterReader(source, options, axes, note)
     return reader.values(lookup), reader.why_missing
 
 
 @dataclass
-class _Lines:
-    """The rows of a table, or its value columns, each with its share of the flat position of an entry."""
+class _Placement:
+    """Some rows or value columns of a table. A cell's flat position is its row's `flat` plus its column's."""
 
     at: np.ndarray
     flat: np.ndarray
@@ -40,63 +40,67 @@ class _Lines:
         self.at, self.flat = self.at[kept], self.flat[kept]
 
 
-class _Reader:
-    def __init__(self, source: Source, request: Request, axes: Sequence[Axis], note: Note) -> None:
-        self.request, self.axes, self.note = request, axes, note
+class _ParameterReader:
+    """The assignment of a table's rows and value columns to the entries of one parameter."""
+
+    def __init__(self, source: DataSource, options: ReadOptions, axes: Sequence[Axis], note: Note) -> None:
+        self.options, self.axes, self.note = options, axes, note
         self.shape = tuple(len(axis.set) for axis in axes)
         self.strides = [math.prod(self.shape[axis + 1 :]) for axis in range(len(axes))]
-        self.hints: list[str] = []  # what may explain an entry with no row
-        self.layout = layout = Layout(request, axes)
-        members = None if layout.across is None else layout.count_members
-        self.table, found, rows = read_body(source, request, layout.wanted, note, members, layout.is_entry)
+        self.hints: list[str] = []  # possible reasons why an entry has no row
+        self.layout = layout = Layout(options, axes)
+        members = None if layout.wide_axis is None else layout.count_members
+        self.table, found, rows = find_data_rows(source, options, layout.wanted, note, members, layout.is_entry)
         self.keys = {axis: found[key] for axis, key in layout.keys.items()}
-        self.combining = layout.timed is not None and request.resample not in (None, "hold")
-        self.columns = _Lines(np.array(found[-1:]), np.zeros(1, np.int64)) if members is None else self._across(found)
-        self.rows = _Lines(rows, np.zeros(len(rows), np.int64))
+        self.combining = layout.time_axis is not None and options.resample not in (None, "hold")
+        self.columns = (
+            _Placement(np.array(found[-1:]), np.zeros(1, np.int64)) if members is None else self._place_columns(found)
+        )
+        self.rows = _Placement(rows, np.zeros(len(rows), np.int64))
         self._place_rows()
 
-    def _across(self, taken: list[int]) -> _Lines:
-        """The header is read as a column of keys."""
-        axis, table = self.layout.across, self.table
+    def _place_columns(self, taken: list[int]) -> _Placement:
+        """Place the value columns of a wide table, by reading its header as a column of keys."""
+        axis, table = self.layout.wide_axis, self.table
         assert axis is not None
         at = self.layout.value_columns(table.header, taken)
         line = np.full(len(table.header), table.lines[0] - 1 if len(table) else 1)
-        header = Table(
+        header = CellTable(
             table.file, ["names"], [pl.Series(table.header, dtype=pl.String)], line, table.delimiter, table.sheet
         )
-        columns = _Lines(at, np.zeros(len(at), np.int64))
-        if axis == self.layout.timed:
+        columns = _Placement(at, np.zeros(len(at), np.int64))
+        if axis == self.layout.time_axis:
             self._place_times(header, [0], columns)
             return columns
-        columns.flat = read_keys(header, 0, at, self.axes[axis].set, self.request) * self.strides[axis]
+        columns.flat = read_keys(header, 0, at, self.axes[axis].set, self.options) * self.strides[axis]
         columns.keep(columns.flat >= 0)
-        if pair := _repeat(columns.flat):
-            names = listing(table.header[columns.at[place]] for place in pair)
+        if pair := _first_duplicate(columns.flat):
+            names = quoted_list(table.header[columns.at[place]] for place in pair)
             raise spec_error(f"{table.title} has two columns for one member: {names}.", "Remove or rename one of them.")
         lacking = np.delete(np.arange(self.shape[axis]), columns.flat // max(self.strides[axis], 1))
-        if len(lacking) and self.request.default is not None:
-            names = listing(self.axes[axis].set.labels(lacking[:9]))
-            self.note(f"{self.request.name} takes its default for {names}, as {table.title} has no such column.")
+        if len(lacking) and self.options.default is not None:
+            names = quoted_list(self.axes[axis].set.labels(lacking[:9]))
+            self.note(f"{self.options.name} takes its default for {names}, as {table.title} has no such column.")
         return columns
 
     def _place_rows(self) -> None:
-        table, rows, timed = self.table, self.rows, self.layout.timed
-        self._refuse_blank_keys()
+        table, rows, time_axis = self.table, self.rows, self.layout.time_axis
+        self._check_blank_keys()
         for axis, (column, *_) in self.keys.items():
-            if axis != timed:
-                found = read_keys(table, column, rows.at, self.axes[axis].set, self.request)
+            if axis != time_axis:
+                found = read_keys(table, column, rows.at, self.axes[axis].set, self.options)
                 self._note_skipped(table, column, rows.at[found < 0], axis)
                 rows.flat += found * self.strides[axis]
                 rows.keep(found >= 0)
-        if self.layout.in_order:
+        if self.layout.row_axes:
             self._place_in_order()
-        if timed in self.keys:
-            self._place_times(table, self.keys[timed], rows)
-        elif pair := _repeat(rows.flat):
-            raise self._twice(table, rows.at[pair[0]], rows.at[pair[1]])
+        if time_axis in self.keys:
+            self._place_times(table, self.keys[time_axis], rows)
+        elif pair := _first_duplicate(rows.flat):
+            raise self._duplicate_error(table, rows.at[pair[0]], rows.at[pair[1]])
 
-    def _refuse_blank_keys(self) -> None:
-        """A value with no key is an error. A row with neither belongs to some other table."""
+    def _check_blank_keys(self) -> None:
+        """Reject a row that has a value and no key. Drop one with neither, as it belongs to another table."""
         table, rows = self.table, self.rows
         for column, *_ in self.keys.values():
             blank = (table.text(column).gather(rows.at) == "").to_numpy()
@@ -105,15 +109,15 @@ class _Reader:
                 if valued.any():
                     remedy = "Give every row its member, or remove the row. Merged cells must be split, and filled."
                     row = rows.at[blank][valued.argmax() % blank.sum()]
-                    raise table.fault(row, column, ", where the row has a value", remedy)
+                    raise table.cell_error(row, column, ", where the row has a value", remedy)
             rows.keep(~blank)
 
     def _place_in_order(self) -> None:
-        """Among the rows that have the same keys, the order in the file fills the sets of `rows`."""
-        rows, axes, timed = self.rows, self.layout.in_order, self.layout.timed
+        """Assign the members of the sets in `rows` in file order, within each group of rows with equal keys."""
+        rows, axes, time_axis = self.rows, self.layout.row_axes, self.layout.time_axis
         sizes, groups = [self.shape[axis] for axis in axes], rows.flat
-        if timed in self.keys:
-            times, codes = distinct(Stamps(self.table, self.keys[timed], rows.at, self.request).texts)
+        if time_axis in self.keys:
+            times, codes = factorize(Timestamps(self.table, self.keys[time_axis], rows.at, self.options).texts)
             groups = groups * len(times) + codes
         order = np.argsort(groups, kind="stable")
         _, first, counts = np.unique(groups, return_index=True, return_counts=True)
@@ -129,21 +133,21 @@ class _Reader:
             for axis, found in zip(axes, np.unravel_index(np.arange(len(order)) % counts[0], sizes), strict=True):
                 rows.flat[order] += found * self.strides[axis]
 
-    def _place_times(self, table: Table, columns: list[int], lines: _Lines) -> None:
-        axis = self.layout.timed
+    def _place_times(self, table: CellTable, columns: list[int], lines: _Placement) -> None:
+        axis = self.layout.time_axis
         assert axis is not None
-        over, stamps = self.axes[axis].set, Stamps(table, columns, lines.at, self.request)
-        stamps, kept = stamps.without_fillers(self.request.zone or over.zone, self.note)
+        over, timestamps = self.axes[axis].set, Timestamps(table, columns, lines.at, self.options)
+        timestamps, kept = timestamps.without_skipped_hour(self.options.zone or over.zone, self.note)
         lines.keep(kept)
-        timeline = Timeline(stamps, over, lines.flat)
-        if self.request.resample == "hold":
-            used, steps = timeline.held()
+        resampler = Resampler(timestamps, over, lines.flat)
+        if self.options.resample == "hold":
+            used, steps = resampler.held()
         else:
-            steps = timeline.combined() if self.combining else timeline.matched()
+            steps = resampler.combined() if self.combining else resampler.matched()
             used, steps = np.flatnonzero(steps >= 0), steps[steps >= 0]
-        if pair := timeline.repeated(used):
-            raise self._twice(table, lines.at[pair[0]], lines.at[pair[1]], timed=True)
-        self.hints += timeline.hints()
+        if pair := resampler.repeated(used):
+            raise self._duplicate_error(table, lines.at[pair[0]], lines.at[pair[1]], by_time=True)
+        self.hints += resampler.hints()
         self._note_skipped(table, columns[0], np.delete(lines.at, used), axis)
         lines.keep(used)
         lines.flat += steps * self.strides[axis]
@@ -152,38 +156,38 @@ class _Reader:
         cells = {axis: " ".join(self.table.cell(row, column) for column in key) for axis, key in self.keys.items()}
         return ", ".join(f"{self.axes[axis].index} = {cell}" for axis, cell in cells.items())
 
-    def _twice(self, table: Table, first: int, second: int, timed: bool = False) -> SpecError:
+    def _duplicate_error(self, table: CellTable, first: int, second: int, by_time: bool = False) -> SpecError:
         entry = self._key_cells(second) if table is self.table else table.cell(second, 0)
         message = (
             f"{table.title} has two rows for {entry or 'its one value'}: {table.line(first)} and {table.line(second)}."
         )
         remedy = "Remove one, keep only some rows with `select`, or add the set that tells them apart to `over`."
-        if timed and self.axes[self.layout.timed or 0].set.zone is None:
+        if by_time and self.axes[self.layout.time_axis or 0].set.zone is None:
             remedy += " If a clock change repeats this time, give the set its `zone`."
         return table.error(second, message, remedy)
 
-    def _note_skipped(self, table: Table, column: int, rows: np.ndarray, axis: int) -> None:
+    def _note_skipped(self, table: CellTable, column: int, rows: np.ndarray, axis: int) -> None:
         if len(rows):
-            examples = listing(table.text(column).gather(rows[:1000]).unique(maintain_order=True), 3)
+            examples = quoted_list(table.text(column).gather(rows[:1000]).unique(maintain_order=True), 3)
             what = counted(len(rows), "row" if table is self.table else "column")
             self.note(f"{table.title}: skipped {what} for members that {self.axes[axis].set.name} lacks ({examples}).")
-            if axis != self.layout.timed:
+            if axis != self.layout.time_axis:
                 self.hints.append(f"it has {examples}, which {self.axes[axis].set.name} lacks")
 
     def values(self, lookup: IndexSet | None) -> np.ndarray:
         rows, columns = self.rows, self.columns
         if lookup is None:
-            cells = read_numbers(self.table, columns.at.tolist(), rows.at, self.request.decimal, self.note)
+            cells = read_numbers(self.table, columns.at.tolist(), rows.at, self.options.decimal, self.note)
         elif self.combining:
-            raise spec_error(f"Members have no {self.request.resample}.", 'A lookup can only have resample = "hold".')
+            raise spec_error(f"Members have no {self.options.resample}.", 'A lookup can only have resample = "hold".')
         else:
             cells = np.concatenate([np.zeros(0), *(self._members(column, lookup) for column in columns.at.tolist())])
         flat = (columns.flat[:, None] + rows.flat).ravel()
         self.blanks = np.flatnonzero(np.isnan(cells))
         self.blank_entries = flat[self.blanks]
-        if len(self.blanks) and self.request.default is not None:
-            count, example = counted(len(self.blanks), "cell"), self.table.holding(*self._cell(self.blanks[0]))
-            self.note(f"{self.request.name} takes its default for {count} with no value: {example}.")
+        if len(self.blanks) and self.options.default is not None:
+            count, example = counted(len(self.blanks), "cell"), self.table.describe_cell(*self._cell(self.blanks[0]))
+            self.note(f"{self.options.name} takes its default for {count} with no value: {example}.")
         values = np.full(math.prod(self.shape), np.nan)
         if self.combining:
             self._combine(values, flat, cells)
@@ -195,51 +199,51 @@ class _Reader:
         table, rows = self.table, self.rows.at
         filled = np.flatnonzero((table.text(column).gather(rows) != "").to_numpy())
         found = np.full(len(rows), np.nan)
-        found[filled] = read_keys(table, column, rows[filled], lookup, self.request)
-        strangers = rows[found < 0]
-        wrong = ~table.text(column).gather(strangers).str.to_lowercase().is_in(["-", "n/a", "#n/a"]).to_numpy()
+        found[filled] = read_keys(table, column, rows[filled], lookup, self.options)
+        unknown = rows[found < 0]
+        wrong = ~table.text(column).gather(unknown).str.to_lowercase().is_in(["-", "n/a", "#n/a"]).to_numpy()
         if wrong.any():
-            row = strangers[wrong.argmax()]
+            row = unknown[wrong.argmax()]
             guess = did_you_mean(table.cell(row, column), map(str, lookup.labels()[:10_000]))
-            raise table.fault(
-                row, column, f", which is no member of {lookup.name}", guess + "Correct it, or add it to the set."
+            raise table.cell_error(
+                row, column, f", which is not a member of {lookup.name}", guess + "Correct it, or add it to the set."
             )
         return np.where(found < 0, np.nan, found)
 
     def _combine(self, values: np.ndarray, flat: np.ndarray, cells: np.ndarray) -> None:
-        """A blank cell leaves its whole step missing, unless a `default` stands in for the cell."""
-        default = self.request.default
+        """Aggregate the cells of each time step. One blank makes the step missing, unless there is a `default`."""
+        default = self.options.default
         partial = self.blanks[np.isin(self.blank_entries, np.delete(flat, self.blanks))]
         if len(partial) and isinstance(default, str):
             remedy = "Fill the cell, or give a plain number as the `default`."
-            raise self.table.fault(*self._cell(partial[0]), ", within a step that has other values", remedy)
+            raise self.table.cell_error(*self._cell(partial[0]), ", within a step that has other values", remedy)
         if default is not None and len(partial):
             cells[partial] = default
         if len(flat):
             order = np.argsort(flat, kind="stable")
             entries, first, counts = np.unique(flat[order], return_index=True, return_counts=True)
             with np.errstate(invalid="ignore", over="ignore"):
-                combined = (np.maximum if self.request.resample == "max" else np.add).reduceat(cells[order], first)
-            values[entries] = combined / counts if self.request.resample == "mean" else combined
+                combined = (np.maximum if self.options.resample == "max" else np.add).reduceat(cells[order], first)
+            values[entries] = combined / counts if self.options.resample == "mean" else combined
 
     def _cell(self, cell: int) -> tuple[int, int]:
         column, row = divmod(int(cell), len(self.rows.at))
         return self.rows.at[row], self.columns.at[column]
 
     def why_missing(self, flat: int) -> tuple[str, Place | None]:
-        table, across = self.table, self.layout.across
+        table, wide_axis = self.table, self.layout.wide_axis
         if len(blank := self.blanks[self.blank_entries == flat]):
             row, column = self._cell(blank[0])
-            return table.holding(row, column), table.place(row, column)
-        if across is not None:
-            position = np.unravel_index(flat, self.shape)[across]
-            if position * self.strides[across] not in self.columns.flat:
-                return f"{table.title} has no column {self.axes[across].set.labels(np.array([position]))[0]}", None
+            return table.describe_cell(row, column), table.place(row, column)
+        if wide_axis is not None:
+            position = np.unravel_index(flat, self.shape)[wide_axis]
+            if position * self.strides[wide_axis] not in self.columns.flat:
+                return f"{table.title} has no column {self.axes[wide_axis].set.labels(np.array([position]))[0]}", None
         return f"{table.title} has no row for it" + (f" ({'; '.join(self.hints)})" if self.hints else ""), None
 
 
-def _repeat(flat: np.ndarray) -> tuple[int, int] | None:
-    """The first two places that hold the same position."""
+def _first_duplicate(flat: np.ndarray) -> tuple[int, int] | None:
+    """Return the indices of the first two equal values, if there are any."""
     if not len(flat) or np.bincount(flat).max() == 1:
         return None
     order = np.argsort(flat, kind="stable")

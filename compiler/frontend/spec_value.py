@@ -1,4 +1,4 @@
-"""A spec as a tree in which every value remembers where it is written."""
+"""Represent a spec as a tree in which every value records where it is written."""
 
 import os
 import unicodedata
@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from datetime import date, time
 from typing import Any
 
-from hedgespec.compiler.frontend.sources import Origin
+from hedgespec.compiler.frontend.sources import KeyOrigin
 from hedgespec.schemas.errors import KeyPath, Place, Problem, Span, SpecError, dotted
 from hedgespec.schemas.limits import NESTING
 
@@ -16,63 +16,65 @@ PATH_KEYS = ("file", "extends", "component")
 
 
 @dataclass(frozen=True, slots=True)
-class Written:
+class SpecValue:
+    """A table, a list or a scalar of a spec, with its origin. Methods return changed copies."""
+
     value: Any  # a table is a dict of Written; a list or a scalar is plain data
-    origin: Origin
-    idle: bool = False  # it went with a form that a later layer replaced, as `column` goes with `file`
-    outside: int = 0  # how many components lie between it and the spec in whose names it is written
+    origin: KeyOrigin
+    superseded: bool = False  # a later layer replaced the form that it belongs to; on a removal, it is optional
+    levels_out: int = 0  # how many levels of components above this one is the spec whose names it uses
 
     @property
     def is_table(self) -> bool:
         return isinstance(self.value, dict)
 
     @property
-    def entries(self) -> dict[str, "Written"]:
-        """What is not a table has none; validation reports it later."""
+    def entries(self) -> dict[str, "SpecValue"]:
+        """The entries of a table. Any other value has none, and validation reports it later."""
         return self.value if self.is_table else {}
 
     def __contains__(self, key: object) -> bool:
         return key in self.entries
 
-    def __getitem__(self, key: str) -> "Written":
-        """The entry, or an empty table."""
-        return self.entries.get(key) or Written({}, self.origin)
+    def __getitem__(self, key: str) -> "SpecValue":
+        """Return the entry, or an empty table if there is none."""
+        return self.entries.get(key) or SpecValue({}, self.origin)
 
-    def holding(self, value: Any) -> "Written":
-        return Written(value, self.origin, self.idle, self.outside)
+    def with_value(self, value: Any) -> "SpecValue":
+        return SpecValue(value, self.origin, self.superseded, self.levels_out)
 
-    def updated(self, entries: Mapping[str, "Written"]) -> "Written":
-        return self.holding({**self.value, **entries}) if self.is_table else self
+    def updated(self, entries: Mapping[str, "SpecValue"]) -> "SpecValue":
+        return self.with_value({**self.value, **entries}) if self.is_table else self
 
-    def without(self, *keys: str) -> "Written":
-        return self.holding({k: v for k, v in self.value.items() if k not in keys}) if self.is_table else self
+    def without(self, *keys: str) -> "SpecValue":
+        return self.with_value({k: v for k, v in self.value.items() if k not in keys}) if self.is_table else self
 
-    def mapped(self, change: Callable[[str, "Written"], "Written"]) -> "Written":
-        return self.holding({key: change(key, entry) for key, entry in self.value.items()}) if self.is_table else self
+    def map_entries(self, change: Callable[[str, "SpecValue"], "SpecValue"]) -> "SpecValue":
+        return self.updated({key: change(key, entry) for key, entry in self.entries.items()})
 
-    def throughout(self, change: Callable[["Written"], "Written"]) -> "Written":
-        return change(self.mapped(lambda _, entry: entry.throughout(change)))
+    def map_tree(self, change: Callable[["SpecValue"], "SpecValue"]) -> "SpecValue":
+        return change(self.map_entries(lambda _, entry: entry.map_tree(change)))
 
-    def under(self, *keys: str) -> "Written":
-        """Nested tables that hold just this, at that path."""
-        return self.holding({keys[0]: self.under(*keys[1:])}) if keys else self
+    def nested_in(self, *keys: str) -> "SpecValue":
+        """Return nested tables that hold only this value, at the given path."""
+        return self.with_value({keys[0]: self.nested_in(*keys[1:])}) if keys else self
 
     def plain(self) -> Any:
         return {key: entry.plain() for key, entry in self.value.items()} if self.is_table else self.value
 
-    def at(self, path: KeyPath) -> "Written":
-        """What stands at `path`, or else the nearest thing above it."""
+    def at(self, path: KeyPath) -> "SpecValue":
+        """Return the value at `path`, or else the nearest value above it."""
         found = self
         for key in path:
             if key in found:
                 found = found.value[key]
             elif isinstance(found.value, list) and isinstance(key, int) and 0 <= key < len(found.value):
-                found = replace(written(found.value[key], found.origin.below(key)), outside=found.outside)
+                found = replace(to_spec_value(found.value[key], found.origin.below(key)), levels_out=found.levels_out)
             else:
                 break
         return found
 
-    def items(self) -> list["Written"]:
+    def items(self) -> list["SpecValue"]:
         return [self.at((position,)) for position in range(len(self.value))]
 
     def places(self, span: Span | None = None) -> tuple[Place, ...]:
@@ -85,27 +87,27 @@ class Written:
         return SpecError(self.problem(message, remedy))
 
 
-def written(value: Any, origin: Origin) -> Written:
-    """`value` as a tree, with its texts in one Unicode form and Python's objects as TOML would give them."""
+def to_spec_value(value: Any, origin: KeyOrigin) -> SpecValue:
+    """Convert `value` to a tree, with its texts in Unicode NFC and Python objects as TOML would give them."""
     _check_depth(origin, len(origin.path))
     if not isinstance(value, Mapping):
         is_path = bool(origin.path) and origin.path[-1] in PATH_KEYS and isinstance(value, str | os.PathLike)
-        return Written(os.fspath(value) if is_path else _plain(value, origin, len(origin.path)), origin)
-    entries: dict[str, Written] = {}
+        return SpecValue(os.fspath(value) if is_path else _plain(value, origin, len(origin.path)), origin)
+    entries: dict[str, SpecValue] = {}
     for key, entry in value.items():
         name = _name(key)
         if name in entries:
             message = f"{dotted((*origin.path, name))} is given twice, in two spellings that look the same."
             raise entries[name].spec_error(message, "Remove one of them.")
-        entries[name] = written(entry, origin.below(name))
-    return Written(entries, origin)
+        entries[name] = to_spec_value(entry, origin.below(name))
+    return SpecValue(entries, origin)
 
 
 def _name(key: object) -> str:
     return key.isoformat() if isinstance(key, date) else unicodedata.normalize("NFC", str(key))
 
 
-def _plain(value: Any, origin: Origin, depth: int) -> Any:
+def _plain(value: Any, origin: KeyOrigin, depth: int) -> Any:
     if type(value) in (float, int, bool, date, time):
         return value
     if isinstance(value, str):
@@ -121,7 +123,7 @@ def _plain(value: Any, origin: Origin, depth: int) -> Any:
     return value
 
 
-def _check_depth(origin: Origin, depth: int) -> None:
+def _check_depth(origin: KeyOrigin, depth: int) -> None:
     if depth > NESTING.value:
         message = f"{dotted(origin.path[:3])} has more than {NESTING.value} levels of nesting, which is the limit."
-        raise SpecError(Problem(message, "Write it with fewer.", places=(Place(origin.source.name),)))
+        raise Place(origin.source.name).error(message, "Write it with fewer.")
