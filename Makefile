@@ -21,6 +21,7 @@ lint: .venv/tools-$(STAMP)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy -p hedgespec
+	$(BIN)/lint-imports --no-cache --no-logo
 
 clean:
 	rm -rf .venv build *.egg-info

@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 from hedgespec import inputs, outputs, results
 from hedgespec.compiler.frontend.document import Document
+from hedgespec.reports import typeset
+from hedgespec.reports.files import RESULT_SUFFIXES, save_model, save_result
 
 if TYPE_CHECKING:
     import linopy
@@ -60,14 +62,12 @@ class Model:
         return not self._compiled.lacks
 
     def explain(self) -> str:
-        from hedgespec.reports import typeset
-
         return typeset.explain(self._compiled)
 
     def write(self, path: str | Path, *, explain: bool = False) -> None:
         """As .lp, .mps or .nc; or its mathematics as .tex or .md, with the counterpart if `explain`."""
         outputs.check_writable(path, outputs.MODEL_SUFFIXES, inputs.files_read(self._compiled.document))
-        self._compiled.save(path, explain)
+        save_model(self._compiled, path, explain)
 
     def __repr__(self) -> str:
         size, lacks = self._compiled.summary, self._compiled.lacks
@@ -107,7 +107,6 @@ def solve(
     `fix` is a result, a path as --fix takes it, or a pair of a result and the names to pin.
     """
     from hedgespec import engine
-    from hedgespec.reports.files import RESULT_SUFFIXES, save_result
 
     flags: dict[str, Any] = {
         "solver": solver,

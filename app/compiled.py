@@ -15,7 +15,7 @@ from hedgespec.compiler.frontend.document import Document
 from hedgespec.compiler.lowering import labels
 from hedgespec.compiler.lowering.arrays import Lowered
 from hedgespec.compiler.program import Program
-from hedgespec.outputs import MATHS_SUFFIXES, atomic
+from hedgespec.outputs import atomic
 from hedgespec.schemas.errors import spec_error
 from hedgespec.schemas.result import Exactness, Size, Step, Summary
 
@@ -111,15 +111,9 @@ class Compiled:
         with self.document.located():
             loading.load(self.program, self.settings)
 
-    def save(self, path: str | Path, explain: bool = False) -> None:
-        """The model, or its mathematics, as the suffix asks."""
+    def save(self, path: str | Path) -> None:
         with atomic(path) as temporary:
-            if temporary.suffix.lower() in MATHS_SUFFIXES:
-                from hedgespec.reports.typeset import write_maths
-
-                write_maths(self, temporary, explain)
-            else:
-                self.write(temporary)
+            self.write(temporary)
 
     def write(self, path: str | Path) -> None:
         """As .lp, .mps or .nc. The caller makes it atomic."""

@@ -1,6 +1,5 @@
-"""The rules of docs/architecture.md: who may import whom, what the core may not mention, and what is shipped."""
+"""The rules of docs/architecture.md: what the core may not mention, and what is shipped."""
 
-import ast
 import importlib
 import re
 import shutil
@@ -15,31 +14,11 @@ import hedgespec
 from hedgespec.backends.processes.release import release
 
 ROOT = Path(__file__).parent.parent
-MAY_IMPORT = {
-    "schemas": {"schemas"},
-    "compiler": {"schemas", "compiler"},
-    "backends": {"schemas", "compiler", "backends"},
-}
-FOLDERS = {"app": "hedgespec", **{name: f"hedgespec/{name}" for name in (*MAY_IMPORT, "specs")}}
+CORE = ("schemas", "compiler", "backends")
+FOLDERS = {"app": "hedgespec", **{name: f"hedgespec/{name}" for name in (*CORE, "specs")}}
 
 
-def imports_of(file):
-    for node in ast.walk(ast.parse(file.read_text("utf-8"))):
-        if isinstance(node, ast.Import):
-            yield from (alias.name for alias in node.names)
-        elif isinstance(node, ast.ImportFrom):
-            assert not node.level, f"{file} has a relative import"
-            yield from (f"{node.module}.{alias.name}" for alias in node.names)
-
-
-@pytest.mark.parametrize("folder", MAY_IMPORT)
-def test_a_layer_imports_only_those_beneath_it(folder):
-    for file in (ROOT / folder).rglob("*.py"):
-        own = {name.split(".")[1] if "." in name else name for name in imports_of(file) if name.startswith("hedgespec")}
-        assert own <= MAY_IMPORT[folder], file
-
-
-@pytest.mark.parametrize("folder", MAY_IMPORT)
+@pytest.mark.parametrize("folder", CORE)
 def test_the_core_knows_no_paper_and_no_energy(folder):
     words = re.compile(r"\b(ding|tang|wang|wei|chen)20\d\d|\b(battery|microgrid|[kM]Wh?|solar|energy)\b", re.IGNORECASE)
     for file in (ROOT / folder).rglob("*.py"):

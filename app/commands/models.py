@@ -24,7 +24,7 @@ from hedgespec.commands.common import (
 from hedgespec.commands.progress import live_progress
 from hedgespec.commands.terminal import note, print_json, say, show
 from hedgespec.outputs import MODEL_SUFFIXES, check_writable, would_lose
-from hedgespec.reports.files import RESULT_SUFFIXES, save_result
+from hedgespec.reports.files import RESULT_SUFFIXES, save_model, save_result
 from hedgespec.schemas.errors import Problems
 
 if TYPE_CHECKING:
@@ -95,7 +95,7 @@ def compile(
             compiled.load()
         if output is not None:
             progress(f"writing {output}")
-            compiled.save(output, explain)
+            save_model(compiled, output, explain)
     note_each(compiled.notes)
     explanation = None
     if explain:

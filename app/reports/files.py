@@ -5,10 +5,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from hedgespec import results
-from hedgespec.outputs import atomic, check_writable
+from hedgespec.outputs import MATHS_SUFFIXES, atomic, check_writable
 from hedgespec.reports.document import Report
+from hedgespec.reports.typeset import maths_report
 
 if TYPE_CHECKING:
+    from hedgespec.compiled import Compiled
     from hedgespec.schemas.result import Result
 
 RESULT_SUFFIXES = (*results.SUFFIXES, ".html")
@@ -20,6 +22,14 @@ def write_report(report: Report, path: str | Path) -> None:
     content = renderer.render(report)
     with atomic(path) as temporary:
         temporary.write_text(content, "utf-8")
+
+
+def save_model(compiled: "Compiled", path: str | Path, explain: bool = False) -> None:
+    """Write the model's mathematics if the path ends in .tex or .md, and otherwise a file for a solver."""
+    if Path(path).suffix.lower() in MATHS_SUFFIXES:
+        write_report(maths_report(compiled, explain), path)
+    else:
+        compiled.save(path)
 
 
 def save_result(result: "Result", path: str | Path) -> None:

@@ -12,12 +12,14 @@ import numpy as np
 from hedgespec import inputs
 from hedgespec.backends.processes.workers import Failure
 from hedgespec.compiler.frontend.document import Document, as_plain_json
-from hedgespec.reports.document import Report
+from hedgespec.reports.document import Block, Card, Cards, Chart, ChartAxis, ChartSeries, Paragraph, Report, Section
 from hedgespec.results.arrays import UniqueNames
 from hedgespec.results.plain import dumps
 from hedgespec.results.sheets import Sheet
+from hedgespec.results.wording import number
 from hedgespec.schemas.errors import SpecError, spec_error
 from hedgespec.schemas.result import HAS_PLAN
+from hedgespec.studies import pages
 from hedgespec.studies.arguments import check_arguments
 from hedgespec.studies.executor import Executor
 from hedgespec.studies.findings import Findings, cell_of
@@ -79,9 +81,26 @@ class Search(Findings):
         return Sheet("Trials", header, rows, keys=1)
 
     def report(self) -> Report:
-        from hedgespec.studies.pages import search_page
-
-        return search_page(self)
+        found: list[Block] = [Paragraph(CAVEAT if self.best else "No trial has a plan and a value.", "caution")]
+        charts = []
+        if self.best:
+            settings = (Card(path, pages.setting_text(value)) for path, value in self.best.set.items())
+            found.append(Cards([Card(self.goal, number(self.best.value)), *settings]))
+            rounds = ChartAxis("round", range(1, len(self.history) + 1), "number")
+            best = ChartSeries("best so far", [trial.value if trial else None for trial in self.history], "curve")
+            charts.append(Chart(self.goal, rounds, [best]))
+            for path in self.best.set:
+                tried = ChartSeries(self.goal, [trial.value for trial in self.trials], "points")
+                charts.append(
+                    Chart(f"Trials by {path}", pages.setting_axis(path, [t.set[path] for t in self.trials]), [tried])
+                )
+        sections = [
+            Section("Best", found),
+            Section("Progress", charts),
+            Section("Trials", [pages.sheet_table(self.sheet())]),
+        ]
+        subtitle = f"A search by {self.by} to {self.sense} {self.goal}"
+        return Report(self.name, sections, subtitle, pages.status_badges(self.trials))
 
 
 def search(

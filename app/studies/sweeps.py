@@ -14,13 +14,14 @@ from hedgespec.backends.processes.workers import Failure
 from hedgespec.compiler.frontend.document import Document, as_plain_json
 from hedgespec.compiler.frontend.files import find_spec, read_merged
 from hedgespec.compiler.frontend.loading import load
-from hedgespec.reports.document import Report
+from hedgespec.reports.document import Paragraph, Report, Section
 from hedgespec.results.arrays import UniqueNames, labels_of, values_of
 from hedgespec.results.plain import dumps
 from hedgespec.results.sheets import Sheet
 from hedgespec.results.wording import entry
-from hedgespec.schemas.errors import Problems, SpecError, spec_error
+from hedgespec.schemas.errors import Problems, SpecError, counted, spec_error
 from hedgespec.schemas.result import HAS_PLAN, Result
+from hedgespec.studies import pages
 from hedgespec.studies.executor import Executor
 from hedgespec.studies.findings import Findings, cell_of
 from hedgespec.studies.subject import Subject, prepare
@@ -32,6 +33,7 @@ if TYPE_CHECKING:
 VARIANT = "@"  # the variants, among the varied paths
 BASE = "base"  # no variant, unless the spec has one of this name
 MOST_ENTRIES = 12  # of a variable or an expression that gets columns in the table
+MOST_CHARTS = 60
 
 Combination = tuple[str | None, dict[str, Any]]
 
@@ -90,9 +92,23 @@ class Sweep(Findings):
         return Sheet("Runs", [*keys, "status", "objective", "exactness", *figures, "message"], rows, len(keys))
 
     def report(self) -> Report:
-        from hedgespec.studies.pages import sweep_page
-
-        return sweep_page(self)
+        units = {name: unit for run in self.runs for name, unit in run.units.items()}
+        axes = [
+            pages.setting_axis("variant" if path == VARIANT else path, values) for path, values in self.varied.items()
+        ]
+        objective = pages.curves(axes, "Objective", units.get("", ""), [run.objective for run in self.runs])
+        figures = {name: [run.figures.get(name) for run in self.runs] for name in self.figure_names[:MOST_CHARTS]}
+        charts = [chart for name, values in figures.items() for chart in pages.curves(axes, name, units[name], values)]
+        gaps = [Paragraph("A run without a checked plan leaves a gap in the curves.", "caution")]
+        left_out = len(self.figure_names) - len(figures)
+        sections = [
+            Section("Objective", [*(gaps if any(run.status not in HAS_PLAN for run in self.runs) else []), *objective]),
+            Section("Plan", charts, f"{left_out:,} more figures are in the table only." if left_out else ""),
+            Section("Runs", [pages.sheet_table(self.sheet())]),
+        ]
+        return Report(
+            self.name, sections, f"A sweep of {counted(len(self.runs), 'run')}", pages.status_badges(self.runs)
+        )
 
 
 def sweep(

@@ -1,12 +1,13 @@
 """A compiled spec for people to read: explained in the terminal, or typeset as mathematics."""
 
-from pathlib import Path
 from typing import TYPE_CHECKING
 
-if TYPE_CHECKING:
-    from hedgespec.engine import Compiled
+from hedgespec.reports.document import Report
 
-__all__ = ["explain", "write_maths"]
+if TYPE_CHECKING:
+    from hedgespec.compiled import Compiled
+
+__all__ = ["explain", "maths_report"]
 
 
 def explain(compiled: "Compiled") -> str:
@@ -16,10 +17,8 @@ def explain(compiled: "Compiled") -> str:
     return explanation(compiled.document, compiled.summary)
 
 
-def write_maths(compiled: "Compiled", path: str | Path, explain: bool = False) -> None:
-    """The nomenclature and the model as LaTeX or Markdown; with `explain`, the derived counterpart too."""
-    from hedgespec.reports.document import Report
-    from hedgespec.reports.files import write_report
+def maths_report(compiled: "Compiled", explain: bool = False) -> Report:
+    """Give the nomenclature and the model as mathematics; with `explain`, the derived counterpart too."""
     from hedgespec.reports.typeset.derived import counterpart_chapter
     from hedgespec.reports.typeset.nomenclature import nomenclature_chapter
     from hedgespec.reports.typeset.notation import Notation
@@ -29,4 +28,4 @@ def write_maths(compiled: "Compiled", path: str | Path, explain: bool = False) -
     chapters = [nomenclature_chapter(notation), model_chapter(notation)]
     if explain:
         chapters.append(counterpart_chapter(compiled.summary))
-    write_report(Report(compiled.document.name, chapters, compiled.document.spec.description), path)
+    return Report(compiled.document.name, chapters, compiled.document.spec.description)

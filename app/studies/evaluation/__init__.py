@@ -1,6 +1,5 @@
 """`evaluate`: try a plan on outcomes that it has not seen."""
 
-from hedgespec.studies.evaluation.evaluating import evaluate
-from hedgespec.studies.evaluation.summary import Evaluation
+from hedgespec.studies.evaluation.evaluating import Evaluation, evaluate
 
 __all__ = ["Evaluation", "evaluate"]

@@ -13,6 +13,7 @@ from hedgespec.backends.processes.workers import Failure
 from hedgespec.compiler.binding.binder import Binding
 from hedgespec.compiler.frontend.document import Document
 from hedgespec.outputs import check_writable
+from hedgespec.reports.document import Report
 from hedgespec.schemas.errors import SpecError, counted, spec_error
 from hedgespec.schemas.result import Label
 from hedgespec.studies.arguments import check_arguments
@@ -21,12 +22,20 @@ from hedgespec.studies.evaluation.judging import Marks
 from hedgespec.studies.evaluation.recourse import Resolver, by_policy, marks_of
 from hedgespec.studies.evaluation.samples import read_samples
 from hedgespec.studies.evaluation.saved import Saved
-from hedgespec.studies.evaluation.summary import ANSWERED, Evaluation
+from hedgespec.studies.evaluation.showing import evaluation_page
+from hedgespec.studies.evaluation.summary import ANSWERED, OutcomeStatistics
 from hedgespec.studies.executor import Executor
 from hedgespec.studies.rolling import check_window
 from hedgespec.studies.subject import SUFFIXES
 
 DRAWS = 1000
+
+
+class Evaluation(OutcomeStatistics):
+    """This is what `evaluate` returns: the statistics of the outcomes, with a page that shows them."""
+
+    def report(self) -> Report:
+        return evaluation_page(self)
 
 
 def evaluate(

@@ -18,7 +18,7 @@ from hedgespec.reports.document import (
 from hedgespec.results.wording import number
 from hedgespec.schemas.errors import counted
 from hedgespec.schemas.result import HAS_PLAN
-from hedgespec.studies.evaluation.summary import ANSWERED, CONFIDENCE, Evaluation
+from hedgespec.studies.evaluation.summary import ANSWERED, CONFIDENCE, OutcomeStatistics
 
 MET_BY = {"policy": "the saved policies", "solve": "a new solve"}
 FIGURES = ("", "mean", "std", "min", "5%", "median", "95%", "max", "unit")
@@ -26,7 +26,7 @@ RULES = ("rule", "broken in", f"{CONFIDENCE:.0%} interval")
 MOST_CHARTS, MOST_BARS = 40, 40
 
 
-def evaluation_summary(found: Evaluation) -> Report:
+def evaluation_summary(found: OutcomeStatistics) -> Report:
     figures = _figures(found)
     rules: list[Block] = [Paragraph(_broken(found)), ReportTable(RULES, _rules(found), right=[1, 2])]
     if found.recourse == "solve":
@@ -35,7 +35,7 @@ def evaluation_summary(found: Evaluation) -> Report:
     return Report(f"{found.name}: {_heading(found)}", sections, found.source)
 
 
-def evaluation_page(found: Evaluation) -> Report:
+def evaluation_page(found: OutcomeStatistics) -> Report:
     cards = []
     if found.objective:
         for label, key in (("Mean", "mean"), ("Least", "min"), ("Greatest", "max")):
@@ -67,11 +67,11 @@ def evaluation_page(found: Evaluation) -> Report:
     return Report(found.name, sections, _heading(found), badges)
 
 
-def _heading(found: Evaluation) -> str:
+def _heading(found: OutcomeStatistics) -> str:
     return f"{counted(found.outcomes, 'outcome')}, each met by {MET_BY[found.recourse]}"
 
 
-def _figures(found: Evaluation) -> list[list[str]]:
+def _figures(found: OutcomeStatistics) -> list[list[str]]:
     named = ([("", found.objective)] if found.objective else []) + list(found.expressions.items())
     rows = []
     for name, own in named:
@@ -82,19 +82,19 @@ def _figures(found: Evaluation) -> list[list[str]]:
     return rows
 
 
-def _rules(found: Evaluation) -> list[list[str]]:
+def _rules(found: OutcomeStatistics) -> list[list[str]]:
     broken = sorted((name for name, share in found.violated.items() if share), key=lambda name: -found.violated[name])
     return [[name, _percent(found.violated[name]), _interval_text(found.intervals[name])] for name in broken]
 
 
-def _unanswered(found: Evaluation) -> str:
+def _unanswered(found: OutcomeStatistics) -> str:
     if not found.infeasible:
         return "Every outcome has an answer that passed the check."
     why = ", ".join(f"{count:,} {status}" for status, count in found.statuses.items() if status not in ANSWERED)
     return f"{_percent(found.infeasible)} of the outcomes have no answer ({why}). The figures leave them out."
 
 
-def _broken(found: Evaluation) -> str:
+def _broken(found: OutcomeStatistics) -> str:
     if not found.any_violated:
         return (
             "No answer breaks a rule." if found.infeasible else f"No outcome breaks a rule ({_confidence(found, 0)})."
@@ -110,7 +110,7 @@ def _interval_text(interval: tuple[float, float]) -> str:
     return " to ".join(map(_percent, interval))
 
 
-def _confidence(found: Evaluation, share: float) -> str:
+def _confidence(found: OutcomeStatistics, share: float) -> str:
     return f"{CONFIDENCE:.0%} interval: {_interval_text(found.interval(share))}"
 
 

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 from scipy.special import betaincinv
 
-from hedgespec.reports.document import Report
 from hedgespec.results.arrays import UniqueNames
 from hedgespec.results.plain import dumps
 from hedgespec.results.sheets import Sheet
@@ -22,7 +21,7 @@ ANSWERED = ("optimal", "feasible", "violated")
 
 
 @dataclass(frozen=True)
-class Evaluation(Findings):
+class OutcomeStatistics(Findings):
     """Figures are over the outcomes that have an answer, and shares are of all outcomes."""
 
     name: str
@@ -86,11 +85,6 @@ class Evaluation(Findings):
             figures = {"objective": marks.objective} | figures
         columns = [self.samples, marks.status, *(own.tolist() for own in figures.values()), map(", ".join, broken)]
         return Sheet("Outcomes", ["sample", "status", *figures, "violated"], list(zip(*columns, strict=True)), 1)
-
-    def report(self) -> Report:
-        from hedgespec.studies.evaluation.showing import evaluation_page
-
-        return evaluation_page(self)
 
 
 def statistics(values: np.ndarray) -> dict[str, Any]:

@@ -9,7 +9,8 @@ import pytest
 from hedgespec.compiler.frontend.loading import load
 from hedgespec.compiler.syntax.parser import parse
 from hedgespec.engine import compile_document
-from hedgespec.reports.typeset import explain, write_maths
+from hedgespec.reports.files import save_model
+from hedgespec.reports.typeset import explain
 from hedgespec.reports.typeset.formulas import Typesetter
 from hedgespec.reports.typeset.lines import break_into_lines
 from hedgespec.reports.typeset.symbols import Symbols
@@ -40,7 +41,7 @@ def awkward_spec():
 
 
 def written(spec, path, explained=True):
-    write_maths(compile_document(load(spec)), path, explained)
+    save_model(compile_document(load(spec)), path, explained)
     return path.read_text("utf-8")
 
 
