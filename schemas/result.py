@@ -64,7 +64,7 @@ class Step(Record):
     """What one pass did to one declaration."""
 
     path: str  # such as constraints.balance, variables.level.max or objective
-    rewrite: str  # the key of the rewrite as docs/passes.md lists it
+    rewrite: str  # the key of the rewrite as docs/reference/passes.md lists it
     exactness: Exactness
     why: str
     added: Size = Field(default_factory=Size)

@@ -96,22 +96,22 @@ class Reader:
 
 @pytest.fixture
 def reader(tmp_path, monkeypatch, capsys):
-    shutil.copytree(ROOT / "docs/tutorial", tmp_path / "docs/tutorial")
+    shutil.copytree(ROOT / "docs/guides/tutorial", tmp_path / "docs/guides/tutorial")
     monkeypatch.chdir(tmp_path)
     return Reader(monkeypatch, capsys)
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/language.md", "docs/python.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/reference/language.md", "docs/reference/python.md"])
 def test_the_examples_do_as_shown(reader, page):
     assert reader.follow(page)
 
 
 def test_the_tutorial_leads_to_the_robust_size(reader):
-    reader.follow("docs/tutorial.md")
+    reader.follow("docs/guides/tutorial.md")
     rows = [line.split(",") for line in Path("week.csv").read_text().splitlines()[1:]]
     peak = max(1.1 * float(load) - float(solar) for _, load, solar, _ in rows)
-    assert f"The robust battery has {2 * (peak - 3.2):.2f} MWh" in text_of("docs/tutorial.md")
-    (head,) = [body for language, _, body in BLOCK.findall(text_of("docs/tutorial.md")) if language == "text"]
+    assert f"The robust battery has {2 * (peak - 3.2):.2f} MWh" in text_of("docs/guides/tutorial.md")
+    (head,) = [body for language, _, body in BLOCK.findall(text_of("docs/guides/tutorial.md")) if language == "text"]
     assert Path("week.csv").read_text().startswith(head)
 
 
@@ -119,10 +119,10 @@ def rounds_to(value, shown):
     return f"{value:,.{len(shown.partition('.')[2])}f}" == shown
 
 
-@pytest.mark.parametrize("row", CHOICE.findall(text_of("docs/uncertainty.md")), ids=lambda row: row[0])
+@pytest.mark.parametrize("row", CHOICE.findall(text_of("docs/guides/uncertainty.md")), ids=lambda row: row[0])
 def test_each_choice_of_uncertainty_books_what_its_row_says(reader, row):
     variants, book, by_hand, objective, exactness = row
-    write_files("docs/uncertainty.md")
+    write_files("docs/guides/uncertainty.md")
     plan = hedgespec.solve(f"reserve.toml@{variants}")
     assert plan["book"].item() == pytest.approx(eval(by_hand, {"sqrt": math.sqrt}), abs=2e-3)
     assert rounds_to(plan["book"].item(), book)
@@ -131,16 +131,16 @@ def test_each_choice_of_uncertainty_books_what_its_row_says(reader, row):
 
 
 def test_the_plan_from_ten_days_fails_as_often_as_the_normal_tail_says(reader):
-    reader.follow("docs/uncertainty.md")
+    reader.follow("docs/guides/uncertainty.md")
     tail = 1 - NormalDist().cdf(7 / 8)
-    assert f"about {tail:.0%}" in text_of("docs/uncertainty.md")
+    assert f"about {tail:.0%}" in text_of("docs/guides/uncertainty.md")
     main(["evaluate", "reserve.toml@moments,chance", "--fix", "plan.json", "--draws", "2000", "--json"])
     assert json.loads(reader.capsys.readouterr().out)["violated"]["cover"] == pytest.approx(tail, abs=0.03)
 
 
 def test_every_choice_has_a_row(reader):
-    write_files("docs/uncertainty.md")
-    tried = {name for row in CHOICE.findall(text_of("docs/uncertainty.md")) for name in row[0].split(",")}
+    write_files("docs/guides/uncertainty.md")
+    tried = {name for row in CHOICE.findall(text_of("docs/guides/uncertainty.md")) for name in row[0].split(",")}
     assert tried == tomllib.loads(Path("reserve.toml").read_text())["variants"].keys()
 
 
@@ -154,16 +154,22 @@ def keys_below(annotation):
 
 
 def test_the_reference_names_every_key_and_function():
-    code = " ".join(re.findall(r"```.*?```|`[^`]+`", text_of("docs/language.md") + text_of("docs/data.md"), re.DOTALL))
+    code = " ".join(
+        re.findall(
+            r"```.*?```|`[^`]+`", text_of("docs/reference/language.md") + text_of("docs/reference/data.md"), re.DOTALL
+        )
+    )
     assert {*keys_below(Spec), *SIGNATURES} - set(re.findall(r"\w+", code)) == set()
 
 
 def test_the_python_page_names_all_that_is_public():
-    assert [name for name in hedgespec.__all__ if not re.search(rf"`{name}[(`]", text_of("docs/python.md"))] == []
+    assert [
+        name for name in hedgespec.__all__ if not re.search(rf"`{name}[(`]", text_of("docs/reference/python.md"))
+    ] == []
 
 
 def test_the_limits_are_those_in_force():
-    stated = re.findall(r"\| ([\d,]+) \| `?(\w*)`? ?\|", text_of("docs/limits.md"))
+    stated = re.findall(r"\| ([\d,]+) \| `?(\w*)`? ?\|", text_of("docs/reference/limits.md"))
     in_force = [RUNS, *(limit for limit in vars(limits).values() if isinstance(limit, limits.Limit))]
     assert sorted(stated) == sorted((f"{limit.default:,}", limit.variable or "") for limit in in_force)
 

@@ -67,5 +67,5 @@ def test_every_rewrite_is_documented():
     importlib.import_module("hedgespec.compiler.passes.pipeline")
     from hedgespec.compiler.ir.records import REWRITES
 
-    page = (ROOT / "docs/passes.md").read_text("utf-8")
+    page = (ROOT / "docs/reference/passes.md").read_text("utf-8")
     assert [key for key in REWRITES if f"`{key}`" not in page] == []

@@ -11,9 +11,9 @@ from hedgespec.commands import main
 DOCS = Path(__file__).parents[1] / "docs"
 FILES = {
     "model.toml": "\n".join(
-        re.findall(r"```toml model.toml\n(.*?)```", (DOCS / "tutorial.md").read_text("utf-8"), re.DOTALL)
+        re.findall(r"```toml model.toml\n(.*?)```", (DOCS / "guides/tutorial.md").read_text("utf-8"), re.DOTALL)
     ),
-    "week.csv": (DOCS / "tutorial/week.csv").read_text("utf-8"),
+    "week.csv": (DOCS / "guides/tutorial/week.csv").read_text("utf-8"),
 }
 RULE = ">= load[t] + extra[t]"
 

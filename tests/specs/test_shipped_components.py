@@ -13,7 +13,7 @@ from hedgespec.engine import check_document, solve_document
 from hedgespec.schemas.errors import SpecError
 
 ROOT = Path(__file__).parents[2]
-MANUAL = (ROOT / "docs/components.md").read_text("utf-8")
+MANUAL = (ROOT / "docs/reference/components.md").read_text("utf-8")
 
 
 def solved(text, settings=None):

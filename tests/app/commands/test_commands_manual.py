@@ -1,4 +1,4 @@
-"""The examples of docs/commands.md and docs/results.md."""
+"""The examples of docs/reference/commands.md and docs/reference/results.md."""
 
 import json
 import re
@@ -15,7 +15,7 @@ def example(page, language):
 
 
 def test_the_commands_run(run, depot):
-    for line in example("commands.md", "console").splitlines():
+    for line in example("reference/commands.md", "console").splitlines():
         done = run(line.removeprefix("$ hedgespec "))
         assert done.code == 0, done.err
     assert "check passed" in (depot / "report.html").read_text("utf-8")
@@ -28,14 +28,14 @@ def test_the_starters_report_draws(run, open_page):
 
 
 def test_the_error_is_as_shown(run):
-    assert run("solve --json").json == json.loads(example("commands.md", "json"))
+    assert run("solve --json").json == json.loads(example("reference/commands.md", "json"))
 
 
 def test_the_result_shown_opens(tmp_path):
-    (tmp_path / "shown.json").write_text(example("results.md", "json"))
+    (tmp_path / "shown.json").write_text(example("reference/results.md", "json"))
     assert read_result(tmp_path / "shown.json").expressions["made"].data.tolist() == [350, 550]
 
 
 def test_every_key_of_a_result_is_documented():
-    manual = (DOCS / "results.md").read_text("utf-8")
+    manual = (DOCS / "reference/results.md").read_text("utf-8")
     assert [key for key in Result.model_fields if not re.search(f'[`"]{key}[`"]', manual)] == []

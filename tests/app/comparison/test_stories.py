@@ -54,7 +54,9 @@ def test_the_page_draws_both_sides_on_the_members_of_either(tmp_path, open_page)
     assert "interaction" in visit.text and "x[13], <b>kg</b>" in visit.text
 
 
-@pytest.mark.parametrize(("page", "made"), [("diff.md", ["diff.html", "diff.md"]), ("maths.md", ["appendix.tex"])])
+@pytest.mark.parametrize(
+    ("page", "made"), [("guides/diff.md", ["diff.html", "diff.md"]), ("guides/maths.md", ["appendix.tex"])]
+)
 def test_the_manual(page, made, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for language, block in re.findall(r"```(sh|python)\n(.*?)```", (DOCS / page).read_text("utf-8"), re.DOTALL):

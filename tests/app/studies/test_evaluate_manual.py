@@ -1,4 +1,4 @@
-"""Runs the examples of docs/evaluate.md, and the studies that are shipped with the papers."""
+"""Runs the examples of docs/guides/evaluate.md, and the studies that are shipped with the papers."""
 
 import re
 import shlex
@@ -10,7 +10,7 @@ import hedgespec
 import hedgespec.specs
 from hedgespec.commands import main
 
-MANUAL = (Path(__file__).parents[3] / "docs" / "evaluate.md").read_text("utf-8")
+MANUAL = (Path(__file__).parents[3] / "docs" / "guides/evaluate.md").read_text("utf-8")
 
 
 def blocks(language):

@@ -1,4 +1,4 @@
-"""Runs the examples of docs/studies.md."""
+"""Runs the examples of docs/guides/studies.md."""
 
 import re
 import shlex
@@ -8,7 +8,7 @@ import pytest
 
 from hedgespec.commands import main
 
-MANUAL = (Path(__file__).parents[3] / "docs" / "studies.md").read_text("utf-8")
+MANUAL = (Path(__file__).parents[3] / "docs" / "guides/studies.md").read_text("utf-8")
 
 
 def blocks(language):

@@ -6,7 +6,7 @@ import pytest
 from hedgespec.compiler.frontend.loading import load
 from hedgespec.engine import solve_document
 
-MANUAL = (Path(__file__).parents[3] / "docs/data.md").read_text("utf-8")
+MANUAL = (Path(__file__).parents[3] / "docs/reference/data.md").read_text("utf-8")
 
 
 def test_the_example_has_the_stated_cost(tmp_path):
