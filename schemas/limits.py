@@ -7,7 +7,7 @@ from hedgespec.schemas.errors import KeyPath, Span, spec_error
 
 
 @dataclass(frozen=True)
-class Limit:
+class SizeLimit:
     """An upper limit on a count. `counts` names what is counted, for the error message."""
 
     default: int
@@ -33,15 +33,15 @@ class Limit:
             )
 
 
-SET_SIZE = Limit(25_000_000, "members", "HEDGESPEC_MAX_MEMBERS")
-ENTRIES = Limit(50_000_000, "entries", "HEDGESPEC_MAX_ENTRIES")
-DATA = Limit(150_000_000, "entries", "HEDGESPEC_MAX_DATA")  # of all parameters together
-SLOPES = Limit(10_000_000, "slopes", "HEDGESPEC_MAX_SLOPES")
-TERMS = Limit(150_000_000, "terms", "HEDGESPEC_MAX_TERMS")
-COMPARISONS = Limit(500_000_000, "combinations to test", "HEDGESPEC_MAX_COMBINATIONS")
-EXPANSION = Limit(200_000, "terms or more once its functions are expanded", "HEDGESPEC_MAX_EXPANSION")
-COMPONENTS = Limit(5_000, "components", "HEDGESPEC_MAX_COMPONENTS")
-NESTING = Limit(100, "levels of nesting")
-CHAIN = Limit(500, "expressions beneath it, each reading the next")
-SPEC_BYTES = Limit(20_000_000, "bytes", "HEDGESPEC_MAX_SPEC_BYTES")
-FILE_BYTES = Limit(1_000_000_000, "bytes", "HEDGESPEC_MAX_FILE_BYTES")
+SET_SIZE = SizeLimit(25_000_000, "members", "HEDGESPEC_MAX_MEMBERS")
+ENTRIES = SizeLimit(50_000_000, "entries", "HEDGESPEC_MAX_ENTRIES")
+DATA = SizeLimit(150_000_000, "entries", "HEDGESPEC_MAX_DATA")  # of all parameters together
+SLOPES = SizeLimit(10_000_000, "slopes", "HEDGESPEC_MAX_SLOPES")
+TERMS = SizeLimit(150_000_000, "terms", "HEDGESPEC_MAX_TERMS")
+COMPARISONS = SizeLimit(500_000_000, "combinations to test", "HEDGESPEC_MAX_COMBINATIONS")
+EXPANSION = SizeLimit(200_000, "terms or more once its functions are expanded", "HEDGESPEC_MAX_EXPANSION")
+COMPONENTS = SizeLimit(5_000, "components", "HEDGESPEC_MAX_COMPONENTS")
+NESTING = SizeLimit(100, "levels of nesting")
+CHAIN = SizeLimit(500, "expressions beneath it, each reading the next")
+SPEC_BYTES = SizeLimit(20_000_000, "bytes", "HEDGESPEC_MAX_SPEC_BYTES")
+FILE_BYTES = SizeLimit(1_000_000_000, "bytes", "HEDGESPEC_MAX_FILE_BYTES")

@@ -1,4 +1,4 @@
-"""What a solve and a compile report. A saved result opens in every later release, so fields are only ever added."""
+"""Define what a solve and a compile report. Fields are only added, so saved results open in every later release."""
 
 from typing import Any, Literal
 
@@ -13,11 +13,11 @@ StageName = Literal["first", "scenario", "adaptive"]
 Label = int | str  # a member as JSON holds it: a timestamp is ISO 8601 text, with its offset if its set has a zone
 
 
-class Record(BaseModel):
+class ResultModel(BaseModel):
     model_config = ConfigDict(validate_by_name=True, serialize_by_alias=True, defer_build=True)
 
 
-class Array(Record):
+class Array(ResultModel):
     dims: list[str]
     data: Any  # a numpy array of floats in set order; NaN is undefined, and null in JSON
     sets: list[str] | None = None  # the set of each of `dims`, where one is a second index such as "k in t"
@@ -25,14 +25,14 @@ class Array(Record):
     description: str = ""
 
 
-class SetFacts(Record):
+class SetFacts(ResultModel):
     kind: Literal["integer", "text", "time"]
     zone: str | None = None
     scenarios: bool = False
     description: str = ""
 
 
-class Slopes(Record):
+class Slopes(ResultModel):
     """Flat positions in the variable and in the uncertain value, and the slope of the one on the other."""
 
     entry: Any
@@ -40,19 +40,19 @@ class Slopes(Record):
     slope: Any
 
 
-class Policy(Record):
+class Policy(ResultModel):
     """variable = constant + the sum of slope * uncertain value."""
 
     constant: Array
     slopes: dict[str, Slopes]
 
 
-class Range(Record):
+class Range(ResultModel):
     min: Array
     max: Array
 
 
-class Size(Record):
+class Size(ResultModel):
     variables: int = 0
     integers: int = 0
     constraints: int = 0
@@ -60,7 +60,7 @@ class Size(Record):
     nonzeros: int = 0
 
 
-class Step(Record):
+class Step(ResultModel):
     """What one pass did to one declaration."""
 
     path: str  # such as constraints.balance, variables.level.max or objective
@@ -82,7 +82,7 @@ class Summary(Size):
     warnings: list[str] = []
 
 
-class Row(Record):
+class Row(ResultModel):
     constraint: str  # a constraint's name, or the path of a bound: variables.size.max
     at: dict[str, Label] = {}
 
@@ -91,7 +91,7 @@ class Breach(Row):
     by: float | None
 
 
-class Check(Record):
+class Check(ResultModel):
     passed: bool
     max_violation: float | None  # relative to the row's size
     rows: int = 0
@@ -102,22 +102,22 @@ class Check(Record):
     probabilities: dict[str, Array] = {}  # with which each `prob` rule is sure to hold
 
 
-class Term(Record):
+class Term(ResultModel):
     name: str
     value: float | None
 
 
-class Iteration(Record):
+class Iteration(ResultModel):
     lower: float | None
     upper: float | None
 
 
-class Rounds(Record):
+class Rounds(ResultModel):
     rounds: int
     history: list[dict[str, Any]]  # for each solve: objective, and `parameters` as they went in
 
 
-class Result(Record):
+class Result(ResultModel):
     format: int = FORMAT
     status: Status
     objective: float | None = None

@@ -10,7 +10,7 @@ from hedgespec.schemas.errors import SpecError
 
 BoundIndices = Mapping[str, tuple[str, int]]  # index -> its set, and how many indices on that set were bound before it
 UNORDERED = frozenset({"sum", "mean", "max", "min", "norm", "prob", "worst", "expected"})
-OF_A_SET = frozenset({"first", "last", "count"})
+SET_FUNCTIONS = frozenset({"first", "last", "count"})
 
 
 def tree(formula: object) -> n.Node:
@@ -54,7 +54,7 @@ def canonical(node: n.Node, scope: BoundIndices) -> str:
             return "{}#{}".format(*scope[name]) if name in scope else name
         case n.Text(value):
             return repr(value)
-        case n.Call(name, (n.Name(of),), None) if name in OF_A_SET:
+        case n.Call(name, (n.Name(of),), None) if name in SET_FUNCTIONS:
             return f"{name}({scope[of][0] if of in scope else of})"
         case n.Call(name, arguments, loop):
             return _call(name, arguments, loop, scope)

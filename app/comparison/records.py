@@ -4,11 +4,11 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, Field
 
-from hedgespec.schemas.result import Exactness, Label, Record, Row, Status, Step
+from hedgespec.schemas.result import Exactness, Label, ResultModel, Row, Status, Step
 
 
 class DiffPart(BaseModel):
-    model_config = Record.model_config
+    model_config = ResultModel.model_config
 
 
 class Pair(DiffPart):

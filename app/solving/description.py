@@ -37,7 +37,7 @@ def described(compiled: Compiled) -> Result:
             name: SetFacts(
                 kind=of.kind,
                 zone=of.zone,
-                scenarios=bool(spec.scenarios.keys() & constants.names.lineage(name)),
+                scenarios=bool(spec.scenarios.keys() & constants.names.ancestors(name)),
                 description=spec.sets[name].description,
             )
             for name, of in sets.items()

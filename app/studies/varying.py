@@ -10,9 +10,9 @@ import numpy as np
 
 from hedgespec.compiler.frontend.loading import parse_setting
 from hedgespec.schemas.errors import Problems, spec_error
-from hedgespec.schemas.limits import Limit
+from hedgespec.schemas.limits import SizeLimit
 
-RUNS = Limit(100_000, "runs", "HEDGESPEC_MAX_RUNS")
+RUNS = SizeLimit(100_000, "runs", "HEDGESPEC_MAX_RUNS")
 
 Vary = Mapping[str, Any] | Iterable[str]  # values by path, or texts as the flag takes them
 

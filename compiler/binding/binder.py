@@ -17,7 +17,7 @@ from hedgespec.compiler.binding.pins import Pin
 from hedgespec.compiler.binding.stages import is_first_stage, stage_of
 from hedgespec.compiler.binding.values import Allow, Value, unknown
 from hedgespec.compiler.frontend.lint import chance_in
-from hedgespec.compiler.frontend.names import price_name
+from hedgespec.compiler.frontend.names import dual_name
 from hedgespec.compiler.frontend.resolve import resolve
 from hedgespec.compiler.ir.blocks import Penalty, Rows
 from hedgespec.compiler.ir.columns import ColumnBlock
@@ -171,7 +171,7 @@ class _Binder:
 
     def _try_after_solve(self) -> None:
         """A slip in an expression that waits for the plan should not wait for the solve."""
-        readers: dict[str, Reader] = dict.fromkeys([*self.readers, *map(price_name, self.spec.constraints)], unknown)
+        readers: dict[str, Reader] = dict.fromkeys([*self.readers, *map(dual_name, self.spec.constraints)], unknown)
         trial = _Trial(self.constants, StatedModel(self.model.solve), readers, Allow.UNDEFINED)
         for name in self.spec.expressions:
             with self.problems.collect():

@@ -14,9 +14,9 @@ from hedgespec.compiler.atoms.risk_measures import SCENARIO_CVAR, SCENARIO_EXPEC
 from hedgespec.compiler.binding import entries, loops
 from hedgespec.compiler.binding.arithmetic import finite, refuse, signed_sum, sound
 from hedgespec.compiler.binding.values import Allow, Value, taken
-from hedgespec.compiler.frontend.builtins import CALENDAR, ON_DATA
+from hedgespec.compiler.frontend.builtins import CALENDAR, DATA_FUNCTIONS
 from hedgespec.compiler.frontend.lint import indices_in
-from hedgespec.compiler.frontend.names import RANGE
+from hedgespec.compiler.frontend.names import CYCLE_RANGE
 from hedgespec.compiler.ir import ragged
 from hedgespec.compiler.ir.atoms import Application, Atoms
 from hedgespec.compiler.ir.frame import Frame, Members
@@ -31,14 +31,14 @@ if TYPE_CHECKING:
 
 
 def call(by: Evaluator, node: n.Call, frame: Frame) -> Value:
-    if node.name in ON_DATA:
+    if node.name in DATA_FUNCTIONS:
         given = [by.data(argument, frame) for argument in node.arguments]
         for numbers in given:
             finite(by, node, frame, numbers)
         return sound(by, node, frame, getattr(np, node.name)(*given), given)
     if node.name in CALENDAR:
         return _calendar(by, node, frame)
-    if node.loop and frame.size > 1 and not by.names.holds_measure(node):
+    if node.loop and frame.size > 1 and not by.names.has_risk_measure(node):
         # A loop is run once for all the rows that differ only in indices which it does not read.
         read = indices_in(node)
         if frame.indices.keys() - read:
@@ -47,9 +47,9 @@ def call(by: Evaluator, node: n.Call, frame: Frame) -> Value:
             if isinstance(value, Linear):
                 value = with_long_sums_named(by.model, Origin.of(node), cases, value, np.bincount(case))
             return taken(value, case)
-    doubts = by.doubts
+    lookup_errors = by.lookup_errors
     value = (_applied if node.name in FUNCTIONS else _BUILTINS[node.name])(by, node, frame)
-    if by.doubts > doubts and by.allow == Allow.ABSENT and node.loop and node.loop.condition:
+    if by.lookup_errors > lookup_errors and by.allow == Allow.ABSENT and node.loop and node.loop.condition:
         # The condition compared something undefined, so it is not known what the loop runs over.
         inner, owner = loops.run(by, replace(node.loop, condition=None), frame)
         value = value + ragged.total(owner, 0 * by.truth(node.loop.condition, inner), frame.size)
@@ -83,7 +83,7 @@ def _applied(by: Evaluator, node: n.Call, frame: Frame) -> Value:
     inner, of_last = loops.run(by, node.loop, frame) if node.loop else (frame, np.arange(frame.size))
     values, owners = [], []
     for argument, at, owner in [*((one, frame, np.arange(frame.size)) for one in before), (last, inner, of_last)]:
-        parts = [by.linear(part, at) for part in (argument.children() if isinstance(argument, n.Point) else [argument])]
+        parts = [by.linear(part, at) for part in (argument.children() if isinstance(argument, n.Pair) else [argument])]
         for part in () if kind.takes_inf else parts:
             finite(by, node, at, part)
         values.append(Linear.weave(parts) if len(parts) > 1 else parts[0])
@@ -132,7 +132,7 @@ def _rainflow(by: Evaluator, node: n.Call, frame: Frame) -> Value:
     found = [_cycles(values, cyclic) for values in series]
     ranges, weights = np.concatenate(found).T
     owner = ragged.owners_of(np.array(list(map(len, found))))
-    cycles = frame.take(owner).adding(RANGE, Members(IndexSet("range", ranges), np.arange(len(ranges))))
+    cycles = frame.take(owner).adding(CYCLE_RANGE, Members(IndexSet("range", ranges), np.arange(len(ranges))))
     return ragged.total(owner, weights * by.data(node.arguments[0], cycles), frame.size)
 
 

@@ -11,9 +11,9 @@ import numpy as np
 from hedgespec.compiler.binding import entries, loops, parameters
 from hedgespec.compiler.binding.evaluator import Evaluator
 from hedgespec.compiler.binding.values import Value
-from hedgespec.compiler.data import Data
-from hedgespec.compiler.frontend.names import Names
-from hedgespec.compiler.frontend.resolve_expression import complain
+from hedgespec.compiler.data.store import Data
+from hedgespec.compiler.frontend.names import SymbolTable
+from hedgespec.compiler.frontend.resolve_expression import node_error
 from hedgespec.compiler.ir.blocks import ScenarioSet
 from hedgespec.compiler.ir.frame import Frame, shape_of, size_of
 from hedgespec.compiler.ir.origin import Origin
@@ -32,7 +32,9 @@ T = TypeVar("T")
 
 
 class Constants:
-    def __init__(self, document: Document, names: Names, solve: Solve, overrides: Mapping[str, np.ndarray]) -> None:
+    def __init__(
+        self, document: Document, names: SymbolTable, solve: Solve, overrides: Mapping[str, np.ndarray]
+    ) -> None:
         self.names, self.spec, self.data, self.overrides = names, names.spec, Data(document), overrides
         self.evaluator = Evaluator(self, StatedModel(solve), {})
         self._known: dict[Any, Any] = {}
@@ -131,7 +133,9 @@ class Constants:
 
     def initial(self, by: Evaluator, name: str, tree: n.Node, frame: Frame) -> Value:
         if self._opening.count(name) > 20:
-            raise complain(tree, "has an `initial` value that needs itself", "Give it a value that takes no step back.")
+            raise node_error(
+                tree, "has an `initial` value that needs itself", "Give it a value that takes no step back."
+            )
         self._opening.append(name)
         try:
             if (of := getattr(self.spec.parameters.get(name), "lookup", None)) is not None:
@@ -149,7 +153,7 @@ class Constants:
         use, dot, own = node.name.rpartition(".")
         if dot and self.spec.parameters[node.name].value == {}:
             remedy = f"Give it under [use.{use}]: with = {{ {own} = ... }}."
-        (problem,) = complain(node, complaint, remedy).problems
+        (problem,) = node_error(node, complaint, remedy).problems
         return SpecError(replace(problem, places=(place,) if place else ()))
 
     def scenarios(self, name: str) -> ScenarioSet:

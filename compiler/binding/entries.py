@@ -9,7 +9,7 @@ import numpy as np
 
 from hedgespec.compiler.atoms.long_sum import with_long_sums_named
 from hedgespec.compiler.binding.values import Allow, Value, merged, taken
-from hedgespec.compiler.frontend.resolve_expression import complain
+from hedgespec.compiler.frontend.resolve_expression import node_error
 from hedgespec.compiler.ir import ragged
 from hedgespec.compiler.ir.frame import Frame, Members, flat_positions, shape_of
 from hedgespec.compiler.ir.linear import Linear
@@ -63,10 +63,10 @@ def positions(by: Evaluator, node: n.Node, frame: Frame, within: IndexSet) -> np
     if isinstance(node, n.Text):
         if (place := within.find(node.value)) < 0:
             remedy = did_you_mean(node.value, map(str, within.labels()[:1000])) + "Name one of its members."
-            raise complain(node, f"names {brief(node)}, which is not a member of {within.name}", remedy)
+            raise node_error(node, f"names {brief(node)}, which is not a member of {within.name}", remedy)
         return np.full(frame.size, place)
     of = by.names.set_of(node)
-    if of and within.name in by.names.lineage(of):
+    if of and within.name in by.names.ancestors(of):
         return members(by, node, frame).within(within).positions
     if of and by.constants.set(of).kind != "integer":
         own = members(by, node, frame)

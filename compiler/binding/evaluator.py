@@ -13,7 +13,7 @@ import numpy as np
 
 from hedgespec.compiler.binding import arithmetic, calls, entries
 from hedgespec.compiler.binding.values import Allow, Value, merged, numbers
-from hedgespec.compiler.frontend.resolve_expression import complain
+from hedgespec.compiler.frontend.resolve_expression import node_error
 from hedgespec.compiler.ir.frame import Frame
 from hedgespec.compiler.ir.linear import Linear
 from hedgespec.compiler.ir.phases import UncertainModel
@@ -46,18 +46,18 @@ class Evaluator:
             allow,
         )
         self.expressions: dict[str, tuple[np.ndarray, Value]] = {}  # the entries that were asked for, and their values
-        self.doubts = 0  # how often a condition has met something undefined
+        self.lookup_errors = 0  # how often a condition has met something undefined
         self._arguments: dict[int, tuple[Frame, Value]] = {}
 
     def fault(self, node: n.Node, frame: Frame, rows: np.ndarray, complaint: str, remedy: str, kind: Allow) -> None:
         """Refuse the first of `rows`, unless faults of this kind are allowed."""
         if self.allow < kind and np.any(rows):
-            raise complain(node, complaint.replace("<at>", frame.describe(int(np.argmax(rows)))), remedy)
+            raise node_error(node, complaint.replace("<at>", frame.describe(int(np.argmax(rows)))), remedy)
 
     def data(self, node: n.Node, frame: Frame) -> np.ndarray:
         value = self.value(node, frame)
         if isinstance(value, Linear):
-            raise complain(node, f"needs {brief(node)} to be data", "Use parameters there.")
+            raise node_error(node, f"needs {brief(node)} to be data", "Use parameters there.")
         return numbers(value, frame.size)
 
     def linear(self, node: n.Node, frame: Frame) -> Linear:
@@ -82,7 +82,7 @@ class Evaluator:
             members = entries.members(self, node, frame)
             if members.set.kind != "integer" and len(members.set):
                 remedy = f"Write position({brief(node)}) for its place in the set."
-                raise complain(node, f"uses {brief(node)} as a number, and {members.set.name} holds none", remedy)
+                raise node_error(node, f"uses {brief(node)} as a number, and {members.set.name} holds none", remedy)
             return np.append(members.set.members.astype(float), np.nan)[members.positions]
         match node:
             case n.Number(value):
@@ -103,7 +103,7 @@ class Evaluator:
                 return merged([(rows, self.value(branch, frame.take(rows))) for rows, branch in branches])
             case n.Call():
                 return self.call(node, frame)
-        raise complain(node, f"uses the text {brief(node)} as a number", "A text in quotes can only name a member.")
+        raise node_error(node, f"uses the text {brief(node)} as a number", "A text in quotes can only name a member.")
 
     def call(self, node: n.Call, frame: Frame) -> Value:
         return calls.call(self, node, frame)
@@ -125,7 +125,7 @@ class Evaluator:
                 a, b = self.comparable(left, right, frame), self.comparable(right, left, frame)
                 truth = RELATIONS[relation](a, b).astype(float)
                 if self.allow and (undefined := np.isnan(a) | np.isnan(b)).any():
-                    self.doubts += 1
+                    self.lookup_errors += 1
                     truth[undefined] = np.nan
                 return truth
             case n.Comparison():
@@ -146,7 +146,7 @@ class Evaluator:
         if len(sets) == 2 and sets[0] is not sets[1]:
             if sets[0].kind != sets[1].kind and all(map(len, sets)):
                 complaint = f"compares members of {sets[0].name} with members of {sets[1].name}, which are not alike"
-                raise complain(node, complaint, "Compare their positions, or map one to the other with a lookup.")
+                raise node_error(node, complaint, "Compare their positions, or map one to the other with a lookup.")
             order = np.searchsorted(np.union1d(sets[0].members, sets[1].members), sets[0].members)
         else:
             order = sets[0].members.astype(np.int64) if sets[0].kind != "text" else np.arange(len(sets[0]))

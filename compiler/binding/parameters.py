@@ -66,8 +66,8 @@ class _Filler:
             return np.array(by.data(names.trees.get(path) or parse(value, path), frame))
         if not isinstance(value, float) and (member := self.lookup.find(value)) >= 0:
             return np.full(frame.size, float(member))
-        if path in names.doubts:
-            raise names.doubts[path]
+        if path in names.lookup_errors:
+            raise names.lookup_errors[path]
         written = parse(value, path) if isinstance(value, int | float) else n.Text(str(value), path=path)
         return entries.positions(by, names.trees.get(path, written), frame, self.lookup).astype(float)
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from hedgespec.compiler.binding import entries, loops
 from hedgespec.compiler.binding.evaluator import Evaluator
-from hedgespec.compiler.frontend.names import Names
+from hedgespec.compiler.frontend.names import SymbolTable
 from hedgespec.compiler.frontend.resolve import listed
 from hedgespec.compiler.ir import ragged
 from hedgespec.compiler.ir.columns import ColumnBlock
@@ -34,25 +34,25 @@ def stage_of(by: Evaluator, block: ColumnBlock, uncertain: Mapping[str, ColumnBl
     return AdaptiveStage(block.name, origin, block.frame, block.columns, entry, columns, policy, chosen)
 
 
-def is_first_stage(names: Names, name: str) -> bool:
+def is_first_stage(names: SymbolTable, name: str) -> bool:
     """Whether the spec has this variable, and decides it before anything is known."""
     declared = names.spec.variables.get(name)
     return declared is not None and not declared.adapts_to and isinstance(_by_its_sets(names, name), FirstStage)
 
 
-def _by_its_sets(names: Names, name: str) -> FirstStage | ScenarioStage:
+def _by_its_sets(names: SymbolTable, name: str) -> FirstStage | ScenarioStage:
     for index in names.indices(name):
-        for scenarios in filter(names.spec.scenarios.__contains__, names.lineage(index.set)):
+        for scenarios in filter(names.spec.scenarios.__contains__, names.ancestors(index.set)):
             return ScenarioStage(scenarios, index.index)
     return FirstStage(
-        any(names.lineage(index.set)[-1] in _related_to_scenarios(names) for index in names.indices(name))
+        any(names.ancestors(index.set)[-1] in _related_to_scenarios(names) for index in names.indices(name))
     )
 
 
-def _related_to_scenarios(names: Names) -> set[str]:
+def _related_to_scenarios(names: SymbolTable) -> set[str]:
     """The root sets of the scenarios, and those that a lookup over such a set leads to."""
-    found = {names.lineage(name)[-1] for name in names.spec.scenarios}
+    found = {names.ancestors(name)[-1] for name in names.spec.scenarios}
     for name, declared in names.spec.parameters.items():
-        if declared.lookup and any(names.lineage(index.set)[-1] in found for index in names.indices(name)):
-            found.add(names.lineage(declared.lookup)[-1])
+        if declared.lookup and any(names.ancestors(index.set)[-1] in found for index in names.indices(name)):
+            found.add(names.ancestors(declared.lookup)[-1])
     return found

@@ -37,7 +37,7 @@ def rule(by: Evaluator, origin: Origin, chain: n.Comparison, frame: Frame) -> li
     blocks = []
     for k, link in enumerate(links(chain)):
         left, (relation,), right = sides[k], link.relations, sides[k + 1]
-        if k and by.names.holds_measure(link.operands[0]):
+        if k and by.names.has_risk_measure(link.operands[0]):
             left = by.linear(link.operands[0], frame)  # what is worst for one limit is best for the other
         if k == 0 and len(sides) > 2:  # the right-hand side of the first link is the chain's first limit
             left, relation, right = right, loops.MIRRORED[relation], left

@@ -14,7 +14,7 @@ from hedgespec.compiler.binding.values import Allow, Value, constant_of, taken, 
 from hedgespec.compiler.binding.variables import column_reader
 from hedgespec.compiler.check.measures import Measures
 from hedgespec.compiler.frontend.builtins import RISK_MEASURES
-from hedgespec.compiler.frontend.names import price_name
+from hedgespec.compiler.frontend.names import dual_name
 from hedgespec.compiler.ir import ragged
 from hedgespec.compiler.ir.frame import Frame, size_of
 from hedgespec.compiler.ir.linear import Linear
@@ -87,7 +87,7 @@ class Reading:
     def reporter(self, duals: Mapping[str, np.ndarray]) -> Evaluator:
         """Gives each expression as a number."""
         prices = {
-            price_name(name): self._price_reader(name, duals.get(name)) for name in self.constants.spec.constraints
+            dual_name(name): self._price_reader(name, duals.get(name)) for name in self.constants.spec.constraints
         }
         self.readers |= prices
         return _Reporter(

@@ -1,21 +1,21 @@
-"""The functions and constants that every spec has."""
+"""List the functions and constants that every spec has."""
 
 import math
 
 from hedgespec.compiler.atoms import FUNCTIONS
 from hedgespec.compiler.ir.atoms import Signature
+from hedgespec.compiler.syntax.nodes import SET_FUNCTIONS
 
 CONSTANTS = {"pi": math.pi, "inf": math.inf}
 
 
-ON_DATA = ("sqrt", "exp", "log", "sin", "cos", "floor", "ceil", "mod")
-OF_A_SET = ("first", "last", "count")
+DATA_FUNCTIONS = ("sqrt", "exp", "log", "sin", "cos", "floor", "ceil", "mod")
 CALENDAR = ("hour", "weekday", "month", "duration")
 RISK_MEASURES = ("worst", "expected", "cvar")
 
 SIGNATURES = {
-    **{name: Signature(1, 1, "never", f"{name}(x)") for name in ON_DATA},
-    **{name: Signature(1, 1, "never", f"{name}(t)") for name in (*OF_A_SET, *CALENDAR, "position")},
+    **{name: Signature(1, 1, "never", f"{name}(x)") for name in DATA_FUNCTIONS},
+    **{name: Signature(1, 1, "never", f"{name}(t)") for name in (*SET_FUNCTIONS, *CALENDAR, "position")},
     **{name: Signature(1, 1, "must", f"{name}(x[t] for t)") for name in ("sum", "mean")},
     **{name: Signature(1, 1, "may", f"{name}(cost) or {name}(cost[s] for s)") for name in ("worst", "expected")},
     "mod": Signature(2, 2, "never", "mod(a, b)"),
@@ -28,6 +28,6 @@ SIGNATURES = {
 }
 # A spec may not declare a function with one of these names. Its own function wins over any other built-in one.
 RESERVED = {
-    *(*ON_DATA, *OF_A_SET, *CALENDAR, *RISK_MEASURES),
+    *(*DATA_FUNCTIONS, *SET_FUNCTIONS, *CALENDAR, *RISK_MEASURES),
     *("abs", "dual", "given", "max", "mean", "min", "norm", "piecewise", "position", "prob", "rainflow", "sum"),
 }

@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterable, Iterator
 from functools import lru_cache
 from typing import Any
 
-from hedgespec.compiler.frontend.builtins import OF_A_SET
 from hedgespec.compiler.frontend.spec_value import SpecValue
 from hedgespec.compiler.syntax import nodes as n
 from hedgespec.compiler.syntax.parser import parse
@@ -64,7 +63,7 @@ def index_and_set(entry: str) -> tuple[str, str]:
 def scoped(node: n.Node, bound: frozenset[str] = frozenset()) -> Iterator[tuple[n.Node, frozenset[str]]]:
     """Yield each node that stands for a value or an index, with the indices that its enclosing loops bind."""
     yield node, bound
-    if isinstance(node, n.Call) and node.name in OF_A_SET:
+    if isinstance(node, n.Call) and node.name in n.SET_FUNCTIONS:
         return
     children = list(node.children())
     loop = node.loop if isinstance(node, n.Call | n.Family) else None

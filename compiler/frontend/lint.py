@@ -1,13 +1,13 @@
-"""What is wrong with a resolved spec whatever its data: circles, variables where only data may stand, idle indices."""
+"""Check a resolved spec for mistakes that need no data to find: cycles, misplaced variables and unused indices."""
 
 from collections import defaultdict
 from collections.abc import Iterator
 from graphlib import CycleError, TopologicalSorter
 
 from hedgespec.compiler.atoms import FUNCTIONS
-from hedgespec.compiler.frontend.builtins import CALENDAR, ON_DATA, RISK_MEASURES, SIGNATURES
-from hedgespec.compiler.frontend.names import Names
-from hedgespec.compiler.frontend.resolve_expression import complain
+from hedgespec.compiler.frontend.builtins import CALENDAR, DATA_FUNCTIONS, RISK_MEASURES, SIGNATURES
+from hedgespec.compiler.frontend.names import SymbolTable
+from hedgespec.compiler.frontend.resolve_expression import node_error
 from hedgespec.compiler.syntax import nodes as n
 from hedgespec.compiler.syntax.parser import parse
 from hedgespec.compiler.syntax.printer import brief
@@ -15,7 +15,10 @@ from hedgespec.schemas.errors import KeyPath, Problem, Problems, SpecError, dott
 from hedgespec.schemas.limits import CHAIN
 
 # The keys that may read variables. The others hold data.
-DECIDING = {"variables": ("min", "max", "fixed", "initial", "adapts_to"), "uncertain": ("min", "max", "within")}
+KEYS_WITH_VARIABLES = {
+    "variables": ("min", "max", "fixed", "initial", "adapts_to"),
+    "uncertain": ("min", "max", "within"),
+}
 
 
 def indices_in(tree: n.Node) -> set[str]:
@@ -28,11 +31,11 @@ def names_in(tree: n.Node) -> set[str]:
     return sets | {node.name for node in nodes if isinstance(node, n.Entry | n.Name)}
 
 
-def refuse_what_cannot_be_right(names: Names, problems: Problems) -> None:
+def check_spec(names: SymbolTable, problems: Problems) -> None:
     names_are_right = not problems.found
     with problems.collect():
-        _order(names)
-        _trace(names)
+        _sort_declarations(names)
+        _classify_expressions(names)
         for path, tree in names.trees.items():
             after_solve = (path[0] == "expressions" and path[1] not in names.used) or path[:2] == ("iterate", "update")
             with problems.collect():
@@ -48,8 +51,8 @@ def refuse_what_cannot_be_right(names: Names, problems: Problems) -> None:
                     _check_indices(names, ("constraints", name), rule)
 
 
-def _needs(names: Names) -> dict[str, set[str]]:
-    """What each declaration must read to be worked out. `initial` and the checks come later, so they may read it."""
+def _dependencies(names: SymbolTable) -> dict[str, set[str]]:
+    """Return what each declaration reads. `initial`, `min` and `max` are evaluated later, so they are left out."""
     needs: dict[str, set[str]] = defaultdict(set)
     for (section, name), over in names.over.items():
         if section in ("parameters", "expressions"):
@@ -70,15 +73,15 @@ def _needs(names: Names) -> dict[str, set[str]]:
     return {name: read & known for name, read in needs.items() if name in known}
 
 
-def _order(names: Names) -> None:
-    needs = _needs(names)
+def _sort_declarations(names: SymbolTable) -> None:
+    needs = _dependencies(names)
     try:
         names.order = list(TopologicalSorter({name: sorted(read) for name, read in needs.items()}).static_order())
     except CycleError as error:
-        circle = error.args[1][::-1]
-        path = (names.section[circle[0]], circle[0])
+        cycle = error.args[1][::-1]
+        path = (names.section[cycle[0]], cycle[0])
         raise spec_error(
-            f"These go round in a circle: {' needs '.join(circle)}.", "Give one of them a value.", path
+            f"These depend on each other in a cycle: {' needs '.join(cycle)}.", "Give one of them a value.", path
         ) from None
     depth: dict[str, int] = {}
     for name in names.order:
@@ -87,8 +90,8 @@ def _order(names: Names) -> None:
             CHAIN.enforce(depth[name], f"expressions.{name}", ("expressions", name))
 
 
-def _trace(names: Names) -> None:
-    """Find which expressions are data, which hold a risk measure, and which the model itself reads."""
+def _classify_expressions(names: SymbolTable) -> None:
+    """Find which expressions are data, which contain a risk measure, and which the model itself reads."""
     expressions = {
         name: names.trees.get(("expressions", name, "value"), n.Number(0)) for name in names.spec.expressions
     }
@@ -96,7 +99,7 @@ def _trace(names: Names) -> None:
         tree = expressions[name]
         if entry := names.first_decision(tree):
             names.reads[name] = names.reads.get(entry.name, entry)
-        if names.holds_measure(tree):
+        if names.has_risk_measure(tree):
             names.measured.add(name)
     for path, tree in names.trees.items():
         if path[0] != "expressions" and path[:2] != ("iterate", "update"):
@@ -106,17 +109,17 @@ def _trace(names: Names) -> None:
             names.used |= names_in(expressions[name])
 
 
-def _check_calls(names: Names, path: KeyPath, tree: n.Node, after_solve: bool) -> None:
+def _check_calls(names: SymbolTable, path: KeyPath, tree: n.Node, after_solve: bool) -> None:
     chance = chance_in(tree) if path[0] == "constraints" and path[2] == "rule" else None
     for node in tree.walk():
         if not isinstance(node, n.Call):
             continue
         if node.name == "dual" and not after_solve:
             remedy = "Use it only in an expression that no rule or objective reads."
-            raise complain(node, f"reads {brief(node)}, which is known only after the solve", remedy)
+            raise node_error(node, f"reads {brief(node)}, which is known only after the solve", remedy)
         if node.name == "prob":
             if chance is None or node is not chance[0]:
-                raise complain(node, "uses prob in a way that it does not take", "Write a rule prob(...) >= p.")
+                raise node_error(node, "uses prob outside a chance constraint", "Write a rule prob(...) >= p.")
             for rule in node.arguments:
                 assert isinstance(rule, n.Comparison)
                 _check_relations(rule)
@@ -124,14 +127,14 @@ def _check_calls(names: Names, path: KeyPath, tree: n.Node, after_solve: bool) -
             over = node.loop.binders[0].set
             if len(node.loop.binders) > 1 or node.loop.condition or over not in names.spec.scenarios:
                 remedy = f"Run it over one whole set of scenarios, declared as in [scenarios.{over}]."
-                raise complain(node, f"takes {node.name} {brief(node.loop).strip()}", remedy)
+                raise node_error(node, f"takes {node.name} {brief(node.loop).strip()}", remedy)
     if path[0] == "uncertain" and path[2] == "within":
         assert isinstance(tree, n.Family) and isinstance(tree.body, n.Comparison)
         _check_relations(tree.body)
 
 
 def chance_in(rule: n.Node) -> tuple[n.Call, n.Node] | None:
-    """Of prob(...) >= p, or p <= prob(...): the call and p."""
+    """Return the call and p of a chance constraint, which is prob(...) >= p or p <= prob(...)."""
     match rule:
         case n.Comparison((n.Call("prob") as call, level), (">=",)) | n.Comparison(
             (level, n.Call("prob") as call), ("<=",)
@@ -140,24 +143,24 @@ def chance_in(rule: n.Node) -> tuple[n.Call, n.Node] | None:
     return None
 
 
-def _check_data(names: Names, path: KeyPath, tree: n.Node) -> None:
-    deciding = (
+def _check_data(names: SymbolTable, path: KeyPath, tree: n.Node) -> None:
+    allows_variables = (
         path[0] in ("objective", "expressions")
         or path[-1] == "rule"
-        or (path[2:3] and path[2] in DECIDING.get(str(path[0]), ()))
+        or (path[2:3] and path[2] in KEYS_WITH_VARIABLES.get(str(path[0]), ()))
     )
-    spots = _spots_for_data(tree) if deciding else [(tree, f"`{path[2] if len(path) > 2 else path[1]}`", "")]
-    for node, role, remedy in spots:
+    parts = _data_only_parts(tree) if allows_variables else [(tree, f"`{path[2] if len(path) > 2 else path[1]}`", "")]
+    for node, role, remedy in parts:
         if entry := names.first_decision(node):
-            culprit = names.reads.get(entry.name, entry).name
-            what = "an uncertain value" if names.section[culprit] == "uncertain" else "a variable"
-            through = f" (through {entry.name})" if culprit != entry.name else ""
+            decision = names.reads.get(entry.name, entry).name
+            what = "an uncertain value" if names.section[decision] == "uncertain" else "a variable"
+            through = f" (through {entry.name})" if decision != entry.name else ""
             remedy = remedy or "Use parameters there."
-            raise complain(entry, f"reads {culprit}{through}, {what}, in {role}, where only data may stand", remedy)
+            raise node_error(entry, f"reads {decision}{through}, {what}, in {role}, where only data is allowed", remedy)
 
 
-def _spots_for_data(tree: n.Node) -> Iterator[tuple[n.Node, str, str]]:
-    by_pieces = "Approximate it with piecewise(x, (xs[j], ys[j]) for j)."
+def _data_only_parts(tree: n.Node) -> Iterator[tuple[n.Node, str, str]]:
+    approximate = "Approximate it with piecewise(x, (xs[j], ys[j]) for j)."
     for node in tree.walk():
         match node:
             case n.Choice(_, condition) | n.Loop(_, condition) if condition:
@@ -165,31 +168,32 @@ def _spots_for_data(tree: n.Node) -> Iterator[tuple[n.Node, str, str]]:
             case n.Entry(_, indices):
                 yield from ((index, "an index", "") for index in indices)
             case n.Power(_, exponent):
-                yield exponent, "an exponent", by_pieces
+                yield exponent, "an exponent", approximate
             case n.Product(factors, powers):
                 divisors = (factor for factor, power in zip(factors, powers, strict=True) if power < 0)
                 yield from ((divisor, "a divisor", "Multiply both sides of the rule by it.") for divisor in divisors)
-            case n.Point():
+            case n.Pair():
                 yield node, "a point of piecewise", ""
             case n.Call("cvar", (level, _)):
                 yield level, "the level of cvar", ""
             case n.Call("rainflow"):
-                yield (
-                    node,
-                    "rainflow",
-                    "Count the cycles in an expression after the solve, and feed it back with [iterate].",
-                )
+                remedy = "Count the cycles in an expression after the solve, and feed it back with [iterate]."
+                yield node, "rainflow", remedy
             case n.Call(name, arguments) if name in FUNCTIONS:
                 yield from ((arguments[k], f"argument {k + 1} of {name}", "") for k in SIGNATURES[name].data)
-            case n.Call(name) if name in ON_DATA or name in CALENDAR:
-                yield node, name, "For the root of a sum of squares, write norm(...)." if name == "sqrt" else by_pieces
+            case n.Call(name) if name in DATA_FUNCTIONS or name in CALENDAR:
+                yield (
+                    node,
+                    name,
+                    "For the root of a sum of squares, write norm(...)." if name == "sqrt" else approximate,
+                )
 
 
 def _check_relations(rule: n.Comparison) -> None:
     if strict := set(rule.relations) - {"<=", ">=", "=="}:
-        raise complain(rule, f"compares with {min(strict)}", "A rule takes <=, >= or ==.")
+        raise node_error(rule, f"compares with {min(strict)}", "A rule takes <=, >= or ==.")
     if {"<=", ">="} <= set(rule.relations):
-        raise complain(rule, "chains <= with >=", "Let a chain run one way, as in low <= x <= high.")
+        raise node_error(rule, "chains <= with >=", "Let a chain run one way, as in low <= x <= high.")
 
 
 def _check_keys(path: KeyPath, constraint: object, rule: n.Comparison) -> None:
@@ -203,16 +207,16 @@ def _check_keys(path: KeyPath, constraint: object, rule: n.Comparison) -> None:
             raise spec_error(f"{dotted(path)} has `{key}`, which needs {needs}.", f"Remove `{key}`.", (*path, key))
 
 
-def _check_indices(names: Names, path: KeyPath, rule: n.Node) -> None:
+def _check_indices(names: SymbolTable, path: KeyPath, rule: n.Node) -> None:
     used = indices_in(rule) | indices_in(names.trees.get((*path, "where"), rule))
     for binder in names.over[path]:
         if binder.index not in used:
-            complaint = f"{dotted(path)} is over {binder.index}, which its rule does not use."
-            raise spec_error(complaint, f"Index something by {binder.index}, or take it out of `over`.", binder.path)
+            message = f"{dotted(path)} is over {binder.index}, which its rule does not use."
+            raise spec_error(message, f"Index something by {binder.index}, or take it out of `over`.", binder.path)
 
 
-def unused(names: Names) -> list[Problem]:
-    """A warning for each declaration that nothing reads. Expressions are reported, so they need no reader."""
+def unused(names: SymbolTable) -> list[Problem]:
+    """Return a warning for each declaration that nothing reads. Expressions are exempt, as the result reports them."""
     spec = names.spec
     read = {binder.set for over in names.over.values() for binder in over}
     read |= {declared.of or "" for declared in spec.sets.values()}
@@ -221,7 +225,7 @@ def unused(names: Names) -> list[Problem]:
         read |= names_in(tree) - ({str(path[1])} if path[0] in ("parameters", "uncertain") else set())
         read |= {str(node.path[1]) for node in tree.walk() if node.path[:1] == ("functions",)}
     for name, function in spec.functions.items():
-        try:  # one that only passes its argument on leaves no trace in the trees
+        try:  # a function that only passes its argument on does not appear in the expanded trees
             calls = parse(function.value, ("functions", name, "value")).walk()
         except SpecError:
             continue
@@ -229,10 +233,10 @@ def unused(names: Names) -> list[Problem]:
     paths = [(section, name) for name, section in names.section.items() if name not in read]
     tables = {one.table for one in spec.sets.values()} | {one.table for one in spec.parameters.values()}
     paths += [("tables", name) for name in spec.tables if name not in tables]
-    idle = [path for path in paths if path[0] not in ("expressions", "variables")]
-    warnings = [Problem(f"{dotted(path)} is never used.", "Use it, or remove it.", path) for path in idle]
+    unread = [path for path in paths if path[0] not in ("expressions", "variables")]
+    warnings = [Problem(f"{dotted(path)} is never used.", "Use it, or remove it.", path) for path in unread]
     for name, variable in spec.variables.items():
         if name not in names.used and variable.fixed is None:
-            complaint = f"No rule and no objective reads the variable {name}, so its value is arbitrary."
-            warnings.append(Problem(complaint, "Use it in a rule, or remove it.", ("variables", name)))
+            message = f"No rule and no objective reads the variable {name}, so its value is arbitrary."
+            warnings.append(Problem(message, "Use it in a rule, or remove it.", ("variables", name)))
     return warnings

@@ -1,4 +1,4 @@
-"""What each name in a spec stands for, and the spec with all its expressions resolved."""
+"""Record what each name in a spec stands for, and the resolved tree of each of its expressions."""
 
 import re
 from dataclasses import dataclass, field
@@ -10,37 +10,38 @@ from hedgespec.schemas.errors import KeyPath, Problems, SpecError, did_you_mean,
 from hedgespec.schemas.spec import Spec
 
 SECTIONS = ("sets", "parameters", "functions", "variables", "uncertain", "expressions")
-RANGE = "range'"  # the index that stands for a cycle's range, in the function that rainflow is given
+DECISIONS = ("variables", "uncertain")
+CYCLE_RANGE = "range'"  # the index that stands for a cycle's range, in the function that rainflow is given
 
 
-def price_name(constraint: str) -> str:
-    """What `dual` reads. Constraints have a namespace of their own, so this is a name that no author can write."""
+def dual_name(constraint: str) -> str:
+    """Return the name under which `dual` reads a constraint. No author can write it, so it cannot clash."""
     return f"constraints.{constraint}'"
 
 
 @dataclass
-class Names:
+class SymbolTable:
+    """The declarations of a spec by name, with their indices, their resolved trees and their dependencies."""
+
     spec: Spec
     section: dict[str, str] = field(default_factory=dict)
     over: dict[KeyPath, tuple[n.Binder, ...]] = field(default_factory=dict)  # by the declaration's path
     trees: dict[KeyPath, n.Node] = field(default_factory=dict)  # by the key's path
     shared: set[int] = field(default_factory=set)  # ids of arguments that a function reads more than once
     order: list[str] = field(default_factory=list)  # sets, parameters and expressions, each after what it reads
-    reads: dict[str, n.Entry] = field(
-        default_factory=dict
-    )  # for an expression that is not data, an entry that shows it
+    reads: dict[str, n.Entry] = field(default_factory=dict)  # a decision that each expression reads, if it is not data
     used: set[str] = field(default_factory=set)  # what the rules and the objective read, at any depth
-    measured: set[str] = field(default_factory=set)  # expressions that hold worst, expected or cvar
-    doubts: dict[KeyPath, SpecError] = field(default_factory=dict)  # why a text in a lookup is no expression
+    measured: set[str] = field(default_factory=set)  # expressions that contain worst, expected or cvar
+    lookup_errors: dict[KeyPath, SpecError] = field(default_factory=dict)  # why a lookup's text did not resolve
 
     def declare(self, problems: Problems) -> None:
         for section in SECTIONS:
             for name in getattr(self.spec, section):
                 with problems.collect():
-                    _require_plain(name, (section, name))
+                    _require_valid_name(name, (section, name))
                     if name in self.section:
-                        complaint = f"{name} is declared in both [{self.section[name]}] and [{section}]."
-                        raise spec_error(complaint, "Rename one of them.", (section, name))
+                        message = f"{name} is declared in both [{self.section[name]}] and [{section}]."
+                        raise spec_error(message, "Rename one of them.", (section, name))
                     self.section[name] = section
         for section in ("parameters", "variables", "uncertain", "expressions", "constraints"):
             for name, declaration in getattr(self.spec, section).items():
@@ -53,7 +54,7 @@ class Names:
             found = re.fullmatch(r"\s*(\S+)(?:\s+in\s+(\S+))?\s*", text)
             index, of = (found[1], found[2] or found[1]) if found else (text, text)
             self.require_set(of, (*path, place))
-            _require_plain(index, (*path, place))
+            _require_valid_name(index, (*path, place))
             if index in binders:
                 remedy = f'Give the second its own index, as in "k in {of}".'
                 raise spec_error(f"{dotted(path[:2])} is over {index} twice.", remedy, (*path, place))
@@ -68,15 +69,15 @@ class Names:
     def indices(self, name: str) -> tuple[n.Binder, ...]:
         return self.over[self.section[name], name]
 
-    def lineage(self, name: str) -> list[str]:
-        """A set, and those that it is a subset of."""
+    def ancestors(self, name: str) -> list[str]:
+        """Return a set's name, followed by the names of the sets that it is a subset of."""
         line = [name]
         while (parent := self.spec.sets[line[-1]].of) in self.spec.sets and parent not in line:
             line.append(str(parent))
         return line
 
     def set_of(self, node: n.Node) -> str | None:
-        """The set of which a resolved node gives members, if it does."""
+        """Return the set whose members a resolved node gives, or None if it gives numbers."""
         match node:
             case n.Index(_, of):
                 return of or None
@@ -87,24 +88,24 @@ class Names:
         return None
 
     def step_of(self, node: n.Node, declared: str) -> tuple[n.Node, n.Node] | None:
-        """In brackets, t - 1 is a step: the member to start from, and how far to go."""
+        """Split a lag or a lead, such as t - 1, into the member to start from and the offset."""
         if not isinstance(node, n.Sum):
             return None
         for place, (term, sign) in enumerate(zip(node.terms, node.signs, strict=True)):
             start, further = self.step_of(term, declared) or (term, n.Number(0))
             of = self.set_of(start)
-            if sign > 0 and of and declared in self.lineage(of):
+            if sign > 0 and of and declared in self.ancestors(of):
                 terms = (*node.terms[:place], further, *node.terms[place + 1 :])
                 return start, n.Sum(terms, node.signs, path=node.path, span=node.span)
         return None
 
     def stepped_set(self, start: n.Node, declared: str) -> str:
-        """A subset's index steps along the declared set, unless the subset is a cycle of its own."""
+        """Return the set along which an offset moves. That is the declared set, unless the index's own is cyclic."""
         own = str(self.set_of(start))
         return own if self.spec.sets[own].cyclic else declared
 
-    def holds_measure(self, tree: n.Node) -> bool:
-        """Whether it holds worst, expected or cvar, also through named expressions."""
+    def has_risk_measure(self, tree: n.Node) -> bool:
+        """Tell whether a tree contains worst, expected or cvar, directly or through named expressions."""
         return any(
             node.name in (RISK_MEASURES if isinstance(node, n.Call) else self.measured)
             for node in tree.walk()
@@ -112,17 +113,14 @@ class Names:
         )
 
     def first_decision(self, tree: n.Node) -> n.Entry | None:
-        """An entry that keeps the tree from being data."""
+        """Return the first entry that reads a variable or an uncertain value, or None if the tree is data."""
         for node in tree.walk():
-            if isinstance(node, n.Entry):
-                if self.section.get(node.name) in ("variables", "uncertain"):
-                    return node
-                if node.name in self.reads:
-                    return node
+            if isinstance(node, n.Entry) and (node.name in self.reads or self.section.get(node.name) in DECISIONS):
+                return node
         return None
 
 
-def _require_plain(name: str, path: KeyPath) -> None:
+def _require_valid_name(name: str, path: KeyPath) -> None:
     try:
         if (name.isascii() and name.isidentifier() and name not in KEYWORDS) or parse(name) == n.Name(name):
             return

@@ -9,7 +9,6 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 
 from hedgespec.compiler.frontend import formulas
-from hedgespec.compiler.frontend.builtins import OF_A_SET
 from hedgespec.compiler.frontend.forms import NAMED_SECTIONS, SECTIONS
 from hedgespec.compiler.frontend.spec_value import SpecValue
 from hedgespec.compiler.syntax import nodes as n
@@ -60,7 +59,7 @@ class Renamer:
 
     def _edits(self, node: n.Node, formula: str) -> Iterator[formulas.Edit]:
         match node:
-            case n.Call(name, (n.Name(of) as argument,)) if name in OF_A_SET and of in self.bound:
+            case n.Call(name, (n.Name(of) as argument,)) if name in n.SET_FUNCTIONS and of in self.bound:
                 yield formulas.span_of(of, argument, formula), self.bound[of]
                 return
             case n.Name(name) | n.Entry(name):

@@ -1,4 +1,4 @@
-"""Resolve every expression of a spec, and refuse all that is wrong whatever the data."""
+"""Resolve every expression of a spec, and report all mistakes that need no data to find."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -6,8 +6,8 @@ from typing import Any
 
 from hedgespec.compiler.frontend import lint
 from hedgespec.compiler.frontend.builtins import RESERVED
-from hedgespec.compiler.frontend.names import Names
-from hedgespec.compiler.frontend.resolve_expression import Resolver, Scope, complain
+from hedgespec.compiler.frontend.names import SymbolTable
+from hedgespec.compiler.frontend.resolve_expression import ExpressionResolver, Scope, node_error
 from hedgespec.compiler.syntax import nodes as n
 from hedgespec.compiler.syntax.parser import parse
 from hedgespec.compiler.syntax.printer import brief
@@ -23,21 +23,21 @@ NUMBER_KEYS = {
 }
 
 
-def resolve(spec: Spec) -> Names:
-    reader = _Reader(spec)
-    reader.read()
-    lint.refuse_what_cannot_be_right(reader.names, reader.problems)
-    reader.problems.raise_any()
-    return reader.names
+def resolve(spec: Spec) -> SymbolTable:
+    resolver = _SpecResolver(spec)
+    resolver.read()
+    lint.check_spec(resolver.names, resolver.problems)
+    resolver.problems.raise_any()
+    return resolver.names
 
 
 def listed(value: str | list[str] | None, path: KeyPath) -> list[tuple[str, KeyPath]]:
-    """The texts of a key that takes one or a list, each with its path."""
+    """Return the texts of a key that takes one text or a list of them, each with its path."""
     return [(value, path)] if isinstance(value, str) else [(text, (*path, k)) for k, text in enumerate(value or [])]
 
 
 def leaves(value: Any, path: KeyPath) -> Iterator[tuple[Any, KeyPath]]:
-    """The texts within a parameter's nested lists and tables."""
+    """Yield the texts within a parameter's nested lists and tables, each with its path."""
     if isinstance(value, list | dict):
         for key, item in enumerate(value) if isinstance(value, list) else value.items():
             if isinstance(item, str | list | dict):
@@ -46,10 +46,12 @@ def leaves(value: Any, path: KeyPath) -> Iterator[tuple[Any, KeyPath]]:
         yield value, path
 
 
-class _Reader:
+class _SpecResolver:
+    """One walk over a spec's declarations, which fills the symbol table. Each section has a method of its name."""
+
     def __init__(self, spec: Spec) -> None:
-        self.spec, self.names, self.problems = spec, Names(spec), Problems()
-        self.steps: dict[tuple[str, int], bool] = {}  # for each stepped position, whether it always wraps
+        self.spec, self.names, self.problems = spec, SymbolTable(spec), Problems()
+        self.steps: dict[tuple[str, int], bool] = {}  # for each index position with a lag, whether it is always cyclic
 
     def read(self) -> None:
         self.names.declare(self.problems)
@@ -68,11 +70,11 @@ class _Reader:
         self._settings()
         self._initials()
 
-    def resolver(self) -> Resolver:
+    def resolver(self) -> ExpressionResolver:
         def on_step(name: str, place: int, wraps: bool) -> None:
             self.steps[name, place] = self.steps.get((name, place), True) and wraps
 
-        return Resolver(self.names, self.problems, on_step)
+        return ExpressionResolver(self.names, self.problems, on_step)
 
     def number(self, formula: Any, path: KeyPath, scope: Scope = Scope(), *, family: bool = False) -> None:  # noqa: B008
         if formula is not None:
@@ -88,7 +90,7 @@ class _Reader:
         rule = self.resolver().any(tree, scope)
         if not isinstance(rule, n.Comparison):
             remedy = "Compare two sides with <=, >= or ==. Put a condition in `where`, and give each rule its own name."
-            raise complain(tree, f"has the rule {brief(tree)}, which is not a comparison", remedy)
+            raise node_error(tree, f"has the rule {brief(tree)}, which is not a comparison", remedy)
         return rule
 
     def _functions(self, path: KeyPath, function: Any, _: Scope) -> None:
@@ -102,7 +104,7 @@ class _Reader:
         if declared.of is not None:
             self.names.require_set(declared.of, (*path, "of"))
             # The condition may call the index by the subset's name, or by that of any set above it.
-            indices = dict.fromkeys(self.names.lineage(str(path[1])), n.Index(declared.of, declared.of))
+            indices = dict.fromkeys(self.names.ancestors(str(path[1])), n.Index(declared.of, declared.of))
             scope = Scope(indices, own=frozenset([declared.of]), keys=frozenset([declared.of]))
             self.condition(declared.where, (*path, "where"), scope)
         elif declared.step is None and all(isinstance(end, int | float | str) for end in (declared.start, declared.to)):
@@ -119,15 +121,15 @@ class _Reader:
             # Whether a lookup's text is a member is known only with the data, so its mistakes wait for the binder.
             trial = Problems()
             with trial.collect():
-                tree = Resolver(self.names, trial, self.resolver().on_step).number(parse(text, at), scope)
+                tree = ExpressionResolver(self.names, trial, self.resolver().on_step).number(parse(text, at), scope)
             is_member = trial.found or self._names_a_member(text, parameter.lookup)
             self.names.trees[at] = n.Text(text, path=at) if is_member else tree
             if trial.found and any(sign in text for sign in "[(*"):
-                self.names.doubts[at] = SpecError(*trial.found)
+                self.names.lookup_errors[at] = SpecError(*trial.found)
 
     def _names_a_member(self, text: str, of: str) -> bool:
-        """Whether a lookup's text can only mean a member, though a declaration has that name too."""
-        listed_members = self.spec.sets[self.names.lineage(of)[-1]].members or ()
+        """Tell whether a lookup's text can only mean a member, although a declaration has that name too."""
+        listed_members = self.spec.sets[self.names.ancestors(of)[-1]].members or ()
         return text in self.spec.variables or (text in self.names.section and text in listed_members)
 
     def _uncertain(self, path: KeyPath, uncertain: Any, _: Scope) -> None:
@@ -136,7 +138,7 @@ class _Reader:
         self.number(uncertain.samples, (*path, "samples"), Scope.over(over), family=True)
         samples = self.names.trees.get((*path, "samples"))
         if isinstance(samples, n.Family) and not samples.loop:
-            raise complain(samples, "has samples that run over no set", 'Write them as in "history[n, k] for n".')
+            raise node_error(samples, "has samples that run over no set", 'Write them as in "history[n, k] for n".')
         for text, at in listed(uncertain.within, (*path, "within")):
             with self.problems.collect():
                 # An index of `over` means "for each" unless a loop of the rule binds it.
@@ -167,7 +169,7 @@ class _Reader:
             name = family.body.name if isinstance(family.body, n.Name | n.Entry) else brief(family.body)
             if name not in self.spec.uncertain:
                 remedy = did_you_mean(name, self.spec.uncertain) + "Name entries of a value declared under [uncertain]."
-                raise complain(family.body, f"adapts to {name}, which is not an uncertain value", remedy)
+                raise node_error(family.body, f"adapts to {name}, which is not an uncertain value", remedy)
             if isinstance(family.body, n.Name) and not family.loop:
                 over = self.names.over.get(("uncertain", name), ())
                 every = tuple(replace(binder, index=f"{binder.index}''") for binder in over)
@@ -207,7 +209,7 @@ class _Reader:
             self.number(text, path, Scope.over(over))
 
     def _initials(self) -> None:
-        """`initial` may use the indices that are not stepped, so it is resolved once for each that is."""
+        """Resolve each `initial` once for each index that has a lag, since it may use only the other indices."""
         given = {
             name: (section, declared.initial)
             for section in ("parameters", "variables")
@@ -228,9 +230,9 @@ class _Reader:
         for name in given.keys() - {name for name, _ in done}:
             path = (given[name][0], name, "initial")
             if any(stepped == name for stepped, _ in self.steps):
-                complaint = (
+                message = (
                     f"{name} has an `initial` value, but it is stepped only along cyclic sets, which wrap instead."
                 )
-                self.problems.add(*spec_error(complaint, "Remove `initial`, or `cyclic`.", path).problems)
+                self.problems.add(*spec_error(message, "Remove `initial`, or `cyclic`.", path).problems)
             else:
                 self.number(given[name][1], path, replace(Scope.over(self.names.indices(name)), own=frozenset()))

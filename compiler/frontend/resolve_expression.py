@@ -1,4 +1,4 @@
-"""Resolve one expression: tell indices from declarations, expand functions, and check every bracket."""
+"""Resolve one expression: distinguish indices from declarations, expand functions, and check every subscript."""
 
 from __future__ import annotations
 
@@ -6,8 +6,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 
-from hedgespec.compiler.frontend.builtins import CALENDAR, CONSTANTS, OF_A_SET, SIGNATURES
-from hedgespec.compiler.frontend.names import RANGE, Names, price_name
+from hedgespec.compiler.frontend.builtins import CALENDAR, CONSTANTS, SIGNATURES
+from hedgespec.compiler.frontend.names import CYCLE_RANGE, SymbolTable, dual_name
 from hedgespec.compiler.syntax import nodes as n
 from hedgespec.compiler.syntax.parser import parse
 from hedgespec.compiler.syntax.printer import brief
@@ -17,7 +17,7 @@ from hedgespec.schemas.limits import EXPANSION, NESTING
 
 @dataclass
 class Argument:
-    """What a function was given. It is resolved where it was written, and only if the function reads it."""
+    """An argument of a function call. It is resolved in the caller's scope, and only if the function reads it."""
 
     node: n.Node
     scope: Scope
@@ -27,10 +27,12 @@ class Argument:
 
 @dataclass(frozen=True)
 class Scope:
+    """The indices and the function arguments that are visible at one point of an expression."""
+
     indices: Mapping[str, n.Index] = field(default_factory=dict)
     arguments: Mapping[str, Argument] = field(default_factory=dict)
     own: frozenset[str] = frozenset()  # bound in this text; a function's loops may reuse the names of its caller's
-    keys: frozenset[str] = frozenset()  # every index in the frame, also those that are hidden
+    keys: frozenset[str] = frozenset()  # every bound index, including those that an inner one hides
     calls: tuple[str, ...] = ()
 
     def binding(self, binder: n.Binder) -> tuple[Scope, n.Binder]:
@@ -50,15 +52,16 @@ class Scope:
         return scope
 
 
-def complain(node: n.Node, complaint: str, remedy: str) -> SpecError:
+def node_error(node: n.Node, message: str, remedy: str) -> SpecError:
+    """Return an error that marks `node`. The message continues a sentence that starts with the declaration's name."""
     owner = node.path[:1] if node.path[0] == "objective" else node.path[:2]
-    return spec_error(f"{dotted(owner)} {complaint}.", remedy, node.path, node.span)
+    return spec_error(f"{dotted(owner)} {message}.", remedy, node.path, node.span)
 
 
-class Resolver:
-    """Resolves the text of one key. A mistake in a name is collected, and the rest is still read."""
+class ExpressionResolver:
+    """A resolver for the text of one key. It collects a mistake in a name, and still reads the rest."""
 
-    def __init__(self, names: Names, problems: Problems, on_step: Callable[[str, int, bool], None]) -> None:
+    def __init__(self, names: SymbolTable, problems: Problems, on_step: Callable[[str, int, bool], None]) -> None:
         self.names, self.problems, self.on_step = names, problems, on_step
         self.size = 0
         self.path: KeyPath = ()
@@ -66,15 +69,15 @@ class Resolver:
     def number(self, node: n.Node, scope: Scope) -> n.Node:
         found = self.any(node, scope)
         if _is_condition(found):
-            raise complain(node, f"uses the condition {brief(node)} as a number", "Write (1 if condition else 0).")
-        if isinstance(found, n.Point):
-            raise complain(node, f"holds the pair {brief(node)}", "Write a number with a decimal point, not a comma.")
+            raise node_error(node, f"uses the condition {brief(node)} as a number", "Write (1 if condition else 0).")
+        if isinstance(found, n.Pair):
+            raise node_error(node, f"holds the pair {brief(node)}", "Write a number with a decimal point, not a comma.")
         return found
 
     def condition(self, node: n.Node, scope: Scope) -> n.Node:
         found = self.any(node, scope)
         if not _is_condition(found):
-            raise complain(node, f"uses {brief(node)} as a condition", f"Compare it, as in {brief(node)} > 0.")
+            raise node_error(node, f"uses {brief(node)} as a condition", f"Compare it, as in {brief(node)} > 0.")
         return found
 
     def any(self, node: n.Node, scope: Scope) -> n.Node:
@@ -105,13 +108,13 @@ class Resolver:
             return None, scope
         binders = []
         for binder in loop.binders:
-            of, home = self._written(binder.set, scope)
+            of, home = self._follow_arguments(binder.set, scope)
             if home is not scope and of in home.indices and of not in self.names.spec.sets:
                 of = home.indices[of].set  # a function that is given a second index runs over its set
             self.names.require_set(of, binder.path, binder.span)
             if binder.index in scope.own:
                 remedy = f"Give the inner loop its own index, as in `for k in {of}`."
-                raise complain(binder, f"binds {binder.index}, which is bound already", remedy)
+                raise node_error(binder, f"binds {binder.index}, which is bound already", remedy)
             scope, bound = scope.binding(replace(binder, set=of))
             binders.append(bound)
         condition = loop.condition and self.condition(loop.condition, scope)
@@ -119,38 +122,35 @@ class Resolver:
 
     # Names
 
-    def _written(self, name: str, scope: Scope) -> tuple[str, Scope]:
-        """A function may be given a bare name, and use it as a set or with brackets. That name, and its scope."""
+    def _follow_arguments(self, name: str, scope: Scope) -> tuple[str, Scope]:
+        """Follow a function's argument back to the bare name that was passed. Return that name and its scope."""
         while (given := scope.arguments.get(name)) and isinstance(given.node, n.Name):
             name, scope = given.node.name, given.scope
         return name, scope
-
-    def _name_behind(self, name: str, scope: Scope) -> str:
-        return self._written(name, scope)[0]
 
     def _reference(self, node: n.Name | n.Entry, scope: Scope) -> n.Node:
         if isinstance(node, n.Name) and node.name in scope.arguments:
             return self._argument(scope.arguments[node.name])
         if isinstance(node, n.Name) and node.name in scope.indices:
             return replace(scope.indices[node.name], path=node.path, span=node.span)
-        name, home = self._written(node.name, scope)
+        name, home = self._follow_arguments(node.name, scope)
         if given := home.arguments.get(name):
-            complaint = f"gives {brief(given.node)} to a function that reads it as {brief(node)}"
-            raise complain(given.node, complaint, "Give it the bare name of a declaration.")
+            message = f"gives {brief(given.node)} to a function that reads it as {brief(node)}"
+            raise node_error(given.node, message, "Give it the bare name of a declaration.")
         section = self.names.section.get(name)
         if section is None and name in CONSTANTS and isinstance(node, n.Name):
             return n.Number(CONSTANTS[name], path=node.path, span=node.span)
         if section is None:
             remedy = did_you_mean(name, [*self.names.section, *scope.indices, *scope.arguments])
             if name in self.names.spec.constraints:
-                remedy = f"A constraint has only a price: dual({brief(node)}). "
-            raise complain(
+                remedy = f"Only a constraint's dual value can be read: dual({brief(node)}). "
+            raise node_error(
                 node, f"reads {name}, which is not declared", remedy + "Declare it, or quote it if it is a member."
             )
         if section == "sets":
-            raise complain(node, f"uses the index {name}, which nothing binds", self._how_to_bind(name, node))
+            raise node_error(node, f"uses the index {name}, which nothing binds", self._how_to_bind(name, node))
         if section == "functions":
-            raise complain(node, f"reads the function {name} without calling it", f"Write {name}(...).")
+            raise node_error(node, f"reads the function {name} without calling it", f"Write {name}(...).")
         return self._entry(node, section, name, scope)
 
     def _how_to_bind(self, index: str, node: n.Node) -> str:
@@ -183,39 +183,39 @@ class Resolver:
         proper = f"{name}[{', '.join(binder.index for binder in declared)}]" if declared else name
         if len(written) != len(declared):
             counts = f"{len(written)} {'index' if len(written) == 1 else 'indices'}, and it has {len(declared)}"
-            widening = ""
+            advice = ""
             if len(written) > len(declared):
                 parameter = self.names.spec.parameters.get(name)
                 owner = f"tables.{parameter.table}" if parameter and parameter.table else name
-                widening = (
+                advice = (
                     f" If it should have {'an index' if len(written) == 1 else 'more'}, add to the `over` of {owner}."
                 )
-            raise complain(node, f"gives {name} {counts}", f"Write {proper}.{widening}")
+            raise node_error(node, f"gives {name} {counts}", f"Write {proper}.{advice}")
         entry = n.Entry(name, tuple(self.number(index, scope) for index in written), path=node.path, span=node.span)
         for place, (index, binder) in enumerate(zip(entry.indices, declared, strict=True)):
-            if (stray := self._stray(index, binder.set, entry, place)) is not None:
-                complaint = f"reads {brief(entry)}, where position {place + 1} takes a member of {binder.set}"
-                remedy = f"Write {proper}, or map {stray} to {binder.set} with a lookup (a parameter with `in`)."
+            if (wrong_set := self._wrong_set(index, binder.set, entry, place)) is not None:
+                message = f"reads {brief(entry)}, where position {place + 1} takes a member of {binder.set}"
+                remedy = f"Write {proper}, or map {wrong_set} to {binder.set} with a lookup (a parameter with `in`)."
                 use, dot, own = binder.set.rpartition(".")
                 if dot and self.names.spec.sets[binder.set].members == []:
-                    remedy = f'Bind the set under [use.{use}]: with = {{ {own} = "{stray}" }}.'
-                raise complain(node, f"{complaint}, not of {stray}", remedy)
+                    remedy = f'Bind the set under [use.{use}]: with = {{ {own} = "{wrong_set}" }}.'
+                raise node_error(node, f"{message}, not of {wrong_set}", remedy)
         return entry
 
-    def _stray(self, index: n.Node, declared: str, entry: n.Entry, place: int) -> str | None:
-        """The other set from which an index comes, if it does."""
+    def _wrong_set(self, index: n.Node, declared: str, entry: n.Entry, place: int) -> str | None:
+        """Return the set that an index comes from, if that is not within the declared set."""
         if isinstance(index, n.Choice):
-            return self._stray(index.then, declared, entry, place) or self._stray(
+            return self._wrong_set(index.then, declared, entry, place) or self._wrong_set(
                 index.otherwise, declared, entry, place
             )
         if step := self.names.step_of(index, declared):
             self.on_step(entry.name, place, self.names.spec.sets[self.names.stepped_set(step[0], declared)].cyclic)
             return None
-        # h + 1 steps along the wrong set, while h + 24 * day works out a member.
+        # h + 1 is an offset along the wrong set, whereas h + 24 * day computes a member.
         terms = index.terms if isinstance(index, n.Sum) else (index,)
         moving = [term for term in terms if any(map(self.names.set_of, term.walk()))]
         of = self.names.set_of(moving[0]) if len(moving) == 1 else None
-        return of if of and declared not in self.names.lineage(of) else None
+        return of if of and declared not in self.names.ancestors(of) else None
 
     # Calls
 
@@ -228,11 +228,11 @@ class Resolver:
             )
             if node.name in self.names.section:
                 remedy = f"An entry takes square brackets, {node.name}[...], and a product takes a *."
-            raise complain(node, f"calls {node.name}, which is not a function", remedy)
+            raise node_error(node, f"calls {node.name}, which is not a function", remedy)
         least, most, looping, example, _ = SIGNATURES[node.name]
         count = len(node.arguments)
         if not least <= count <= most or looping == ("never" if node.loop else "must") or (node.loop and count > least):
-            raise complain(node, f"calls {node.name} in a way that it does not take", f"Write it as in {example}.")
+            raise node_error(node, f"calls {node.name} with the wrong arguments", f"Write it as in {example}.")
         loop, inner = self.loop(node.loop, scope)
         scopes = [scope] * (count - 1) + [inner]
         arguments = [self._builtin_argument(node, place, at) for place, at in enumerate(scopes)]
@@ -240,47 +240,50 @@ class Resolver:
 
     def _builtin_argument(self, call: n.Call, place: int, scope: Scope) -> n.Node:
         node, example = call.arguments[place], f"Write it as in {SIGNATURES[call.name].example}."
-        if call.name in OF_A_SET:
-            name = self._name_behind(node.name, scope) if isinstance(node, n.Name) else brief(node)
+        if call.name in n.SET_FUNCTIONS:
+            name = self._follow_arguments(node.name, scope)[0] if isinstance(node, n.Name) else brief(node)
             of = name if name in self.names.spec.sets and name not in scope.indices else None
             if of := of or self.names.set_of(self.any(node, scope)):
                 return n.Name(of, path=node.path, span=node.span)
-            raise complain(node, f"takes {call.name} of {name}, which is not a set", example)
+            raise node_error(node, f"takes {call.name} of {name}, which is not a set", example)
         if call.name == "dual":
             if isinstance(node, n.Name | n.Entry) and node.name in self.names.spec.constraints:
                 entry = self._entry(node, "constraints", node.name, scope)
-                return replace(entry, name=price_name(node.name))
+                return replace(entry, name=dual_name(node.name))
             remedy = did_you_mean(getattr(node, "name", ""), self.names.spec.constraints) + example
-            raise complain(node, f"takes dual of {brief(node)}, which is not a constraint", remedy)
+            raise node_error(node, f"takes dual of {brief(node)}, which is not a constraint", remedy)
         if call.name == "rainflow" and place == 0:
-            if isinstance(node, n.Name) and (name := self._name_behind(node.name, scope)) in self.names.spec.functions:
-                size = Argument(node, scope, n.Index(RANGE, ""))
+            if (
+                isinstance(node, n.Name)
+                and (name := self._follow_arguments(node.name, scope)[0]) in self.names.spec.functions
+            ):
+                size = Argument(node, scope, n.Index(CYCLE_RANGE, ""))
                 return self._expand(n.Call(name, (node,), path=node.path, span=node.span), [size], scope)
-            raise complain(node, f"gives rainflow {brief(node)}, which is not declared under [functions]", example)
+            raise node_error(node, f"gives rainflow {brief(node)}, which is not declared under [functions]", example)
         if call.name == "prob" or (call.name == "piecewise" and place):
             found = self.any(node, scope)
-            if not isinstance(found, n.Comparison if call.name == "prob" else n.Point):
-                raise complain(node, f"gives {call.name} {brief(node)}", example)
+            if not isinstance(found, n.Comparison if call.name == "prob" else n.Pair):
+                raise node_error(node, f"gives {call.name} {brief(node)}", example)
             return found
         found = self.number(node, scope)
         if found == n.Name(""):
             return found
         if call.name in (*CALENDAR, "position") and not self.names.set_of(found):
-            raise complain(node, f"takes {call.name} of {brief(node)}, which is not an index", example)
-        askable = isinstance(found, n.Call) and found.name in CALENDAR
-        askable |= isinstance(found, n.Entry) and self.names.section.get(found.name) == "parameters"
-        if call.name == "given" and not askable:
-            raise complain(node, f"asks whether {brief(node)} is given, and it is not a parameter", example)
+            raise node_error(node, f"takes {call.name} of {brief(node)}, which is not an index", example)
+        is_data = isinstance(found, n.Call) and found.name in CALENDAR
+        is_data |= isinstance(found, n.Entry) and self.names.section.get(found.name) == "parameters"
+        if call.name == "given" and not is_data:
+            raise node_error(node, f"asks whether {brief(node)} is given, and it is not a parameter", example)
         return found
 
     def _expand(self, call: n.Call, given: list[Argument], scope: Scope) -> n.Node:
         function = self.names.spec.functions[call.name]
         if call.loop or len(given) != len(function.args):
             remedy = f"Write {call.name}({', '.join(function.args)})."
-            raise complain(call, f"gives {call.name} {len(given)} arguments{' and a loop' * bool(call.loop)}", remedy)
+            raise node_error(call, f"gives {call.name} {len(given)} arguments{' and a loop' * bool(call.loop)}", remedy)
         if call.name in scope.calls:
-            circle = " calls ".join([*scope.calls[scope.calls.index(call.name) :], call.name])
-            raise complain(call, f"is recursive: {circle}", "Write it without the circle.")
+            cycle = " calls ".join([*scope.calls[scope.calls.index(call.name) :], call.name])
+            raise node_error(call, f"is recursive: {cycle}", "Write it without recursion.")
         NESTING.enforce(len(scope.calls), dotted(call.path[:2]), call.path, call.span)
         path = ("functions", call.name, "value")
         arguments = dict(zip(function.args, given, strict=True))

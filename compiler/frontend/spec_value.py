@@ -19,7 +19,7 @@ PATH_KEYS = ("file", "extends", "component")
 class SpecValue:
     """A table, a list or a scalar of a spec, with its origin. Methods return changed copies."""
 
-    value: Any  # a table is a dict of Written; a list or a scalar is plain data
+    value: Any  # a table is a dict of SpecValue; a list or a scalar is plain data
     origin: KeyOrigin
     superseded: bool = False  # a later layer replaced the form that it belongs to; on a removal, it is optional
     levels_out: int = 0  # how many levels of components above this one is the spec whose names it uses

@@ -83,7 +83,7 @@ class Horizon:
         return ragged.largest(linear.rows, self.steps[linear.columns], len(linear), TIMELESS).astype(int)
 
     def _steps_of(self, frame: Frame) -> np.ndarray:
-        lineage = self.binding.constants.names.lineage
+        lineage = self.binding.constants.names.ancestors
         along = [
             of.within(self.over).positions for of in frame.indices.values() if self.over.name in lineage(of.set.name)
         ]

@@ -6,6 +6,8 @@ from typing import Any
 
 from hedgespec.schemas.errors import KeyPath, Span
 
+SET_FUNCTIONS = ("first", "last", "count")  # their argument is the name of a set, and not a value
+
 
 @dataclass(frozen=True)
 class Node:
@@ -92,7 +94,7 @@ class Family(Node):
 
 
 @dataclass(frozen=True)
-class Point(Node):
+class Pair(Node):
     """A breakpoint (x, y) of `piecewise`."""
 
     x: Node

@@ -113,11 +113,11 @@ class Notation:
 
     def values(self, node: n.Node, loop: n.Loop) -> np.ndarray:
         """Evaluate a formula of data for each member of the loop. The value is NaN if that cannot be done."""
-        needed = trees.free_names(n.Point(node, loop.condition or trees.ONE))
+        needed = trees.free_names(n.Pair(node, loop.condition or trees.ONE))
         loop = replace(loop, binders=tuple(binder for binder in loop.binders if binder.index in needed))
         problems = Problems()
         try:
-            resolver = resolve_expression.Resolver(self.constants.names, problems, lambda *step: None)
+            resolver = resolve_expression.ExpressionResolver(self.constants.names, problems, lambda *step: None)
             family = resolver.any(_with_path(n.Family(node, loop)), resolve_expression.Scope())
             problems.raise_any()
             assert isinstance(family, n.Family) and family.loop

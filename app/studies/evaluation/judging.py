@@ -16,7 +16,7 @@ from hedgespec.compiler.binding.variables import column_reader
 from hedgespec.compiler.check import cases
 from hedgespec.compiler.check.reading import value_reader
 from hedgespec.compiler.frontend.builtins import RISK_MEASURES
-from hedgespec.compiler.frontend.names import price_name
+from hedgespec.compiler.frontend.names import dual_name
 from hedgespec.compiler.ir.atoms import CONCAVE
 from hedgespec.compiler.ir.blocks import Rows
 from hedgespec.compiler.ir.frame import Frame
@@ -57,7 +57,7 @@ class Judge:
         self.binding, self.constants, self.model = binding, binding.constants, binding.model.copy()
         self.blocks = binding.uncertain | binding.variables
         self.readers = {name: column_reader(self.constants, block) for name, block in self.blocks.items()}
-        self.readers |= dict.fromkeys(map(price_name, self.constants.spec.constraints), unknown)
+        self.readers |= dict.fromkeys(map(dual_name, self.constants.spec.constraints), unknown)
         self.limits = [rows for rows in (*self._bounds(overruled), *self._relaxed()) if rows.frame.size]
         self.soft = {rows for penalty in self.model.penalties for rows in penalty.rows}
         self.signs = self._signs_of_measures()

@@ -5,7 +5,7 @@ import numpy as np
 import openpyxl
 import pytest
 
-from hedgespec.compiler.data import Data
+from hedgespec.compiler.data.store import Data
 from hedgespec.compiler.frontend.loading import load
 from hedgespec.compiler.sets import Axis, IndexSet
 from hedgespec.schemas.errors import SpecError

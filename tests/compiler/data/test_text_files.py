@@ -224,5 +224,5 @@ def test_a_legend_below_the_columns_is_no_data(tmp_path):
 
 
 def test_no_reader_is_imported_before_a_file_is_read():
-    code = "import sys, hedgespec.compiler.data; print({'pandas', 'polars', 'openpyxl'} & set(sys.modules))"
+    code = "import sys, hedgespec.compiler.data.store; print({'pandas', 'polars', 'openpyxl'} & set(sys.modules))"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "set()\n"

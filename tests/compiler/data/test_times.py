@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from hedgespec.compiler import zones
-from hedgespec.compiler.data import calendar
+from hedgespec.compiler.data.times import calendar
 from hedgespec.schemas.errors import SpecError
 
 P = 'over = ["t"], column = "x"'

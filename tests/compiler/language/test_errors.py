@@ -73,8 +73,8 @@ MISTAKES = {
         ('c = "piecewise(y, (1, 0), (0, 1)) <= 1"', "does not rise"),
     ],
     "parameters": [
-        ('a = "a + 1"', "circle"),
-        ('a = "y"', "only data may stand"),
+        ('a = "a + 1"', "cycle"),
+        ('a = "y"', "only data is allowed"),
         ('a = { over = ["t"], value = [1, 2] }', "2 values where t has 3"),
         ('a = { over = ["g"], value = { cole = 1 } }', "Did you mean coal"),
         ('a = { over = ["t"], value = "t", max = 2 }', "is 3 at t = 3"),
