@@ -61,6 +61,22 @@ class Model:
         """Whether `linopy` is the whole model: it is not where there are cones, or rows that C&CG has yet to add."""
         return not self._compiled.lacks
 
+    def solve(
+        self,
+        *,
+        solver: str | None = None,
+        gap: float | None = None,
+        time_limit: float | None = None,
+        threads: int | None = None,
+    ) -> xr.Dataset:
+        """Solve `linopy` as it stands, with any rows that were added to it, and check the plan against the spec."""
+        from hedgespec import engine
+
+        flags: dict[str, Any] = {"solver": solver, "gap": gap, "time_limit": time_limit, "threads": threads}
+        inputs.settings_from(**flags)  # refuses a value that is out of range
+        given = {key: value for key, value in flags.items() if value is not None}
+        return results.to_dataset(engine.solve_as_it_stands(self._compiled, **given))
+
     def explain(self) -> str:
         return typeset.explain(self._compiled)
 

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from hedgespec.backends.settings import Settings
 from hedgespec.compiler.binding.binder import Binding
@@ -21,6 +21,9 @@ from hedgespec.schemas.result import Exactness, Size, Step, Summary
 
 if TYPE_CHECKING:
     import linopy
+
+    from hedgespec.compiler.lowering.linopy_model import LinopyForm
+    from hedgespec.compiler.lowering.linopy_reading import ReadModel
 
 
 def weakest(steps: Iterable[Step]) -> Exactness:
@@ -45,6 +48,7 @@ class Compiled:
     binding: Binding = field(repr=False)
     lowered: Lowered = field(repr=False)
     notes: list[str] = field(default_factory=list)
+    changes: ReadModel | None = field(default=None, repr=False)  # what a user has done to the linopy model
 
     @property
     def program(self) -> Program:
@@ -60,10 +64,22 @@ class Compiled:
         return " and ".join(parts)
 
     @cached_property
-    def linear(self) -> linopy.Model:
-        from hedgespec.compiler.lowering.labelled import labelled
+    def linopy_form(self) -> LinopyForm:
+        """The linopy model. It holds the very arrays of `program`, so a solver that takes those solves this model."""
+        from hedgespec.compiler.lowering.linopy_model import labelled
 
         return labelled(self.lowered, self.binding.sign, self.lacks)
+
+    @property
+    def linear(self) -> linopy.Model:
+        return self.linopy_form.model
+
+    def as_it_stands(self) -> Compiled:
+        """With the arrays read anew from the linopy model, which a user may have changed."""
+        from hedgespec.compiler.lowering.linopy_reading import read
+
+        found = read(self.linopy_form, self.lowered)
+        return replace(self, lowered=found.lowered, notes=list(self.notes), changes=found)
 
     @cached_property
     def summary(self) -> Summary:
@@ -104,12 +120,21 @@ class Compiled:
     def settings(self) -> Settings:
         return settings_of(self.binding.constants)
 
+    def settings_with(self, **changes: Any) -> Settings:
+        """The settings for a solve. A commercial solver is reached through linopy, so it gets that model itself."""
+        from hedgespec.backends.routes import COMMERCIAL
+
+        settings = replace(self.settings, **changes)
+        if settings.solver.lower() in COMMERCIAL and not self.lacks and self.changes is None:
+            return replace(settings, linopy_form=self.linopy_form)
+        return settings
+
     def load(self) -> None:
         """Hand the model to the spec's solver, and solve nothing."""
         from hedgespec.backends import loading
 
         with self.document.located():
-            loading.load(self.program, self.settings)
+            loading.load(self.program, self.settings_with())
 
     def save(self, path: str | Path) -> None:
         with atomic(path) as temporary:

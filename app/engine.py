@@ -1,4 +1,4 @@
-"""The way of the data, for one loaded spec: bind, rewrite, lower, solve, map back, check, report."""
+"""The steps from a loaded spec to a result: bind, rewrite, lower, solve, recover the plan, and check it."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -128,16 +128,18 @@ def describe_document(document: Document) -> Result:
     return described(compile_binding(document, *bind_document(document)))
 
 
-def solve_compiled(compiled: Compiled, progress: Listener | None = None, began: float | None = None) -> Solved:
+def solve_compiled(
+    compiled: Compiled, progress: Listener | None = None, began: float | None = None, **settings: Any
+) -> Solved:
     from hedgespec.backends.methods.choice import solve_decomposition
     from hedgespec.solving.plans import solved
 
-    def hear(news: Progress) -> None:
-        objective, bound = (None if v is None else compiled.binding.sign * v for v in (news.objective, news.bound))
+    def report(state: Progress) -> None:
+        objective, bound = (None if v is None else compiled.binding.sign * v for v in (state.objective, state.bound))
         if progress:
-            progress(replace(news, objective=objective, bound=bound))
+            progress(replace(state, objective=objective, bound=bound))
 
-    session = Session(compiled.settings, hear if progress else None, began or time.monotonic())
+    session = Session(compiled.settings_with(**settings), report if progress else None, began or time.monotonic())
     with compiling(compiled.document):
         answer = solve_decomposition(compiled.lowered.decomposition, session)
         session.report(
@@ -166,3 +168,19 @@ def solve_document(document: Document, pins: Pins | None = None, progress: Liste
         result = to_fixed_point(compiled.binding.constants, solve) if document.spec.iterate else solve({}).result
     result.seconds = round(time.monotonic() - began, 3)
     return result
+
+
+@reusing_children()
+def solve_as_it_stands(compiled: Compiled, **settings: Any) -> Result:
+    """Solve the linopy model of a compiled spec, with all that a user has done to it, and check the plan."""
+    from hedgespec.compiler.lowering.linopy_reading import store_solution
+
+    began, changed = time.monotonic(), compiled.as_it_stands()
+    assert changed.changes is not None
+    if compiled.document.spec.iterate:
+        changed.notes.append("[iterate] is not run, since it would compile the model anew. This is its first solve.")
+    solved = solve_compiled(changed, **settings)
+    if solved.x is not None:
+        store_solution(compiled.linear, changed.changes.labels, solved.x)
+    solved.result.seconds = round(time.monotonic() - began, 3)
+    return solved.result

@@ -1,6 +1,10 @@
 """What the caller asks of a solve, and what it hears while waiting."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from hedgespec.compiler.lowering.linopy_model import LinopyForm
 
 
 @dataclass(frozen=True)
@@ -10,6 +14,7 @@ class Settings:
     time_limit: float | None = None  # seconds on the clock
     threads: int | None = None
     method: str = "direct"
+    linopy_form: "LinopyForm | None" = None  # for a solver that is reached through linopy
 
 
 @dataclass(frozen=True)

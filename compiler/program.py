@@ -1,7 +1,7 @@
 """What the compiler hands to a solver, and what it gets back. No names: `lowering` keeps those."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
@@ -29,6 +29,14 @@ class Cones:
 
     def __len__(self) -> int:
         return len(self.starts) - 1
+
+    def widened(self, width: int) -> "Cones":
+        return replace(self, matrix=widened(self.matrix, width))
+
+
+def widened(matrix: csr_array, width: int) -> csr_array:
+    """The same matrix with more columns, which are empty."""
+    return csr_array((matrix.data, matrix.indices, matrix.indptr), (matrix.shape[0], width))
 
 
 @dataclass(frozen=True)

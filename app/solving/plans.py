@@ -8,14 +8,18 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from hedgespec.compiled import Compiled, weakest
+from hedgespec.compiler.analysis.sizes import OF_TYPICAL
 from hedgespec.compiler.binding import entries
 from hedgespec.compiler.binding.evaluator import Evaluator
 from hedgespec.compiler.check.reading import Reading
 from hedgespec.compiler.check.verdict import Verdict, check
+from hedgespec.compiler.ir import ragged
 from hedgespec.compiler.ir.frame import Frame, size_of
 from hedgespec.compiler.ir.stages import AdaptiveStage, FirstStage, ScenarioStage
 from hedgespec.compiler.lowering import labels
+from hedgespec.compiler.lowering.labels import public_name
 from hedgespec.compiler.lowering.plan import Plan, plan_of
+from hedgespec.compiler.magnitudes import typical_values
 from hedgespec.compiler.program import Solution, Unsolved
 from hedgespec.schemas.errors import KeyPath, SpecError
 from hedgespec.schemas.result import Array, Check, Iteration, Policy, Range, Result, Slopes, StageName
@@ -36,6 +40,7 @@ class Solved:
     result: Result
     interrupted: bool = False
     reporter: Evaluator | None = None
+    x: np.ndarray | None = None  # the solver's value for each column
 
     def evaluate(self, key: KeyPath, over: KeyPath) -> np.ndarray:
         """The expression at `key` on the plan, in the shape of the declaration `over`."""
@@ -79,6 +84,8 @@ class _Reporter:
             compiled.binding.constants,
         )
         self.lowered, outcomes = compiled.lowered, compiled.lowered.model.recovery.outcomes
+        self.changes = compiled.changes
+        self.has_own_objective = self.changes is None or self.changes.has_own_objective
         assert outcomes is not None
         self.reading = Reading(self.binding, outcomes, plan)
 
@@ -106,23 +113,30 @@ class _Reporter:
         for name in filter(constants.spec.expressions.__contains__, constants.names.order):
             result.expressions[name] = self._expression(by, name)
         result.expressions = {name: result.expressions[name] for name in constants.spec.expressions}
-        if result.sense and result.objective is not None and result.status != "unverified":
+        if result.sense and result.objective is not None and result.status != "unverified" and self.has_own_objective:
             result.terms = objective_terms(by, result.sense, result.objective, verdict)
-        return Solved(result, self.answer.solution.interrupted, by)
+        return Solved(result, self.answer.solution.interrupted, by, self.answer.solution.x)
 
     def _checked(self) -> Verdict:
         result, solution, sign = self.result, self.answer.solution, self.binding.sign
         assert result.model
         safe = any(step.exactness == "safe" for step in result.model.steps)
         try:
-            verdict = check(self.reading, solution.objective, None if safe else solution.bound)
+            claims = (solution.objective, None if safe else solution.bound) if self.has_own_objective else (None, None)
+            verdict = check(self.reading, *claims)
+            self._check_added_rows(verdict)
             passed = verdict.passed
         except Unsolved as error:
             verdict, passed = Verdict(max_violation=np.nan), False
             result.message = f"The check could not finish: {error}"
         claimed = verdict.objective if solution.objective is None else solution.objective
         # A solver that stops early may overstate the cost of its own plan.
-        better = passed and not safe and verdict.objective < claimed - 1e-7 * verdict.objective_size
+        better = (
+            passed
+            and not safe
+            and self.has_own_objective
+            and verdict.objective < claimed - 1e-7 * verdict.objective_size
+        )
         objective = verdict.objective if better else claimed
         result.objective = number(sign * objective)
         result.bound = None if solution.bound is None else sign * min(solution.bound, objective) + 0.0
@@ -147,6 +161,23 @@ class _Reporter:
                 )
         result.exactness = weakest(result.model.steps)
         return verdict
+
+    def _check_added_rows(self, verdict: Verdict) -> None:
+        """Test the rows that a user added to the linopy model, and say what was changed."""
+        x = self.answer.solution.x
+        if self.changes is None or x is None:
+            return
+        for rows in self.changes.added_rows:
+            body, typical = rows.body, typical_values(self.lowered.program)
+            terms = np.abs(body.weights) * np.maximum(np.abs(x[body.columns]), OF_TYPICAL * typical[body.columns])
+            excess = np.abs(body.at(x)) if rows.equal else body.at(x)
+            verdict.judge(rows.origin, rows.frame, excess, ragged.largest(body.rows, terms, len(body), 1e-300))
+        if names := [public_name(rows.origin) for rows in self.changes.added_rows]:
+            self.result.notes.append(f"The plan also meets what was added to the linopy model: {', '.join(names)}.")
+        if not self.has_own_objective:
+            self.result.notes.append(
+                "The objective is that of the changed linopy model. The spec's own is check.objective."
+            )
 
     def _of_rules(self, values: dict[str, np.ndarray]) -> dict[str, Array]:
         arrays = {}

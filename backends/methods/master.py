@@ -3,10 +3,10 @@
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-from scipy.sparse import csr_array, vstack
+from scipy.sparse import vstack
 
 from hedgespec.compiler.ir.linear import Linear
-from hedgespec.compiler.program import Program
+from hedgespec.compiler.program import Program, widened
 
 
 @dataclass
@@ -28,9 +28,9 @@ class Master:
             lower=np.append(program.lower, zeros - np.inf),
             upper=np.append(program.upper, zeros + np.inf),
             integer=np.append(program.integer, zeros > 0),
-            matrix=_widened(program.matrix, width),
+            matrix=widened(program.matrix, width),
             squares=None if program.squares is None else np.append(program.squares, zeros),
-            cones=tuple(replace(family, matrix=_widened(family.matrix, width)) for family in program.cones),
+            cones=tuple(family.widened(width) for family in program.cones),
             blocks=None if program.blocks is None else np.append(program.blocks, blocks),
         )
         return Linear.reading(np.arange(width - count, width))
@@ -44,7 +44,3 @@ class Master:
             row_lower=np.append(program.row_lower, np.where(equal, -body.constant, -np.inf)),
             row_upper=np.append(program.row_upper, -body.constant),
         )
-
-
-def _widened(matrix: csr_array, width: int) -> csr_array:
-    return csr_array((matrix.data, matrix.indices, matrix.indptr), (matrix.shape[0], width))

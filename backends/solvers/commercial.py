@@ -5,16 +5,13 @@ from typing import Any
 
 import linopy
 import numpy as np
-import pandas as pd
-import xarray as xr
-from linopy.constraints import CSRConstraint
-from linopy.csr import Grid
 from linopy.solvers import Solver, SolverFeature
 
-from hedgespec.backends.programs import no_cone_duals, rounded
+from hedgespec.backends.programs import no_cone_duals, rounded, violation
 from hedgespec.backends.routes import NAME_KEY, OPEN
 from hedgespec.backends.run import OUT_OF_TIME, Run
 from hedgespec.backends.settings import Settings
+from hedgespec.compiler.lowering.linopy_model import LinopyForm, unlabelled
 from hedgespec.compiler.program import Program, Solution
 from hedgespec.schemas.errors import spec_error
 
@@ -63,7 +60,9 @@ class Commercial:
         self.io_api = "direct" if Solver.from_name(name).supports(SolverFeature.DIRECT_API) else "lp"
 
     def load(self, program: Program, settings: Settings) -> Solver:
-        return Solver.from_name(self.key, _linopy_model(program), self.io_api, self._options(Run(settings)))
+        return Solver.from_name(
+            self.key, _linopy_form(program, settings).model, self.io_api, self._options(Run(settings))
+        )
 
     def _options(self, run: Run) -> dict[str, Any]:
         options = {
@@ -90,76 +89,40 @@ class Commercial:
         return condition
 
     def solve(self, program: Program, run: Run) -> Solution:
-        model = _linopy_model(program)
+        form = _linopy_form(program, run.settings)
+        model = form.model
         condition = self._run(model, run)
         if condition in ("infeasible", "unbounded", "infeasible_or_unbounded"):
             return Solution("infeasible" if condition == "infeasible" else "unbounded")
         ended = f"{self.NAME} ended with the status '{condition}'."
         message = {"optimal": "", "time_limit": OUT_OF_TIME}.get(condition, ended)
-        if (x := _plan(model, program)) is None:
+        if (x := _plan(form)) is None:
             return Solution("stopped", message=message)
         value = program.value(x)
         if condition == "optimal" and not program.integer.any():
-            return Solution(
-                "optimal", rounded(program, x), value, value, _duals(model, program), no_cone_duals(program)
-            )
+            return Solution("optimal", rounded(program, x), value, value, form.duals(), no_cone_duals(program))
         bound = model.solver.report.dual_bound if model.solver and model.solver.report else None
+        bound = None if bound is None else form.sign * bound
         if condition == "optimal" and bound is None:  # all that is known is that the solver kept to its gap
             bound = value - 0.99 * run.settings.gap * abs(value)
         return Solution("optimal" if condition == "optimal" else "feasible", x, value, bound, message=message)
 
 
-def _sides(program: Program) -> dict[str, tuple[str, np.ndarray, np.ndarray]]:
-    """linopy's rows have one sign each: the sign, the rows and the limits of each block."""
-    low, high = program.row_lower, program.row_upper
-    sides = {
-        "equal": ("=", low == high, low),
-        "at_least": (">=", (low != high) & (low > -np.inf), low),
-        "at_most": ("<=", (low != high) & (high < np.inf), high),
-    }
-    return {name: (sign, rows, limits[rows]) for name, (sign, rows, limits) in sides.items() if rows.any()}
+def _linopy_form(program: Program, settings: Settings) -> LinopyForm:
+    """The model's own linopy form, unless scaling or a method has changed the program."""
+    form = settings.linopy_form
+    return form if form is not None and _alike(form.program, program) else unlabelled(program)
 
 
-def _linopy_model(program: Program) -> linopy.Model:
-    """The continuous columns come first, then the integers, then a column fixed at 1 that carries the offset."""
-    model = linopy.Model()
-    for name, kept in (("continuous", ~program.integer), ("integer", program.integer)):
-        if kept.any():
-            index = [pd.RangeIndex(kept.sum(), name=f"{name}_column")]
-            lower, upper = xr.DataArray(program.lower[kept], index), xr.DataArray(program.upper[kept], index)
-            model.add_variables(lower, upper, name=name, integer=name == "integer")
-    one = model.add_variables(name="one")
-    order = np.argsort(program.integer, kind="stable")
-    for name, (sign, rows, limits) in _sides(program).items():
-        matrix = program.matrix[rows][:, order]
-        matrix.resize(len(limits), len(order) + 1)
-        grid = Grid.from_coords([pd.RangeIndex(len(limits), name=f"{name}_row")])
-        block = CSRConstraint(matrix, np.arange(len(limits)), limits, sign, grid, model)
-        model.add_constraints(block, name=name, freeze=True)
-    model.add_constraints(one == 1, name="offset")
-    costs, labels = np.r_[program.cost[order], program.offset], np.arange(len(order) + 1)
-    objective: Any = linopy.LinearExpression(xr.Dataset({"coeffs": ("_term", costs), "vars": ("_term", labels)}), model)
-    if program.squares is not None:
-        squared = np.flatnonzero(program.squares[order])
-        terms = {"coeffs": ("_term", program.squares[order][squared]), "vars": (("_factor", "_term"), [squared] * 2)}
-        objective = linopy.QuadraticExpression(xr.Dataset(terms), model) + objective
-    model.add_objective(objective)
-    return model
+def _alike(a: Program, b: Program) -> bool:
+    vectors = ("cost", "lower", "upper", "integer", "row_lower", "row_upper", "offset", "squares")
+    same_vectors = all(np.array_equal(getattr(a, key), getattr(b, key)) for key in vectors)
+    return same_vectors and not (a.matrix != b.matrix).nnz
 
 
-def _plan(model: linopy.Model, program: Program) -> np.ndarray | None:
-    if "solution" not in model.variables["one"].data or not np.isclose(model.variables["one"].solution, 1):
-        return None
-    x = np.zeros(len(program.cost))
-    for name, kept in (("continuous", ~program.integer), ("integer", program.integer)):
-        if kept.any():
-            x[kept] = model.variables[name].solution.values
+def _plan(form: LinopyForm) -> np.ndarray | None:
+    x, program = form.solution(), form.program
     # A column that is in no row and has no cost does not reach CPLEX, so it comes back without a value.
-    return np.where(np.isnan(x), rounded(program, np.zeros(len(x))), x)
-
-
-def _duals(model: linopy.Model, program: Program) -> np.ndarray:
-    duals = np.zeros(len(program.row_lower))
-    for name, (_, rows, _) in _sides(program).items():
-        duals[rows] += model.constraints[name].dual.values
-    return duals
+    x = np.where(np.isnan(x), rounded(program, np.zeros(len(x))), x)
+    # Without a plan, linopy may still hand back zeros.
+    return x if form.model.status == "ok" and violation(program, x) < 1e-3 else None

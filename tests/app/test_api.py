@@ -1,3 +1,5 @@
+import json
+
 import pandas as pd
 import pytest
 import xarray as xr
@@ -75,3 +77,60 @@ def test_a_result_given_as_a_spec_is_one_error():
     with pytest.raises(hedgespec.SpecError, match="pass it as `fix`") as caught:
         hedgespec.solve(hedgespec.solve(SPEC, data=PRICES))
     assert len(caught.value.problems) == 1
+
+
+PLANT = {
+    "sets": {"t": ["night", "day"]},
+    "parameters": {"load": {"over": ["t"], "value": [2, 5]}, "price": {"over": ["t"], "value": [10, 50]}},
+    "variables": {"size": {"min": 0}, "buy": {"over": ["t"], "min": 0}},
+    "constraints": {"supply": {"over": ["t"], "rule": "size + buy[t] >= load[t]"}},
+    "objective": {"minimize": "30 * size + sum(price[t] * buy[t] for t) + 7"},
+}
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {},
+        {"constraints.round": "norm(size, 1) <= 9"},
+        {"objective.minimize": "30 * size + sum(price[t] * buy[t] for t) + 7 + 0 * size^2"},
+        {"uncertain.u": {"min": -1, "max": 0}, "constraints.supply.rule": "size + buy[t] >= load[t] + u"},
+        {
+            "uncertain.u": {"min": -1, "max": 0},
+            "constraints.supply.rule": "size + buy[t] >= load[t] + u",
+            "variables.buy": {"adapts_to": "u", "policy": "exact"},
+            "objective.minimize": "30 * size + worst(sum(price[t] * buy[t] for t)) + 7",
+        },
+    ],
+    ids=["linear", "cone", "square", "robust", "two stages"],
+)
+def test_a_compiled_model_solves_with_the_rows_that_were_added(changes):
+    """A size of 5 costs 157. Each unit less saves 30, and costs 50 by day."""
+    model = hedgespec.compile(PLANT, set=changes)
+    assert model.solve().attrs["objective"] == pytest.approx(157)
+    model.linopy.add_constraints(model.linopy.variables["size"] <= 4, name="limit")
+    plan = model.solve(gap=1e-8)
+    assert (plan.attrs["status"], plan.attrs["objective"]) == ("optimal", pytest.approx(177))
+    assert plan["size"].item() == pytest.approx(4)
+
+
+def test_added_variables_bounds_and_costs_count_too():
+    model = hedgespec.compile(PLANT)
+    linear = model.linopy
+    blocks = linear.add_variables(0, integer=True, name="blocks")
+    linear.add_constraints(linear.variables["size"] == 3 * blocks, name="whole")
+    assert model.solve().attrs["objective"] == pytest.approx(187)  # a size of 6 beats 3, which costs 197
+    assert blocks.solution.item() == 2
+    linear.objective = linear.objective.expression + 20 * blocks
+    assert model.solve().attrs["objective"] == pytest.approx(197 + 20)
+    linear.variables["size"].update(upper=0)
+    assert model.solve().attrs["objective"] == pytest.approx(277)
+
+
+def test_a_conflict_names_an_added_row_and_the_check_misses_a_removed_one():
+    model = hedgespec.compile(PLANT, set={"variables.size.max": 4})
+    model.linopy.add_constraints(model.linopy.variables["buy"] <= 0.5, name="line")
+    conflict = json.loads(model.solve().attrs["hedgespec"])["conflict"]
+    assert {"constraint": "line", "at": {"t": "day"}} in conflict
+    model.linopy.remove_constraints("supply")
+    assert model.solve().attrs["status"] == "unverified"
