@@ -60,7 +60,6 @@ def coefficients(model: Model, linear: Linear) -> Coefficients:
     for atoms, terms, place in model.read_by(linear.keep(role == VARYING_ATOM)):
         if atoms.kind is not COEFFICIENT:
             raise not_affine(atoms, int(place[0]))
-        assert atoms.detail is not None
         terms = np.flatnonzero(role == VARYING_ATOM)[terms]
         row.append(rows[terms])
         entry.append(atoms.detail[place])
@@ -127,7 +126,6 @@ def beneath(model: Model, linear: Linear) -> Iterator[tuple[np.ndarray, Linear]]
             pair, argument = ragged.items_of(atoms.starts, place)
             waiting.append((row[pair], atoms.arguments.take(argument)))
             if atoms.kind is COEFFICIENT:
-                assert atoms.detail is not None
                 waiting.append((row, Linear.reading(atoms.detail[place])))
 
 
@@ -155,11 +153,7 @@ def at_points(model: Model, linear: Linear, point: np.ndarray, values: Values) -
         place, at, which = ragged.distinct_pairs(place, point[rows])
         copies = atoms.take(place)
         copies.arguments = at_points(model, copies.arguments, at[copies.owner], values)
-        if copies.kind is COEFFICIENT:
-            assert copies.detail is not None
-            value = copies.arguments * values(copies.detail, at)
-        else:
-            value = model.define(copies)
+        value = copies.arguments * values(copies.detail, at) if copies.kind is COEFFICIENT else model.define(copies)
         found += (value.take(which) * varying.weights[terms]).sum_by(rows, len(linear))
     return found
 

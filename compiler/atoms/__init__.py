@@ -6,6 +6,7 @@ all that registers it.
 
 from hedgespec.compiler.atoms.absolute import ABS
 from hedgespec.compiler.atoms.coefficient import COEFFICIENT
+from hedgespec.compiler.atoms.huber import HUBER
 from hedgespec.compiler.atoms.long_sum import LONG_SUM
 from hedgespec.compiler.atoms.maximum import MAX
 from hedgespec.compiler.atoms.minimum import MIN

@@ -16,7 +16,6 @@ class UncertainCoefficient(AtomKind):
     is_plain = False
 
     def monotonicity(self, atoms: Atoms, bounds: Callable[[], Bounds]) -> np.ndarray:
-        assert atoms.detail is not None
         return Linear.reading(atoms.detail).sign(bounds())
 
 

@@ -106,7 +106,7 @@ def _measure(by: Evaluator, node: n.Call, frame: Frame) -> Value:
         measured = by.model.define(Atoms.of(kind, origin, frame.take(varying), values.take(varying)))
         return values * ~varying + measured.sum_by(np.flatnonzero(varying), frame.size)
     over = node.loop.binders[0].set
-    scenarios, level = by.constants.scenarios(over), None
+    scenarios, level = by.constants.scenarios(over), np.empty(0)
     if node.name == "cvar":
         level = np.array(by.data(node.arguments[0], frame))
         if (wrong := ~((level >= 0) & (level < 1))).any():

@@ -46,7 +46,7 @@ def term_values(model: UncertainModel, atoms: Atoms, arguments: np.ndarray, hurt
         return copies.evaluate(arguments.T.ravel()).reshape(count, len(atoms)).T
     sign = np.tile(hurting, count)
     costs = arguments.T.reshape(len(copies), -1) * sign[:, None]
-    level = np.zeros(len(copies)) if copies.detail is None else copies.detail
+    level = copies.detail if len(copies.detail) else np.zeros(len(copies))
     _, weights = worst_weights(copies, np.nan_to_num(costs), model.scenarios[atoms.scenarios], level, model.solve)
     return (sign * (weights * costs).sum(axis=1)).reshape(count, len(atoms)).T
 

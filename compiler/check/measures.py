@@ -68,7 +68,7 @@ class Measures:
             value = self._expected(atoms, hurting)
         else:
             costs, scenarios = hurting.constant.reshape(len(atoms), -1), self.model.scenarios[atoms.scenarios]
-            level = np.zeros(len(atoms)) if atoms.detail is None else atoms.detail
+            level = atoms.detail if len(atoms.detail) else np.zeros(len(atoms))
             chances, tail = weights.worst_weights(atoms, costs, scenarios, level, self.model.solve)
             self.probabilities += [(atoms, chances)] * (atoms.kind is not SCENARIO_WORST)
             value = (tail * costs).sum(axis=1)

@@ -100,7 +100,7 @@ class Atoms:
     frame: Frame  # a row for each atom
     arguments: Linear
     starts: np.ndarray  # atom i has the arguments starts[i]:starts[i+1]
-    detail: np.ndarray | None = None  # a number for each atom, whose meaning the kind gives
+    detail: np.ndarray = field(default_factory=lambda: np.empty(0))  # a number for each atom, if the kind needs one
     scenarios: str = ""  # the set that a risk measure runs over
     columns: np.ndarray = field(default_factory=lambda: np.empty(0, np.int64))  # rising; set by Model.define
 
@@ -108,7 +108,14 @@ class Atoms:
     def of(kind: AtomKind, origin: Origin, frame: Frame, *arguments: Linear, detail: np.ndarray | None = None) -> Atoms:
         """Atoms with one row of each of `arguments`."""
         woven = Linear.weave(arguments) if len(arguments) > 1 else arguments[0]
-        return Atoms(kind, origin, frame, woven, np.arange(frame.size + 1) * len(arguments), detail)
+        return Atoms(
+            kind,
+            origin,
+            frame,
+            woven,
+            np.arange(frame.size + 1) * len(arguments),
+            np.empty(0) if detail is None else detail,
+        )
 
     @staticmethod
     def grouped(kind: AtomKind, origin: Origin, frame: Frame, arguments: Linear, owner: np.ndarray) -> Atoms:
@@ -146,7 +153,7 @@ class Atoms:
             frame=self.frame.take(which),
             arguments=self.arguments.take(ragged.items_of(self.starts, which)[1]),
             starts=ragged.starts_of(self.counts[which]),
-            detail=None if self.detail is None else self.detail[which],
+            detail=self.detail[which] if len(self.detail) else self.detail,
             columns=self.columns[which] if len(self.columns) else self.columns,
         )
 

@@ -25,7 +25,7 @@ from hedgespec.compiler.ir.phases import (
 )
 from hedgespec.compiler.ir.records import Rewrite
 from hedgespec.compiler.passes.contracts import compiler_pass
-from hedgespec.compiler.passes.nonlinear.conic_forms import write_conic_forms
+from hedgespec.compiler.passes.nonlinear.conic_forms import convexly_used
 from hedgespec.compiler.program import ConeKind
 
 ROTATED_CONE = Rewrite(
@@ -161,7 +161,10 @@ def quadratic_objective(model: DeterministicModel) -> None:
 @compiler_pass(DeterministicModel, takes=[EPIGRAPHS], removes=[CONVEX_TERMS])
 def cones_of_terms(model: DeterministicModel) -> None:
     """y = norm(a, b), required down,   becomes   y >= norm(a, b);   and  y = a^2  becomes  y * 1 >= a^2."""
-    write_conic_forms(model, NORM, SQUARE)
+    for atoms, which in convexly_used(model, NORM, SQUARE):
+        with model.rewriting(atoms.origin, SECOND_ORDER_CONE):
+            atoms.kind.conic_form(model, atoms.take(which))
+            model.retire(atoms, which)
 
 
 def unrotated(cones: ConeRows) -> Linear:

@@ -79,7 +79,6 @@ def scenario_measures(model: RobustModel) -> None:
             model.require("cost", atoms.origin, frame, atoms.arguments * sign[atoms.owner] - costs)
             (of_objective if aimed[atoms.columns].any() else of_rules).extend([costs] * weightless)
             if atoms.kind is SCENARIO_CVAR:
-                assert atoms.detail is not None
                 threshold = model.variable("threshold", atoms.origin, atoms.frame)
                 excess = model.variable("excess", atoms.origin, frame, 0)
                 model.require("excess", atoms.origin, frame, costs - threshold.take(atoms.owner) - excess)
@@ -89,7 +88,7 @@ def scenario_measures(model: RobustModel) -> None:
                 model.require("top", atoms.origin, frame, costs - value.take(atoms.owner))
         if atoms.kind is not SCENARIO_WORST or model.by_cuts:
             value = _expectation(model, atoms, costs, scenarios)
-        if atoms.detail is not None:
+        if atoms.kind is SCENARIO_CVAR:
             value = threshold + value * (1 / (1 - atoms.detail))
         model.substitute(atoms.columns, value * sign)
     # What a rule measures has its own unit, and must not be traded against the objective's costs.

@@ -70,7 +70,7 @@ def unit_box(model: RobustModel) -> None:
             model.note(one.origin, UNIT_BOX)
         model.substitute(one.columns, one.low + times_uncertain(model, one.origin, one.frame, width, one.unit))
         for atoms in products:
-            place = ragged.find(one.columns, np.asarray(atoms.detail))
+            place = ragged.find(one.columns, atoms.detail)
             if atoms not in model.atoms or not (place >= 0).any():
                 continue
             taken, place = model.claim(atoms, place >= 0), place[place >= 0]
