@@ -1,4 +1,4 @@
-"""A compiler for optimisation models under uncertainty. Each command has a function of its name."""
+"""hedgespec is a compiler for optimisation models under uncertainty. Each command has a function of its name."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any

@@ -1,4 +1,4 @@
-"""The public functions. Arguments are named as the flags of the commands, and mean the same."""
+"""These are the public functions. Their arguments have the names and the meanings of the commands' flags."""
 
 from __future__ import annotations
 
@@ -19,13 +19,13 @@ if TYPE_CHECKING:
     from hedgespec.comparison.comparing import Diff
     from hedgespec.compiled import Compiled
 
-# A path or a shipped name, with @variant if wanted; a dict in the shape of the TOML; or what `load` returns.
+# A spec is a path or a shipped name, optionally with @variant; a dict shaped like the TOML; or what `load` returns.
 Spec = str | Path | dict[str, Any] | Document
 Values = Mapping[str, object] | None
 
 
 def load(spec: Spec, *, set: Values = None, data: Values = None) -> Document:
-    """Read a spec, to hand to the other functions.
+    """Read a spec, which can then be passed to the other functions.
 
     `set` holds what --set takes, as {"eta": 0.95}. `data` holds pandas or xarray objects in place of files, by the
     name of the parameter, set or table.
@@ -34,31 +34,31 @@ def load(spec: Spec, *, set: Values = None, data: Values = None) -> Document:
 
 
 def check(spec: Spec, *, set: Values = None, data: Values = None) -> builtins.list[str]:
-    """Raise SpecError with every mistake in the spec and its data. Returns the warnings."""
+    """Raise SpecError with every mistake in the spec and its data. If there is none, return the warnings."""
     from hedgespec import engine
 
     return [str(warning) for warning in engine.check_document(load(spec, set=set, data=data)).warnings]
 
 
-class Model:
-    """A compiled spec."""
+class CompiledModel:
+    """A compiled model is what `compile` returns. It can be inspected, explained and written to a file."""
 
     def __init__(self, compiled: Compiled) -> None:
         self._compiled = compiled
 
     @property
     def summary(self) -> dict[str, Any]:
-        """The fields of `compile --json`."""
+        """This holds the fields of `compile --json`."""
         return self._compiled.summary.model_dump()
 
     @property
     def linopy(self) -> linopy.Model:
-        """The labelled linopy model. Unless `complete`, it says what it lacks, and refuses to be solved or written."""
+        """This is the labelled linopy model. Unless it is `complete`, it refuses to be solved or written."""
         return self._compiled.linear
 
     @property
     def complete(self) -> bool:
-        """Whether `linopy` is the whole model: it is not where there are cones, or rows that C&CG has yet to add."""
+        """This says whether `linopy` is the whole model. It lacks any cones, and the rows that C&CG would add."""
         return not self._compiled.lacks
 
     def solve(
@@ -81,7 +81,7 @@ class Model:
         return typeset.explain(self._compiled)
 
     def write(self, path: str | Path, *, explain: bool = False) -> None:
-        """As .lp, .mps or .nc; or its mathematics as .tex or .md, with the counterpart if `explain`."""
+        """Write the model as .lp, .mps or .nc, or its mathematics as .tex or .md. `explain` adds the counterpart."""
         outputs.check_writable(path, outputs.MODEL_SUFFIXES, inputs.files_read(self._compiled.document))
         save_model(self._compiled, path, explain)
 
@@ -94,12 +94,12 @@ class Model:
 
 def compile(
     spec: Spec, *, set: Values = None, data: Values = None, fix: Any = None, method: str | None = None
-) -> Model:
+) -> CompiledModel:
     """Derive the counterpart and lower it into linopy, without solving."""
     from hedgespec import engine
 
     document = inputs.document_from(spec, set, data=data, method=method)
-    return Model(engine.compile_document(document, inputs.pins_for(fix)))
+    return CompiledModel(engine.compile_document(document, inputs.pins_for(fix)))
 
 
 def solve(
@@ -118,7 +118,7 @@ def solve(
     window: int | None = None,
     keep: int | None = None,
 ) -> xr.Dataset:
-    """Solve, and check the plan. Look at `.attrs["status"]`: a spec with no plan is an answer, and no error.
+    """Solve, and check the plan. An infeasible or unbounded spec raises no error, so look at `.attrs["status"]`.
 
     `fix` is a result, a path as --fix takes it, or a pair of a result and the names to pin.
     """
@@ -156,8 +156,10 @@ def diff(
     attribute: bool = False,
     **solver: Any,
 ) -> Diff:
-    """Each side is a spec or a result. The answer has the fields of `diff --json`, prints as the command does, and
-    has a `write(path)`. Further arguments are the solver's, as for `solve`."""
+    """Compare two specs or results. The remaining keywords are the solver's, as for `solve`.
+
+    The comparison has the fields of `diff --json`, prints as the command does, and has a method `write(path)`.
+    """
     from hedgespec import comparison
 
     settings, pins = inputs.settings_from(set, **solver), inputs.pins_for(fix)
@@ -165,21 +167,21 @@ def diff(
 
 
 def list() -> builtins.list[dict[str, Any]]:
-    """The shipped specs, each with its name, kind, description and variants."""
+    """List the shipped specs, each with its name, kind, description and variants."""
     from hedgespec.catalogue import shipped
 
     return [spec._asdict() for spec in shipped()]
 
 
 def new(name: str | Path, source: str | Path | None = None) -> Path:
-    """Write the folder `name` with a copy of `source` and its data, or with a starter. Returns the spec's path."""
+    """Write the folder `name` with a copy of `source` and its data, or with a starter. Return the spec's path."""
     from hedgespec import authoring
 
     return authoring.new(name, source)
 
 
 def schema() -> dict[str, Any]:
-    """The JSON Schema of a spec."""
+    """Return the JSON Schema of a spec."""
     from hedgespec.schemas.json_schema import json_schema
 
     return json_schema()

@@ -1,4 +1,4 @@
-"""A new folder with a spec to edit, and all that it reads."""
+"""`new` writes a folder that holds a spec to edit, and every file that the spec reads."""
 
 import json
 import os
@@ -24,7 +24,7 @@ CREDITS = re.compile(r"(readme|credits?|licen[cs]es?|notice|copying|notes)(\.(md
 
 
 def new(name: str | Path, source: str | Path | None = None) -> Path:
-    """Write the folder `name` with a copy of `source`, or with a starter. Returns the path of its model.toml."""
+    """Write the folder `name` with a copy of `source`, or with a starter. Return the path of its model.toml."""
     folder = Path(name)
     if os.path.lexists(folder) and not (os.path.isdir(folder) and not os.listdir(folder)):
         raise spec_error(f"{folder} exists already, and nothing is overwritten.", "Choose another name.")
@@ -34,44 +34,46 @@ def new(name: str | Path, source: str | Path | None = None) -> Path:
             raise spec_error(f"{reference} reads {file}, which does not exist.", "Correct the path, and copy it again.")
     with atomic(folder) as temporary:
         temporary.mkdir()
-        _Copy(temporary).model(*find_spec(reference))
+        _SpecCopier(temporary).copy_model(*find_spec(reference))
         (temporary / SCHEMA).write_text(json.dumps(json_schema(), indent=2) + "\n", "utf-8")
     return folder / MODEL
 
 
-class _Copy:
-    """Puts a spec's files side by side in one folder, and rewrites the paths by which they name each other."""
+class _SpecCopier:
+    """A copier puts a spec's files side by side in one folder, and rewrites the paths by which they name each other."""
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
-        self.names: dict[str, str] = {}  # of the copies, by the original's real path
+        self.names: dict[str, str] = {}  # The name of each copy, by the real path of its original.
         self.taken = {MODEL, SCHEMA}
 
-    def model(self, file: SpecFile, chosen: list[str]) -> None:
-        """Each variant that is asked for becomes a file that extends the one before. The last is the model."""
+    def copy_model(self, file: SpecFile, chosen: list[str]) -> None:
+        """Copy the spec. Each chosen variant becomes a file that extends the one before, and the last is model.toml."""
         if not chosen and read_spec(file.path, file.name).origin.source.kind == "toml":
-            self._spec(file, MODEL)
+            self._copy_spec(file, MODEL)
             return
-        below, variants = self._spec(file), read_merged(file)["variants"]
+        below, variants = self._copy_spec(file), read_merged(file)["variants"]
         layers = [variants[name].without("description", "unit") for name in chosen] or [SpecValue({}, variants.origin)]
         for count, layer in enumerate(layers, 1):
-            text = tomli_w.dumps({"extends": below} | layer.map_tree(self._for_the_copy).plain())
-            below = MODEL if count == len(layers) else self._free(f"layer_{count}.toml")
+            text = tomli_w.dumps({"extends": below} | layer.map_tree(self._with_copied_paths).plain())
+            below = MODEL if count == len(layers) else self._unused_name(f"layer_{count}.toml")
             self._write_toml(below, text)
 
-    def _for_the_copy(self, value: SpecValue) -> SpecValue:
-        if name := self._copy_of(value):
+    def _with_copied_paths(self, value: SpecValue) -> SpecValue:
+        if name := self._copy_named_file(value):
             return replace(value, value=name)
         return value.without(*(key for key, entry in value.entries.items() if entry.superseded))
 
-    def _spec(self, file: SpecFile, name: str | None = None) -> str:
+    def _copy_spec(self, file: SpecFile, name: str | None = None) -> str:
         if file.identity in self.names:
             return self.names[file.identity]
         wanted = "base.toml" if file.path.name == MODEL else file.path.name
-        name = self.names[file.identity] = name or self._free(wanted)
+        name = self.names[file.identity] = name or self._unused_name(wanted)
         tree = read_spec(file.path, file.name)
         source, text = tree.origin.source, tree.origin.source.text
-        copies = [(value, copy) for value in _values(tree) if (copy := self._copy_of(value)) and copy != value.value]
+        copies = [
+            (value, copy) for value in _values(tree) if (copy := self._copy_named_file(value)) and copy != value.value
+        ]
         edits = [(span, copy) for value, copy in copies if (span := source.positions[value.origin.path].value)]
         for (start, end), copy in sorted(edits, reverse=True):
             text = text[:start] + json.dumps(copy, ensure_ascii=False) + text[end:]
@@ -79,43 +81,43 @@ class _Copy:
             self._write_toml(name, text)
         else:
             (self.folder / name).write_text(text, "utf-8")
-        self._credits(file.path.parent)
+        self._copy_credits(file.path.parent)
         return name
 
-    def _copy_of(self, value: SpecValue) -> str | None:
-        """Copies the file that `value` names, if it names one. A shipped component goes on by its name."""
+    def _copy_named_file(self, value: SpecValue) -> str | None:
+        """Copy the file that `value` names, if any, and return the copy's name. A shipped component is not copied."""
         key = value.origin.path[-1] if value.origin.path else None
         if key not in PATH_KEYS or not isinstance(value.value, str):
             return None
         if key == "file":
-            return self._data(Path(absolute(value))) if os.path.isfile(absolute(value)) else None
+            return self._copy_data(Path(absolute(value))) if os.path.isfile(absolute(value)) else None
         if key == "component" and value.value in shipped_files("components"):
             return None
         try:
             file = find_named(value, str(key))
-        except SpecError:  # only a variant that is not in use can name what is missing
+        except SpecError:  # Only a variant that is not in use can name a missing file.
             return None
-        return self._spec(file)
+        return self._copy_spec(file)
 
-    def _data(self, path: Path) -> str:
+    def _copy_data(self, path: Path) -> str:
         if (real := os.path.realpath(path)) not in self.names:
-            self.names[real] = self._free(path.name)
+            self.names[real] = self._unused_name(path.name)
             if path.is_dir():
                 shutil.copytree(path, self.folder / self.names[real], copy_function=shutil.copyfile)
             else:
                 shutil.copyfile(path, self.folder / self.names[real])
-            self._credits(path.parent)
+            self._copy_credits(path.parent)
         return self.names[real]
 
-    def _credits(self, folder: Path) -> None:
-        """Those beside a file; and for shipped data, those of the folders above it too."""
+    def _copy_credits(self, folder: Path) -> None:
+        """Copy the folder's licences and credits. For shipped data, copy those of the folders above it too."""
         above = [parent for parent in folder.parents if shipped_folder().resolve() in parent.parents]
         for path in sorted(path for home in (folder, *above) for path in home.iterdir()):
             if CREDITS.fullmatch(path.name) and not self.folder.is_relative_to(path.resolve()):
-                self._data(path)
+                self._copy_data(path)
 
-    def _free(self, wanted: str) -> str:
-        """A name that no other copy has, even on a disk that ignores letter case."""
+    def _unused_name(self, wanted: str) -> str:
+        """Return a name that no other copy has, even on a disk that ignores letter case."""
         name, count = wanted, 1
         while name.casefold() in self.taken:
             count += 1

@@ -1,4 +1,4 @@
-"""The specs that come with hedgespec."""
+"""The catalogue lists the specs that come with hedgespec."""
 
 from typing import NamedTuple
 
@@ -6,18 +6,18 @@ from hedgespec.compiler.frontend.files import SpecFile, read_merged
 from hedgespec.compiler.frontend.shipped import KINDS, shipped_files
 
 
-class Shipped(NamedTuple):
+class ShippedSpec(NamedTuple):
     name: str
     kind: str  # example, paper, textbook or component
     description: str
-    variants: dict[str, str]  # each with its description
+    variants: dict[str, str]  # The description of each variant, by its name.
 
 
-def shipped() -> list[Shipped]:
+def shipped() -> list[ShippedSpec]:
     found = []
     for folder, kind in KINDS.items():
         for name, path in shipped_files(folder).items():
             spec = read_merged(SpecFile(path, str(path))).plain()
             variants = {name: variant.get("description", "") for name, variant in spec.get("variants", {}).items()}
-            found.append(Shipped(name, kind, spec.get("description", ""), variants))
+            found.append(ShippedSpec(name, kind, spec.get("description", ""), variants))
     return found

@@ -1,4 +1,4 @@
-"""From the flags of a command, or the arguments of a function, to a document and its pins."""
+"""These functions turn a command's flags, or a function's arguments, into a document and its pinned variables."""
 
 import math
 import os
@@ -29,7 +29,7 @@ def settings_from(
     time_limit: float | None = None,
     threads: int | None = None,
 ) -> dict[str, object]:
-    """The settings of `--set`, as texts or as a mapping, and then those of the solver's flags, which win."""
+    """Merge the settings of `--set`, given as texts or as a mapping, with the solver's flags, which take priority."""
     from hedgespec.compiler.frontend.loading import parse_setting
 
     problems = Problems()
@@ -37,7 +37,7 @@ def settings_from(
     for text in () if isinstance(assignments, Mapping) else assignments or ():
         with problems.collect():
             path, value = parse_setting(text)
-            settings.pop(path, None)  # settings apply in order, so a repeated one moves to the end
+            settings.pop(path, None)  # Settings apply in order, so a repeated one moves to the end.
             settings[path] = value
     for flag, amount, least in (("--gap", gap, 0), ("--time-limit", time_limit, 0), ("--threads", threads, 1)):
         if amount is not None and not least <= amount < math.inf:
@@ -60,7 +60,7 @@ def document_from(
 
 
 def split_fix(text: str) -> tuple[str, list[str] | None]:
-    """RESULT or RESULT:a,b as a path and names. The colon of C:\\plans\\a.json, or of a file that exists, stays."""
+    """Split RESULT:a,b into a path and names. A colon after a drive letter, or in an existing file's name, stays."""
     path, colon, names = text.rpartition(":")
     is_drive = re.fullmatch("[A-Za-z]", path) and not os.path.exists(path)
     if not colon or is_drive or os.path.exists(text) or re.search(r"[/\\]", names):
@@ -72,7 +72,7 @@ def split_fix(text: str) -> tuple[str, list[str] | None]:
 
 
 def pins_for(fix: "Fix | list[Fix] | None") -> "Pins | None":
-    """The pins of `--fix`: a result, a text as the flag takes it, a pair of result and names, or a list of these."""
+    """Read `--fix`, which is a result, a text as the flag takes it, a pair of result and names, or a list of these."""
     if fix is None or (isinstance(fix, list) and not fix):
         return None
     from hedgespec.engine import pins_from
@@ -80,15 +80,14 @@ def pins_for(fix: "Fix | list[Fix] | None") -> "Pins | None":
 
     pins: dict[str, Any] = {}
     for given in fix if isinstance(fix, list) else [fix]:
-        saved, names = (
-            split_fix(given) if isinstance(given, str) else given if isinstance(given, tuple) else (given, None)
-        )
+        pair = split_fix(given) if isinstance(given, str) else given
+        saved, names = pair if isinstance(pair, tuple) else (pair, None)
         pins |= pins_from(as_result(saved), None if names is None else list(names))
     return pins
 
 
 def rolling_from(over: str | None, window: int | None, keep: int | None) -> tuple[str, int, int] | None:
-    """--roll, --window and --keep, which go together."""
+    """Check that --roll, --window and --keep are given together or not at all, and return them."""
     if over is None and window is None and keep is None:
         return None
     if over is None or window is None or keep is None:
@@ -99,6 +98,6 @@ def rolling_from(over: str | None, window: int | None, keep: int | None) -> tupl
 
 
 def files_read(document: "Document") -> list[str]:
-    """The spec, its components, all that they extend and the data files, which no output may replace."""
+    """List the spec's files, its components' files and its data files. No output may replace one of them."""
     specs = [document.draft.merged, *(component for _, component in document.draft.library.read.values())]
     return [*(file for spec in specs for file in spec.origin.source.files()), *document.files()]

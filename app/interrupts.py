@@ -1,6 +1,6 @@
-"""Ctrl-C, SIGTERM and SIGHUP in a command's own process: each raises KeyboardInterrupt, at a point where that is safe.
+"""In a command's own process, Ctrl-C, SIGTERM and SIGHUP each raise KeyboardInterrupt, at a point where that is safe.
 
-This is imported before a handler is in place, so it imports next to nothing.
+This is imported before a handler is in place, so it imports as little as possible.
 """
 
 import signal
@@ -11,21 +11,22 @@ from contextlib import contextmanager
 from types import FrameType
 
 SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
-REPEAT_SECONDS = 0.5  # `timeout` and other launchers send one request twice: to the process, and to its group
+REPEAT_SECONDS = 0.5  # `timeout` and other launchers send one request twice: to the process, and to its group.
 RETRY_SECONDS = 0.005
-CAN_POSTPONE = hasattr(signal, "setitimer")  # not on Windows
+CAN_POSTPONE = hasattr(signal, "setitimer")  # Windows has no such timer.
 
 _arrivals: list[float] = []
-_starting = False  # whether a signal is only recorded
-_postponing: list[None] = []  # one item for each open `postponed` block, in any thread
+_starting = False  # During start-up, a signal is only recorded.
+_postponing: list[None] = []  # This has one item for each open `postponed` block, in any thread.
 
 
 @contextmanager
 def handled() -> Iterator[None]:
-    """Handle the signals. They wait for `begin`, and after the block they are ignored, as the process tidies up."""
+    """Handle the signals within the block, from `begin` on. After it they are ignored, while the process cleans up."""
     global _starting
     _starting = True
-    taken = [number for number in SIGNALS if signal.getsignal(number) != signal.SIG_IGN]  # `nohup` still holds
+    # A signal that is already ignored, as under `nohup`, stays ignored.
+    taken = [number for number in SIGNALS if signal.getsignal(number) != signal.SIG_IGN]
     if CAN_POSTPONE:
         signal.signal(signal.SIGALRM, _raise_if_safe)
         sys.unraisablehook = _on_unraisable
@@ -41,7 +42,7 @@ def handled() -> Iterator[None]:
 
 
 def begin() -> None:
-    """To be called once the command can report an interrupt. One that came during start-up is raised now."""
+    """Start raising interrupts, now that the command can report them. One that came during start-up is raised now."""
     global _starting
     _starting = False
     raise_if_received()
@@ -49,7 +50,7 @@ def begin() -> None:
 
 @contextmanager
 def postponed() -> Iterator[None]:
-    """For a short step that must not be left half done. An interrupt is raised soon after it."""
+    """Postpone any interrupt until soon after the block, for a short step that must not be left half done."""
     _postponing.append(None)
     try:
         yield
@@ -58,7 +59,7 @@ def postponed() -> Iterator[None]:
 
 
 def raise_if_received() -> None:
-    """A solve takes an interrupt as its time limit, and returns. This keeps its caller from starting another."""
+    """Raise an earlier interrupt again. A solve treats one as its time limit, and its caller must not solve on."""
     if _arrivals:
         raise KeyboardInterrupt
 
@@ -78,14 +79,14 @@ def _raise_if_safe(number: int, frame: FrameType | None) -> None:
 
 
 def _is_importing(frame: FrameType | None) -> bool:
-    """A library that is interrupted while it loads may swallow that, report a broken install, or crash."""
+    """Say whether an import is under way. An interrupted import may hide the interrupt, fail or crash."""
     while frame and not frame.f_code.co_filename.startswith("<frozen importlib"):
         frame = frame.f_back
     return frame is not None
 
 
 def _on_unraisable(report: "sys.UnraisableHookArgs") -> None:
-    """An interrupt that lands in a finaliser would be printed and lost. One that cuts a library short upsets others."""
+    """Retry an interrupt that a finaliser would lose, and hide the errors of finalisers that follow an interrupt."""
     if report.exc_type is KeyboardInterrupt:
         signal.setitimer(signal.ITIMER_REAL, RETRY_SECONDS)
     elif not _arrivals:

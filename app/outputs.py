@@ -1,4 +1,4 @@
-"""Output files: refused before the work starts if they cannot be written, and never left half written."""
+"""An output file is refused before the work starts if it cannot be written, and is never left half written."""
 
 import os
 import shutil
@@ -10,20 +10,21 @@ from pathlib import Path
 from hedgespec import interrupts
 from hedgespec.schemas.errors import SpecError, spec_error
 
-FOLDER = ""  # among `suffixes`: a folder will do
+FOLDER = ""  # As one of the allowed suffixes, this allows a folder.
 MATHS_SUFFIXES = (".tex", ".md")
 MODEL_SUFFIXES = (".lp", ".mps", ".nc", *MATHS_SUFFIXES)
+STUDY_SUFFIXES = (".json", ".csv", ".xlsx", ".html")
 
 
 def would_lose(path: str | Path, status: str) -> bool:
-    """A run that failed does not replace what an earlier one wrote."""
+    """Say whether writing this run would replace an earlier output by that of a run that failed."""
     earlier = Path(path)
     holds_something = bool(os.listdir(earlier)) if earlier.is_dir() else earlier.exists() and earlier.stat().st_size > 0
     return holds_something and status in ("stopped", "unverified")
 
 
 def kind_of(path: str | Path) -> str:
-    """The suffix that decides the format, or FOLDER. A closing slash asks for a folder whatever its name."""
+    """Return the suffix that decides the format, or FOLDER. A closing slash asks for a folder whatever its name."""
     if str(path).endswith(("/", os.sep)) or os.path.isdir(path):
         return FOLDER
     return Path(path).suffix.lower()
@@ -31,7 +32,7 @@ def kind_of(path: str | Path) -> str:
 
 def check_writable(path: str | Path, suffixes: Collection[str], inputs: Iterable[str | Path] = ()) -> str:
     """Refuse a path that cannot take the output or that would replace one of `inputs`. Return its kind."""
-    if path == "":  # such as a shell variable that is not set; it must not mean the working folder
+    if path == "":  # An unset shell variable gives this, and it must not mean the working folder.
         raise spec_error("The output's path is empty.", "Name a file.")
     kind = kind_of(path)
     named_as_file = os.path.isdir(path) and Path(path).suffix.lower() in set(suffixes) - {FOLDER}
@@ -43,7 +44,7 @@ def check_writable(path: str | Path, suffixes: Collection[str], inputs: Iterable
     try:
         target = Path(os.path.realpath(path))
         _check_place(path, target, kind)
-        _spare_inputs(path, target, kind, inputs)
+        _check_not_an_input(path, target, kind, inputs)
     except (OSError, ValueError) as error:
         raise _cannot_write(path, _reason(error)) from None
     return kind
@@ -51,7 +52,7 @@ def check_writable(path: str | Path, suffixes: Collection[str], inputs: Iterable
 
 @contextmanager
 def atomic(path: str | Path) -> Iterator[Path]:
-    """A path of the same name to write to. It takes the place of `path` only if the block ends well.
+    """Yield a temporary path of the same name, which replaces `path` only if the block ends without an error.
 
     If the block makes a folder there, its files move into the folder `path`, whose other files stay.
     """
@@ -61,7 +62,7 @@ def atomic(path: str | Path) -> Iterator[Path]:
             temporary = scratch / (Path(path).name if Path(path).suffix else "output")
             yield temporary
             if temporary.is_dir() and target.is_dir():
-                with interrupts.postponed():  # else the folder might hold parts of two results
+                with interrupts.postponed():  # Otherwise the folder might hold parts of two results.
                     for file in sorted(temporary.iterdir()):
                         _replace(file, target / file.name)
             else:
@@ -72,7 +73,7 @@ def atomic(path: str | Path) -> Iterator[Path]:
 
 @contextmanager
 def temporary_folder(inside: Path | None = None) -> Iterator[Path]:
-    """A folder that is removed after the block, even if an interrupt comes while it is being made or removed."""
+    """Yield a folder that is removed after the block, even if an interrupt comes while it is being made or removed."""
     folder = None
     try:
         with interrupts.postponed():
@@ -99,12 +100,12 @@ def _check_place(path: str | Path, target: Path, kind: str) -> None:
         if not os.access(target, os.W_OK):
             raise _cannot_write(path, "it is read-only")
         if target.is_file():
-            target.open("r+b").close()  # Windows locks a workbook while it is open
+            target.open("r+b").close()  # Windows locks a workbook while it is open.
     with temporary_folder(target if target.is_dir() else target.parent) as scratch:
         (scratch / (target.name or "output")).touch()
 
 
-def _spare_inputs(path: str | Path, target: Path, kind: str, inputs: Iterable[str | Path]) -> None:
+def _check_not_an_input(path: str | Path, target: Path, kind: str, inputs: Iterable[str | Path]) -> None:
     if not target.exists():
         return
     for file in (Path(given) for given in inputs if os.path.exists(given)):

@@ -1,4 +1,4 @@
-"""Libraries that a plain install leaves out."""
+"""These functions find the libraries that a plain install leaves out, or say how to install them."""
 
 from importlib import import_module
 from importlib.util import find_spec

@@ -1,4 +1,4 @@
-"""The command line. Nothing heavy is imported until a command needs it."""
+"""This package is the command line. Nothing heavy is imported until a command needs it."""
 
 from collections.abc import Sequence
 
@@ -7,6 +7,6 @@ __all__ = ["main"]
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command, and return its exit code."""
-    from hedgespec.commands import running  # not above, so that `process.run` can handle Ctrl-C before typer loads
+    from hedgespec.commands import running  # Imported late, so that Ctrl-C is handled before typer loads.
 
     return running.main(arguments)

@@ -1,4 +1,4 @@
-"""list, new and schema."""
+"""These are the commands `list`, `new` and `schema`."""
 
 import json
 from itertools import groupby
@@ -40,7 +40,7 @@ def new(
 ) -> None:
     """Write NAME/model.toml with its data, ready to solve and to edit.
 
-    Without --from it is a commented starter. Nothing is ever overwritten.
+    Without --from, the spec is a small example with comments. Nothing is ever overwritten.
 
     Example: hedgespec new site --from battery_year
     """

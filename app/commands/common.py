@@ -1,6 +1,6 @@
-"""What the commands share: their flags and their exit codes.
+"""These are the flags and the exit codes that the commands share.
 
-A command raises SpecError for a mistake and `exit_with` a status; `main` turns either into output and an exit code.
+A command raises SpecError for a mistake, or calls `exit_with` for a status. `main` turns both into an exit code.
 """
 
 import inspect
@@ -21,7 +21,7 @@ def _option(flag: str, metavar: str, help: str) -> typer.models.OptionInfo:
 
 
 SpecArgument = Annotated[
-    str, typer.Argument(metavar="SPEC", help="A path or a shipped spec's name, with @variant if wanted.")
+    str, typer.Argument(metavar="SPEC", help="A path or the name of a shipped spec, optionally with @variant.")
 ]
 SetOption = Annotated[
     list[str] | None,
@@ -32,7 +32,7 @@ FixOption = Annotated[
     typer.Option(
         "--fix",
         metavar="RESULT[:NAMES]",
-        help="Pin the variables that neither adapt nor have a scenario index, or those named, to a saved result.",
+        help="Pin the first-stage variables, or those that are named, to their values in a saved result.",
     ),
 ]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON document, and nothing else.")]
@@ -49,14 +49,16 @@ TimeLimitOption = Annotated[
 ]
 ThreadsOption = Annotated[int | None, _option("--threads", "N", "How many threads the solver may use.")]
 
-RollOption = Annotated[str | None, _option("--roll", "SET", "Decide a window of this set at a time.")]
+RollOption = Annotated[str | None, _option("--roll", "SET", "Solve with a rolling horizon over this set.")]
 WindowOption = Annotated[int | None, _option("--window", "STEPS", "With --roll: the steps that each solve sees.")]
-KeepOption = Annotated[int | None, _option("--keep", "STEPS", "With --roll: the steps that each solve settles.")]
+KeepOption = Annotated[
+    int | None, _option("--keep", "STEPS", "With --roll: the steps whose decisions each solve keeps.")
+]
 
 
 @dataclass(frozen=True)
 class Overrides:
-    """The flags that change a spec. A command takes them all, as one parameter called `overrides`."""
+    """These are the flags that change a spec. A command takes them all, as one parameter called `overrides`."""
 
     assignments: SetOption = None
     solver: SolverOption = None
@@ -73,22 +75,22 @@ NO_OVERRIDES = Overrides()
 
 
 def with_overrides(command: Callable[..., None]) -> Callable[..., None]:
-    """The command as typer must see it: with a parameter for each flag, in the place of `overrides`."""
+    """Wrap a command so that typer sees a parameter for each flag, in the place of `overrides`."""
     flags = inspect.signature(Overrides).parameters
     own = inspect.signature(command).parameters
     parameters = [each for name in own for each in (flags.values() if name == "overrides" else [own[name]])]
 
-    def spread(**given: Any) -> None:
+    def wrapper(**given: Any) -> None:
         overrides = Overrides(**{name: given.pop(name) for name in flags})
         command(**given, overrides=overrides)
 
-    spread.__name__, spread.__doc__, spread.__annotations__ = command.__name__, command.__doc__, {}
-    spread.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    return spread
+    wrapper.__name__, wrapper.__doc__, wrapper.__annotations__ = command.__name__, command.__doc__, {}
+    wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    return wrapper
 
 
 def output_option(formats: str) -> typer.models.OptionInfo:
-    """For `Annotated[str | None, output_option("...")]`: text, since a Path would lose a closing slash."""
+    """Declare the flag -o. Its type should be str, since a Path would lose a closing slash."""
     return typer.Option("--output", "-o", metavar="FILE", help=f"Write {formats}.")
 
 

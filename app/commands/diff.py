@@ -1,4 +1,4 @@
-"""diff."""
+"""This is the command `diff`."""
 
 from typing import Annotated
 
@@ -21,7 +21,7 @@ from hedgespec.commands.terminal import print_json, show
 from hedgespec.outputs import check_writable
 from hedgespec.schemas.errors import Problems
 
-SIDE = "A spec, with @variant if wanted, or a saved .json or .nc result."
+SIDE = "A spec, optionally with @variant, or a saved .json or .nc result."
 
 
 @with_overrides
@@ -39,7 +39,7 @@ def diff(
 ) -> None:
     """Show what changed in the model from A to B, and what that did to the plan.
 
-    --set, --fix and the solver's flags go to each side that is a spec.
+    --set, --fix and the solver's flags apply to each side that is a spec.
 
     Example: hedgespec diff battery_year battery_year@robust -o diff.html
     """
@@ -61,7 +61,7 @@ def diff(
         if output is not None:
             report.write(output)
             note_written(output)
-    finally:  # a full disk should not also cost the answer
+    finally:  # The answer is shown even if the disk is full.
         if not as_json:
             show(diff_summary(report), WIDTH)
     if as_json:

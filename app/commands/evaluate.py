@@ -1,4 +1,4 @@
-"""The command `evaluate`."""
+"""This is the command `evaluate`."""
 
 from typing import Annotated
 
@@ -24,16 +24,17 @@ from hedgespec.commands.terminal import print_json, show
 def evaluate(
     spec: SpecArgument,
     fix: Annotated[
-        list[str], typer.Option(metavar="RESULT[:NAMES]", help="The plan to try; with names, only those are pinned.")
+        list[str],
+        typer.Option(metavar="RESULT[:NAMES]", help="The saved plan to try. With names, only those are pinned."),
     ],
     draws: Annotated[
-        int | None, typer.Option(metavar="N", help="Draw N outcomes from the declarations; 1,000 by default.")
+        int | None, typer.Option(metavar="N", help="Draw N outcomes as the spec declares them; 1,000 by default.")
     ] = None,
     samples: Annotated[
         str | None, typer.Option(metavar="FILE", help="Take the outcomes from a long table with a sample column.")
     ] = None,
     recourse: Annotated[
-        str, typer.Option(metavar="NAME", help="Meet each outcome by the saved policy, or by a new solve.")
+        str, typer.Option(metavar="NAME", help="policy applies the saved policies to each outcome; solve solves anew.")
     ] = "policy",
     roll: RollOption = None,
     window: WindowOption = None,

@@ -1,4 +1,4 @@
-"""check, compile and solve."""
+"""These are the commands `check`, `compile` and `solve`."""
 
 from collections.abc import Collection
 from typing import TYPE_CHECKING, Annotated
@@ -50,7 +50,7 @@ def check(
 
     with live_progress("checking"):
         checked = engine.check_document(document)
-        if pins:  # only the compiler knows whether they fit
+        if pins:  # Only the compiler knows whether the pinned values fit.
             engine.compile_document(document, pins)
     note_each(checked.notes)
     note_each(checked.warnings, "warning")
@@ -148,7 +148,7 @@ def solve(
         if output is not None:
             _save(result, output)
     except Exception:
-        show(summaries.solve_summary(result))  # a full disk should not also cost the answer
+        show(summaries.solve_summary(result))  # The answer is shown even if the disk is full.
         raise
     if as_json:
         print_json(results.to_json(result))
@@ -164,7 +164,7 @@ def _prepare(
     output: str | None = None,
     suffixes: Collection[str] = (),
 ) -> "tuple[Document, Pins | None]":
-    """Read the call, and report together all that is wrong with its spec, its pins and its output."""
+    """Load the spec and the pins, and check the output's path. Report all their mistakes together."""
     problems = Problems()
     files: list[str] = []
     with problems.collect():

@@ -1,4 +1,4 @@
-"""Signs of life on standard error during a long run. A short run shows none."""
+"""A long run shows its progress on standard error. A short run shows none."""
 
 import sys
 import threading
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from hedgespec.backends.settings import Progress
 
 QUIET_SECONDS = 2.0
-LOG_SECONDS = 5.0  # between lines in a log, at first; later a tenth of the time so far
+LOG_SECONDS = 5.0  # The lines of a log are this far apart, or a tenth of the time so far if that is more.
 
 
 def describe(progress: "Progress | str") -> str:
@@ -31,8 +31,8 @@ def describe(progress: "Progress | str") -> str:
     return ", ".join(parts)
 
 
-class _Ticker(threading.Thread):
-    """Shows the latest news by the clock, so that a solver that reports nothing is still seen to run."""
+class _ProgressDisplay(threading.Thread):
+    """This thread shows the latest progress at intervals, so that even a silent solver is seen to be running."""
 
     def __init__(self, stage: str) -> None:
         super().__init__(daemon=True)
@@ -77,11 +77,11 @@ class _Ticker(threading.Thread):
 
 @contextmanager
 def live_progress(stage: str = "compiling") -> Iterator[Callable[["Progress | str"], None]]:
-    """A function to call with a solver's progress, or with any text, as often as there is news."""
-    ticker = _Ticker(stage)
-    ticker.start()
+    """Yield a function that takes a solver's progress, or any text, and may be called at any rate."""
+    display = _ProgressDisplay(stage)
+    display.start()
     try:
-        yield ticker.update
+        yield display.update
     finally:
-        ticker.done.set()
-        ticker.join()
+        display.done.set()
+        display.join()

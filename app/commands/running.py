@@ -1,4 +1,4 @@
-"""The list of commands, and what becomes of every way in which one can end."""
+"""This module lists the commands, runs one, and turns every way in which it can end into an exit code."""
 
 import os
 import sys
@@ -42,7 +42,7 @@ def application() -> typer.Typer:
     app.callback()(_overview)
     for command in (models.check, models.compile, models.solve, diff.diff):
         app.command()(command)
-    app.command(cls=studies.InOrder)(studies.sweep)
+    app.command(cls=studies.FlagOrderCommand)(studies.sweep)
     for study in (evaluate.evaluate, studies.search, studies.scenarios):
         app.command()(study)
     app.command("list")(authoring.list_specs)
@@ -54,13 +54,13 @@ def application() -> typer.Typer:
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command, and return its exit code."""
     arguments = list(sys.argv[1:] if arguments is None else arguments)
-    # Known before parsing, since a call that cannot be parsed is answered in JSON too.
+    # This is read before parsing, since a call that cannot be parsed must be answered in JSON too.
     as_json = "--json" in arguments and not {"--help", "-h"} & set(arguments)
     with tolerant_stderr():
         with only_json_on_stdout() if as_json else tolerant_stdout() as answer:
             code = _run(arguments or ["--help"], as_json)
             answer.flush()
-        # A broken pipe is no fault: the reader, such as `head`, has seen enough.
+        # A broken pipe is not an error: the reader, such as `head`, has seen enough.
         if answer.failures and not isinstance(failure := answer.failures[0], BrokenPipeError):
             message = f"Cannot write to standard output: {(failure.strerror or str(failure)).lower()}."
             return _fail("error", [Problem(message, "Send it to another place.")], as_json=False)

@@ -1,4 +1,4 @@
-"""Standard streams that may fail: on a full disk, after `head` has read enough, or once the terminal is closed."""
+"""The standard streams may fail: on a full disk, after `head` has read enough, or once the terminal is closed."""
 
 import io
 import os
@@ -8,8 +8,8 @@ from contextlib import contextmanager, redirect_stderr, redirect_stdout, suppres
 from typing import IO, Any
 
 
-class Tolerant:
-    """A stream that records a failure to write and drops the rest, so that the run still finishes its files."""
+class TolerantStream:
+    """This stream records a failure to write and drops all later output, so that the run still writes its files."""
 
     def __init__(self, stream: IO[Any], failures: list[OSError] | None = None) -> None:
         self._stream = stream
@@ -19,8 +19,8 @@ class Tolerant:
         return getattr(self._stream, name)
 
     @property
-    def buffer(self) -> "Tolerant":
-        return Tolerant(self._stream.buffer, self.failures)  # type: ignore[attr-defined]
+    def buffer(self) -> "TolerantStream":
+        return TolerantStream(self._stream.buffer, self.failures)  # type: ignore[attr-defined]
 
     def write(self, content: str | bytes) -> int:
         with self._recording():
@@ -46,21 +46,21 @@ class Tolerant:
 
 
 @contextmanager
-def tolerant_stdout() -> Iterator[Tolerant]:
+def tolerant_stdout() -> Iterator[TolerantStream]:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
-    with redirect_stdout(Tolerant(sys.stdout)) as stream:
+    with redirect_stdout(TolerantStream(sys.stdout)) as stream:
         yield stream
 
 
 @contextmanager
 def tolerant_stderr() -> Iterator[None]:
-    with redirect_stderr(Tolerant(sys.stderr)):
+    with redirect_stderr(TolerantStream(sys.stderr)):
         yield
 
 
 def open_closed_streams() -> None:
-    """A service may start us with a standard stream closed. The next file to be opened would then take its number."""
+    """Open the null device for each closed standard stream, whose descriptor the next file would otherwise take."""
     for name, mode in (("stdin", "r"), ("stdout", "w"), ("stderr", "w")):
         if getattr(sys, name) is None:
             setattr(sys, name, stream := open(os.devnull, mode))  # noqa: SIM115

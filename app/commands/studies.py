@@ -1,4 +1,4 @@
-"""The commands of the studies."""
+"""These are the commands `sweep`, `search` and `scenarios`."""
 
 from typing import Annotated, Any
 
@@ -21,17 +21,18 @@ from hedgespec.commands.terminal import note, print_json, show
 from hedgespec.inputs import settings_from
 
 WorkersOption = Annotated[
-    int | None, typer.Option("--workers", metavar="N", help="Spread the runs over N processes; one a core by default.")
+    int | None,
+    typer.Option("--workers", metavar="N", help="Spread the runs over N processes; by default one for each core."),
 ]
 SchedulerOption = Annotated[
     str | None, typer.Option("--scheduler", metavar="ADDRESS", help="Spread the runs over this Dask cluster.")
 ]
-SeedOption = Annotated[int, typer.Option("--seed", metavar="N", help="Fixes all that is random.")]
+SeedOption = Annotated[int, typer.Option("--seed", metavar="N", help="The seed of every random choice.")]
 StudyOutput = Annotated[str | None, output_option(".json, one table as .csv or .xlsx, or a page as .html")]
 
 
-class InOrder(TyperCommand):
-    """Notes the flags as they were written, one name for each time that a flag is given."""
+class FlagOrderCommand(TyperCommand):
+    """This command records the order in which its flags were given, repeats included."""
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         *_, order = self.make_parser(ctx).parse_args(list(args))
@@ -48,7 +49,8 @@ def sweep(
         typer.Option(metavar="PATH=VALUES", help="Values as a,b,c, or LOW:HIGH:N for N even steps. May be repeated."),
     ] = None,
     variants: Annotated[
-        list[str] | None, typer.Option(metavar="A,B", help="Solve each variant. base is none, and a+b is both.")
+        list[str] | None,
+        typer.Option(metavar="A,B", help="Solve each of these variants. base means no variant; a+b applies both."),
     ] = None,
     output: StudyOutput = None,
     overrides: Overrides = NO_OVERRIDES,
@@ -109,7 +111,7 @@ def search(
     seed: SeedOption = 0,
     as_json: JsonOption = False,
 ) -> None:
-    """Look for the best settings, with a solve for each trial. It proves nothing.
+    """Look for the best settings, with a solve for each trial. Better ones may exist.
 
     Example: hedgespec search model.toml --vary variables.size.fixed=0:20 --minimize "cost + wear"
     """
@@ -147,13 +149,13 @@ def scenarios(
         str | None, typer.Option("--output", "-o", metavar="FOLDER", help="Write series.csv and probabilities.csv.")
     ] = None,
     day_length: Annotated[int, typer.Option(metavar="STEPS", help="The rows in a day.")] = 24,
-    states: Annotated[str, typer.Option(metavar="N", help="How many kinds of day there are.")] = "auto",
+    states: Annotated[str, typer.Option(metavar="N", help="How many clusters of days to form.")] = "auto",
     days: Annotated[int, typer.Option(metavar="N", help="The days in a scenario.")] = 7,
     draws: Annotated[int, typer.Option(metavar="N", help="How many sequences of states to draw.")] = 20,
     sampler: Annotated[str, typer.Option(metavar="NAME", help="lhs (Latin hypercube) or markov.")] = "lhs",
     days_from: Annotated[str, typer.Option(metavar="NAME", help="history or gan.")] = "history",
     keep: Annotated[int, typer.Option(metavar="N", help="How many scenarios to reduce the draws to.")] = 3,
-    gan_steps: Annotated[int, typer.Option(metavar="N", help="How long the GAN trains.")] = 8000,
+    gan_steps: Annotated[int, typer.Option(metavar="N", help="How many steps the GAN trains for.")] = 8000,
     read: Annotated[
         list[str] | None, typer.Option(metavar="KEY=VALUE", help="How to read the file, as in a spec: sheet=Data.")
     ] = None,

@@ -7,11 +7,11 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, redirect_stdout
 from contextvars import ContextVar
 
-from hedgespec.commands.streams import Tolerant
+from hedgespec.commands.streams import TolerantStream
 from hedgespec.reports.document import Report
 from hedgespec.reports.renderers.escaping import printable
 
-_json_stream: ContextVar[Tolerant | None] = ContextVar("json_stream", default=None)
+_json_stream: ContextVar[TolerantStream | None] = ContextVar("json_stream", default=None)
 
 
 def say(text: str) -> None:
@@ -40,12 +40,12 @@ def print_json(document: object) -> None:
 
 
 @contextmanager
-def only_json_on_stdout() -> Iterator[Tolerant]:
+def only_json_on_stdout() -> Iterator[TolerantStream]:
     """Send all output but that of `print_json` to standard error, even what a solver prints from C."""
     with ExitStack() as undo:
-        stream = Tolerant(sys.stdout.buffer)
+        stream = TolerantStream(sys.stdout.buffer)
         if sys.stdout is sys.__stdout__:
-            stream = Tolerant(undo.enter_context(os.fdopen(os.dup(1), "wb")))
+            stream = TolerantStream(undo.enter_context(os.fdopen(os.dup(1), "wb")))
             os.dup2(2, 1)  # This is never undone, since C's buffers are flushed only when the process ends.
         undo.callback(_json_stream.reset, _json_stream.set(stream))
         undo.enter_context(redirect_stdout(sys.stderr))

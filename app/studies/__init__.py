@@ -1,1 +1,1 @@
-"""Studies of a model."""
+"""A study solves a model many times, or prepares its scenarios."""

@@ -1,4 +1,4 @@
-"""The checks of a study's plain arguments, named as their flags."""
+"""This checks the simple arguments of a study. Its errors name them by their flags."""
 
 from collections.abc import Collection, Mapping
 from numbers import Integral
@@ -9,7 +9,7 @@ from hedgespec.schemas.errors import Problem, Problems
 def check_arguments(
     counts: Mapping[str, tuple[object, int]], choices: Mapping[str, tuple[object, Collection[str]]]
 ) -> None:
-    """By flag: a value with its least, or a value with its choices."""
+    """Check each flag. `counts` pairs a value with its minimum, and `choices` pairs one with the allowed values."""
     problems = Problems()
     for flag, (count, least) in counts.items():
         if not isinstance(count, Integral) or int(count) < least:

@@ -11,7 +11,7 @@ from hedgespec.backends.processes.cluster import ClusterPool
 from hedgespec.backends.processes.pools import check_pool_options, open_pool
 from hedgespec.backends.processes.workers import Failure, LocalPool
 from hedgespec.studies.journal import Journal, fingerprint
-from hedgespec.studies.progress import Bar, note
+from hedgespec.studies.progress import ProgressBar, note
 
 Task = TypeVar("Task")
 Answer = TypeVar("Answer")
@@ -45,7 +45,7 @@ class Executor(Generic[Task, Answer]):
         self._job, self._total, self._workers, self._scheduler = job, total, workers, scheduler
         self._journal = None if output is None else Journal(output, identity)
         self._answers: dict[str, Answer | Failure] = {}
-        self._bar = Bar(title, total)
+        self._bar = ProgressBar(title, total)
         self._open = ExitStack()
 
     def __enter__(self) -> Self:

@@ -6,10 +6,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from hedgespec.compiler.frontend.document import as_plain_json
-from hedgespec.outputs import atomic, check_writable
+from hedgespec.outputs import STUDY_SUFFIXES, atomic, check_writable
 from hedgespec.reports.document import Report
 from hedgespec.results.sheets import Sheet, write_csv, write_xlsx
-from hedgespec.studies.subject import SUFFIXES
 from hedgespec.studies.varying import is_number
 
 if TYPE_CHECKING:
@@ -41,7 +40,7 @@ class Findings(ABC):
 
     def write(self, path: str | Path) -> None:
         """Write .json, the table as .csv or .xlsx, or the page as .html."""
-        kind = check_writable(path, SUFFIXES)
+        kind = check_writable(path, STUDY_SUFFIXES)
         with atomic(path) as temporary:
             if kind == ".json":
                 temporary.write_bytes(self.to_json() + b"\n")

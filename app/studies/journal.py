@@ -1,4 +1,4 @@
-"""The finished runs of a study, kept beside its output until that is written."""
+"""A journal keeps the finished runs of a study beside its output, so that an interrupted study can resume."""
 
 import hashlib
 import json
@@ -11,19 +11,19 @@ from hedgespec.schemas.errors import spec_error
 
 
 def fingerprint(value: object) -> str:
-    """A digest of plain data. Any other object counts by its pickle, which may tell equals apart but never confuses."""
+    """Return a digest of the value. Objects that are not JSON data are pickled, so equal ones may get two digests."""
     text = json.dumps(value, default=lambda other: {"pickle": hashlib.sha256(pickle.dumps(other)).hexdigest()})
     return hashlib.sha256(text.encode()).hexdigest()
 
 
 class Journal:
-    """A line that names the study, then a line of JSON for each answer. Never a pickle, which could run code."""
+    """The file has a line that names the study, then a line of JSON for each answer. A pickle could run code."""
 
     def __init__(self, output: str | Path, identity: object) -> None:
         target = Path(output).absolute()
         self.path = target.with_name(f"{target.name[:200]}.journal")
         self._heading = json.dumps({"hedgespec": release(), "study": fingerprint(identity)}).encode() + b"\n"
-        self._intact = 0  # how many of the file's bytes belong to this study
+        self._intact = 0  # This many bytes at the start of the file are valid and belong to this study.
 
     def read(self) -> dict[str, Any]:
         answers: dict[str, Any] = {}
@@ -35,7 +35,7 @@ class Journal:
                         key, answer = json.loads(line)
                         answers[key], self._intact = answer, file.tell()
         except (OSError, ValueError, TypeError):
-            pass  # no journal, or one that a crash cut short: what was read still counts
+            pass  # There is no journal, or a crash cut it short. What was read still counts.
         return answers
 
     def add(self, key: str, answer: Any) -> None:

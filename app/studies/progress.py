@@ -1,4 +1,4 @@
-"""What a study says on standard error while it runs."""
+"""A study shows its progress on standard error."""
 
 import sys
 import time
@@ -14,8 +14,8 @@ def note(text: str) -> None:
     print(text, file=sys.stderr, flush=True)
 
 
-class Bar:
-    """A bar on a terminal. A log or a notebook gets a line now and then."""
+class ProgressBar:
+    """A progress bar is drawn on a terminal. A log or a notebook gets an occasional line in its place."""
 
     def __init__(self, title: str, total: int) -> None:
         self._title, self._total, self._done = title, total, 0

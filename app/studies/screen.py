@@ -9,7 +9,7 @@ from hedgespec.compiler.frontend.document import as_plain_json
 from hedgespec.reports.document import Block, Paragraph, Report, ReportTable, Section
 from hedgespec.results.wording import number, shortened
 from hedgespec.schemas.errors import counted
-from hedgespec.studies.searches import CAVEAT, Search
+from hedgespec.studies.searches import CAVEAT, SearchResult
 from hedgespec.studies.sweeps import Sweep
 from hedgespec.studies.varying import is_number
 
@@ -34,7 +34,7 @@ def sweep_summary(sweep: Sweep) -> Report:
     return Report(f"{sweep.name}: {counted(len(rows), 'run')}, {_statuses(sweep.runs)}", blocks)
 
 
-def search_summary(search: Search) -> Report:
+def search_summary(search: SearchResult) -> Report:
     title = f"{search.name}: {counted(len(search.trials), 'trial')} by {search.by}, {_statuses(search.trials)}"
     best = search.best
     if best is None:

@@ -1,4 +1,4 @@
-"""`search`: the best settings that a population method finds, with a solve for each trial."""
+"""`search` looks for the best settings by a population method, with a solve for each trial."""
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
@@ -23,12 +23,12 @@ from hedgespec.studies import pages
 from hedgespec.studies.arguments import check_arguments
 from hedgespec.studies.executor import Executor
 from hedgespec.studies.findings import Findings, cell_of
-from hedgespec.studies.subject import Subject, prepare, reworded
+from hedgespec.studies.study_model import StudyModel, naming_flag, pack_model
 from hedgespec.studies.swarms import METHODS
 from hedgespec.studies.varying import RUNS, Interval, Vary, read_vary
 
 CAVEAT = "A search proves nothing: these are the best settings that it tried, and better ones may exist."
-GOAL = "search_goal"  # the expression that --minimize adds to the spec
+GOAL = "search_goal"  # --minimize adds an expression of this name to the spec.
 ROUNDS = 20
 
 Range = Interval | Sequence[Any]
@@ -36,6 +36,8 @@ Range = Interval | Sequence[Any]
 
 @dataclass(frozen=True)
 class Trial:
+    """A trial is the solve of one choice of settings."""
+
     round: int
     set: dict[str, Any]
     status: str
@@ -44,13 +46,15 @@ class Trial:
 
 
 @dataclass(frozen=True)
-class Search(Findings):
+class SearchResult(Findings):
+    """This is what `search` returns."""
+
     name: str
     by: str
     goal: str
     sense: str
     trials: list[Trial]
-    history: list[Trial | None]  # the best so far, after each round
+    history: list[Trial | None]  # This holds the best trial so far, after each round.
 
     @property
     def best(self) -> Trial | None:
@@ -58,7 +62,7 @@ class Search(Findings):
 
     @property
     def status(self) -> str:
-        """Without a best trial, `stopped`: that no trial has a plan does not show that no setting has."""
+        """The status is `stopped` if no trial has a plan, since that does not prove that no setting has one."""
         return "feasible" if self.best else "stopped"
 
     def to_json(self) -> bytes:
@@ -91,9 +95,8 @@ class Search(Findings):
             charts.append(Chart(self.goal, rounds, [best]))
             for path in self.best.set:
                 tried = ChartSeries(self.goal, [trial.value for trial in self.trials], "points")
-                charts.append(
-                    Chart(f"Trials by {path}", pages.setting_axis(path, [t.set[path] for t in self.trials]), [tried])
-                )
+                axis = pages.setting_axis(path, [trial.set[path] for trial in self.trials])
+                charts.append(Chart(f"Trials by {path}", axis, [tried]))
         sections = [
             Section("Best", found),
             Section("Progress", charts),
@@ -119,10 +122,10 @@ def search(
     scheduler: str | None = None,
     output: str | Path | None = None,
     **solver: Any,
-) -> Search:
+) -> SearchResult:
     """Look within `vary`, such as {"price": (20, 40)}, for the best objective or the least `minimize`.
 
-    `solver` takes `solver`, `method`, `gap`, `time_limit` and `threads`.
+    The remaining keywords are `solver`, `method`, `gap`, `time_limit` and `threads`.
     """
     ranges = read_vary(vary, intervals=True)
     if not ranges:
@@ -131,25 +134,25 @@ def search(
     check_arguments({"population": (size, 2), "rounds": (rounds, 1), "seed": (seed, 0)}, {"by": (by, METHODS)})
     RUNS.enforce(size * rounds, "The search")
     document, goal, sense = _with_goal(inputs.document_from(spec, set, data=data, **solver), minimize)
-    ranges = {path: _whole_if_needed(document, path, within) for path, within in ranges.items()}
+    ranges = {path: _integers_if_needed(document, path, within) for path, within in ranges.items()}
     samples = {path: [r.low, r.high] if isinstance(r, Interval) else r[:1000] for path, r in ranges.items()}
-    subject = prepare({None: document}, samples, inputs.pins_for(fix), output)
-    job, identity = partial(_try, subject, goal), ["search", goal, subject.identity()]
+    model = pack_model({None: document}, samples, inputs.pins_for(fix), output)
+    job, identity = partial(_solve_trial, model, goal), ["search", goal, model.identity()]
     with Executor(
         job, "Searching", size * rounds, workers=workers, scheduler=scheduler, output=output, identity=identity
     ) as executor:
-        found = Search(document.name, by, minimize or "objective", sense, [], [])
+        found = SearchResult(document.name, by, minimize or "objective", sense, [], [])
         swarm = METHODS[by](size, len(ranges), rounds, np.random.default_rng(seed))
         costs: Any = None
         for _ in range(rounds):
-            costs = _play_round(found, executor, [_settings_at(ranges, point) for point in swarm.send(costs)])
+            costs = _run_round(found, executor, [_settings_at(ranges, point) for point in swarm.send(costs)])
         if output is not None:
             found.write(output)
     return found
 
 
-def _play_round(found: Search, executor: Executor[Any, Any], settings: list[dict[str, Any]]) -> np.ndarray:
-    """Record a round of trials, and give their costs: lower is better, and infinite without a value."""
+def _run_round(found: SearchResult, executor: Executor[Any, Any], settings: list[dict[str, Any]]) -> np.ndarray:
+    """Run and record a round of trials. Return their costs, to be minimised. A trial without a value costs infinity."""
 
     def cost(trial: Trial | None) -> float:
         if trial is None or trial.value is None:
@@ -157,9 +160,9 @@ def _play_round(found: Search, executor: Executor[Any, Any], settings: list[dict
         return -trial.value if found.sense == "maximize" else trial.value
 
     number, answers = len(found.history) + 1, executor.map(settings)
-    if number == 1 and all(isinstance(answer, Failure) for answer in answers):  # then the mistake is not one trial's
+    if number == 1 and all(isinstance(answer, Failure) for answer in answers):  # Then the spec itself is at fault.
         problems = cast(Failure, answers[0]).problems
-        raise SpecError(*reworded(problems, "--set expressions", "--minimize"))
+        raise SpecError(*naming_flag(problems, "--set expressions", "--minimize"))
     fields = ({"status": "error", "message": str(a)} if isinstance(a, Failure) else a for a in answers)
     trials = [Trial(number, tried, **outcome) for tried, outcome in zip(settings, fields, strict=True)]
     found.trials.extend(trials)
@@ -168,7 +171,7 @@ def _play_round(found: Search, executor: Executor[Any, Any], settings: list[dict
 
 
 def _with_goal(document: Document, minimize: str | None) -> tuple[Document, str | None, str]:
-    """The document, the name of its expression to judge by (None for the objective), and the sense."""
+    """Return the document, the name of the expression that is the goal (None for the objective), and its sense."""
     objective = document.spec.objective
     if minimize is None or (minimize.strip() == "objective" and "objective" not in document.spec.expressions):
         if objective is None:
@@ -178,8 +181,8 @@ def _with_goal(document: Document, minimize: str | None) -> tuple[Document, str 
     return document.with_settings({"expressions": {name: {"value": minimize}}}), name, "minimize"
 
 
-def _whole_if_needed(document: Document, path: str, within: Range) -> Range:
-    """An integer variable can be pinned to whole numbers only."""
+def _integers_if_needed(document: Document, path: str, within: Range) -> Range:
+    """Restrict the range to its integers if the path pins an integer variable."""
     variable = document.spec.variables.get(path.removeprefix("variables.").removesuffix(".fixed"))
     if isinstance(within, Interval) and variable and variable.type != "continuous":
         return range(math.ceil(within.low), math.floor(within.high) + 1) or within
@@ -195,9 +198,9 @@ def _settings_at(ranges: Mapping[str, Range], point: np.ndarray) -> dict[str, An
     return dict(zip(ranges, map(value_at, ranges.values(), point.tolist()), strict=True))
 
 
-def _try(subject: Subject, goal: str | None, settings: dict[str, Any]) -> dict[str, Any]:
-    """The fields of a Trial that the solve decides."""
-    result = subject.solve(None, settings)
+def _solve_trial(model: StudyModel, goal: str | None, settings: dict[str, Any]) -> dict[str, Any]:
+    """Solve with the settings, and return the fields of their Trial as JSON data."""
+    result = model.solve(None, settings)
     if result.status not in HAS_PLAN:
         return {"status": result.status, "message": result.message}
     value = result.objective if goal is None else float(result.expressions[goal].data)

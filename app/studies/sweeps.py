@@ -1,4 +1,4 @@
-"""`sweep`: a solve for every combination of settings."""
+"""`sweep` solves a spec for every combination of some settings."""
 
 import json
 import math
@@ -24,35 +24,37 @@ from hedgespec.schemas.result import HAS_PLAN, Result
 from hedgespec.studies import pages
 from hedgespec.studies.executor import Executor
 from hedgespec.studies.findings import Findings, cell_of
-from hedgespec.studies.subject import Subject, prepare
+from hedgespec.studies.study_model import StudyModel, pack_model
 from hedgespec.studies.varying import RUNS, Vary, read_vary
 
 if TYPE_CHECKING:
     import xarray as xr
 
-VARIANT = "@"  # the variants, among the varied paths
-BASE = "base"  # no variant, unless the spec has one of this name
-MOST_ENTRIES = 12  # of a variable or an expression that gets columns in the table
+VARIANT = "@"  # Among the varied paths, this one stands for the variants.
+BASE = "base"  # This means no variant, unless the spec has one of this name.
+MOST_ENTRIES = 12  # A variable or an expression with more entries gets no columns in the table.
 MOST_CHARTS = 60
 
 Combination = tuple[str | None, dict[str, Any]]
 
 
 @dataclass(frozen=True)
-class Run:
+class SweepRun:
+    """A run is the solve of one combination of settings."""
+
     variant: str | None
     set: dict[str, Any]
     status: str
-    objective: float | None = None  # only of a plan that passed the check
+    objective: float | None = None  # It is None unless a plan passed the check.
     exactness: str = ""
     message: str = ""
-    figures: dict[str, float] = field(default_factory=dict, repr=False)  # the plan's few-valued parts
-    units: dict[str, str] = field(default_factory=dict, repr=False)  # of the figures; and of the objective, under ""
-    saved: str = field(default="", repr=False)  # the whole result as JSON, which is compact and is seldom read
+    figures: dict[str, float] = field(default_factory=dict, repr=False)  # These are the entries of the small arrays.
+    units: dict[str, str] = field(default_factory=dict, repr=False)  # The objective's unit has the key "".
+    saved: str = field(default="", repr=False)  # This is the whole result, kept as JSON since it is seldom read.
 
     @property
     def result(self) -> "xr.Dataset":
-        """What `solve` gives for this run."""
+        """This is what `solve` gives for this run."""
         from hedgespec.results.plain import loads
 
         if self.status == "error":
@@ -62,9 +64,11 @@ class Run:
 
 @dataclass(frozen=True)
 class Sweep(Findings):
+    """This is what `sweep` returns."""
+
     name: str
-    varied: dict[str, Sequence[Any]]  # the last changes fastest
-    runs: list[Run]
+    varied: dict[str, Sequence[Any]]  # The last setting changes fastest.
+    runs: list[SweepRun]
 
     def to_json(self) -> bytes:
         runs = (
@@ -76,8 +80,11 @@ class Sweep(Findings):
     def figure_names(self) -> list[str]:
         return list(dict.fromkeys(name for run in self.runs for name in run.figures))
 
+    def _setting_names(self) -> list[str]:
+        return ["variant" if path == VARIANT else path for path in self.varied]
+
     def sheet(self) -> Sheet:
-        keys = ["variant" if path == VARIANT else path for path in self.varied]
+        keys = self._setting_names()
         names = UniqueNames(["status", "objective", "exactness", "message"], fold_case=False)
         keys, figures = ([names.take(name) for name in group] for group in (keys, self.figure_names))
         rows = [
@@ -93,9 +100,7 @@ class Sweep(Findings):
 
     def report(self) -> Report:
         units = {name: unit for run in self.runs for name, unit in run.units.items()}
-        axes = [
-            pages.setting_axis("variant" if path == VARIANT else path, values) for path, values in self.varied.items()
-        ]
+        axes = list(map(pages.setting_axis, self._setting_names(), self.varied.values()))
         objective = pages.curves(axes, "Objective", units.get("", ""), [run.objective for run in self.runs])
         figures = {name: [run.figures.get(name) for run in self.runs] for name in self.figure_names[:MOST_CHARTS]}
         charts = [chart for name, values in figures.items() for chart in pages.curves(axes, name, units[name], values)]
@@ -106,9 +111,8 @@ class Sweep(Findings):
             Section("Plan", charts, f"{left_out:,} more figures are in the table only." if left_out else ""),
             Section("Runs", [pages.sheet_table(self.sheet())]),
         ]
-        return Report(
-            self.name, sections, f"A sweep of {counted(len(self.runs), 'run')}", pages.status_badges(self.runs)
-        )
+        subtitle = f"A sweep of {counted(len(self.runs), 'run')}"
+        return Report(self.name, sections, subtitle, pages.status_badges(self.runs))
 
 
 def sweep(
@@ -126,7 +130,7 @@ def sweep(
 ) -> Sweep:
     """Solve every combination of `vary`, such as {"price": [20, 40], "eta": "0.8:1:5"}, and of `variants`.
 
-    The last changes fastest. `solver` takes `solver`, `method`, `gap`, `time_limit` and `threads`.
+    The last setting changes fastest. The remaining keywords are `solver`, `method`, `gap`, `time_limit` and `threads`.
     """
     varied = cast(dict[str, Sequence[Any]], read_vary(vary))
     if names := variants.split(",") if isinstance(variants, str) else list(variants):
@@ -138,14 +142,14 @@ def sweep(
         varied[VARIANT] = [str(name).strip() or BASE for name in varied[VARIANT]]
     documents = _documents(spec, varied.get(VARIANT, [None]), inputs.settings_from(set, **solver), data)
     paths = {path: values for path, values in varied.items() if path != VARIANT}
-    subject = prepare(documents, paths, inputs.pins_for(fix), output)
+    model = pack_model(documents, paths, inputs.pins_for(fix), output)
     combinations = [_combination(dict(zip(varied, values, strict=True))) for values in product(*varied.values())]
-    job, identity = partial(_solve, subject), ["sweep", subject.identity()]
+    job, identity = partial(_solve, model), ["sweep", model.identity()]
     with Executor(
         job, "Solving", len(combinations), workers=workers, scheduler=scheduler, output=output, identity=identity
     ) as executor:
         answers = executor.map(combinations)
-        if all(isinstance(answer, Failure) for answer in answers):  # then the mistake is not one run's
+        if all(isinstance(answer, Failure) for answer in answers):  # Then the spec itself is at fault.
             raise SpecError(*cast(Failure, answers[0]).problems)
         name = next(iter(documents.values())).name
         runs = list(map(_run, combinations, answers))
@@ -158,7 +162,7 @@ def sweep(
 def _documents(
     spec: str | Path | dict[str, Any], names: Sequence[str | None], settings: dict[str, object], data: Any
 ) -> dict[str | None, Document]:
-    """By variant. `a+b` is both, as `@a,b` is."""
+    """Load a document for each variant. `a+b` applies both, as `@a,b` does."""
     problems, documents = Problems(), {}
     for name in names:
         with problems.collect():
@@ -178,9 +182,9 @@ def _combination(values: dict[str, Any]) -> Combination:
     return values.pop(VARIANT, None), values
 
 
-def _solve(subject: Subject, combination: Combination) -> dict[str, Any]:
-    """The fields of a Run that the solve decides."""
-    result = subject.solve(*combination)
+def _solve(model: StudyModel, combination: Combination) -> dict[str, Any]:
+    """Solve one combination, and return the fields of its SweepRun as JSON data."""
+    result = model.solve(*combination)
     fields = {"status": result.status, "exactness": result.exactness, "message": result.message}
     plan = {"objective": result.objective, **_figures(result)} if result.status in HAS_PLAN else {}
     return fields | plan | {"saved": results.to_json(result).decode()}
@@ -196,8 +200,8 @@ def _figures(result: Result) -> dict[str, Any]:
     return {"figures": figures, "units": units}
 
 
-def _run(combination: Combination, answer: dict[str, Any] | Failure) -> Run:
+def _run(combination: Combination, answer: dict[str, Any] | Failure) -> SweepRun:
     if isinstance(answer, Failure):
         saved = {"status": "error", "objective": None, "errors": [problem.as_json() for problem in answer.problems]}
-        return Run(*combination, "error", message=str(answer), saved=json.dumps(saved))
-    return Run(*combination, **answer)
+        return SweepRun(*combination, "error", message=str(answer), saved=json.dumps(saved))
+    return SweepRun(*combination, **answer)

@@ -1,4 +1,4 @@
-"""What `--vary` says: the values that a setting takes."""
+"""This module reads `--vary`, which gives the values that a setting takes."""
 
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -14,7 +14,7 @@ from hedgespec.schemas.limits import SizeLimit
 
 RUNS = SizeLimit(100_000, "runs", "HEDGESPEC_MAX_RUNS")
 
-Vary = Mapping[str, Any] | Iterable[str]  # values by path, or texts as the flag takes them
+Vary = Mapping[str, Any] | Iterable[str]  # It holds values by path, or texts as the flag takes them.
 
 
 @dataclass(frozen=True)
@@ -24,11 +24,11 @@ class Interval:
 
 
 def read_vary(vary: Vary, intervals: bool = False) -> dict[str, Sequence[Any] | Interval]:
-    """By path: a list of values; or, where `intervals` are allowed, LOW:HIGH or a tuple of the two."""
+    """Return the values of each path. With `intervals`, LOW:HIGH and a tuple of the two ends give an Interval."""
     problems = Problems()
     varied: dict[str, Sequence[Any] | Interval] = {}
     texts = [vary] if isinstance(vary, str) else vary
-    for path, given in vary.items() if isinstance(vary, Mapping) else map(_path_and_rest, texts):
+    for path, given in vary.items() if isinstance(vary, Mapping) else map(_split_assignment, texts):
         with problems.collect():
             if path in varied:
                 raise spec_error(f"--vary names {path} twice.", f"Give all its values at once, as in {path}=1,2,3.")
@@ -38,7 +38,7 @@ def read_vary(vary: Vary, intervals: bool = False) -> dict[str, Sequence[Any] | 
 
 
 def even_steps(low: float, high: float, count: int) -> list[int] | list[float]:
-    """Worked out in the decimals that were written, so 0.8:1:5 holds 0.85 itself. Whole steps are integers."""
+    """Return evenly spaced values, computed in decimals so that 0.8:1:5 holds exactly 0.85. Whole ones are ints."""
     start, end = Fraction(str(low)), Fraction(str(high))
     steps = [start + (end - start) * step / max(count - 1, 1) for step in range(count)]
     if all(step.denominator == 1 and abs(step) < 2**53 for step in steps):
@@ -50,7 +50,7 @@ def is_number(value: object) -> bool:
     return isinstance(value, int | float) and not isinstance(value, bool)
 
 
-def _path_and_rest(text: str) -> tuple[str, str]:
+def _split_assignment(text: str) -> tuple[str, str]:
     path, _, rest = text.partition("=")
     return path.strip(), rest.strip()
 
@@ -60,7 +60,7 @@ def _is_interval(given: object) -> bool:
 
 
 def _interval(path: str, given: str | tuple[Any, ...]) -> Interval:
-    ends = _numbers(given) if isinstance(given, str) else [_native(end) for end in given]
+    ends = _numbers(given) if isinstance(given, str) else [_without_numpy(end) for end in given]
     if len(ends) != 2 or not all(map(is_number, ends)) or not -math.inf < ends[0] < ends[1] < math.inf:
         raise spec_error(f"--vary gives {path} the range {given}.", "Give two finite numbers, the lower first: 0:10.")
     return Interval(float(ends[0]), float(ends[1]))
@@ -68,9 +68,9 @@ def _interval(path: str, given: str | tuple[Any, ...]) -> Interval:
 
 def _values(path: str, given: object) -> list[Any]:
     if isinstance(given, str):
-        values = [value for piece in _pieces(given) for value in _read_piece(path, piece)]
+        values = [value for piece in _split_at_commas(given) for value in _read_piece(path, piece)]
     else:
-        values = [_native(value) for value in (given if isinstance(given, Iterable) else [given])]
+        values = [_without_numpy(value) for value in (given if isinstance(given, Iterable) else [given])]
     if not values:
         raise spec_error(f"--vary gives {path} no values.", "Give at least one.")
     return values
@@ -91,15 +91,15 @@ def _read_piece(path: str, piece: str) -> Sequence[Any]:
 
 
 def _numbers(text: str) -> list[float]:
-    """The parts between the colons, if all are numbers."""
+    """Return the parts between the colons if all are numbers, and otherwise none."""
     try:
         return [float(part) for part in text.split(":")]
     except ValueError:
         return []
 
 
-def _pieces(text: str) -> Iterator[str]:
-    """The parts between those commas that stand outside brackets and quotes."""
+def _split_at_commas(text: str) -> Iterator[str]:
+    """Split the text at the commas that stand outside brackets and quotes."""
     start, depth, quote = 0, 0, ""
     for at, character in enumerate(text):
         if quote or character in "\"'":
@@ -112,5 +112,5 @@ def _pieces(text: str) -> Iterator[str]:
     yield text[start:].strip()
 
 
-def _native(value: Any) -> Any:
+def _without_numpy(value: Any) -> Any:
     return value.tolist() if isinstance(value, np.generic | np.ndarray) else value

@@ -12,7 +12,7 @@ from hedgespec.backends.methods.parametric import Reply
 from hedgespec.backends.processes.workers import Failure
 from hedgespec.compiler.binding.binder import Binding
 from hedgespec.compiler.frontend.document import Document
-from hedgespec.outputs import check_writable
+from hedgespec.outputs import STUDY_SUFFIXES, check_writable
 from hedgespec.reports.document import Report
 from hedgespec.schemas.errors import SpecError, counted, spec_error
 from hedgespec.schemas.result import Label
@@ -26,7 +26,6 @@ from hedgespec.studies.evaluation.showing import evaluation_page
 from hedgespec.studies.evaluation.summary import ANSWERED, OutcomeStatistics
 from hedgespec.studies.executor import Executor
 from hedgespec.studies.rolling import check_window
-from hedgespec.studies.subject import SUFFIXES
 
 DRAWS = 1000
 
@@ -68,7 +67,9 @@ def evaluate(
         remedy = "Declare what may vary under [uncertain]. To try a plan on other data or scenarios, use solve --fix."
         raise spec_error(f"{document.name} has no uncertain value, so there is no outcome to try.", remedy)
     if output is not None:
-        check_writable(output, SUFFIXES, [*inputs.files_read(document), *saved.files, *([samples] if samples else [])])
+        check_writable(
+            output, STUDY_SUFFIXES, [*inputs.files_read(document), *saved.files, *([samples] if samples else [])]
+        )
     pins = saved.pins()
     overrides = saved.fixed_point(list(document.spec.iterate.update if document.spec.iterate else ()))
     with ExitStack() as stack:

@@ -1,1 +1,1 @@
-"""Turns a long history into a few typical periods with probabilities."""
+"""This package turns a long history into a few typical periods with probabilities."""

@@ -1,23 +1,23 @@
-"""How a set of scenarios compares with the history."""
+"""This module compares the statistics of the scenarios with those of the history."""
 
 from typing import Any
 
 import numpy as np
 
 from hedgespec.studies.scenarios.history import History
-from hedgespec.studies.scenarios.states import States
+from hedgespec.studies.scenarios.states import DayStates
 
 
 def compare(
     history: History,
     names: list[str],
-    states: States,
+    states: DayStates,
     sequences: np.ndarray,
     drawn: np.ndarray,
     kept: np.ndarray,
     probabilities: np.ndarray,
 ) -> dict[str, Any]:
-    """The report, as JSON data. Each figure is given for the history, for all the draws, and for those kept."""
+    """Return the report as JSON data. Each figure is given for the history, for all draws, and for those kept."""
     count, length, even = len(states.shares), history.days.shape[1], np.full(len(drawn), 1 / len(drawn))
     sources = {
         "history": (history.series()[None], np.ones(1)),
@@ -51,7 +51,7 @@ def state_shares(sequences: np.ndarray, probabilities: np.ndarray, states: int) 
 
 
 def statistics(series: np.ndarray, probabilities: np.ndarray, day_length: int) -> dict[str, Any]:
-    """Of one column, as (period, step). NaN marks a gap, across which no steps are paired."""
+    """Describe one column, of shape (period, step). NaN marks a gap, across which no steps are paired."""
     weights = np.broadcast_to(probabilities[:, None], series.shape)
     known = ~np.isnan(series)
     mean = np.average(series[known], weights=weights[known])

@@ -1,4 +1,4 @@
-"""A long series, cut into whole days."""
+"""A history is a long series that has been cut into whole days."""
 
 import tempfile
 from collections.abc import Mapping, Sequence
@@ -24,11 +24,11 @@ READING_KEYS = ("sheet", "decimal", "delimiter", "encoding", "select", "time", "
 @dataclass(frozen=True)
 class History:
     days: np.ndarray  # (day, step, column)
-    follows: np.ndarray  # for each day, whether it comes straight after the one before
+    follows: np.ndarray  # For each day, this says whether it comes straight after the one before.
     notes: list[str]
 
     def series(self) -> np.ndarray:
-        """(step, column), with a day of NaN at each break."""
+        """Return the values in the shape (step, column), with a day of NaN at each break."""
         breaks = np.flatnonzero(~self.follows)[1:]
         return np.insert(self.days, breaks, np.nan, axis=0).reshape(-1, self.days.shape[2])
 
@@ -36,7 +36,7 @@ class History:
 def read_history(
     source: str | Path | pd.DataFrame, names: Sequence[str], length: int, reading: Mapping[str, Any]
 ) -> History:
-    """By the calendar where the file has times and `length` steps make a day; else in the order of the rows."""
+    """Cut a table into days: by the calendar if it has times and `length` steps make a day, and otherwise in order."""
     if isinstance(source, pd.DataFrame):
         with tempfile.TemporaryDirectory() as folder:
             source.to_csv(file := Path(folder, "history.csv"), index=isinstance(source.index, pd.DatetimeIndex))
@@ -65,7 +65,7 @@ def _check_keys(reading: Mapping[str, Any]) -> None:
 
 
 def _by_order(table: DataColumns, length: int) -> tuple[np.ndarray, np.ndarray]:
-    """The rows of each day, and the days' numbers."""
+    """Return the rows of each day, and the days' numbers."""
     count, rest = divmod(len(table), length)
     table.notes.append(f"The history is cut into days of {counted(length, 'row')} in file order, not by its times.")
     if rest:
@@ -100,7 +100,7 @@ def _by_calendar(table: DataColumns, length: int) -> tuple[np.ndarray, np.ndarra
 
 
 def _clock(table: DataColumns) -> np.ndarray | None:
-    """Each row's time as the wall clock reads, from the columns named in `time`, or else the first that holds times."""
+    """Return each row's local time, from the columns named in `time`, or else from the first that holds times."""
     header = [fold(name) for name in table.names]
     if named := table.options.time_columns:
         if missing := [name for name in named if fold(name) not in header]:

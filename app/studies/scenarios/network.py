@@ -1,8 +1,8 @@
-"""A conditional Wasserstein GAN with gradient penalty (Gulrajani et al. 2017, doi:10.48550/arXiv.1704.00028).
+"""This is a conditional Wasserstein GAN with gradient penalty (Gulrajani et al. 2017, doi:10.48550/arXiv.1704.00028).
 
     min over G, max over D, of   E D(x | c) - E D(G(z | c) | c) - PENALTY * E (|grad D(y | c)| - 1)^2
 
-x is a real day scaled to [-1, 1], c its state, z noise, and y a point between a real day and a made one.
+x is a real day scaled to [-1, 1], c its state, z noise, and y a point between a real day and a generated one.
 """
 
 from functools import partial
@@ -16,24 +16,24 @@ import optax
 NOISE, WIDTH, BATCH = 32, 128, 64
 PENALTY, CRITIC_STEPS = 10.0, 5
 OPTIMISER = optax.adam(5e-4, b1=0.5, b2=0.9)
-OVERSHOOT = 1.1  # lets a made value rest on a limit of its range, as real ones do
+OVERSHOOT = 1.1  # This lets a generated value lie on a limit of its range, as real ones do.
 
 Layers = list[tuple[jax.Array, jax.Array]]
 
 
-class Training(NamedTuple):
+class TrainingState(NamedTuple):
     generator: Layers
     critic: Layers
     generator_moments: Any
     critic_moments: Any
-    average: Layers  # of the generator's recent weights, which circle around the equilibrium; this makes the days
+    average: Layers  # The generator's weights circle around the equilibrium, so their moving average makes the days.
 
 
-def start(key: jax.Array, size: int, states: int) -> Training:
+def start(key: jax.Array, size: int, states: int) -> TrainingState:
     first, second = jax.random.split(key)
     generator = _layers(first, [NOISE + states, WIDTH, WIDTH, size])
     critic = _layers(second, [2 * size + states, WIDTH, WIDTH, 1])
-    return Training(generator, critic, OPTIMISER.init(generator), OPTIMISER.init(critic), generator)
+    return TrainingState(generator, critic, OPTIMISER.init(generator), OPTIMISER.init(critic), generator)
 
 
 def generate(generator: Layers, key: jax.Array, conditions: jax.Array) -> jax.Array:
@@ -43,46 +43,53 @@ def generate(generator: Layers, key: jax.Array, conditions: jax.Array) -> jax.Ar
 
 @jax.jit
 def train(
-    training: Training, key: jax.Array, days: jax.Array, conditions: jax.Array, first: int, last: int
-) -> Training:
-    """Steps `first` to `last` on `days` (day, step, column). Each step's noise depends on its number alone."""
+    training: TrainingState, key: jax.Array, days: jax.Array, conditions: jax.Array, first: int, last: int
+) -> TrainingState:
+    """Train from step `first` to `last` on `days` (day, step, column). A step's noise depends on its number alone."""
 
-    def step(number: jax.Array, now: Training) -> Training:
+    def critic_step(current: TrainingState, key: jax.Array) -> tuple[TrainingState, None]:
+        return _train_critic(current, key, days, conditions), None
+
+    def step(number: jax.Array, current: TrainingState) -> TrainingState:
         keys = jax.random.split(jax.random.fold_in(key, number), CRITIC_STEPS + 1)
-        now, _ = jax.lax.scan(lambda now, key: (_train_critic(now, key, days, conditions), None), now, keys[1:])
-        now = _train_generator(now, keys[0], days, conditions)
+        current, _ = jax.lax.scan(critic_step, current, keys[1:])
+        current = _train_generator(current, keys[0], days, conditions)
         weight = jnp.maximum(0.002, 10 / (10 + number))
-        return now._replace(average=optax.incremental_update(now.generator, now.average, weight))
+        return current._replace(average=optax.incremental_update(current.generator, current.average, weight))
 
     return jax.lax.fori_loop(first, last, step, training)
 
 
-def critic_loss(critic: Layers, real: jax.Array, made: jax.Array, conditions: jax.Array, mix: jax.Array) -> jax.Array:
+def critic_loss(
+    critic: Layers, real: jax.Array, generated: jax.Array, conditions: jax.Array, mix: jax.Array
+) -> jax.Array:
     score = partial(_score, critic, conditions=conditions)
-    slopes = jax.grad(lambda days: score(days).sum())(mix * real + (1 - mix) * made)
-    steepness = jnp.sqrt((slopes**2).sum(axis=(1, 2)) + 1e-12)
-    return score(made).mean() - score(real).mean() + PENALTY * ((steepness - 1) ** 2).mean()
+    gradients = jax.grad(lambda days: score(days).sum())(mix * real + (1 - mix) * generated)
+    norms = jnp.sqrt((gradients**2).sum(axis=(1, 2)) + 1e-12)
+    return score(generated).mean() - score(real).mean() + PENALTY * ((norms - 1) ** 2).mean()
 
 
-def _train_critic(now: Training, key: jax.Array, days: jax.Array, conditions: jax.Array) -> Training:
-    choosing, making, mixing = jax.random.split(key, 3)
-    chosen = jax.random.randint(choosing, (BATCH,), 0, len(days))
+def _train_critic(current: TrainingState, key: jax.Array, days: jax.Array, conditions: jax.Array) -> TrainingState:
+    batch_key, noise_key, mixing_key = jax.random.split(key, 3)
+    chosen = jax.random.randint(batch_key, (BATCH,), 0, len(days))
     real, wanted = days[chosen], conditions[chosen]
-    made = generate(now.generator, making, wanted).reshape(real.shape)
-    slopes = jax.grad(critic_loss)(now.critic, real, made, wanted, jax.random.uniform(mixing, (BATCH, 1, 1)))
-    change, moments = OPTIMISER.update(slopes, now.critic_moments)
-    return now._replace(critic=optax.apply_updates(now.critic, change), critic_moments=moments)
+    generated = generate(current.generator, noise_key, wanted).reshape(real.shape)
+    mix = jax.random.uniform(mixing_key, (BATCH, 1, 1))
+    gradients = jax.grad(critic_loss)(current.critic, real, generated, wanted, mix)
+    change, moments = OPTIMISER.update(gradients, current.critic_moments)
+    return current._replace(critic=optax.apply_updates(current.critic, change), critic_moments=moments)
 
 
-def _train_generator(now: Training, key: jax.Array, days: jax.Array, conditions: jax.Array) -> Training:
-    choosing, making = jax.random.split(key)
-    wanted = conditions[jax.random.randint(choosing, (BATCH,), 0, len(days))]
+def _train_generator(current: TrainingState, key: jax.Array, days: jax.Array, conditions: jax.Array) -> TrainingState:
+    batch_key, noise_key = jax.random.split(key)
+    wanted = conditions[jax.random.randint(batch_key, (BATCH,), 0, len(days))]
 
     def loss(generator: Layers) -> jax.Array:
-        return -_score(now.critic, generate(generator, making, wanted).reshape(BATCH, *days.shape[1:]), wanted).mean()
+        generated = generate(generator, noise_key, wanted).reshape(BATCH, *days.shape[1:])
+        return -_score(current.critic, generated, wanted).mean()
 
-    change, moments = OPTIMISER.update(jax.grad(loss)(now.generator), now.generator_moments)
-    return now._replace(generator=optax.apply_updates(now.generator, change), generator_moments=moments)
+    change, moments = OPTIMISER.update(jax.grad(loss)(current.generator), current.generator_moments)
+    return current._replace(generator=optax.apply_updates(current.generator, change), generator_moments=moments)
 
 
 def _score(critic: Layers, days: jax.Array, conditions: jax.Array) -> jax.Array:

@@ -1,4 +1,4 @@
-"""`scenarios`: from a history to states, sequences of states, days, and the few draws that stand for the rest."""
+"""`scenarios` clusters a history's days into states, draws sequences of days, and reduces them to a few."""
 
 import csv
 import os
@@ -25,10 +25,12 @@ FILES = ("series.csv", "probabilities.csv")
 
 
 @dataclass(frozen=True)
-class Scenarios:
-    series: pd.DataFrame  # s, t and the columns
-    probabilities: pd.DataFrame  # s and probability
-    report: dict[str, Any]  # how they compare with the history
+class TypicalPeriods:
+    """This is what `scenarios` returns."""
+
+    series: pd.DataFrame  # Its columns are s, t and those of the history.
+    probabilities: pd.DataFrame  # Its columns are s and probability.
+    report: dict[str, Any]  # This compares the scenarios with the history.
 
     def write(self, folder: str | Path) -> None:
         check_writable(folder := _as_folder(folder), [FOLDER])
@@ -55,7 +57,7 @@ def scenarios(
     workers: int | None = None,
     scheduler: str | None = None,
     output: str | Path | None = None,
-) -> Scenarios:
+) -> TypicalPeriods:
     """Turn a long series into `keep` typical periods of `days` days, each with its probability."""
     names = _column_names(columns)
     count: Any = None if states == "auto" else int(states) if str(states).isdecimal() else states
@@ -81,15 +83,15 @@ def scenarios(
     if days_from == "history":
         drawn = real_days(past.days, found, sequences, choosing)
     else:
-        spread: dict[str, Any] = {"workers": workers, "scheduler": scheduler, "output": output}
-        drawn = gan.generated_days(past.days, found.of_day, sequences, gan_steps, seed, **spread)
+        pool_options: dict[str, Any] = {"workers": workers, "scheduler": scheduler, "output": output}
+        drawn = gan.generated_days(past.days, found.of_day, sequences, gan_steps, seed, **pool_options)
     drawn = drawn.reshape(draws, days * day_length, len(names))
     kept, probabilities = reduce_draws(drawn, keep, reducing)
 
     report = compare(past, names, found, sequences, drawn, kept, probabilities)
     if len(kept) < keep:
         report["notes"].append(f"Only {len(kept)} of the draws differ, so there are fewer scenarios than --keep.")
-    typical = Scenarios(*_tables(drawn[kept], probabilities, names), report)
+    typical = TypicalPeriods(*_tables(drawn[kept], probabilities, names), report)
     if output is not None:
         typical.write(output)
     return typical
@@ -112,7 +114,7 @@ def _column_names(columns: str | Iterable[str]) -> list[str]:
 
 
 def _as_folder(path: str | Path) -> str:
-    return os.path.join(path, "")  # even if its name has a dot
+    return os.path.join(path, "")  # The closing slash marks a folder, even if its name has a dot.
 
 
 def _check_output(folder: str | Path, history: object) -> None:

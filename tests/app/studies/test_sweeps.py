@@ -9,7 +9,7 @@ from hedgespec.backends.processes.workers import LocalPool
 from hedgespec.compiler.frontend.loading import load
 from hedgespec.schemas.errors import SpecError, spec_error
 from hedgespec.studies import sweeps
-from hedgespec.studies.subject import prepare
+from hedgespec.studies.study_model import pack_model
 from hedgespec.studies.sweeps import sweep
 
 
@@ -59,10 +59,10 @@ def test_a_failed_run_is_a_row_in_every_format(shop):
 def test_a_run_needs_no_disk(shop):
     Path("more.csv").write_text("t,demand\n1,40\n2,60\n")
     settings = {"parameters.demand.file": "more.csv"}
-    subject = pickle.dumps(prepare({None: load(shop)}, {"parameters.demand.file": ["more.csv"]}, None, None))
+    model = pickle.dumps(pack_model({None: load(shop)}, {"parameters.demand.file": ["more.csv"]}, None, None))
     for file in (shop, "demand.csv", "more.csv"):
         Path(file).unlink()
-    assert [pickle.loads(subject).solve(None, given).objective for given in ({}, settings)] == [20, 200]
+    assert [pickle.loads(model).solve(None, given).objective for given in ({}, settings)] == [20, 200]
 
 
 def test_a_sweep_resumes_unless_its_data_has_changed(shop, monkeypatch):

@@ -10,7 +10,7 @@ from hedgespec.schemas.errors import SpecError
 from hedgespec.studies.scenarios.comparison import statistics
 from hedgespec.studies.scenarios.history import read_history
 from hedgespec.studies.scenarios.reduction import features, reduce_draws
-from hedgespec.studies.scenarios.states import States, find_states, hypercube, markov
+from hedgespec.studies.scenarios.states import DayStates, find_states, hypercube, markov
 from hedgespec.studies.scenarios.typical import scenarios
 
 KINDS = np.tile([0, 0, 0, 0, 0, 1, 1, 1, 2, 2], 6)  # shares of 0.5, 0.3 and 0.2
@@ -44,14 +44,14 @@ def test_the_index_has_its_textbook_value():
 
 
 def test_a_hypercube_gives_each_day_the_exact_shares():
-    sequences = hypercube(States(KINDS, {}), 20, 7, np.random.default_rng(0))
+    sequences = hypercube(DayStates(KINDS, {}), 20, 7, np.random.default_rng(0))
     assert [np.bincount(day).tolist() for day in sequences.T] == [[10, 6, 4]] * 7
     assert len(np.unique(sequences, axis=0)) > 10
 
 
 def test_a_chain_follows_the_transitions_and_none_across_a_gap():
     follows = np.arange(60) % 10 != 0  # so state 2 is never seen to lead to state 0
-    sequences = markov(States(KINDS, {}), follows, 20_000, 2, np.random.default_rng(0))
+    sequences = markov(DayStates(KINDS, {}), follows, 20_000, 2, np.random.default_rng(0))
     moves = pd.crosstab(*sequences.T, normalize="index").to_numpy()
     assert moves == pytest.approx(np.array([[4 / 5, 1 / 5, 0], [0, 2 / 3, 1 / 3], [0, 0, 1]]), abs=0.02)
     assert np.bincount(sequences[:, 0]) / 20_000 == pytest.approx([0.5, 0.3, 0.2], abs=0.02)
