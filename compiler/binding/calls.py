@@ -83,7 +83,9 @@ def _applied(by: Evaluator, node: n.Call, frame: Frame) -> Value:
     inner, of_last = loops.run(by, node.loop, frame) if node.loop else (frame, np.arange(frame.size))
     values, owners = [], []
     for argument, at, owner in [*((one, frame, np.arange(frame.size)) for one in before), (last, inner, of_last)]:
-        parts = [by.linear(part, at) for part in (argument.children() if isinstance(argument, n.Pair) else [argument])]
+        parts = [
+            by.linear(part, at) for part in (argument.children() if isinstance(argument, n.Breakpoint) else [argument])
+        ]
         for part in () if kind.takes_inf else parts:
             finite(by, node, at, part)
         values.append(Linear.weave(parts) if len(parts) > 1 else parts[0])

@@ -172,7 +172,7 @@ def _data_only_parts(tree: n.Node) -> Iterator[tuple[n.Node, str, str]]:
             case n.Product(factors, powers):
                 divisors = (factor for factor, power in zip(factors, powers, strict=True) if power < 0)
                 yield from ((divisor, "a divisor", "Multiply both sides of the rule by it.") for divisor in divisors)
-            case n.Pair():
+            case n.Breakpoint():
                 yield node, "a point of piecewise", ""
             case n.Call("cvar", (level, _)):
                 yield level, "the level of cvar", ""

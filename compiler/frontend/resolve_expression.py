@@ -70,7 +70,7 @@ class ExpressionResolver:
         found = self.any(node, scope)
         if _is_condition(found):
             raise node_error(node, f"uses the condition {brief(node)} as a number", "Write (1 if condition else 0).")
-        if isinstance(found, n.Pair):
+        if isinstance(found, n.Breakpoint):
             raise node_error(node, f"holds the pair {brief(node)}", "Write a number with a decimal point, not a comma.")
         return found
 
@@ -262,7 +262,7 @@ class ExpressionResolver:
             raise node_error(node, f"gives rainflow {brief(node)}, which is not declared under [functions]", example)
         if call.name == "prob" or (call.name == "piecewise" and place):
             found = self.any(node, scope)
-            if not isinstance(found, n.Comparison if call.name == "prob" else n.Pair):
+            if not isinstance(found, n.Comparison if call.name == "prob" else n.Breakpoint):
                 raise node_error(node, f"gives {call.name} {brief(node)}", example)
             return found
         found = self.number(node, scope)

@@ -94,7 +94,7 @@ class Family(Node):
 
 
 @dataclass(frozen=True)
-class Pair(Node):
+class Breakpoint(Node):
     """A breakpoint (x, y) of `piecewise`."""
 
     x: Node

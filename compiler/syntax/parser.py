@@ -179,7 +179,7 @@ class _TreeBuilder(Transformer):
         return replace(inner, span=_span_of(start, end))
 
     def point(self, start: Token, x: n.Node, y: n.Node, end: Token) -> n.Node:
-        return n.Pair(x, y, span=_span_of(start, end))
+        return n.Breakpoint(x, y, span=_span_of(start, end))
 
     def power(self, base: n.Node, _: Token, exponent: n.Node) -> n.Node:
         return n.Power(base, exponent, span=_span_of(base, exponent))

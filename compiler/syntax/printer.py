@@ -49,7 +49,7 @@ def _bare(node: n.Node) -> str:
             return f"{name}({', '.join(map(show, arguments))}{show(loop) if loop else ''})"
         case n.Family(body, loop):
             return show(body) + (show(loop) if loop else "")
-        case n.Pair(x, y):
+        case n.Breakpoint(x, y):
             return f"({show(x)}, {show(y)})"
         case n.Sum(terms, signs):
             first = show(terms[0], PRODUCT) if signs[0] > 0 else "-" + show(terms[0], SIGNED)

@@ -84,7 +84,7 @@ class Typesetter:
                 return [piece for operand in operands for piece in (word, *self.pieces(operand, NOT))][1:]
             case n.Choice():
                 return self._choice(node)
-            case n.Pair(x, y):
+            case n.Breakpoint(x, y):
                 return self._fenced(self._listed([x, y]), ROUND)
             case n.Family(body, loop):
                 return self._indexed([body], loop) if loop else self.pieces(body)
@@ -210,7 +210,9 @@ class Typesetter:
         return before + self._indexed(node.arguments[-1:], node.loop)
 
     def _indexed(self, items: Sequence[n.Node], loop: n.Loop) -> Pieces:
-        inner = self.pieces(items[0]) if isinstance(items[0], n.Pair) else self._fenced(self._listed(items), ROUND)
+        inner = (
+            self.pieces(items[0]) if isinstance(items[0], n.Breakpoint) else self._fenced(self._listed(items), ROUND)
+        )
         ranges = self.ranges(loop)
         if width(ranges) > 45:
             return self._fenced([*self._listed(items), Piece(r"\mid", 2), *ranges], ROUND)

@@ -113,7 +113,7 @@ class Notation:
 
     def values(self, node: n.Node, loop: n.Loop) -> np.ndarray:
         """Evaluate a formula of data for each member of the loop. The value is NaN if that cannot be done."""
-        needed = trees.free_names(n.Pair(node, loop.condition or trees.ONE))
+        needed = trees.free_names(n.Breakpoint(node, loop.condition or trees.ONE))
         loop = replace(loop, binders=tuple(binder for binder in loop.binders if binder.index in needed))
         problems = Problems()
         try:
