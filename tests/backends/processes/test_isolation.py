@@ -111,6 +111,7 @@ def test_the_child_ends_with_its_parent(solver):
     script = f"""
 import os
 from small_programs import market_split
+from hedgespec.backends.settings import Settings
 from hedgespec.backends.solving import solve
 solve(market_split(), Settings("{solver}"), lambda progress: progress.objective and os._exit(7))
 """
@@ -127,6 +128,7 @@ def test_loading_imports_no_other_solver():
 import sys
 from small_programs import CASES
 from hedgespec.backends.loading import load
+from hedgespec.backends.settings import Settings
 load(CASES["linear"].program, Settings("highs"))
 print(*sorted({"highspy", "clarabel", "pyscipopt", "linopy"} & sys.modules.keys()))
 """
