@@ -20,7 +20,7 @@ from hedgespec.compiler.binding.pins import Pin
 from hedgespec.compiler.frontend import lint
 from hedgespec.compiler.frontend.document import Document
 from hedgespec.compiler.lowering.arrays import lower
-from hedgespec.compiler.passes.pipeline import rewritten
+from hedgespec.compiler.passes.pipeline import reformulate
 from hedgespec.compiler.program import Unsolved
 from hedgespec.schemas.errors import Problem, did_you_mean, spec_error
 from hedgespec.schemas.limits import CHAIN
@@ -98,7 +98,7 @@ def bind_document(
 
 def compile_binding(document: Document, binding: Binding, notes: Sequence[str] = ()) -> Compiled:
     with compiling(document):
-        compiled = Compiled(document, binding, lower(rewritten(binding.model)), list(notes))
+        compiled = Compiled(document, binding, lower(reformulate(binding.model)), list(notes))
         _ = compiled.settings  # refused now, if they are wrong
     return compiled
 

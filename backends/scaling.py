@@ -13,7 +13,7 @@ from scipy.sparse import csr_array, diags_array
 
 from hedgespec.backends.programs import largest_terms
 from hedgespec.compiler.ir import ragged
-from hedgespec.compiler.magnitudes import Sums, typical_values
+from hedgespec.compiler.magnitudes import UnitGroups, typical_values
 from hedgespec.compiler.program import Cones, Program, Solution
 
 FAR = 2.0**20  # a number that is this many times the typical one
@@ -30,7 +30,7 @@ class Scaling:
     """The unit of each column, of each of the program's `Sums` and of the objective."""
 
     original: Program
-    sums: Sums
+    sums: UnitGroups
     columns: np.ndarray
     sizes: np.ndarray
     objective: float = 1.0
@@ -39,7 +39,7 @@ class Scaling:
 
     @staticmethod
     def of(program: Program) -> "Scaling":
-        sums, values = Sums.of(program), typical_values(program)
+        sums, values = UnitGroups.of(program), typical_values(program)
         scaling = Scaling(program, sums, values, np.ones(sums.count)).with_columns(values)
         if scaling._is_needless():
             far = FAR * max(1.0, np.median(values)) if len(values) else FAR

@@ -18,7 +18,7 @@ APART = np.log(1e5)  # limits this far above the smallest ones are taken not to 
 
 
 @dataclass(frozen=True)
-class Sums:
+class UnitGroups:
     """The rows and the cone entries of a program, grouped into sums that each have one unit.
 
     A linear row is one sum, and so is a second-order cone. A rotated cone is three: its two factors and its squared
@@ -33,7 +33,7 @@ class Sums:
     count: int
 
     @staticmethod
-    def of(program: Program) -> "Sums":
+    def of(program: Program) -> "UnitGroups":
         count = len(program.row_lower)
         owners, lower, upper, rotated = [np.arange(count)], [program.row_lower], [program.row_upper], [np.empty(0, int)]
         for family in program.cones:
@@ -51,7 +51,7 @@ class Sums:
         matrices = [program.matrix, *(family.matrix for family in program.cones)]
         matrix = vstack(matrices, format="csr") if program.cones else program.matrix
         owner, low, high, first = map(np.concatenate, (owners, lower, upper, rotated))
-        return Sums(matrix, owner, low, high, first, count)
+        return UnitGroups(matrix, owner, low, high, first, count)
 
     @property
     def term_owner(self) -> np.ndarray:
@@ -65,7 +65,7 @@ class Sums:
 
 def typical_values(program: Program) -> np.ndarray:
     """A positive magnitude for each column. Columns of one block that are connected get the same."""
-    sums, width, binary = Sums.of(program), len(program.cost), program.binary
+    sums, width, binary = UnitGroups.of(program), len(program.cost), program.binary
     # A binary's coefficient may be a big-M, so it counts as a limit and not as a term.
     is_term = ~binary[sums.matrix.indices] & (sums.matrix.data != 0)
     owner, column, size = sums.term_owner[is_term], sums.matrix.indices[is_term], np.abs(sums.matrix.data[is_term])
@@ -104,7 +104,7 @@ def _relative_logs(sizes: csr_array) -> tuple[np.ndarray, np.ndarray]:
     return of_columns, of_rows
 
 
-def _common_factors(program: Program, sums: Sums, part: np.ndarray, logs: np.ndarray) -> np.ndarray:
+def _common_factors(program: Program, sums: UnitGroups, part: np.ndarray, logs: np.ndarray) -> np.ndarray:
     """For each connected part, what to add to the logarithms of all its columns and sums.
 
     A limit that rules out 0 forces a value of its size. One that allows 0 may be far from any plan, so it counts only

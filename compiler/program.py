@@ -10,7 +10,7 @@ from scipy.sparse import csr_array
 ConeKind = Literal["second_order", "rotated", "exponential"]
 
 # A row is met within this share of its size, which `ir/sizes.py` defines.
-MET = 1e-5
+FEASIBILITY_TOL = 1e-5
 
 
 @dataclass(frozen=True)
@@ -100,7 +100,7 @@ class Unsolved(Exception):
     """One of those problems has no answer, though it should."""
 
 
-def solved(program: Program, solve: Solve) -> np.ndarray:
+def optimal_point(program: Program, solve: Solve) -> np.ndarray:
     if not len(program.cost):
         return np.empty(0)
     solution = solve(program)

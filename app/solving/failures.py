@@ -34,8 +34,8 @@ def add_conflict(result: Result, compiled: Compiled, answer: Answer) -> None:
     if any(step.rewrite == "big_m" for step in compiled.summary.steps):
         result.notes.append("A rule or a bound that only limits a term with binaries may be missing from the conflict.")
 
-    lowered = compiled.lowered.grown(answer.program, answer.copies)
-    found = find_conflict(lowered.program, *labels.nameable(lowered), compiled.settings)
+    lowered = compiled.lowered.with_master(answer.program, answer.copies)
+    found = find_conflict(lowered.program, *labels.author_constraints(lowered), compiled.settings)
     result.conflict = labels.conflict_rows(compiled.binding, lowered, found.rows, found.lower, found.upper, found.cones)
     involved = {f"constraints.{row.constraint}" for row in result.conflict}
     for step in compiled.summary.steps:

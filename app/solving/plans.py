@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from hedgespec.compiled import Compiled, weakest
-from hedgespec.compiler.analysis.sizes import OF_TYPICAL
+from hedgespec.compiler.analysis.sizes import SHARE_OF_TYPICAL
 from hedgespec.compiler.binding import entries
 from hedgespec.compiler.binding.evaluator import Evaluator
-from hedgespec.compiler.check.reading import Reading
-from hedgespec.compiler.check.verdict import Verdict, check
+from hedgespec.compiler.check.checker import CheckFindings, check
+from hedgespec.compiler.check.plan_evaluation import PlanEvaluation
 from hedgespec.compiler.ir import ragged
 from hedgespec.compiler.ir.frame import Frame, size_of
 from hedgespec.compiler.ir.stages import AdaptiveStage, FirstStage, ScenarioStage
@@ -87,7 +87,7 @@ class _Reporter:
         self.changes = compiled.changes
         self.has_own_objective = self.changes is None or self.changes.has_own_objective
         assert outcomes is not None
-        self.reading = Reading(self.binding, outcomes, plan)
+        self.reading = PlanEvaluation(self.binding, outcomes, plan)
 
     def report(self) -> Solved:
         result, constants, reading = self.result, self.constants, self.reading
@@ -109,7 +109,7 @@ class _Reporter:
             result.ranges[name] = Range(
                 min=array(constants, ("uncertain", name), low), max=array(constants, ("uncertain", name), high)
             )
-        by = reading.reporter(duals)
+        by = reading.nominal_evaluator(duals)
         for name in filter(constants.spec.expressions.__contains__, constants.names.order):
             result.expressions[name] = self._expression(by, name)
         result.expressions = {name: result.expressions[name] for name in constants.spec.expressions}
@@ -117,7 +117,7 @@ class _Reporter:
             result.terms = objective_terms(by, result.sense, result.objective, verdict)
         return Solved(result, self.answer.solution.interrupted, by, self.answer.solution.x)
 
-    def _checked(self) -> Verdict:
+    def _checked(self) -> CheckFindings:
         result, solution, sign = self.result, self.answer.solution, self.binding.sign
         assert result.model
         safe = any(step.exactness == "safe" for step in result.model.steps)
@@ -127,7 +127,7 @@ class _Reporter:
             self._check_added_rows(verdict)
             passed = verdict.passed
         except Unsolved as error:
-            verdict, passed = Verdict(max_violation=np.nan), False
+            verdict, passed = CheckFindings(max_violation=np.nan), False
             result.message = f"The check could not finish: {error}"
         claimed = verdict.objective if solution.objective is None else solution.objective
         # A solver that stops early may overstate the cost of its own plan.
@@ -162,16 +162,16 @@ class _Reporter:
         result.exactness = weakest(result.model.steps)
         return verdict
 
-    def _check_added_rows(self, verdict: Verdict) -> None:
+    def _check_added_rows(self, verdict: CheckFindings) -> None:
         """Test the rows that a user added to the linopy model, and say what was changed."""
         x = self.answer.solution.x
         if self.changes is None or x is None:
             return
         for rows in self.changes.added_rows:
             body, typical = rows.body, typical_values(self.lowered.program)
-            terms = np.abs(body.weights) * np.maximum(np.abs(x[body.columns]), OF_TYPICAL * typical[body.columns])
+            terms = np.abs(body.weights) * np.maximum(np.abs(x[body.columns]), SHARE_OF_TYPICAL * typical[body.columns])
             excess = np.abs(body.at(x)) if rows.equal else body.at(x)
-            verdict.judge(rows.origin, rows.frame, excess, ragged.largest(body.rows, terms, len(body), 1e-300))
+            verdict.add_violations(rows.origin, rows.frame, excess, ragged.largest(body.rows, terms, len(body), 1e-300))
         if names := [public_name(rows.origin) for rows in self.changes.added_rows]:
             self.result.notes.append(f"The plan also meets what was added to the linopy model: {', '.join(names)}.")
         if not self.has_own_objective:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from hedgespec.compiler.check.reading import Reading
+from hedgespec.compiler.check.plan_evaluation import PlanEvaluation
 from hedgespec.compiler.check.worst_case import worst_point
 from hedgespec.compiler.ir.atoms import Atoms
 from hedgespec.compiler.syntax import nodes as n
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     pass
 
 
-def add_worst_cases(result: Result, reading: Reading) -> None:
+def add_worst_cases(result: Result, reading: PlanEvaluation) -> None:
     order = _calls_in_objective(result, reading)
 
     def rank(found: tuple[Atoms, object]) -> int:
@@ -47,7 +47,7 @@ def _own_name(atoms: Atoms, row: int, result: Result) -> str:
     return next(name for name in names if name not in result.probabilities)
 
 
-def _calls_in_objective(result: Result, reading: Reading) -> dict[int, int]:
+def _calls_in_objective(result: Result, reading: PlanEvaluation) -> dict[int, int]:
     """By id, the place of each call in the objective as it is read, through named expressions."""
     names, order = reading.constants.names, dict[int, int]()
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from hedgespec.compiler.binding.constants import Constants
 from hedgespec.compiler.binding.evaluator import Evaluator
-from hedgespec.compiler.check.verdict import Verdict
+from hedgespec.compiler.check.checker import CheckFindings
 from hedgespec.compiler.ir.frame import Frame
 from hedgespec.compiler.syntax import nodes as n
 from hedgespec.compiler.syntax.parser import parse
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 MOST_TERMS = 30
 
 
-def objective_terms(by: Evaluator, sense: str, objective: float, verdict: Verdict) -> list[Term]:
+def objective_terms(by: Evaluator, sense: str, objective: float, verdict: CheckFindings) -> list[Term]:
     """They add up to `objective`."""
     sign, (tree, written) = 1 if sense == "minimize" else -1, _outermost_sum(by.constants, sense)
     if isinstance(written, n.Sum) and isinstance(tree, n.Sum) and len(tree.terms) <= MOST_TERMS:

@@ -14,7 +14,7 @@ from hedgespec.compiler.frontend.document import Document
 from hedgespec.compiler.ir.linear import Linear
 from hedgespec.compiler.lowering.arrays import lower
 from hedgespec.compiler.lowering.plan import Plan, plan_of
-from hedgespec.compiler.passes.pipeline import rewritten
+from hedgespec.compiler.passes.pipeline import reformulate
 from hedgespec.compiler.restriction.known_outcome import with_values
 from hedgespec.compiler.restriction.windows import Horizon, Window
 from hedgespec.schemas.errors import counted, spec_error
@@ -63,11 +63,11 @@ class _Kept:
     def __init__(self, horizon: Horizon) -> None:
         self.variables = horizon.binding.variables
         self.x = np.full(len(horizon.model.columns), np.nan)
-        self.policies = {one.name: Linear.of(0.0, one.frame.size) for one in horizon.model.adaptations}
+        self.policies = {one.name: Linear.of(0.0, one.frame.size) for one in horizon.model.adaptive_stages}
 
     def add(self, window: Window, plan: Plan) -> None:
         for name, block in self.variables.items():
-            settled = window.settled[name]
+            settled = window.kept[name]
             entries = window.entries[name][settled]
             if name in plan.policies:
                 self.policies[name] += plan.policies[name].take(settled).sum_by(entries, block.frame.size)
@@ -85,7 +85,7 @@ def _rolled(compiled: Compiled, horizon: Horizon, session: Session, progress: en
         if progress:
             progress(Progress(f"window {count:,} of {len(spans):,}"))
         window = horizon.window(start, end, kept.policies)
-        lowered = lower(rewritten(with_values(window.binding.model, window.given, kept.x[window.source])))
+        lowered = lower(reformulate(with_values(window.binding.model, window.fixed_columns, kept.x[window.source])))
         answer = solve_decomposition(lowered.decomposition, session)
         if answer.solution.x is None or (answer.solution.interrupted and count < len(spans)):
             return _without_plan(

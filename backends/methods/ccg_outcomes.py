@@ -17,7 +17,7 @@ from hedgespec.backends.session import Session, WorstCase
 from hedgespec.compiler.analysis.expansion import Coefficients
 from hedgespec.compiler.ir.linear import Linear
 from hedgespec.compiler.lowering.decomposition import Recourse
-from hedgespec.compiler.program import Program, Solution, solved
+from hedgespec.compiler.program import Program, Solution, optimal_point
 
 QUICK_PROOF = 3000  # terms of the second stage times uncertain entries
 
@@ -30,10 +30,10 @@ class WorstOutcome:
         self.widths = np.subtract(*recourse.outcomes.extents()[::-1])
         self.weight = 0.0 if recourse.estimate is None else master.program.cost[recourse.estimate]
         # Each equality stands as two inequalities. Without an objective, the cost row holds nothing back.
-        wanted = ~recourse.bounds_cost | (self.weight != 0)
+        wanted = ~recourse.is_cost_row | (self.weight != 0)
         rows = np.append(np.flatnonzero(wanted), np.flatnonzero(recourse.equal))
         self.split = recourse.rows.of_rows(rows, np.where(np.arange(len(rows)) < wanted.sum(), 1.0, -1.0))
-        self.is_cost = recourse.bounds_cost[rows]
+        self.is_cost = recourse.is_cost_row[rows]
         self.has_plan = False  # one that is proven, to return at a time limit
 
     def _solve(self, program: Program, gap: float = 0.0) -> Solution:
@@ -132,6 +132,6 @@ class WorstOutcome:
             if solution.status == "unbounded":  # and so it is for every outcome that has an answer
                 return -np.inf, np.empty(0)
             if solution.status != "infeasible":
-                answer = solved(program, lambda _, solution=solution: solution)  # type: ignore[misc]
+                answer = optimal_point(program, lambda _, solution=solution: solution)  # type: ignore[misc]
                 return float(weights @ answer - limit[self.is_cost].sum()), answer
         return np.inf, np.empty(0)

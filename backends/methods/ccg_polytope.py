@@ -38,7 +38,7 @@ class Polytope:
         That is so under rows that count, up to whole numbers, if those fall into two families of disjoint rows: the
         matrix is then totally unimodular.
         """
-        rows, count = self.rows * (1 / self.rows.leading()), len(self.rows)
+        rows, count = self.rows * (1 / self.rows.leading_weights()), len(self.rows)
         counting = (rows.count(~np.isclose(rows.weights, 1, rtol=1e-9)) == 0) & np.isclose(
             rows.constant, rows.constant.round(), rtol=0, atol=1e-9
         )
@@ -59,12 +59,12 @@ class Polytope:
 def polytope_of(outcomes: Outcomes) -> Polytope:
     """A linked entry is its point of rest plus a move up less a move down. abs(z) is then linear in the two moves."""
     size, region = len(outcomes), outcomes.linked
-    count, body, (low, high) = len(region.entries), region.set.body, outcomes.extents()
+    count, body, (low, high) = len(region.entries), region.conic.body, outcomes.extents()
     centre = low.copy()
-    centre[region.entries] = np.clip(region.rest[:count], low[region.entries], high[region.entries])
-    up = Linear.reading(np.arange(size)) * (high - centre)
-    down = Linear.reading(size + np.arange(size)) * (centre - low)
-    own = (up - down + centre).take(region.entries) - region.rest[:count]
+    centre[region.entries] = np.clip(region.reference[:count], low[region.entries], high[region.entries])
+    up = Linear.of_columns(np.arange(size)) * (high - centre)
+    down = Linear.of_columns(size + np.arange(size)) * (centre - low)
+    own = (up - down + centre).take(region.entries) - region.reference[:count]
 
     kinked = _plain_kinks(region, ~np.isclose(own.constant, 0, atol=1e-12))
     defining = body.reads(kinked) & ~region.shared
@@ -80,21 +80,21 @@ def polytope_of(outcomes: Outcomes) -> Polytope:
 
     others = count + np.flatnonzero(~kinked[count:])
     least, most = (
-        region.farthest(np.arange(len(others)), others, np.full(len(others), sign), outcomes.solve)
-        - region.rest[others]
+        region.maximisers(np.arange(len(others)), others, np.full(len(others), sign), outcomes.solve)
+        - region.reference[others]
         for sign in (-1.0, 1.0)
     )
-    free = (Linear.reading(2 * size + np.arange(len(others))) * (most - least) + least).sum_by(
+    free = (Linear.of_columns(2 * size + np.arange(len(others))) * (most - least) + least).sum_by(
         others - count, len(kinked) - count
     )
     rows = body.take(~defining).substitute(np.arange(len(kinked)), Linear.stack([own, kinks + free]))
     rows = rows * (1 / ragged.largest(rows.rows, np.abs(rows.weights), len(rows), 1e-300))
-    return Polytope(up - down + centre, rows, region.set.kind[~defining] == ZERO, 2 * size + len(others))
+    return Polytope(up - down + centre, rows, region.conic.kind[~defining] == ZERO, 2 * size + len(others))
 
 
 def _plain_kinks(region: UncertaintySet, displaced: np.ndarray) -> np.ndarray:
     """The helpers that are the largest of 0 and multiples of one entry, and that only use up budgets."""
-    whole, body, count, width = region.set, region.set.body, len(region.entries), len(region.rest)
+    whole, body, count, width = region.conic, region.conic.body, len(region.entries), len(region.reference)
     rows, first = body.rows, np.append(body.columns, 0)[body.starts[:-1]]
     defines = (
         (body.lengths == 2)
@@ -114,5 +114,5 @@ def _plain_kinks(region: UncertaintySet, displaced: np.ndarray) -> np.ndarray:
         & one_entry
         & (whole.lower == 0)
         & np.isinf(whole.upper)
-        & ~ragged.marked(body.columns[~fitting], width)
+        & ~ragged.mask_of(body.columns[~fitting], width)
     )

@@ -33,12 +33,12 @@ class WorstProbabilities:
         """The worst means at x, and which estimates fall short of them. Each of those gets a cut."""
         estimates, costs = self.mean.estimates, self.mean.costs.at(x).reshape(len(self.mean.estimates), -1)
         slopes = (costs - costs.min(axis=1, keepdims=True)).reshape(1, -1)
-        probabilities = self.mean.probabilities.farthest(slopes).clip(min=0).reshape(costs.shape)
+        probabilities = self.mean.probabilities.maximisers(slopes).clip(min=0).reshape(costs.shape)
         probabilities /= probabilities.sum(axis=1, keepdims=True)
         worst = (probabilities * costs).sum(axis=1)
         short = worst - x[estimates] > 1e-9 * np.maximum(np.abs(costs).max(axis=1), self.typical[estimates])
         owner = np.repeat(np.arange(len(estimates)), costs.shape[1])
-        cuts = (self.mean.costs * probabilities.ravel()).sum_by(owner, len(estimates)) - Linear.reading(estimates)
+        cuts = (self.mean.costs * probabilities.ravel()).sum_by(owner, len(estimates)) - Linear.of_columns(estimates)
         self.master.require(cuts.take(short))
         return worst, short
 

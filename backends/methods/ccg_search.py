@@ -15,7 +15,7 @@ from hedgespec.compiler.ir.origin import Origin
 from hedgespec.compiler.ir.outcomes import Outcomes
 from hedgespec.compiler.ir.phases import DeterministicModel
 from hedgespec.compiler.lowering.arrays import lower
-from hedgespec.compiler.program import Program, Solution, Unsolved, solved
+from hedgespec.compiler.program import Program, Solution, Unsolved, optimal_point
 
 SEARCH = Origin(("search",))
 NOISE = 1e-8  # a violation this small, beside the numbers in the rows, is none
@@ -90,7 +90,7 @@ class OutcomeSearch:
         search.columns.lower[on_cost] = search.columns.upper[on_cost] = 1
         _require(search, _transposed(stage.answers, pi, stage.width, CLIMBERS), equal=True)
         per_range = 1 / np.where(stage.ranges > 0, stage.ranges, 1)
-        points = self.outcomes.farthest(self.random.normal(size=(CLIMBERS - 1, size)) * per_range)
+        points = self.outcomes.maximisers(self.random.normal(size=(CLIMBERS - 1, size)) * per_range)
         points = np.vstack([start, points])
         slopes, level = stage.outcomes.matrix(size), stage.outcomes.constant[:, None]
         for _ in range(3):
@@ -100,7 +100,7 @@ class OutcomeSearch:
             except Unsolved:  # the true prices are higher
                 return None
             ties = 1e-9 * self.random.normal(size=points.shape) * per_range
-            points = self.outcomes.farthest(prices.T @ slopes + ties)
+            points = self.outcomes.maximisers(prices.T @ slopes + ties)
         return points[np.argmax((prices * (slopes @ points.T + level)).sum(axis=0))]
 
     def prove(self, stage: FixedPlan, start: np.ndarray) -> np.ndarray | None:
@@ -121,7 +121,7 @@ class OutcomeSearch:
             x = self._best(search, ROUGHLY)
             if violation.at(x)[0] <= noise:
                 return None
-            corner = self.outcomes.farthest((pi.at(x) @ stage.outcomes.matrix(len(start)))[None])[0]
+            corner = self.outcomes.maximisers((pi.at(x) @ stage.outcomes.matrix(len(start)))[None])[0]
             way = _way_along_face(polytope, at_an_end.at(x) < 0.5, tight.at(x) > 0.5)
             if way is None or pi.at(x) @ stage.outcomes.at(corner) > violation.at(x)[0] / 2:
                 return corner
@@ -133,9 +133,9 @@ class OutcomeSearch:
         """Without the moves that can only help the plan, and with those made that can only harm it and are free."""
         polytope, size = self.polytope, len(self.polytope.entries)
         harm, rows = stage.outcomes.substitute(np.arange(size), polytope.entries), polytope.rows
-        harms, helps = (ragged.marked(harm.columns[sign * harm.weights > 0], polytope.width) for sign in (1, -1))
+        harms, helps = (ragged.mask_of(harm.columns[sign * harm.weights > 0], polytope.width) for sign in (1, -1))
         frees, costs = (
-            ragged.marked(rows.columns[(sign * rows.weights > 0) | polytope.equal[rows.rows]], polytope.width)
+            ragged.mask_of(rows.columns[(sign * rows.weights > 0) | polytope.equal[rows.rows]], polytope.width)
             for sign in (1, -1)
         )
         idle = ~harms & ~frees
@@ -144,7 +144,9 @@ class OutcomeSearch:
 
     def _best(self, search: DeterministicModel, gap: float) -> np.ndarray:
         lowered = lower(search)
-        return lowered.values(solved(lowered.program, lambda program: self.solve(replace(program, scaled=True), gap)))
+        return lowered.values(
+            optimal_point(lowered.program, lambda program: self.solve(replace(program, scaled=True), gap))
+        )
 
 
 def _variable(search: Model, size: int, upper: float, *, integer: bool = False) -> Linear:

@@ -33,7 +33,7 @@ class Master:
             cones=tuple(family.widened(width) for family in program.cones),
             blocks=None if program.blocks is None else np.append(program.blocks, blocks),
         )
-        return Linear.reading(np.arange(width - count, width))
+        return Linear.of_columns(np.arange(width - count, width))
 
     def require(self, body: Linear, equal: np.ndarray | bool = False) -> None:
         """Add the rows  body <= 0,  which are equalities where `equal`."""

@@ -20,7 +20,7 @@ from hedgespec.compiler.analysis.sizes import typical_columns
 from hedgespec.compiler.check import cases
 from hedgespec.compiler.ir.phases import StatedModel
 from hedgespec.compiler.lowering.arrays import Lowered, lower
-from hedgespec.compiler.passes.pipeline import rewritten
+from hedgespec.compiler.passes.pipeline import reformulate
 from hedgespec.compiler.program import Program, Solution
 from hedgespec.compiler.restriction.known_outcome import with_values
 from hedgespec.schemas.errors import SpecError
@@ -69,7 +69,7 @@ class Series:
         replies, waiting = {}, {}
         for case, own in enumerate(values.T):
             try:
-                lowered = lower(rewritten(with_values(self.stated, self.given, own)))
+                lowered = lower(reformulate(with_values(self.stated, self.given, own)))
             except SpecError as error:  # such as a square that this value turns concave
                 replies[case] = Reply("error", error=error)
                 continue
@@ -84,7 +84,7 @@ class Series:
         return [replies[case] for case in range(values.shape[1])]
 
     def _lower_once(self) -> None:
-        model = rewritten(self.stated)
+        model = reformulate(self.stated)
         known = np.append(self.known, np.zeros(len(model.columns) - len(self.known), bool))
         # A row that reads no decision is judged as data is, and not by a solver's finer tolerance.
         masks = [(rows, ~rows.body.reads(~known)) for rows in model.rows]
@@ -99,7 +99,7 @@ class Series:
         hopeless = np.zeros(values.shape[1], bool)
         for rows in self.decided:
             excess = cases.values(rows.body, x)
-            hopeless |= cases.unmet(rows.body, np.abs(excess) if rows.equal else excess, x, self.typical).any(axis=0)
+            hopeless |= cases.violated(rows.body, np.abs(excess) if rows.equal else excess, x, self.typical).any(axis=0)
         return hopeless
 
     def _with_bounds(self, places: np.ndarray, values: np.ndarray) -> list[Solution]:

@@ -49,7 +49,7 @@ def _among_the_best(problem: Decomposition, x: np.ndarray, limit: float) -> Deco
     master = Master(
         replace(program, lower=lower, upper=upper, cost=cost.matrix(width).toarray()[0], squares=None, offset=0)
     )
-    room = limit - program.offset - (Linear.reading(np.arange(width)) * program.cost).total()
+    room = limit - program.offset - (Linear.of_columns(np.arange(width)) * program.cost).total()
     if program.squares is None:
         master.require(-room)
     else:
@@ -57,7 +57,7 @@ def _among_the_best(problem: Decomposition, x: np.ndarray, limit: float) -> Deco
             np.flatnonzero(program.squares),
             max(abs(limit), program.squares @ x[:width] ** 2, 1e-300) ** 0.5,
         )
-        roots = Linear.reading(squared) * np.sqrt(program.squares[squared])
+        roots = Linear.of_columns(squared) * np.sqrt(program.squares[squared])
         body = Linear.stack([room * (1 / size), Linear.of(size, 1), roots])
         cone = Cones("rotated", body.matrix(width), np.array(body.constant), np.array([0, len(body)]))
         master.program = replace(master.program, cones=(*program.cones, cone))

@@ -36,7 +36,7 @@ def implied(model: Model) -> Bounds:
 def _valid_inequalities(model: Model) -> list[Linear]:
     """Rows that are at most 0 on every plan."""
     rows = [block.body for block in model.rows] + [-block.body for block in model.rows if block.equal]
-    for atoms in model.retired + model.atoms:
+    for atoms in model.converted_atoms + model.atoms:
         rows += atoms.kind.valid_inequalities(atoms)
     for cones in model.constraints():
         if isinstance(cones, ConeRows) and cones.kind != "exponential":
@@ -66,7 +66,7 @@ def _through_rows(body: Linear, bounds: Bounds) -> tuple[np.ndarray, bool]:
 
 
 def _through_atoms(model: Model, bounds: Bounds) -> tuple[np.ndarray, bool]:
-    blocks = sorted(filter(len, model.retired + model.atoms), key=lambda atoms: atoms.columns[0])
+    blocks = sorted(filter(len, model.converted_atoms + model.atoms), key=lambda atoms: atoms.columns[0])
     moves = [_tighten(bounds, atoms.columns, *atoms.kind.bounds(atoms, bounds)) for atoms in blocks]
     return np.concatenate([np.empty(0, int), *(moved for moved, _ in moves)]), any(opened for _, opened in moves)
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from hedgespec.compiler.analysis import bounds
 from hedgespec.compiler.ir.atoms import BOTH, CONCAVE, CONVEX, AtomKind, Atoms
-from hedgespec.compiler.ir.blocks import Chance, ChosenRange, ConeRows, Indicator, Rows
+from hedgespec.compiler.ir.blocks import ChanceConstraint, ChosenRange, ConeRows, Indicator, Rows
 from hedgespec.compiler.ir.linear import Bounds, Linear
 from hedgespec.compiler.ir.model import Constraint, Model
 
@@ -53,7 +53,7 @@ def _requirements(block: Constraint, known: Callable[[], Bounds]) -> list[tuple[
     match block:
         case Rows():
             return [(block.body, BOTH if block.equal else CONVEX)]
-        case Chance():
+        case ChanceConstraint():
             return [(block.body, CONVEX), (block.level, CONVEX)]
         case Indicator():
             return [(block.body, CONVEX), (block.off, BOTH)]
@@ -72,16 +72,16 @@ def worst_direction(atoms: Atoms, required: np.ndarray) -> np.ndarray:
     if (both := required == BOTH).any():
         term = f"{atoms.origin.text}{atoms.frame.describe(int(np.argmax(both)))}"
         remedy = "Use it in the objective, or on one side of <= or >=."
-        raise atoms.origin.refuse(f"uses {term} where no one direction is the worst", remedy)
+        raise atoms.origin.error(f"uses {term} where no one direction is the worst", remedy)
     return np.where(required == CONCAVE, -1.0, 1.0)
 
 
 def atoms_in_use(model: Model, *kinds: AtomKind) -> list[tuple[Atoms, np.ndarray]]:
     """The blocks of these kinds, each with the curvature required of its atoms. Unread atoms are dropped."""
-    blocks = model.pending(*kinds)
+    blocks = model.atoms_of(*kinds)
     if not blocks:
         return []
     found = required_curvature(model)
     for atoms in blocks:
-        model.claim(atoms, found[atoms.columns] == 0)
+        model.remove_atoms(atoms, found[atoms.columns] == 0)
     return [(atoms, found[atoms.columns]) for atoms in blocks if atoms in model.atoms]

@@ -27,7 +27,7 @@ class Coefficients:
     slope: Linear
 
     @staticmethod
-    def gathered(nominal: Linear, row: np.ndarray, entry: np.ndarray, slope: Linear) -> "Coefficients":
+    def from_terms(nominal: Linear, row: np.ndarray, entry: np.ndarray, slope: Linear) -> "Coefficients":
         row, entry, which = ragged.distinct_pairs(row, entry)
         summed = Coefficients(nominal, row, entry, slope.sum_by(which, len(row)))
         size = ragged.total(which, np.abs(slope.constant), len(row))
@@ -47,7 +47,7 @@ class Coefficients:
         """With a value for each of `entry`."""
         return self.nominal + (self.slope * values).sum_by(self.row, len(self.nominal))
 
-    def settling(self, which: np.ndarray, values: np.ndarray) -> "Coefficients":
+    def with_entries_fixed(self, which: np.ndarray, values: np.ndarray) -> "Coefficients":
         """With some entries replaced by their values."""
         return replace(self.take(~which), nominal=self.take(which).at(values[which]))
 
@@ -57,34 +57,34 @@ def coefficients(model: Model, linear: Linear) -> Coefficients:
     rows, role = linear.rows, model.columns.role[linear.columns]
     plain = role == UNCERTAIN
     row, entry, slope = [rows[plain]], [linear.columns[plain]], [Linear.of(linear.weights[plain])]
-    for atoms, terms, place in model.read_by(linear.keep(role == VARYING_ATOM)):
+    for atoms, terms, place in model.atoms_in(linear.keep(role == VARYING_ATOM)):
         if atoms.kind is not COEFFICIENT:
-            raise not_affine(atoms, int(place[0]))
+            raise not_affine_error(atoms, int(place[0]))
         terms = np.flatnonzero(role == VARYING_ATOM)[terms]
         row.append(rows[terms])
-        entry.append(atoms.detail[place])
+        entry.append(atoms.parameter[place])
         slope.append(atoms.arguments.take(place) * linear.weights[terms])
     nominal = linear.keep(~plain & (role != VARYING_ATOM))
-    return Coefficients.gathered(nominal, np.concatenate(row), np.concatenate(entry), Linear.stack(slope))
+    return Coefficients.from_terms(nominal, np.concatenate(row), np.concatenate(entry), Linear.stack(slope))
 
 
-def not_affine(atoms: Atoms, place: int) -> SpecError:
+def not_affine_error(atoms: Atoms, place: int) -> SpecError:
     where = f"holds {atoms.origin.text}{atoms.frame.describe(place)}"
     if atoms.kind in (MAX, PIECEWISE):
-        return atoms.origin.refuse(f"{where}, which reads uncertain values and is not used convexly", MAX.advice)
+        return atoms.origin.error(f"{where}, which reads uncertain values and is not used convexly", MAX.advice)
     remedy = "A term may read uncertain values only affinely, or through max, min and abs."
-    return atoms.origin.refuse(f"{where}, which is not affine in the uncertain values", remedy)
+    return atoms.origin.error(f"{where}, which is not affine in the uncertain values", remedy)
 
 
-def kinks(model: Model, linear: Linear) -> np.ndarray:
+def uncertain_maxima(model: Model, linear: Linear) -> np.ndarray:
     """Which terms are a `max` that varies. Each must count against its row, or the row is not convex."""
     found = (model.columns_of(MAX) & model.columns.varies)[linear.columns]
-    for atoms, _, place in model.read_by(linear.keep(found & (linear.weights < 0))):
-        raise not_affine(atoms, int(place[0]))
+    for atoms, _, place in model.atoms_in(linear.keep(found & (linear.weights < 0))):
+        raise not_affine_error(atoms, int(place[0]))
     return found
 
 
-def branch(model: Model, linear: Linear, terms: np.ndarray) -> tuple[np.ndarray, Linear]:
+def expand_maxima(model: Model, linear: Linear, terms: np.ndarray) -> tuple[np.ndarray, Linear]:
     """rest + w * max(a, b) is the larger of rest + w * a and rest + w * b. `terms` marks at most one in a row.
 
     Gives the row that each new row comes from, and the new rows.
@@ -92,7 +92,7 @@ def branch(model: Model, linear: Linear, terms: np.ndarray) -> tuple[np.ndarray,
     opened, rest = linear.keep(terms), linear.keep(~terms)
     untouched = np.flatnonzero(opened.lengths == 0)
     owners, parts = [untouched], [rest.take(untouched)]
-    for atoms, reading, place in model.read_by(opened, MAX):
+    for atoms, reading, place in model.atoms_in(opened, MAX):
         term, argument = ragged.items_of(atoms.starts, place)
         owners.append(opened.rows[reading][term])
         parts.append(rest.take(owners[-1]) + atoms.arguments.take(argument) * opened.weights[reading][term])
@@ -100,39 +100,39 @@ def branch(model: Model, linear: Linear, terms: np.ndarray) -> tuple[np.ndarray,
     return np.concatenate(owners)[order], Linear.stack(parts).take(order)
 
 
-def pieces(model: Model, linear: Linear) -> tuple[np.ndarray, Linear]:
+def affine_pieces(model: Model, linear: Linear) -> tuple[np.ndarray, Linear]:
     """Each row as the largest of some rows that have no kink: the row of each piece, and the pieces."""
     owner = np.arange(len(linear))
-    while (found := kinks(model, linear)).any():
+    while (found := uncertain_maxima(model, linear)).any():
         if np.bincount(owner).max() > MOST_PIECES:
-            atoms, _, _ = next(model.read_by(linear.keep(found)))
+            atoms, _, _ = next(model.atoms_in(linear.keep(found)))
             remedy = "Give the inner terms adapting variables of their own, or split the rule."
-            raise atoms.origin.refuse(f"has more than {MOST_PIECES:,} cases once {atoms.origin.text} is opened", remedy)
+            raise atoms.origin.error(f"has more than {MOST_PIECES:,} cases once {atoms.origin.text} is opened", remedy)
         before = ragged.starts_of(found)
-        parent, linear = branch(model, linear, found & (before[:-1] == before[linear.starts[linear.rows]]))
+        parent, linear = expand_maxima(model, linear, found & (before[:-1] == before[linear.starts[linear.rows]]))
         owner = owner[parent]
     return owner, linear
 
 
-def beneath(model: Model, linear: Linear) -> Iterator[tuple[np.ndarray, Linear]]:
+def _subexpressions(model: Model, linear: Linear) -> Iterator[tuple[np.ndarray, Linear]]:
     """The rows, and then the arguments of their varying atoms at any depth, each with the row that it lies under."""
     waiting = [(np.arange(len(linear)), linear)]
     while waiting:
         owner, linear = waiting.pop()
         yield owner, linear
         varying = linear.keep(model.columns.role[linear.columns] == VARYING_ATOM)
-        for atoms, terms, place in model.read_by(varying):
+        for atoms, terms, place in model.atoms_in(varying):
             row, place, _ = ragged.distinct_pairs(owner[varying.rows[terms]], place)
             pair, argument = ragged.items_of(atoms.starts, place)
             waiting.append((row[pair], atoms.arguments.take(argument)))
             if atoms.kind is COEFFICIENT:
-                waiting.append((row, Linear.reading(atoms.detail[place])))
+                waiting.append((row, Linear.of_columns(atoms.parameter[place])))
 
 
 def entries_read(model: Model, linear: Linear, role: int = UNCERTAIN) -> tuple[np.ndarray, np.ndarray]:
     """Each distinct row and uncertain column that it reads, at any depth."""
     rows, entries = [], []
-    for owner, part in beneath(model, linear):
+    for owner, part in _subexpressions(model, linear):
         plain = model.columns.role[part.columns] == role
         rows.append(owner[part.rows[plain]])
         entries.append(part.columns[plain])
@@ -148,12 +148,12 @@ def at_points(model: Model, linear: Linear, point: np.ndarray, values: Values) -
     plain, varying = linear.keep(role == UNCERTAIN), linear.keep(role == VARYING_ATOM)
     known = ragged.total(plain.rows, plain.weights * values(plain.columns, point[plain.rows]), len(linear))
     found = linear.keep((role != UNCERTAIN) & (role != VARYING_ATOM)) + known
-    for atoms, terms, place in model.read_by(varying):
+    for atoms, terms, place in model.atoms_in(varying):
         rows = varying.rows[terms]
         place, at, which = ragged.distinct_pairs(place, point[rows])
         copies = atoms.take(place)
         copies.arguments = at_points(model, copies.arguments, at[copies.owner], values)
-        value = copies.arguments * values(copies.detail, at) if copies.kind is COEFFICIENT else model.define(copies)
+        value = copies.arguments * values(copies.parameter, at) if copies.kind is COEFFICIENT else model.define(copies)
         found += (value.take(which) * varying.weights[terms]).sum_by(rows, len(linear))
     return found
 
@@ -164,7 +164,7 @@ def at_samples(model: UncertainModel, linear: Linear, count: int) -> Linear:
     return at_points(model, linear.take(rows), sample, lambda entry, at: model.distributions.samples[entry, at])
 
 
-def kink_pieces(model: Model, linear: Linear) -> tuple[np.ndarray, np.ndarray, Linear]:
+def pieces_of_maxima(model: Model, linear: Linear) -> tuple[np.ndarray, np.ndarray, Linear]:
     """For rows whose every term is a kink: the row of each kink, the kink of each piece, and the pieces."""
-    each = Linear.reading(linear.columns) * linear.weights
-    return linear.rows, *pieces(model, each)
+    each = Linear.of_columns(linear.columns) * linear.weights
+    return linear.rows, *affine_pieces(model, each)

@@ -12,10 +12,10 @@ from hedgespec.compiler.ir.linear import Linear
 from hedgespec.compiler.ir.model import Model
 from hedgespec.compiler.ir.phases import UncertainModel
 from hedgespec.compiler.magnitudes import typical_values
-from hedgespec.compiler.program import MET, Cones, Program
+from hedgespec.compiler.program import FEASIBILITY_TOL, Cones, Program
 
-OF_ITS_BLOCK = 1e-3  # a value counts as at least this share of the largest value of its variable
-OF_TYPICAL = 0.1  # and as at least this share of the size that the model's constants suggest
+SHARE_OF_BLOCK = 1e-3  # a value counts as at least this share of the largest value of its variable
+SHARE_OF_TYPICAL = 0.1  # and as at least this share of the size that the model's constants suggest
 
 
 def typical_columns(model: Model) -> np.ndarray:
@@ -26,19 +26,19 @@ def typical_columns(model: Model) -> np.ndarray:
     for block in constraints:
         match block:
             case ChosenRange():
-                at_most_0 += [Linear.reading(block.columns) - end for end in (block.low, block.high)]
+                at_most_0 += [Linear.of_columns(block.columns) - end for end in (block.low, block.high)]
             case ConeRows():
                 cones.append(Cones(block.kind, block.body.matrix(width), np.array(block.body.constant), block.starts))
             case _:
                 at_most_0 += [block.body, -block.body] if isinstance(block, Rows) and block.equal else [block.body]
     for atoms in model.atoms:
         if atoms.kind is SQUARE:
-            body = Linear.weave([atoms.value, Linear.of(1.0, len(atoms)), atoms.arguments])
+            body = Linear.interleave([atoms.value, Linear.of(1.0, len(atoms)), atoms.arguments])
             cones.append(Cones("rotated", body.matrix(width), body.constant, 3 * np.arange(len(atoms) + 1)))
         elif atoms.kind.is_homogeneous:
             at_most_0.append(atoms.arguments - atoms.value.take(atoms.owner))
     body, lower, upper = Linear.stack(at_most_0), columns.lower.copy(), columns.upper.copy()
-    reached = uncertain_reach(model)
+    reached = large_uncertain_values(model)
     forced = np.flatnonzero(np.abs(reached) > 0)
     lower[forced], upper[forced] = np.abs(reached[forced]), np.inf
     cost, unlimited = model.objective.matrix(width).toarray()[0], np.full(len(body), -np.inf)
@@ -56,7 +56,7 @@ def typical_columns(model: Model) -> np.ndarray:
     return typical_values(program)
 
 
-def uncertain_reach(model: Model) -> np.ndarray:
+def large_uncertain_values(model: Model) -> np.ndarray:
     """For each uncertain entry, a large value that it does take. It is 0 where only `within` limits the entry."""
     size = int(np.argmin(np.append(model.columns.role, DECISION) == UNCERTAIN))  # they are the first columns
     ends = np.nan_to_num([model.columns.lower[:size], model.columns.upper[:size]], posinf=0, neginf=0)
@@ -81,7 +81,7 @@ class RowSizes:
         numbers = model.columns.block_numbers
         largest = ragged.largest(numbers, np.abs(self.x), len(model.columns.blocks), 0.0)
         self.binary = model.columns.binary
-        self.values = np.maximum(np.abs(self.x), OF_ITS_BLOCK * largest[numbers]) * ~self.binary
+        self.values = np.maximum(np.abs(self.x), SHARE_OF_BLOCK * largest[numbers]) * ~self.binary
 
     @cached_property
     def typical(self) -> np.ndarray:
@@ -95,7 +95,7 @@ class RowSizes:
         constant = body.keep(self.binary[body.columns]).at(self.x) if self.binary.any() else body.constant
         terms = ragged.largest(body.rows, np.abs(body.weights) * self.values[body.columns], len(body), 0.0)
         sizes = np.fmax(terms, np.nan_to_num(np.abs(constant), posinf=0))
-        doubtful = np.ones(len(body), bool) if excess is None else ~(excess <= 1e-3 * MET * sizes)
+        doubtful = np.ones(len(body), bool) if excess is None else ~(excess <= 1e-3 * FEASIBILITY_TOL * sizes)
         if doubtful.any():
             sizes[doubtful] = np.maximum(sizes[doubtful], self._floors(body.take(doubtful)))
         return sizes.clip(min=1e-300)
@@ -106,4 +106,4 @@ class RowSizes:
         terms = np.abs(body.weights) * self.typical[body.columns]
         traces = ragged.largest(rows, terms * (self.x[body.columns] != 0) * ~is_binary, len(body), 0.0)
         counted = ~is_binary | (body.count(~is_binary) == 0)[rows]
-        return OF_TYPICAL * np.fmax(traces, ragged.quantile(rows[counted], terms[counted], len(body), 0.5))
+        return SHARE_OF_TYPICAL * np.fmax(traces, ragged.quantile(rows[counted], terms[counted], len(body), 0.5))

@@ -13,7 +13,7 @@ from hedgespec.compiler.atoms.minimum import MIN
 from hedgespec.compiler.atoms.norm import NORM
 from hedgespec.compiler.atoms.piecewise import PIECEWISE
 from hedgespec.compiler.atoms.product import BINARY_PRODUCT, PRODUCT
-from hedgespec.compiler.atoms.risk_measures import EXPECTED, MEASURES, SCENARIO_MEASURES, WORST
+from hedgespec.compiler.atoms.risk_measures import EXPECTED, RISK_MEASURE_KINDS, SCENARIO_MEASURES, WORST
 from hedgespec.compiler.atoms.square import SQUARE
 from hedgespec.compiler.ir.atoms import AtomKind
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from hedgespec.compiler.atoms.maximum import INF_ADVICE, MAX
-from hedgespec.compiler.ir.atoms import CONVEX, Application, AtomKind, Atoms, Signature
+from hedgespec.compiler.ir.atoms import CONVEX, AtomCall, AtomKind, Atoms, Signature
 from hedgespec.compiler.ir.frame import Frame
 from hedgespec.compiler.ir.linear import Linear
 from hedgespec.compiler.ir.model import Model
@@ -17,7 +17,7 @@ class AbsoluteValue(AtomKind):
     latex = (r"\lvert", r"\rvert")
     is_homogeneous = takes_inf = True
 
-    def apply(self, call: Application) -> Linear:
+    def apply(self, call: AtomCall) -> Linear:
         value = call.arguments
         if not value.terms:
             return Linear.of(np.abs(value.constant))

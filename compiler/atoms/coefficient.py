@@ -1,4 +1,4 @@
-"""An expression of the decisions, times one uncertain value. The atom's `detail` is that value's column."""
+"""An expression of the decisions, times one uncertain value. The atom's `parameter` is that value's column."""
 
 from collections.abc import Callable
 
@@ -13,10 +13,10 @@ from hedgespec.compiler.ir.origin import Origin
 
 class UncertainCoefficient(AtomKind):
     name = "coefficient"
-    is_plain = False
+    has_value = False
 
     def monotonicity(self, atoms: Atoms, bounds: Callable[[], Bounds]) -> np.ndarray:
-        return Linear.reading(atoms.detail).sign(bounds())
+        return Linear.of_columns(atoms.parameter).sign(bounds())
 
 
 COEFFICIENT = UncertainCoefficient()
@@ -25,5 +25,5 @@ COEFFICIENT = UncertainCoefficient()
 def times_uncertain(model: Model, origin: Origin, frame: Frame, slope: Linear, entries: np.ndarray) -> Linear:
     """Each row of `slope`, which is certain, times its uncertain column."""
     live = slope.lengths > 0
-    atoms = Atoms.of(COEFFICIENT, origin, frame, slope.with_constant(0.0), detail=entries).take(live)
-    return Linear.reading(entries) * slope.constant + model.define(atoms).sum_by(np.flatnonzero(live), len(slope))
+    atoms = Atoms.of(COEFFICIENT, origin, frame, slope.with_constant(0.0), parameter=entries).take(live)
+    return Linear.of_columns(entries) * slope.constant + model.define(atoms).sum_by(np.flatnonzero(live), len(slope))

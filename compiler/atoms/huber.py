@@ -6,7 +6,7 @@ import numpy as np
 
 from hedgespec.compiler.atoms.absolute import absolute
 from hedgespec.compiler.atoms.square import square
-from hedgespec.compiler.ir.atoms import CONVEX, Application, AtomKind, Atoms, Signature
+from hedgespec.compiler.ir.atoms import CONVEX, AtomCall, AtomKind, Atoms, Signature
 from hedgespec.compiler.ir.linear import Bounds, Linear
 from hedgespec.compiler.ir.model import ConicModel
 from hedgespec.compiler.ir.records import Rewrite
@@ -20,21 +20,21 @@ HUBER_SPLIT = Rewrite(
 
 
 class Huber(AtomKind):
-    """The Huber function of one argument. The `detail` of each atom is its delta."""
+    """The Huber function of one argument. The `parameter` of each atom is its delta."""
 
     name = "huber"
     signature = Signature(2, 2, "never", "huber(x, delta)", data=(1,))
     curvature = CONVEX
     rewrite = HUBER_SPLIT
 
-    def apply(self, call: Application) -> Linear:
+    def apply(self, call: AtomCall) -> Linear:
         both = Atoms.grouped(self, call.origin, call.frame, call.arguments, call.owner)
         delta = both.argument(1).constant
         call.undefined(delta <= 0, f"has a delta that is not positive in {call.origin.text}<at>", "Make it positive.")
-        return call.model.define(Atoms.of(self, call.origin, call.frame, both.argument(0), detail=delta))
+        return call.model.define(Atoms.of(self, call.origin, call.frame, both.argument(0), parameter=delta))
 
     def value(self, atoms: Atoms, arguments: np.ndarray) -> np.ndarray:
-        quadratic = np.minimum(np.abs(arguments), atoms.detail)
+        quadratic = np.minimum(np.abs(arguments), atoms.parameter)
         return quadratic * (2 * np.abs(arguments) - quadratic)
 
     def monotonicity(self, atoms: Atoms, bounds: Callable[[], Bounds]) -> np.ndarray:
@@ -48,7 +48,7 @@ class Huber(AtomKind):
         origin, frame = atoms.origin, atoms.frame
         quadratic = model.variable("quadratic_part", origin, frame)
         linear = absolute(model, origin, frame, atoms.arguments - quadratic)
-        return square(model, origin, frame, quadratic) + 2 * atoms.detail * linear
+        return square(model, origin, frame, quadratic) + 2 * atoms.parameter * linear
 
 
 HUBER = Huber()

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from hedgespec.compiler.ir import ragged
-from hedgespec.compiler.ir.atoms import CONVEX, Application, AtomKind, Atoms, Signature
+from hedgespec.compiler.ir.atoms import CONVEX, AtomCall, AtomKind, Atoms, Signature
 from hedgespec.compiler.ir.frame import Frame
 from hedgespec.compiler.ir.linear import Bounds, Linear
 from hedgespec.compiler.ir.model import ConicModel, Model
@@ -26,7 +26,7 @@ class Maximum(AtomKind):
     advice = "Use it only where a larger max or abs, or a smaller min, hurts, and not in an equality."
     is_homogeneous = takes_inf = True
 
-    def apply(self, call: Application) -> Linear:
+    def apply(self, call: AtomCall) -> Linear:
         return largest_argument(call, self.name)
 
     def value(self, atoms: Atoms, arguments: np.ndarray) -> np.ndarray:
@@ -65,7 +65,7 @@ def maximum(model: Model, origin: Origin, frame: Frame, arguments: Linear, owner
     return single + model.define(several).sum_by(np.flatnonzero(~alone), frame.size)
 
 
-def largest_argument(call: Application, name: str) -> Linear:
+def largest_argument(call: AtomCall, name: str) -> Linear:
     """The maximum as an author writes it, who may give it no argument, several that are data, or infinite ones."""
     values, owner, size, text = call.arguments, call.owner, call.frame.size, call.origin.text
     empty = np.bincount(owner, minlength=size) == 0
@@ -73,11 +73,11 @@ def largest_argument(call: Application, name: str) -> Linear:
     # Of the arguments that are data only the largest matters, and -inf not even that.
     known = values.lengths == 0
     floor = np.where(empty, np.nan, ragged.largest(owner[known], values.constant[known], size))
-    live = ragged.marked(owner[~known], size)
+    live = ragged.mask_of(owner[~known], size)
     if not live.any():
         return Linear.of(floor)
     infinite = np.isinf(values.constant) & (~known | (values.constant > 0) & live[owner])
-    call.undefined(ragged.marked(owner[infinite], size), f"has inf in {text}<at>", INF_ADVICE)
+    call.undefined(ragged.mask_of(owner[infinite], size), f"has inf in {text}<at>", INF_ADVICE)
     floored = np.flatnonzero(~live | (floor != -np.inf))
     arguments = Linear.stack([values.take(~known), Linear.of(floor[floored])])
     return maximum(call.model, call.origin, call.frame, arguments, np.append(owner[~known], floored))

@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 
 from hedgespec.compiler.atoms.maximum import largest_argument
-from hedgespec.compiler.ir.atoms import CONCAVE, Application, AtomKind, Signature
+from hedgespec.compiler.ir.atoms import CONCAVE, AtomCall, AtomKind, Signature
 from hedgespec.compiler.ir.linear import Linear
 
 
@@ -15,7 +15,7 @@ class Minimum(AtomKind):
     latex = (r"\min\lbrace", r"\rbrace")
     is_homogeneous = takes_inf = True
 
-    def apply(self, call: Application) -> Linear:
+    def apply(self, call: AtomCall) -> Linear:
         return -largest_argument(replace(call, arguments=-call.arguments), self.name)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from hedgespec.compiler.atoms.absolute import absolute
 from hedgespec.compiler.ir import ragged
-from hedgespec.compiler.ir.atoms import CONVEX, Application, AtomKind, Atoms, Signature
+from hedgespec.compiler.ir.atoms import CONVEX, AtomCall, AtomKind, Atoms, Signature
 from hedgespec.compiler.ir.blocks import ConeRows
 from hedgespec.compiler.ir.frame import Frame
 from hedgespec.compiler.ir.linear import Bounds, Linear
@@ -35,7 +35,7 @@ class Norm(AtomKind):
     )
     is_homogeneous = True
 
-    def apply(self, call: Application) -> Linear:
+    def apply(self, call: AtomCall) -> Linear:
         return norm(call.model, call.origin, call.frame, call.arguments, call.owner)
 
     def value(self, atoms: Atoms, arguments: np.ndarray) -> np.ndarray:

@@ -7,7 +7,7 @@ import numpy as np
 
 from hedgespec.compiler.atoms.maximum import MAX, maximum
 from hedgespec.compiler.ir import ragged
-from hedgespec.compiler.ir.atoms import Application, AtomKind, Atoms, Signature
+from hedgespec.compiler.ir.atoms import AtomCall, AtomKind, Atoms, Signature
 from hedgespec.compiler.ir.linear import Bounds, Linear
 from hedgespec.compiler.ir.model import Model
 
@@ -31,7 +31,7 @@ class PiecewiseLinear(AtomKind):
     signature = Signature(2, math.inf, "may", "piecewise(x, (xs[j], ys[j]) for j)")
     advice = MAX.advice
 
-    def apply(self, call: Application) -> Linear:
+    def apply(self, call: AtomCall) -> Linear:
         """It also adds the rows that keep x within the points."""
         model, origin, frame = call.model, call.origin, call.frame
         curves = _without_repeated_points(Atoms.grouped(self, origin, frame, call.arguments, call.owner))
@@ -43,7 +43,7 @@ class PiecewiseLinear(AtomKind):
         for body in (low - x, x - high):
             model.require("", origin, frame.take(live), body.take(live))
         # A curve of uncertain values can be compiled, and searched by the check, only as a maximum of lines.
-        up, down = bends(curves)
+        up, down = slope_changes(curves)
         of_lines = model.varying(x) & ~(up & down) & (curves.counts > 3)
         value = as_maximum(model, curves.take(of_lines)).sum_by(np.flatnonzero(of_lines), frame.size)
         value += model.define(curves.take(~of_lines)).sum_by(np.flatnonzero(~of_lines), frame.size)
@@ -78,17 +78,17 @@ def segments(curves: Atoms) -> Segments:
     return Segments(owner[left], xs[left], ys[left], width, (ys[left + 1] - ys[left]) / width)
 
 
-def bends(curves: Atoms) -> tuple[np.ndarray, np.ndarray]:
+def slope_changes(curves: Atoms) -> tuple[np.ndarray, np.ndarray]:
     """Which curves have a slope that rises somewhere, and which have one that falls."""
     owner, _, _, _, slope = segments(curves)
     turn = np.diff(slope, prepend=0) * (np.diff(owner, prepend=-1) == 0)
-    up, down = (ragged.marked(owner[sign * turn > 1e-12 * np.abs(slope)], len(curves)) for sign in (1, -1))
+    up, down = (ragged.mask_of(owner[sign * turn > 1e-12 * np.abs(slope)], len(curves)) for sign in (1, -1))
     return up, down
 
 
 def as_maximum(model: Model, curves: Atoms) -> Linear:
     """A convex curve is the largest of its segments' lines, and a concave one is the smallest."""
-    sign = np.where(bends(curves)[1], -1.0, 1.0)
+    sign = np.where(slope_changes(curves)[1], -1.0, 1.0)
     owner, xs, ys, _, slope = segments(curves)
     new = (np.diff(owner, prepend=-1) != 0) | (np.abs(np.diff(slope, prepend=0)) > 1e-12 * np.abs(slope))
     lines = ((curves.argument(0).take(owner) - xs) * slope + ys) * sign[owner]
@@ -99,14 +99,14 @@ def _without_repeated_points(curves: Atoms) -> Atoms:
     """It refuses a curve that has no point, or whose points do not run from left to right."""
     origin, frame, (owner, xs, ys) = curves.origin, curves.frame, points(curves)
     if (empty := curves.counts == 1).any():
-        raise origin.refuse(f"gives piecewise no point{frame.describe(int(np.argmax(empty)))}", "Give it at least one.")
+        raise origin.error(f"gives piecewise no point{frame.describe(int(np.argmax(empty)))}", "Give it at least one.")
     follows, rise = np.diff(owner, prepend=-1) == 0, np.diff(xs, prepend=0)
     repeated = follows & (rise == 0) & (np.diff(ys, prepend=0) == 0)
     if (wrong := follows & (rise <= 0) & ~repeated).any():
         k = int(np.argmax(wrong))
         where = f"{frame.describe(owner[k])}: {xs[k]:g} follows {xs[k - 1]:g}"
         remedy = "List the points from left to right, with one y for each x."
-        raise origin.refuse(f"has points in {origin.text} whose x does not rise{where}", remedy)
+        raise origin.error(f"has points in {origin.text} whose x does not rise{where}", remedy)
     places = _places_of_x(curves)[repeated]
-    kept = ~ragged.marked(np.append(places, places + 1), len(curves.arguments))
+    kept = ~ragged.mask_of(np.append(places, places + 1), len(curves.arguments))
     return Atoms.grouped(PIECEWISE, origin, frame, curves.arguments.take(kept), curves.owner[kept])

@@ -47,7 +47,7 @@ def product(model: Model, origin: Origin, frame: Frame, a: Linear, b: Linear) ->
     """a * b: linear where either is data, a square where one is a multiple of the other, and else a product atom."""
     size = frame.size
     scaled = (a.lengths == 0) | (b.lengths == 0)
-    ratio = b.leading() / a.leading()
+    ratio = b.leading_weights() / a.leading_weights()
     squared = ~scaled & (b - a * ratio).is_zero()
     rest = ~scaled & ~squared
     squares = square(model, origin, frame.take(squared), a.take(squared)) * ratio[squared]

@@ -19,7 +19,7 @@ WORST_IN_SCENARIOS = Rewrite(
 
 
 class RiskMeasure(AtomKind):
-    is_plain = False
+    has_value = False
     is_risk_measure = is_homogeneous = True
 
     def monotonicity(self, atoms: Atoms, bounds: Callable[[], Bounds]) -> np.ndarray:
@@ -55,7 +55,7 @@ class ScenarioMean(ScenarioMeasure):
 
 
 class ConditionalValueAtRisk(ScenarioMeasure):
-    """The mean of the worst scenarios. The atom's `detail` is the level."""
+    """The mean of the worst scenarios. The atom's `parameter` is the level."""
 
     name = "scenario_cvar"
 
@@ -63,4 +63,4 @@ class ConditionalValueAtRisk(ScenarioMeasure):
 WORST, EXPECTED = WorstValue(), Expectation()
 SCENARIO_WORST, SCENARIO_EXPECTED, SCENARIO_CVAR = WorstScenario(), ScenarioMean(), ConditionalValueAtRisk()
 SCENARIO_MEASURES = (SCENARIO_WORST, SCENARIO_EXPECTED, SCENARIO_CVAR)
-MEASURES = (WORST, EXPECTED, *SCENARIO_MEASURES)
+RISK_MEASURE_KINDS = (WORST, EXPECTED, *SCENARIO_MEASURES)

@@ -11,7 +11,7 @@ import numpy as np
 from hedgespec.compiler.atoms.maximum import INF_ADVICE
 from hedgespec.compiler.atoms.product import product
 from hedgespec.compiler.atoms.square import square
-from hedgespec.compiler.binding.values import Allow, Value, constant_of, merged, numbers, taken
+from hedgespec.compiler.binding.values import Allow, Value, constant_of, merge_rows, numbers, take_rows
 from hedgespec.compiler.ir.frame import Frame
 from hedgespec.compiler.ir.linear import Linear
 from hedgespec.compiler.ir.origin import Origin
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from hedgespec.compiler.binding.evaluator import Evaluator
 
 
-def sound(by: Evaluator, node: n.Node, frame: Frame, result: Value, given: Sequence[Value]) -> Value:
+def checked(by: Evaluator, node: n.Node, frame: Frame, result: Value, given: Sequence[Value]) -> Value:
     """Refuse a result that overflowed or is undefined, though what went into it was defined."""
     constant = constant_of(result)
     bad_weights = isinstance(result, Linear) and not np.isfinite(result.weights).all()
@@ -34,18 +34,22 @@ def sound(by: Evaluator, node: n.Node, frame: Frame, result: Value, given: Seque
     bad = numbers(np.isnan(constant) | (np.isinf(constant) & ~was_open), frame.size)
     if isinstance(result, Linear):
         bad = bad | (result.count(~np.isfinite(result.weights)) > 0)
-    refuse(by, node, frame, bad & was_open, f"works out {brief(node)} with inf<at>, which gives no number", INF_ADVICE)
-    refuse(by, node, frame, bad, f"finds that {brief(node)} is undefined or overflows<at>", "Check the data there.")
+    report_undefined(
+        by, node, frame, bad & was_open, f"works out {brief(node)} with inf<at>, which gives no number", INF_ADVICE
+    )
+    report_undefined(
+        by, node, frame, bad, f"finds that {brief(node)} is undefined or overflows<at>", "Check the data there."
+    )
     constant = np.where(bad, np.nan, constant)
     return result.keep(~bad[result.rows]).with_constant(constant) if isinstance(result, Linear) else constant
 
 
-def refuse(by: Evaluator, node: n.Node, frame: Frame, rows: np.ndarray, complaint: str, remedy: str) -> None:
-    by.fault(node, frame, rows, complaint, remedy, Allow.UNDEFINED)
+def report_undefined(by: Evaluator, node: n.Node, frame: Frame, rows: np.ndarray, complaint: str, remedy: str) -> None:
+    by.report_fault(node, frame, rows, complaint, remedy, Allow.UNDEFINED)
 
 
-def finite(by: Evaluator, node: n.Node, frame: Frame, value: Value) -> None:
-    refuse(by, node, frame, np.isinf(constant_of(value)), f"has inf in {brief(node)}<at>", INF_ADVICE)
+def require_finite(by: Evaluator, node: n.Node, frame: Frame, value: Value) -> None:
+    report_undefined(by, node, frame, np.isinf(constant_of(value)), f"has inf in {brief(node)}<at>", INF_ADVICE)
 
 
 def add(by: Evaluator, node: n.Sum, frame: Frame) -> Value:
@@ -60,7 +64,7 @@ def signed_sum(by: Evaluator, node: n.Sum, frame: Frame, values: Sequence[Value]
             len(parts) // 2 * 2 :
         ]
     ((total, sign),) = parts
-    return sound(by, node, frame, total if sign > 0 else -total, values)
+    return checked(by, node, frame, total if sign > 0 else -total, values)
 
 
 def multiply(by: Evaluator, node: n.Product, frame: Frame) -> Value:
@@ -70,31 +74,33 @@ def multiply(by: Evaluator, node: n.Product, frame: Frame) -> Value:
         if exponent < 0:
             value = by.data(factor, frame) if isinstance(value, Linear) else value
             remedy = "Rule the case out with a condition, or change the data."
-            refuse(by, factor, frame, value == 0, f"divides by {brief(factor)}, which is 0<at>", remedy)
-            finite(by, factor, frame, value)
+            report_undefined(by, factor, frame, value == 0, f"divides by {brief(factor)}, which is 0<at>", remedy)
+            require_finite(by, factor, frame, value)
             weight = weight / value
         elif isinstance(value, Linear):
             linears.append(value)
         else:
             weight = weight * value
     if not linears:
-        return sound(by, node, frame, weight, values)
+        return checked(by, node, frame, weight, values)
     for value in linears if len(linears) > 1 else ():
-        finite(by, node, frame, value)
+        require_finite(by, node, frame, value)
     whole = functools.reduce(lambda a, b: product(by.model, Origin.of(node), frame, a, b), linears)
-    return sound(by, node, frame, whole * weight, values)
+    return checked(by, node, frame, whole * weight, values)
 
 
 def power(by: Evaluator, node: n.Power, frame: Frame) -> Value:
     base, exponent = by.value(node.base, frame), by.data(node.exponent, frame)
-    finite(by, node, frame, base)
-    finite(by, node, frame, exponent)
+    require_finite(by, node, frame, base)
+    require_finite(by, node, frame, exponent)
     if not isinstance(base, Linear):
-        return sound(by, node, frame, base**exponent, (base, exponent))
+        return checked(by, node, frame, base**exponent, (base, exponent))
     known, linear, squared = (base.lengths == 0) | (exponent == 0), exponent == 1, exponent == 2
     remedy = "Only squares can be compiled. Approximate it with piecewise, or write norm(...) for the root of squares."
-    refuse(by, node, frame, ~(known | linear | squared), f"raises a variable to a power in {brief(node)}<at>", remedy)
+    report_undefined(
+        by, node, frame, ~(known | linear | squared), f"raises a variable to a power in {brief(node)}<at>", remedy
+    )
     squares = square(by.model, Origin.of(node), frame.take(squared), base.take(squared))
     rest = known & ~linear & ~squared
-    parts = [(squared, squares), (linear, taken(base, linear)), (rest, base.constant[rest] ** exponent[rest])]
-    return sound(by, node, frame, merged(parts), (base, exponent))
+    parts = [(squared, squares), (linear, take_rows(base, linear)), (rest, base.constant[rest] ** exponent[rest])]
+    return checked(by, node, frame, merge_rows(parts), (base, exponent))

@@ -10,12 +10,12 @@ import numpy as np
 
 from hedgespec.compiler.atoms import NORM, PRODUCT, SQUARE
 from hedgespec.compiler.binding import entries, statements, uncertain, variables
-from hedgespec.compiler.binding.arithmetic import finite
+from hedgespec.compiler.binding.arithmetic import require_finite
 from hedgespec.compiler.binding.constants import Constants
-from hedgespec.compiler.binding.evaluator import Evaluator, Reader, links
+from hedgespec.compiler.binding.evaluator import Evaluator, Reader, comparisons_in
 from hedgespec.compiler.binding.pins import Pin
 from hedgespec.compiler.binding.stages import is_first_stage, stage_of
-from hedgespec.compiler.binding.values import Allow, Value, unknown
+from hedgespec.compiler.binding.values import Allow, Value, read_unknown
 from hedgespec.compiler.frontend.lint import chance_in
 from hedgespec.compiler.frontend.names import dual_name
 from hedgespec.compiler.frontend.resolve import resolve
@@ -25,7 +25,7 @@ from hedgespec.compiler.ir.frame import Frame, size_of
 from hedgespec.compiler.ir.linear import Linear
 from hedgespec.compiler.ir.origin import Origin
 from hedgespec.compiler.ir.phases import StatedModel
-from hedgespec.compiler.program import MET, Solve
+from hedgespec.compiler.program import FEASIBILITY_TOL, Solve
 from hedgespec.compiler.syntax import nodes as n
 from hedgespec.schemas.errors import Problems, spec_error
 
@@ -57,7 +57,7 @@ def bind(
     problems = Problems()
     constants = Constants(document, resolve(document.spec), solve, overrides or {})
     constants.read_all(problems)
-    binding = Binding(constants, StatedModel(solve, by_cuts=document.spec.solver.method == "ccg"))
+    binding = Binding(constants, StatedModel(solve, probability_cuts=document.spec.solver.method == "ccg"))
     try:
         _Binder(binding, pins or {}, problems).run()
     except RecursionError:
@@ -86,7 +86,7 @@ class _Binder:
         self.constants, self.model = binding.constants, binding.model
         self.spec, self.trees = self.constants.spec, self.constants.names.trees
         self.readers: dict[str, Reader] = {}
-        self.by = Evaluator(self.constants, self.model, self.readers)
+        self.evaluator = Evaluator(self.constants, self.model, self.readers)
 
     def run(self) -> None:
         with self.problems.collect():
@@ -95,8 +95,8 @@ class _Binder:
             return
         for name, block in self.binding.uncertain.items():
             with self.problems.collect():
-                uncertain.bind_range(self.by, block)
-                uncertain.bind_within(self.by, name)
+                uncertain.bind_range(self.evaluator, block)
+                uncertain.bind_within(self.evaluator, name)
         with self.problems.collect():
             self.model.distributions = uncertain.distributions(self.constants, self.binding.uncertain)
             self.model.scenarios = {name: self.constants.scenarios(name) for name in self.spec.scenarios}
@@ -105,7 +105,7 @@ class _Binder:
                 with self.problems.collect():
                     step(name)
         with self.problems.collect():
-            self.model.objective, self.binding.sign = statements.objective(self.by)
+            self.model.objective, self.binding.sign = statements.objective(self.evaluator)
         self._try_after_solve()
 
     def _declare(self) -> None:
@@ -116,12 +116,12 @@ class _Binder:
 
     def _variable(self, name: str) -> None:
         block = self.binding.variables[name]
-        bounds, pinned = variables.bind_bounds(self.by, block, self.pins.get(name))
+        bounds, pinned = variables.bind_bounds(self.evaluator, block, self.pins.get(name))
         for rows in bounds:
             self._state(rows.origin, [rows])
         if pinned is not None:
             self.binding.pinned[name] = pinned
-        self.model.stages[name] = stage_of(self.by, block, self.binding.uncertain, pinned=name in self.pins)
+        self.model.stages[name] = stage_of(self.evaluator, block, self.binding.uncertain, pinned=name in self.pins)
 
     def _constraint(self, name: str) -> None:
         declared, path = self.spec.constraints[name], ("constraints", name)
@@ -129,10 +129,12 @@ class _Binder:
         assert isinstance(tree, n.Comparison)
         origin = Origin(path, tree)
         if chance := chance_in(tree):
-            self.model.chances.append(statements.chance(self.by, origin, *chance, frame, declared.method))
+            self.model.chances.append(statements.chance(self.evaluator, origin, *chance, frame, declared.method))
             return
         blocks = []
-        for link, (rows, sides) in zip(links(tree), statements.rule(self.by, origin, tree, frame), strict=True):
+        for link, (rows, sides) in zip(
+            comparisons_in(tree), statements.rule(self.evaluator, origin, tree, frame), strict=True
+        ):
             if not rows.body.lengths.all():
                 rows.body = self._judged_as_data(rows, link, sides, priced=declared.penalty is not None)
             blocks.append(rows)
@@ -140,10 +142,10 @@ class _Binder:
         if declared.relax:
             self.model.relaxed[blocks[0]] = self._side_of_squares(blocks[0].body)
         if (priced := self.trees.get((*path, "penalty"))) is not None:
-            price = self.by.data(priced, frame)
-            finite(self.by, priced, frame, price)
+            price = self.evaluator.data(priced, frame)
+            require_finite(self.evaluator, priced, frame, price)
             if (price < 0).any():
-                raise Origin(path, priced).refuse(
+                raise Origin(path, priced).error(
                     f"has a negative penalty{frame.describe(int(np.argmin(price)))}", "Give a price of at least 0."
                 )
             self.model.penalties.append(Penalty(blocks, price))
@@ -152,10 +154,12 @@ class _Binder:
         """The body, in which a row without variables is 0 if it is met to within rounding."""
         body, is_data = rows.body, rows.body.lengths == 0
         missed, size = np.abs(body.constant), np.maximum(*(np.abs(side.constant) for side in sides))
-        if (doubtful := is_data & (missed >= MET * size) & (missed > 0) & (missed < MET)).any():
-            own = [statements.largest_summand(self.by, side, rows.frame.take(doubtful)) for side in link.operands]
-            size[doubtful] = np.max(own, axis=0).clip(min=1e-12 / MET)
-        constant = np.where(is_data & (missed < MET * size), 0, body.constant)
+        if (doubtful := is_data & (missed >= FEASIBILITY_TOL * size) & (missed > 0) & (missed < FEASIBILITY_TOL)).any():
+            own = [
+                statements.largest_summand(self.evaluator, side, rows.frame.take(doubtful)) for side in link.operands
+            ]
+            size[doubtful] = np.max(own, axis=0).clip(min=1e-12 / FEASIBILITY_TOL)
+        constant = np.where(is_data & (missed < FEASIBILITY_TOL * size), 0, body.constant)
         # A row that is false by a small number must not pass for rounding later.
         return body.with_constant(np.where(is_data & (missed < 1) & (not priced), np.sign(constant), constant))
 
@@ -171,7 +175,9 @@ class _Binder:
 
     def _try_after_solve(self) -> None:
         """A slip in an expression that waits for the plan should not wait for the solve."""
-        readers: dict[str, Reader] = dict.fromkeys([*self.readers, *map(dual_name, self.spec.constraints)], unknown)
+        readers: dict[str, Reader] = dict.fromkeys(
+            [*self.readers, *map(dual_name, self.spec.constraints)], read_unknown
+        )
         trial = _Trial(self.constants, StatedModel(self.model.solve), readers, Allow.UNDEFINED)
         for name in self.spec.expressions:
             with self.problems.collect():

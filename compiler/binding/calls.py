@@ -12,13 +12,13 @@ from hedgespec.compiler.atoms import EXPECTED, FUNCTIONS, WORST
 from hedgespec.compiler.atoms.long_sum import with_long_sums_named
 from hedgespec.compiler.atoms.risk_measures import SCENARIO_CVAR, SCENARIO_EXPECTED, SCENARIO_WORST, WORST_IN_SCENARIOS
 from hedgespec.compiler.binding import entries, loops
-from hedgespec.compiler.binding.arithmetic import finite, refuse, signed_sum, sound
-from hedgespec.compiler.binding.values import Allow, Value, taken
+from hedgespec.compiler.binding.arithmetic import checked, report_undefined, require_finite, signed_sum
+from hedgespec.compiler.binding.values import Allow, Value, take_rows
 from hedgespec.compiler.frontend.builtins import CALENDAR, DATA_FUNCTIONS
 from hedgespec.compiler.frontend.lint import indices_in
 from hedgespec.compiler.frontend.names import CYCLE_RANGE
 from hedgespec.compiler.ir import ragged
-from hedgespec.compiler.ir.atoms import Application, Atoms
+from hedgespec.compiler.ir.atoms import AtomCall, Atoms
 from hedgespec.compiler.ir.frame import Frame, Members
 from hedgespec.compiler.ir.linear import Linear
 from hedgespec.compiler.ir.origin import Origin
@@ -34,8 +34,8 @@ def call(by: Evaluator, node: n.Call, frame: Frame) -> Value:
     if node.name in DATA_FUNCTIONS:
         given = [by.data(argument, frame) for argument in node.arguments]
         for numbers in given:
-            finite(by, node, frame, numbers)
-        return sound(by, node, frame, getattr(np, node.name)(*given), given)
+            require_finite(by, node, frame, numbers)
+        return checked(by, node, frame, getattr(np, node.name)(*given), given)
     if node.name in CALENDAR:
         return _calendar(by, node, frame)
     if node.loop and frame.size > 1 and not by.names.has_risk_measure(node):
@@ -46,10 +46,10 @@ def call(by: Evaluator, node: n.Call, frame: Frame) -> Value:
             value = by.value(node, cases)
             if isinstance(value, Linear):
                 value = with_long_sums_named(by.model, Origin.of(node), cases, value, np.bincount(case))
-            return taken(value, case)
-    lookup_errors = by.lookup_errors
+            return take_rows(value, case)
+    lookup_errors = by.undefined_conditions
     value = (_applied if node.name in FUNCTIONS else _BUILTINS[node.name])(by, node, frame)
-    if by.lookup_errors > lookup_errors and by.allow == Allow.ABSENT and node.loop and node.loop.condition:
+    if by.undefined_conditions > lookup_errors and by.allow == Allow.ABSENT and node.loop and node.loop.condition:
         # The condition compared something undefined, so it is not known what the loop runs over.
         inner, owner = loops.run(by, replace(node.loop, condition=None), frame)
         value = value + ragged.total(owner, 0 * by.truth(node.loop.condition, inner), frame.size)
@@ -59,7 +59,7 @@ def call(by: Evaluator, node: n.Call, frame: Frame) -> Value:
 def _counts(by: Evaluator, node: n.Call, frame: Frame, owner: np.ndarray) -> np.ndarray:
     counts = np.bincount(owner, minlength=frame.size)
     remedy = "Rule the case out with a condition."
-    refuse(by, node, frame, counts == 0, f"takes {node.name} of nothing<at>, in {brief(node)}", remedy)
+    report_undefined(by, node, frame, counts == 0, f"takes {node.name} of nothing<at>, in {brief(node)}", remedy)
     return np.where(counts > 0, counts, np.nan)
 
 
@@ -69,8 +69,8 @@ def _sum(by: Evaluator, node: n.Call, frame: Frame) -> Value:
 
     def summed(term: n.Node) -> Value:
         values = by.linear(term, inner)
-        was_open = np.where(ragged.marked(owner[np.isinf(values.constant)], frame.size), np.inf, 0)
-        return sound(by, node, frame, values.sum_by(owner, frame.size), [was_open])
+        was_open = np.where(ragged.mask_of(owner[np.isinf(values.constant)], frame.size), np.inf, 0)
+        return checked(by, node, frame, values.sum_by(owner, frame.size), [was_open])
 
     # Term by term, the columns come in order, and need no sorting.
     total = signed_sum(by, body, frame, list(map(summed, body.terms))) if isinstance(body, n.Sum) else summed(body)
@@ -87,21 +87,21 @@ def _applied(by: Evaluator, node: n.Call, frame: Frame) -> Value:
             by.linear(part, at) for part in (argument.children() if isinstance(argument, n.Breakpoint) else [argument])
         ]
         for part in () if kind.takes_inf else parts:
-            finite(by, node, at, part)
-        values.append(Linear.weave(parts) if len(parts) > 1 else parts[0])
+            require_finite(by, node, at, part)
+        values.append(Linear.interleave(parts) if len(parts) > 1 else parts[0])
         owners.append(np.repeat(owner, len(parts)))
-    undefined = partial(refuse, by, node, frame)
+    undefined = partial(report_undefined, by, node, frame)
     value = kind.apply(
-        Application(by.model, Origin.of(node), frame, Linear.stack(values), np.concatenate(owners), undefined)
+        AtomCall(by.model, Origin.of(node), frame, Linear.stack(values), np.concatenate(owners), undefined)
     )
-    return value if kind.takes_inf else sound(by, node, frame, value, [])
+    return value if kind.takes_inf else checked(by, node, frame, value, [])
 
 
 def _measure(by: Evaluator, node: n.Call, frame: Frame) -> Value:
     origin = Origin.of(node)
     inner, owner = loops.run(by, node.loop, frame) if node.loop else (frame, np.arange(frame.size))
     values = by.linear(node.arguments[-1], inner)
-    finite(by, node, inner, values)
+    require_finite(by, node, inner, values)
     if node.loop is None:
         varying = by.model.varying(values)
         kind = WORST if node.name == "worst" else EXPECTED
@@ -113,7 +113,7 @@ def _measure(by: Evaluator, node: n.Call, frame: Frame) -> Value:
         level = np.array(by.data(node.arguments[0], frame))
         if (wrong := ~((level >= 0) & (level < 1))).any():
             remedy = "Give a level from 0 up to, but not including, 1. For the very worst, write worst(...)."
-            raise origin.refuse(f"takes cvar at the level {level[wrong][0]:g}", remedy)
+            raise origin.error(f"takes cvar at the level {level[wrong][0]:g}", remedy)
     if by.model.varying(values).any():
         if node.name == "expected" and not scenarios.ambiguity:
             return (values * np.tile(scenarios.probability, frame.size)).sum_by(owner, frame.size)
@@ -122,7 +122,7 @@ def _measure(by: Evaluator, node: n.Call, frame: Frame) -> Value:
         values = by.model.define(Atoms.of(WORST, origin, inner, values))
     kinds = {"worst": SCENARIO_WORST, "expected": SCENARIO_EXPECTED, "cvar": SCENARIO_CVAR}
     return by.model.define(
-        replace(Atoms.grouped(kinds[node.name], origin, frame, values, owner), scenarios=over, detail=level)
+        replace(Atoms.grouped(kinds[node.name], origin, frame, values, owner), scenarios=over, parameter=level)
     )
 
 
@@ -160,7 +160,7 @@ def _calendar(by: Evaluator, node: n.Call, frame: Frame) -> Value:
 
     members = entries.members(by, node.arguments[0], frame)
     if members.set.kind != "time":
-        raise Origin.of(node).refuse(
+        raise Origin.of(node).error(
             f"takes {node.name} of {members.set.name}, which holds no times", "Use a set of timestamps."
         )
     members = members.within(members.set.root)  # a subset's steps are as long as they are in the whole

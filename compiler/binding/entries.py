@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from hedgespec.compiler.atoms.long_sum import with_long_sums_named
-from hedgespec.compiler.binding.values import Allow, Value, merged, taken
+from hedgespec.compiler.binding.values import Allow, Value, merge_rows, take_rows
 from hedgespec.compiler.frontend.resolve_expression import node_error
 from hedgespec.compiler.ir import ragged
 from hedgespec.compiler.ir.frame import Frame, Members, flat_positions, shape_of
@@ -31,7 +31,7 @@ def bound_number(frame: Frame, index: str) -> np.ndarray:
 
 
 def _absent(by: Evaluator, node: n.Node, frame: Frame, rows: np.ndarray, complaint: str, remedy: str) -> None:
-    by.fault(node, frame, rows, complaint, remedy, Allow.ABSENT)
+    by.report_fault(node, frame, rows, complaint, remedy, Allow.ABSENT)
 
 
 def members(by: Evaluator, node: n.Node, frame: Frame) -> Members:
@@ -151,7 +151,7 @@ def read(by: Evaluator, node: n.Entry, frame: Frame) -> Value:
         if initial is not None and early.any():
             others = {a.index: Members(a.set, p[early]) for a, p in zip(axes, places, strict=True) if a is not axis}
             parts.append((early, by.constants.initial(by, node.name, initial, Frame(int(early.sum()), others))))
-    return merged(parts)
+    return merge_rows(parts)
 
 
 def _refuse_steps(by: Evaluator, node: n.Entry, frame: Frame, axis: Axis, place: np.ndarray) -> None:
@@ -198,7 +198,7 @@ def expression(by: Evaluator, name: str, at: np.ndarray) -> Value:
         both = Linear.stack([Linear.of(values, len(known)), Linear.of(fresh, len(new))])
         known = np.concatenate([known, new])
         order = np.argsort(known, kind="stable")
-        known, values = known[order], taken(both if both.terms else both.constant, order)
+        known, values = known[order], take_rows(both if both.terms else both.constant, order)
         by.expressions[name] = known, values
         place = ragged.find(known, at)
-    return taken(values, place)
+    return take_rows(values, place)

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from hedgespec.compiler.binding import arithmetic, calls, entries
-from hedgespec.compiler.binding.values import Allow, Value, merged, numbers
+from hedgespec.compiler.binding.values import Allow, Value, merge_rows, numbers
 from hedgespec.compiler.frontend.resolve_expression import node_error
 from hedgespec.compiler.ir.frame import Frame
 from hedgespec.compiler.ir.linear import Linear
@@ -46,10 +46,12 @@ class Evaluator:
             allow,
         )
         self.expressions: dict[str, tuple[np.ndarray, Value]] = {}  # the entries that were asked for, and their values
-        self.lookup_errors = 0  # how often a condition has met something undefined
+        self.undefined_conditions = 0  # how often a condition has met something undefined
         self._arguments: dict[int, tuple[Frame, Value]] = {}
 
-    def fault(self, node: n.Node, frame: Frame, rows: np.ndarray, complaint: str, remedy: str, kind: Allow) -> None:
+    def report_fault(
+        self, node: n.Node, frame: Frame, rows: np.ndarray, complaint: str, remedy: str, kind: Allow
+    ) -> None:
         """Refuse the first of `rows`, unless faults of this kind are allowed."""
         if self.allow < kind and np.any(rows):
             raise node_error(node, complaint.replace("<at>", frame.describe(int(np.argmax(rows)))), remedy)
@@ -100,7 +102,7 @@ class Evaluator:
             case n.Choice(then, condition, otherwise):
                 truth = self.truth(condition, frame)
                 branches = ((truth == 1, then), (truth == 0, otherwise))
-                return merged([(rows, self.value(branch, frame.take(rows))) for rows, branch in branches])
+                return merge_rows([(rows, self.value(branch, frame.take(rows))) for rows, branch in branches])
             case n.Call():
                 return self.call(node, frame)
         raise node_error(node, f"uses the text {brief(node)} as a number", "A text in quotes can only name a member.")
@@ -125,11 +127,11 @@ class Evaluator:
                 a, b = self.comparable(left, right, frame), self.comparable(right, left, frame)
                 truth = RELATIONS[relation](a, b).astype(float)
                 if self.allow and (undefined := np.isnan(a) | np.isnan(b)).any():
-                    self.lookup_errors += 1
+                    self.undefined_conditions += 1
                     truth[undefined] = np.nan
                 return truth
             case n.Comparison():
-                return self.truth(n.Logic("and", links(node)), frame)
+                return self.truth(n.Logic("and", comparisons_in(node)), frame)
             case n.Call("given", (n.Entry() as entry,)):
                 return entries.given(self, entry, frame).astype(float)
             case n.Call("given", (n.Call(_, (step,)),)):  # given(duration(t)): whether t holds times
@@ -153,6 +155,6 @@ class Evaluator:
         return np.append(order.astype(float), np.nan)[entries.positions(self, node, frame, sets[0])]
 
 
-def links(chain: n.Comparison) -> tuple[n.Comparison, ...]:
+def comparisons_in(chain: n.Comparison) -> tuple[n.Comparison, ...]:
     pairs = zip(chain.operands, chain.operands[1:], chain.relations, strict=False)
     return tuple(n.Comparison((a, b), (relation,), path=chain.path, span=chain.span) for a, b, relation in pairs)

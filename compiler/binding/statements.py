@@ -4,10 +4,10 @@ import numpy as np
 
 from hedgespec.compiler.atoms.maximum import INF_ADVICE
 from hedgespec.compiler.binding import loops
-from hedgespec.compiler.binding.arithmetic import finite
-from hedgespec.compiler.binding.evaluator import Evaluator, links
+from hedgespec.compiler.binding.arithmetic import require_finite
+from hedgespec.compiler.binding.evaluator import Evaluator, comparisons_in
 from hedgespec.compiler.ir import ragged
-from hedgespec.compiler.ir.blocks import Chance, Rows
+from hedgespec.compiler.ir.blocks import ChanceConstraint, Rows
 from hedgespec.compiler.ir.frame import Frame
 from hedgespec.compiler.ir.linear import Linear
 from hedgespec.compiler.ir.origin import Origin
@@ -25,9 +25,9 @@ def compare(origin: Origin, frame: Frame, left: Linear, relation: str, right: Li
         wrong = ~np.isfinite(body.constant) if relation == "==" else ~(body.constant < np.inf)
         wrong &= np.isinf(left.constant) | np.isinf(right.constant)
         if wrong.any():
-            raise origin.refuse(f"has inf where no plan can meet it{frame.describe(int(np.argmax(wrong)))}", INF_ADVICE)
+            raise origin.error(f"has inf where no plan can meet it{frame.describe(int(np.argmax(wrong)))}", INF_ADVICE)
     return Rows(
-        origin, frame, body, relation == "==", flipped=relation == ">=", shift=1.0 if relation == ">=" else -1.0
+        origin, frame, body, relation == "==", flipped=relation == ">=", rhs_sign=1.0 if relation == ">=" else -1.0
     )
 
 
@@ -35,14 +35,14 @@ def rule(by: Evaluator, origin: Origin, chain: n.Comparison, frame: Frame) -> li
     """A block for each link of the chain, with its two sides."""
     sides = [by.linear(operand, frame) for operand in chain.operands]
     blocks = []
-    for k, link in enumerate(links(chain)):
+    for k, link in enumerate(comparisons_in(chain)):
         left, (relation,), right = sides[k], link.relations, sides[k + 1]
         if k and by.names.has_risk_measure(link.operands[0]):
             left = by.linear(link.operands[0], frame)  # what is worst for one limit is best for the other
         if k == 0 and len(sides) > 2:  # the right-hand side of the first link is the chain's first limit
             left, relation, right = right, loops.MIRRORED[relation], left
         rows = compare(origin, frame, left, relation, right)
-        rows.shift *= k in (0, len(sides) - 2)
+        rows.rhs_sign *= k in (0, len(sides) - 2)
         blocks.append((rows, (left, right)))
     return blocks
 
@@ -58,7 +58,9 @@ def largest_summand(by: Evaluator, node: n.Node, frame: Frame) -> np.ndarray:
     return np.abs(by.linear(node, frame).constant)
 
 
-def chance(by: Evaluator, origin: Origin, call: n.Call, level: n.Node, frame: Frame, method: str | None) -> Chance:
+def chance(
+    by: Evaluator, origin: Origin, call: n.Call, level: n.Node, frame: Frame, method: str | None
+) -> ChanceConstraint:
     inner, owner = loops.run(by, call.loop, frame) if call.loop else (frame, np.arange(frame.size))
     bodies: list[Linear] = []
     events: list[np.ndarray] = []
@@ -74,8 +76,10 @@ def chance(by: Evaluator, origin: Origin, call: n.Call, level: n.Node, frame: Fr
                 bodies.append(body)
     body = Linear.stack(bodies)
     probability = by.linear(level, frame)
-    finite(by, level, frame, probability)
-    return Chance(origin, frame, body, probability, np.tile(owner, len(bodies)), np.concatenate(events), method)
+    require_finite(by, level, frame, probability)
+    return ChanceConstraint(
+        origin, frame, body, probability, np.tile(owner, len(bodies)), np.concatenate(events), method
+    )
 
 
 def objective(by: Evaluator) -> tuple[Linear, float]:
@@ -83,6 +87,6 @@ def objective(by: Evaluator) -> tuple[Linear, float]:
     for key, sign in (("minimize", 1.0), ("maximize", -1.0)):
         if tree := by.names.trees.get(("objective", key)):
             value, by.model.objective_origin = by.linear(tree, Frame(1)), Origin.of(tree)
-            finite(by, tree, Frame(1), value)
+            require_finite(by, tree, Frame(1), value)
             return (value if sign > 0 else -value), sign
     return Linear.of(0.0, 1), 1.0

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import block_diag, csr_array, diags_array
 
 from hedgespec.compiler.binding import loops, statements
-from hedgespec.compiler.binding.arithmetic import finite
+from hedgespec.compiler.binding.arithmetic import require_finite
 from hedgespec.compiler.binding.constants import Constants
 from hedgespec.compiler.binding.evaluator import Evaluator
 from hedgespec.compiler.frontend.resolve import listed
@@ -29,7 +29,7 @@ def declare(constants: Constants, model: Model) -> dict[str, ColumnBlock]:
     }
 
 
-def ends(by: Evaluator, block: ColumnBlock) -> tuple[Linear, Linear]:
+def range_of(by: Evaluator, block: ColumnBlock) -> tuple[Linear, Linear]:
     trees = (
         (by.names.trees.get((*block.origin.path, key)), open_end)
         for key, open_end in (("min", -np.inf), ("max", np.inf))
@@ -40,10 +40,10 @@ def ends(by: Evaluator, block: ColumnBlock) -> tuple[Linear, Linear]:
 
 def bind_range(by: Evaluator, block: ColumnBlock) -> None:
     model, origin, frame = by.model, block.origin, block.frame
-    low, high = ends(by, block)
+    low, high = range_of(by, block)
     if model.varying(low).any() or model.varying(high).any():
         remedy = "Use data or decisions that do not adapt. A tie between uncertain values goes in `within`."
-        raise origin.refuse("has a `min` or `max` that depends on uncertain values", remedy)
+        raise origin.error("has a `min` or `max` that depends on uncertain values", remedy)
     chosen = (low.lengths > 0) | (high.lengths > 0)
     crossed = (low.constant > high.constant) & ~np.isclose(low.constant, high.constant, rtol=1e-12, atol=1e-12)
     if (empty := ~chosen & (crossed | (low.constant == np.inf) | (high.constant == -np.inf))).any():
@@ -51,12 +51,12 @@ def bind_range(by: Evaluator, block: ColumnBlock) -> None:
         complaint = (
             f"is empty{frame.describe(row)}: its min is {low.constant[row]:g} and its max {high.constant[row]:g}"
         )
-        raise origin.refuse(complaint, "Over an empty set any plan would look safe. Correct the range.")
+        raise origin.error(complaint, "Over an empty set any plan would look safe. Correct the range.")
     model.columns.lower[block.columns] = np.where(chosen, -np.inf, low.constant)
     model.columns.upper[block.columns] = np.where(chosen, np.inf, np.maximum(low.constant, high.constant))
     if chosen.any():
         if np.isinf(low.constant[chosen]).any() or np.isinf(high.constant[chosen]).any():
-            raise origin.refuse(
+            raise origin.error(
                 "has a range that the plan chooses, and it is unbounded", "Give both a `min` and a `max`."
             )
         model.ranges.append(
@@ -95,7 +95,7 @@ def distributions(constants: Constants, blocks: dict[str, ColumnBlock]) -> Distr
                 "samples", over, _radius(constants, [other for other in observed if observed[other][0] == over])
             )
             if known.setdefault(own, seen.shape[1]) != seen.shape[1] and len(columns):
-                raise block.origin.refuse(
+                raise block.origin.error(
                     f"has another number of {own} than a value observed with it", "Give them the same loop."
                 )
             samples[columns, : seen.shape[1]], mean[columns] = seen, seen.mean(axis=1) if seen.size else 0
@@ -115,7 +115,7 @@ def distributions(constants: Constants, blocks: dict[str, ColumnBlock]) -> Distr
 def _finite(constants: Constants, block: ColumnBlock, key: str) -> np.ndarray:
     tree = constants.names.trees[*block.origin.path, key]
     values = constants.evaluator.data(tree, block.frame)
-    finite(constants.evaluator, tree, block.frame, values)
+    require_finite(constants.evaluator, tree, block.frame, values)
     return values
 
 
@@ -155,10 +155,10 @@ def _samples(constants: Constants, block: ColumnBlock) -> tuple[tuple[str, ...],
     inner, owner = loops.run(constants.evaluator, family.loop, block.frame)
     counts = np.bincount(owner, minlength=block.frame.size)
     values = constants.evaluator.data(family.body, inner)
-    finite(constants.evaluator, family, inner, values)
+    require_finite(constants.evaluator, family, inner, values)
     if len(counts) and (counts.min() == 0 or counts.min() < counts.max()):
         complaint = f"has {counts.min()} samples{block.frame.describe(int(np.argmin(counts)))}"
-        raise Origin.of(family).refuse(complaint, "Give every entry the same observations, and at least one.")
+        raise Origin.of(family).error(complaint, "Give every entry the same observations, and at least one.")
     return tuple(binder.set for binder in family.loop.binders), values.reshape(len(counts), counts.max(initial=0))
 
 

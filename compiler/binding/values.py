@@ -26,11 +26,11 @@ def constant_of(value: Value) -> np.ndarray:
     return value.constant if isinstance(value, Linear) else value
 
 
-def taken(value: Value, rows: np.ndarray) -> Value:
+def take_rows(value: Value, rows: np.ndarray) -> Value:
     return value.take(rows) if isinstance(value, Linear) else value[rows] if value.ndim else value
 
 
-def merged(parts: Sequence[tuple[np.ndarray, Value]]) -> Value:
+def merge_rows(parts: Sequence[tuple[np.ndarray, Value]]) -> Value:
     """One value from several, each on the rows of its mask. Rows that none has are undefined."""
     for rows, value in parts:
         if rows.all():
@@ -46,6 +46,6 @@ def merged(parts: Sequence[tuple[np.ndarray, Value]]) -> Value:
     return Linear.stack([value for _, value in linears]).sum_by(owner, size).with_constant(constant)
 
 
-def unknown(flat: np.ndarray) -> np.ndarray:
+def read_unknown(flat: np.ndarray) -> np.ndarray:
     """Reads what has no value, or none yet."""
     return np.full(len(flat), np.nan)

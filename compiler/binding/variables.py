@@ -18,7 +18,7 @@ from hedgespec.compiler.ir.frame import size_of
 from hedgespec.compiler.ir.linear import Linear
 from hedgespec.compiler.ir.model import Model
 from hedgespec.compiler.ir.origin import Origin
-from hedgespec.compiler.program import MET
+from hedgespec.compiler.program import FEASIBILITY_TOL
 from hedgespec.schemas.limits import ENTRIES
 
 
@@ -37,9 +37,9 @@ def declare(constants: Constants, model: Model, pins: Mapping[str, Pin]) -> dict
 
 def column_reader(constants: Constants, block: ColumnBlock) -> Reader:
     if block.frame.size == size_of(constants.axes(block.origin.path)):
-        return lambda flat: Linear.reading(flat + block.start)
+        return lambda flat: Linear.of_columns(flat + block.start)
     present = block.frame.flat()
-    return lambda flat: Linear.reading(np.append(block.columns, -1)[ragged.find(present, flat)])
+    return lambda flat: Linear.of_columns(np.append(block.columns, -1)[ragged.find(present, flat)])
 
 
 def bind_bounds(by: Evaluator, block: ColumnBlock, pin: Pin | None) -> tuple[list[Rows], np.ndarray | None]:
@@ -51,11 +51,11 @@ def bind_bounds(by: Evaluator, block: ColumnBlock, pin: Pin | None) -> tuple[lis
             continue
         origin, limit = Origin((*block.origin.path, key), tree), by.linear(tree, block.frame)
         if limit.terms or adapts:
-            rows.append(statements.compare(origin, block.frame, Linear.reading(block.columns), relation, limit))
+            rows.append(statements.compare(origin, block.frame, Linear.of_columns(block.columns), relation, limit))
             continue
         data[key] = limit.constant
         if (wrong := np.isinf(data[key]) & (key == "fixed" or (data[key] > 0) == (key == "min"))).any():
-            raise origin.refuse(f"is {data[key][wrong][0]}{block.frame.describe(int(np.argmax(wrong)))}", INF_ADVICE)
+            raise origin.error(f"is {data[key][wrong][0]}{block.frame.describe(int(np.argmax(wrong)))}", INF_ADVICE)
 
     # Taken only now, since a bound with a nonlinear term adds columns, and that may move the arrays.
     own = slice(block.start, block.start + block.frame.size)
@@ -66,6 +66,6 @@ def bind_bounds(by: Evaluator, block: ColumnBlock, pin: Pin | None) -> tuple[lis
     if pinned is not None:
         # A saved plan may lie a rounding error outside the bounds that it met.
         near = np.clip(pinned, lower, upper)
-        value = np.where(np.abs(near - pinned) <= 0.1 * MET * np.maximum(1, np.abs(pinned)), near, pinned)
+        value = np.where(np.abs(near - pinned) <= 0.1 * FEASIBILITY_TOL * np.maximum(1, np.abs(pinned)), near, pinned)
         lower[:], upper[:] = np.fmax(lower, value), np.fmin(upper, value)
     return rows, pinned

@@ -3,15 +3,15 @@
 import numpy as np
 from scipy.sparse import csr_array
 
-from hedgespec.compiler.analysis.sizes import OF_TYPICAL
+from hedgespec.compiler.analysis.sizes import SHARE_OF_TYPICAL
 from hedgespec.compiler.atoms import EXPECTED, LONG_SUM, MAX, NORM, SCENARIO_MEASURES, SQUARE, WORST
-from hedgespec.compiler.check.weights import worst_weights
+from hedgespec.compiler.check.scenario_weights import worst_weights
 from hedgespec.compiler.ir import ragged
 from hedgespec.compiler.ir.atoms import Atoms
 from hedgespec.compiler.ir.linear import Linear
 from hedgespec.compiler.ir.model import Model
 from hedgespec.compiler.ir.phases import UncertainModel
-from hedgespec.compiler.program import MET
+from hedgespec.compiler.program import FEASIBILITY_TOL
 
 MOST_NUMBERS = 2_000_000  # in one array
 
@@ -25,13 +25,13 @@ def values(linear: Linear, x: np.ndarray) -> np.ndarray:
     return linear.matrix(len(x)) @ x + linear.constant[:, None]
 
 
-def settle(model: UncertainModel, x: np.ndarray, hurting: np.ndarray) -> None:
+def evaluate_atoms(model: UncertainModel, x: np.ndarray, hurting: np.ndarray) -> None:
     """Fill in the nonlinear terms. `hurting` is 1 for a column that hurts when it is high, and else -1."""
     for atoms in model.atoms:
-        x[atoms.columns] = term_values(model, atoms, values(atoms.arguments, x), hurting[atoms.columns])
+        x[atoms.columns] = atom_values(model, atoms, values(atoms.arguments, x), hurting[atoms.columns])
 
 
-def term_values(model: UncertainModel, atoms: Atoms, arguments: np.ndarray, hurting: np.ndarray) -> np.ndarray:
+def atom_values(model: UncertainModel, atoms: Atoms, arguments: np.ndarray, hurting: np.ndarray) -> np.ndarray:
     """In one outcome, `worst` and `expected` of the uncertain values are just what they hold."""
     if atoms.kind in (WORST, EXPECTED, LONG_SUM):
         return arguments
@@ -46,7 +46,7 @@ def term_values(model: UncertainModel, atoms: Atoms, arguments: np.ndarray, hurt
         return copies.evaluate(arguments.T.ravel()).reshape(count, len(atoms)).T
     sign = np.tile(hurting, count)
     costs = arguments.T.reshape(len(copies), -1) * sign[:, None]
-    level = copies.detail if len(copies.detail) else np.zeros(len(copies))
+    level = copies.parameter if len(copies.parameter) else np.zeros(len(copies))
     _, weights = worst_weights(copies, np.nan_to_num(costs), model.scenarios[atoms.scenarios], level, model.solve)
     return (sign * (weights * costs).sum(axis=1)).reshape(count, len(atoms)).T
 
@@ -55,17 +55,19 @@ def largest_term(body: Linear, row: np.ndarray, x: np.ndarray, case: np.ndarray,
     """For pairs of a row and a case, the size of the row. It follows `RowSizes`, with each column's `typical` value."""
     pair, term = ragged.items_of(body.starts, row)
     weights, values = np.abs(body.weights[term]), np.abs(x[body.columns[term], case[pair]])
-    floors = OF_TYPICAL * weights * typical[body.columns[term]]
+    floors = SHARE_OF_TYPICAL * weights * typical[body.columns[term]]
     sizes = ragged.largest(pair, np.maximum(weights * values, floors * (values != 0)), len(row), 0.0)
     return np.fmax(np.maximum(sizes, np.abs(body.constant[row])), ragged.quantile(pair, floors, len(row), 0.5))
 
 
-def unmet(body: Linear, excess: np.ndarray, x: np.ndarray, typical: np.ndarray, tolerance: float = MET) -> np.ndarray:
+def violated(
+    body: Linear, excess: np.ndarray, x: np.ndarray, typical: np.ndarray, tolerance: float = FEASIBILITY_TOL
+) -> np.ndarray:
     """Which rows are broken in which cases. A row that reads an undefined value is not."""
     broken = excess > 0
     cases = max(1, 4 * MOST_NUMBERS // max(1, body.terms))
     least = ragged.smallest(body.rows, np.abs(body.weights) * typical[body.columns], len(body))
-    broken &= excess > tolerance * np.where(body.lengths > 0, OF_TYPICAL * least, 1)[:, None]
+    broken &= excess > tolerance * np.where(body.lengths > 0, SHARE_OF_TYPICAL * least, 1)[:, None]
     for first in range(0, x.shape[1], cases):
         row, case = np.nonzero(broken[:, first : first + cases])
         case += first
@@ -73,14 +75,14 @@ def unmet(body: Linear, excess: np.ndarray, x: np.ndarray, typical: np.ndarray, 
     return broken
 
 
-class Formula:
+class RowFunction:
     """Rows as a function of the columns `inputs`, for many calls: it holds only the terms that the rows read.
 
     Any other column that they read is as in `otherwise`.
     """
 
     def __init__(self, model: UncertainModel, body: Linear, inputs: np.ndarray, otherwise: np.ndarray) -> None:
-        read, self.model = ragged.marked(body.columns, len(model.columns)), model
+        read, self.model = ragged.mask_of(body.columns, len(model.columns)), model
         terms: list[Atoms] = []
         for atoms in reversed(model.atoms):
             if len(own := atoms.take(read[atoms.columns])):
@@ -109,5 +111,5 @@ class Formula:
         x = np.empty((self.width, points.shape[1]))
         x[: len(points)] = points
         for atoms, columns, matrix, constant in self.terms:
-            x[columns] = term_values(self.model, atoms, matrix @ x + constant, np.ones(len(atoms)))
+            x[columns] = atom_values(self.model, atoms, matrix @ x + constant, np.ones(len(atoms)))
         return x

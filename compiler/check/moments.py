@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from hedgespec.compiler.analysis.expansion import coefficients, kink_pieces
+from hedgespec.compiler.analysis.expansion import coefficients, pieces_of_maxima
 from hedgespec.compiler.ir import ragged
 from hedgespec.compiler.ir.blocks import ConeRows
 from hedgespec.compiler.ir.frame import Frame
 from hedgespec.compiler.ir.linear import Linear
 from hedgespec.compiler.ir.origin import Origin
 from hedgespec.compiler.ir.phases import DeterministicModel, RobustModel
-from hedgespec.compiler.ir.uncertainty_set import CONE_KINDS, NOT_NEGATIVE, ZERO, ConicSet
-from hedgespec.compiler.lowering.arrays import best_values
+from hedgespec.compiler.ir.uncertainty_set import CONE_KINDS, NONNEGATIVE, ZERO, ConicSet
+from hedgespec.compiler.lowering.arrays import solve_auxiliary
 
 SEARCH = Origin(("check",))
 
@@ -18,7 +18,7 @@ SEARCH = Origin(("check",))
 def worst_expectation(model: RobustModel, body: Linear) -> np.ndarray:
     """For rows whose every term is a kink. Each kink meets its own worst distribution."""
     distributions = model.distributions
-    row, kink, lines = kink_pieces(model, body)
+    row, kink, lines = pieces_of_maxima(model, body)
     centre = lines.at(np.nan_to_num(distributions.mean))
     lines = lines.keep(distributions.std[lines.columns] > 0)
     reader, entry, _ = ragged.distinct_pairs(kink[lines.rows], lines.columns)
@@ -76,26 +76,26 @@ def _largest(
     value = (share * centre).sum_by(kink, kinks) + (moment * slope).sum_by(kink[piece], kinks)
     size = ragged.largest(value.rows, np.abs(value.weights), kinks, 1e-300)
     search.objective = (value * (-1 / size)).total()
-    return np.array(value.at(best_values(search)))
+    return np.array(value.at(solve_auxiliary(search)))
 
 
 def require_in_support(
     search: DeterministicModel, model: RobustModel, values: Linear, point: np.ndarray, entry: np.ndarray, share: Linear
 ) -> None:
     """`values` are share[point] times some entries of points. Keep each point in the support."""
-    region, local = model.uncertainty_set, model.uncertainty_set.local(entry)
+    region, local = model.uncertainty_set, model.uncertainty_set.local_index(entry)
     _between(search, values, share.take(point), model.columns.lower[entry], model.columns.upper[entry])
     linked = local >= 0
     slices = region.slices(point[linked], local[linked])
     copies = search.variable("copy", SEARCH, Frame(len(slices.source)))
-    tie = copies.take(slices.place) + share.take(point[linked]) * region.rest[local[linked]] - values.take(linked)
+    tie = copies.take(slices.place) + share.take(point[linked]) * region.reference[local[linked]] - values.take(linked)
     search.require("tie", SEARCH, Frame(len(tie)), tie, equal=True)
-    _between(search, copies, share.take(slices.owner), slices.set.lower, slices.set.upper)
+    _between(search, copies, share.take(slices.owner), slices.conic.lower, slices.conic.upper)
     body = (
-        slices.set.body.with_constant(0.0).renumbered(copies.columns)
-        + share.take(slices.row_owner) * slices.set.body.constant
+        slices.conic.body.with_constant(0.0).renumbered(copies.columns)
+        + share.take(slices.row_owner) * slices.conic.body.constant
     )
-    _in_cones(search, slices.set, body)
+    _in_cones(search, slices.conic, body)
 
 
 def _between(search: DeterministicModel, values: Linear, share: Linear, low: np.ndarray, high: np.ndarray) -> None:
@@ -107,7 +107,7 @@ def _between(search: DeterministicModel, values: Linear, share: Linear, low: np.
 
 
 def _in_cones(search: DeterministicModel, shape: ConicSet, body: Linear) -> None:
-    for kind in (NOT_NEGATIVE, ZERO):
+    for kind in (NONNEGATIVE, ZERO):
         rows = -body.take(shape.kind == kind)
         search.require("within", SEARCH, Frame(len(rows)), rows, equal=kind == ZERO)
     for kind, name in CONE_KINDS.items():

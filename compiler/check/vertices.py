@@ -16,9 +16,9 @@ from hedgespec.compiler.ir.linear import Linear
 from hedgespec.compiler.ir.model import Model
 from hedgespec.compiler.ir.origin import OBJECTIVE
 from hedgespec.compiler.ir.outcomes import Outcomes
-from hedgespec.compiler.lowering.arrays import best_values
+from hedgespec.compiler.lowering.arrays import solve_auxiliary
 from hedgespec.compiler.lowering.plan import Plan
-from hedgespec.compiler.passes.pipeline import rewritten
+from hedgespec.compiler.passes.pipeline import reformulate
 
 DIRECTIONS = 256
 MOST_TERMS = 300_000  # of all the corners' rows together
@@ -31,7 +31,7 @@ class Limit(NamedTuple):
     size: float
 
 
-def corners(outcomes: Outcomes, most: int) -> tuple[np.ndarray, bool]:
+def sample_vertices(outcomes: Outcomes, most: int) -> tuple[np.ndarray, bool]:
     """Distinct corners of the set, and whether they are all of them.
 
     A small box gives all. Any other set gives those that lie farthest along seeded random directions.
@@ -41,14 +41,14 @@ def corners(outcomes: Outcomes, most: int) -> tuple[np.ndarray, bool]:
     if not len(outcomes.linked.entries) and 2 ** len(moving) <= min(most, DIRECTIONS):
         slopes = np.zeros((2 ** len(moving), size))
         slopes[:, moving] = np.arange(len(slopes))[:, None] >> np.arange(len(moving)) & 1
-        return outcomes.farthest(slopes), True
+        return outcomes.maximisers(slopes), True
     low, high = outcomes.extents()
     random, width = np.random.default_rng(0), np.where(high > low, high - low, 1)
-    points = outcomes.farthest((random.normal(size=(DIRECTIONS, size)) + random.normal(size=(DIRECTIONS, 1))) / width)
+    points = outcomes.maximisers((random.normal(size=(DIRECTIONS, size)) + random.normal(size=(DIRECTIONS, 1))) / width)
     return points[np.sort(np.unique((points / width).round(9), axis=0, return_index=True)[1])[:most]], False
 
 
-def excess_at_corners(
+def violation_at_vertices(
     binding: Binding, outcomes: Outcomes, plan: Plan, limit: Limit, slack: dict[Rows, np.ndarray], sizes: RowSizes
 ) -> tuple[float, int | None]:
     """By what share some corner must break a rule or exceed the limit; and how many were tried, unless all were."""
@@ -58,8 +58,8 @@ def excess_at_corners(
     for name, block in binding.variables.items():
         if not adapting[block.columns].any():
             model.substitute(block.columns, Linear.of(plan.values[name]))
-    for atoms in model.pending(WORST):
-        model.substitute(model.claim(atoms).columns, atoms.arguments)
+    for atoms in model.atoms_of(WORST):
+        model.substitute(model.remove_atoms(atoms).columns, atoms.arguments)
     limits = [(model.objective - limit.objective) * (1 / limit.size)]
     elastic: list[np.ndarray] = [np.ones(1)]
     for rows in model.rows:
@@ -71,7 +71,7 @@ def excess_at_corners(
             # A variable's own bound gives no way, or a small step beyond it could earn a large penalty back.
             elastic.append(1.0 * ((written.lengths > 1) | (rows.origin.path[0] != "variables")))
     rules, gives = Linear.stack(limits), np.concatenate(elastic)
-    points, are_all = corners(outcomes, max(2, MOST_TERMS // max(1, rules.terms)))
+    points, are_all = sample_vertices(outcomes, max(2, MOST_TERMS // max(1, rules.terms)))
 
     # One model holds a copy of the second stage for each corner.
     columns, model.rows = np.flatnonzero(adapting), []
@@ -83,7 +83,7 @@ def excess_at_corners(
         copy = _with_answer(model, rules, point, columns, answer)
         model.require("corner", OBJECTIVE, Frame(len(copy)), copy - excess.take(np.zeros(len(copy), int)) * gives)
     model.objective = excess
-    return float(excess.at(best_values(rewritten(model)))[0]), None if are_all else len(points)
+    return float(excess.at(solve_auxiliary(reformulate(model)))[0]), None if are_all else len(points)
 
 
 def _with_answer(model: Model, limit: Linear, point: np.ndarray, columns: np.ndarray, answer: Linear) -> Linear:

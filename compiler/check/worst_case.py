@@ -2,39 +2,39 @@
 
 import numpy as np
 
-from hedgespec.compiler.analysis.expansion import pieces
+from hedgespec.compiler.analysis.expansion import affine_pieces
 from hedgespec.compiler.atoms import MAX
 from hedgespec.compiler.ir import ragged
 from hedgespec.compiler.ir.linear import Linear
 from hedgespec.compiler.ir.phases import DeterministicModel, RobustModel
-from hedgespec.compiler.lowering.arrays import best_values
+from hedgespec.compiler.lowering.arrays import solve_auxiliary
 from hedgespec.compiler.passes.contracts import run_passes
 from hedgespec.compiler.passes.pipeline import TO_CONIC
-from hedgespec.compiler.passes.soft_rules import open_limits
+from hedgespec.compiler.passes.soft_rules import infinite_limits
 
 MOST_CASES = 512  # a row with more combinations of pieces is maximised with binaries
 NOISE = 1e-7  # a slope this small is a solver's 0, also on a range without end
 
 
-def cases(model: RobustModel, body: Linear) -> np.ndarray:
+def piece_counts(model: RobustModel, body: Linear) -> np.ndarray:
     """How many affine pieces each row has."""
     logs = np.zeros(len(model.columns))
 
     def of(linear: Linear) -> np.ndarray:
         return ragged.total(linear.rows, logs[linear.columns], len(linear)).clip(max=100)
 
-    for atoms in model.pending(MAX):
+    for atoms in model.atoms_of(MAX):
         logs[atoms.columns] = np.log(ragged.total(atoms.owner, np.exp(of(atoms.arguments)), len(atoms)))
     return np.exp(of(body))
 
 
-def highest(model: RobustModel, body: Linear) -> np.ndarray:
+def worst_values(model: RobustModel, body: Linear) -> np.ndarray:
     """For rows in the uncertain values alone."""
     if not body.terms:
         return body.constant
     values = np.array(body.constant)
-    few = cases(model, body) <= MOST_CASES
-    owner, lines = pieces(model, body.take(few))
+    few = piece_counts(model, body) <= MOST_CASES
+    owner, lines = affine_pieces(model, body.take(few))
     values[few] = ragged.largest(owner, _of_affine(model, lines)[0], int(few.sum()))
     for row in np.flatnonzero(~few):
         values[row], _ = _by_binaries(model, body.take(np.array([row])))
@@ -43,26 +43,26 @@ def highest(model: RobustModel, body: Linear) -> np.ndarray:
 
 def worst_point(model: RobustModel, row: Linear, otherwise: np.ndarray) -> np.ndarray:
     """Uncertain values at which one row is largest. Those that make no difference come from `otherwise`."""
-    if cases(model, row)[0] > MOST_CASES:
+    if piece_counts(model, row)[0] > MOST_CASES:
         return _by_binaries(model, row)[1]
-    _, lines = pieces(model, row)
+    _, lines = affine_pieces(model, row)
     line, point = lines.take(np.argmax(_of_affine(model, lines)[0], keepdims=True)), otherwise.copy()
     # Entries that are linked to those it reads must stay in the set with them.
-    region, local = model.uncertainty_set, model.uncertainty_set.local(line.columns)
+    region, local = model.uncertainty_set, model.uncertainty_set.local_index(line.columns)
     linked = np.flatnonzero(np.isin(region.component[: len(region.entries)], region.component[local[local >= 0]]))
     point[line.columns] = _of_affine(model, line)[1]
     slopes = line.matrix(len(model.columns))[:, region.entries[linked]].toarray()[0]
-    point[region.entries[linked]] = region.farthest(np.zeros_like(linked), linked, slopes, model.solve)
+    point[region.entries[linked]] = region.maximisers(np.zeros_like(linked), linked, slopes, model.solve)
     return point
 
 
 def _of_affine(model: RobustModel, lines: Linear) -> tuple[np.ndarray, np.ndarray]:
     """The largest value of each line, and there the value of each term's entry."""
-    slope, local = lines.weights, model.uncertainty_set.local(lines.columns)
+    slope, local = lines.weights, model.uncertainty_set.local_index(lines.columns)
     low, high, linked = model.columns.lower[lines.columns], model.columns.upper[lines.columns], local >= 0
     point = np.where(slope > 0, high, low)
     point = np.where(np.isinf(point) & (np.abs(slope) < NOISE), np.clip(0, low, high), point)
-    point[linked] = model.uncertainty_set.farthest(lines.rows[linked], local[linked], slope[linked], model.solve)
+    point[linked] = model.uncertainty_set.maximisers(lines.rows[linked], local[linked], slope[linked], model.solve)
     return lines.constant + ragged.total(lines.rows, slope * point, len(lines)), point
 
 
@@ -70,7 +70,7 @@ def _by_binaries(model: RobustModel, row: Linear) -> tuple[float, np.ndarray]:
     """Let a solver choose the uncertain values."""
     search = model.into(DeterministicModel, rows=model.within, objective=-row).copy()
     search.columns.make_certain()
-    open_limits.run(search)
+    infinite_limits.run(search)
     search = run_passes(TO_CONIC, search)
-    x = best_values(search)
+    x = solve_auxiliary(search)
     return -float(search.objective.at(x)[0]), x[: model.uncertain_entries]

@@ -32,7 +32,7 @@ class Signature(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Application:
+class AtomCall:
     """A call of a function, for every row of `frame`. Row k of `arguments` belongs to the frame's row `owner[k]`."""
 
     model: Model
@@ -54,12 +54,12 @@ class AtomKind:
     rewrite: ClassVar[Rewrite | None] = None  # what `conic_form` does
     advice: ClassVar[str] = "Use it only where the model stays convex, or approximate it with piecewise."
 
-    is_plain: ClassVar[bool] = True  # whether its value follows from the values of its arguments alone
+    has_value: ClassVar[bool] = True  # whether its value follows from the values of its arguments alone
     is_risk_measure: ClassVar[bool] = False
     is_homogeneous: ClassVar[bool] = False  # whether it has the unit of its arguments
     takes_inf: ClassVar[bool] = False  # whether an argument may be infinite
 
-    def apply(self, call: Application) -> Linear:
+    def apply(self, call: AtomCall) -> Linear:
         """The value of a call: numbers where its arguments are data, and else the columns of new atoms."""
         return call.model.define(Atoms.grouped(self, call.origin, call.frame, call.arguments, call.owner))
 
@@ -100,21 +100,23 @@ class Atoms:
     frame: Frame  # a row for each atom
     arguments: Linear
     starts: np.ndarray  # atom i has the arguments starts[i]:starts[i+1]
-    detail: np.ndarray = field(default_factory=lambda: np.empty(0))  # a number for each atom, if the kind needs one
+    parameter: np.ndarray = field(default_factory=lambda: np.empty(0))  # a number for each atom, if the kind needs one
     scenarios: str = ""  # the set that a risk measure runs over
     columns: np.ndarray = field(default_factory=lambda: np.empty(0, np.int64))  # rising; set by Model.define
 
     @staticmethod
-    def of(kind: AtomKind, origin: Origin, frame: Frame, *arguments: Linear, detail: np.ndarray | None = None) -> Atoms:
+    def of(
+        kind: AtomKind, origin: Origin, frame: Frame, *arguments: Linear, parameter: np.ndarray | None = None
+    ) -> Atoms:
         """Atoms with one row of each of `arguments`."""
-        woven = Linear.weave(arguments) if len(arguments) > 1 else arguments[0]
+        woven = Linear.interleave(arguments) if len(arguments) > 1 else arguments[0]
         return Atoms(
             kind,
             origin,
             frame,
             woven,
             np.arange(frame.size + 1) * len(arguments),
-            np.empty(0) if detail is None else detail,
+            np.empty(0) if parameter is None else parameter,
         )
 
     @staticmethod
@@ -136,14 +138,14 @@ class Atoms:
 
     @property
     def value(self) -> Linear:
-        return Linear.reading(self.columns)
+        return Linear.of_columns(self.columns)
 
     def argument(self, place: int) -> Linear:
         return self.arguments.take(self.starts[:-1] + place)
 
     def any(self, arguments: np.ndarray) -> np.ndarray:
         """Which atoms have an argument that the mask selects."""
-        return ragged.marked(self.owner[arguments], len(self))
+        return ragged.mask_of(self.owner[arguments], len(self))
 
     def take(self, which: np.ndarray) -> Atoms:
         if which.dtype == bool:
@@ -153,7 +155,7 @@ class Atoms:
             frame=self.frame.take(which),
             arguments=self.arguments.take(ragged.items_of(self.starts, which)[1]),
             starts=ragged.starts_of(self.counts[which]),
-            detail=self.detail[which] if len(self.detail) else self.detail,
+            parameter=self.parameter[which] if len(self.parameter) else self.parameter,
             columns=self.columns[which] if len(self.columns) else self.columns,
         )
 

@@ -24,13 +24,13 @@ class Rows:
     equal: bool = False
     label: str = ""  # what a row that a pass adds is for; the author's own rows have none, and a conflict may name them
     flipped: bool = False  # written with >=
-    shift: float = 0.0  # what the body gains for each unit added to the rule's right-hand side
-    bounds_cost: bool = False  # whether it is  cost - estimate <= 0,  for the estimate of a worst case
+    rhs_sign: float = 0.0  # what the body gains for each unit added to the rule's right-hand side
+    is_cost_row: bool = False  # whether it is  cost - estimate <= 0,  for the estimate of a worst case
 
     def take(self, which: np.ndarray) -> Rows:
         return replace(self, frame=self.frame.take(which), body=self.body.take(which))
 
-    def narrow(self, which: np.ndarray) -> None:
+    def keep_only(self, which: np.ndarray) -> None:
         """Keep only these rows, in place."""
         self.frame, self.body = self.frame.take(which), self.body.take(which)
 
@@ -45,7 +45,7 @@ class ConeRows:
     kind: ConeKind
     starts: np.ndarray
     label: str = ""
-    shift: float = 0.0  # as in Rows, where the rule is  squares - s0 * s1 <= 0  or  squares - s0^2 <= 0
+    rhs_sign: float = 0.0  # as in Rows, where the rule is  squares - s0 * s1 <= 0  or  squares - s0^2 <= 0
 
     @staticmethod
     def grouped(
@@ -69,7 +69,7 @@ class Indicator:
 
 
 @dataclass(eq=False)
-class Chance:
+class ChanceConstraint:
     """For each row of the frame, its limits all hold (body <= 0) with at least the probability `level`."""
 
     origin: Origin
@@ -107,7 +107,7 @@ class AffinePolicy:
 
     intercept: Linear
     entry: np.ndarray
-    seen: np.ndarray  # the author's uncertain column, of which the basis is the place in its range if it has a unit
+    observed: np.ndarray  # the author's uncertain column, of which the basis is the place in its range if it has a unit
     slope: Linear
 
 

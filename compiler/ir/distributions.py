@@ -36,7 +36,7 @@ class Distributions:
     factor: csr_array  # the covariance is factor @ factor.T
     correlated: np.ndarray  # declared with a covariance
     samples: np.ndarray  # entries by observations, padded with NaN
-    counts: list[int]  # the observations of each law
+    sample_counts: list[int]  # the observations of each law
 
     @staticmethod
     def none() -> Distributions:
@@ -57,16 +57,16 @@ class Distributions:
             own = next(block.columns for block in columns.blocks if block.name == name)
             if column >= len(self) and (self.of_entry[own] >= 0).all():
                 complaint = f"reads a variable that adapts to {name}, whose range the plan chooses"
-                raise origin.refuse(complaint, "Leave adapting variables out of it, or give the range as data.")
+                raise origin.error(complaint, "Leave adapting variables out of it, or give the range as data.")
             remedy = f"Give uncertain.{name} a `mean` and a `std`, or `samples`; or ask for every value, with worst."
-            raise origin.refuse(f"asks how likely {name} is in {origin.text}, and the spec does not say", remedy)
+            raise origin.error(f"asks how likely {name} is in {origin.text}, and the spec does not say", remedy)
         found = np.full(size, -1)
         found[row] = law
         if (clash := found[row] != law).any():
             one = int(np.argmax(clash))
             other = int(np.argmax((row == row[one]) & (law != law[one])))
             first, second = (f"{columns.block_of(entry[k]).name} ({self.declared[law[k]]})" for k in (one, other))
-            raise origin.refuse(f"mixes {first} with {second}", "Declare them in the same way.")
+            raise origin.error(f"mixes {first} with {second}", "Declare them in the same way.")
         return found
 
     def deviations(self, row: np.ndarray, entry: np.ndarray, slope: Linear) -> tuple[Linear, np.ndarray]:

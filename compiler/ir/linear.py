@@ -51,7 +51,7 @@ class Linear:
         return Linear(np.zeros(len(values) + 1, np.int32), np.empty(0, np.int32), np.empty(0), values)
 
     @staticmethod
-    def reading(columns: np.ndarray) -> Linear:
+    def of_columns(columns: np.ndarray) -> Linear:
         """One column in each row; a negative one stands for 0."""
         there = columns >= 0
         if there.all():
@@ -78,7 +78,7 @@ class Linear:
         return Linear(np.concatenate([np.zeros(1, np.int32), *ends]), *rest)
 
     @staticmethod
-    def weave(parts: Sequence[Linear]) -> Linear:
+    def interleave(parts: Sequence[Linear]) -> Linear:
         """Row 0 of each part, then row 1 of each, and so on."""
         return Linear.stack(parts).take(np.arange(len(parts) * len(parts[0])).reshape(len(parts), -1).T.ravel())
 
@@ -205,13 +205,13 @@ class Linear:
     def is_zero(self) -> np.ndarray:
         return (self.lengths == 0) & (np.abs(self.constant) < 1e-12)
 
-    def leading(self) -> np.ndarray:
+    def leading_weights(self) -> np.ndarray:
         """The first weight of each row, or 1 if it has none."""
         return np.where(self.lengths > 0, np.append(self.weights, 1.0)[self.starts[:-1]], 1.0)
 
-    def twins(self) -> tuple[np.ndarray, np.ndarray]:
+    def parallel_rows(self) -> tuple[np.ndarray, np.ndarray]:
         """(twin, ratio): row i is ratio[i] times row twin[i], the first such row."""
-        leading = self.leading()
+        leading = self.leading_weights()
         plain = self * (1 / leading)
         # Rows are grouped by a hash, and then compared term by term, so a collision costs only the sharing.
         keys = np.random.default_rng(0).uniform(0.5, 1.5, self.columns.max(initial=0) + 1)

@@ -12,16 +12,16 @@ import numpy as np
 
 from hedgespec.compiler.ir import ragged
 from hedgespec.compiler.ir.atoms import AtomKind, Atoms
-from hedgespec.compiler.ir.blocks import Chance, ChosenRange, ConeRows, Indicator, Penalty, Rows, SecondStage
+from hedgespec.compiler.ir.blocks import ChanceConstraint, ChosenRange, ConeRows, Indicator, Penalty, Rows, SecondStage
 from hedgespec.compiler.ir.columns import ATOM, DECISION, VARYING_ATOM, ColumnBlock, Columns
 from hedgespec.compiler.ir.frame import Frame
 from hedgespec.compiler.ir.linear import Linear, Numbers
 from hedgespec.compiler.ir.origin import OBJECTIVE, Origin
-from hedgespec.compiler.ir.records import AddedBlock, Record, Rewrite
+from hedgespec.compiler.ir.records import AddedBlock, Rewrite, RewriteRecord
 from hedgespec.compiler.program import ConeKind, Solve
 from hedgespec.schemas.result import Exactness, Size
 
-Constraint = Rows | ConeRows | Indicator | Chance | ChosenRange
+Constraint = Rows | ConeRows | Indicator | ChanceConstraint | ChosenRange
 Phase = TypeVar("Phase", bound="Model")
 
 
@@ -35,8 +35,8 @@ class Model:
     objective_origin: Origin = OBJECTIVE
     rows: list[Rows] = field(default_factory=list)
     atoms: list[Atoms] = field(default_factory=list)
-    retired: list[Atoms] = field(default_factory=list)  # now defined by constraints, and kept for their bounds
-    records: list[Record] = field(default_factory=list)
+    converted_atoms: list[Atoms] = field(default_factory=list)  # now defined by constraints, and kept for their bounds
+    records: list[RewriteRecord] = field(default_factory=list)
 
     def constraints(self) -> Iterator[Constraint]:
         """Every block that restricts the plan. Each phase adds its own."""
@@ -57,7 +57,7 @@ class Model:
                 return type(value)(map(copied, value))
             if isinstance(value, dict):
                 return {copied(key): item for key, item in value.items()}
-            if isinstance(value, Constraint | Atoms | Record):
+            if isinstance(value, Constraint | Atoms | RewriteRecord):
                 return copies.setdefault(id(value), copy.copy(value))
             if isinstance(value, Penalty | SecondStage):
                 return replace(value, rows=copied(value.rows))
@@ -77,7 +77,9 @@ class Model:
     def variable(
         self, label: str, origin: Origin, frame: Frame, lower: Numbers = -np.inf, upper: Numbers = np.inf, **kind: Any
     ) -> Linear:
-        return Linear.reading(self.columns.add(f"{origin.name}.{label}", origin, frame, lower, upper, **kind).columns)
+        return Linear.of_columns(
+            self.columns.add(f"{origin.name}.{label}", origin, frame, lower, upper, **kind).columns
+        )
 
     def binary(self, label: str, origin: Origin, frame: Frame) -> Linear:
         return self.variable(label, origin, frame, 0, 1, integer=True)
@@ -90,7 +92,7 @@ class Model:
     def define(self, atoms: Atoms) -> Linear:
         """The value of each atom: a number where its arguments are data, and else a new column."""
         kind = atoms.kind
-        live = atoms.any(atoms.arguments.lengths > 0) | (not kind.is_plain)
+        live = atoms.any(atoms.arguments.lengths > 0) | (not kind.has_value)
         known = np.zeros(len(atoms))
         if not live.all():
             data = atoms.take(~live)
@@ -99,12 +101,12 @@ class Model:
         if live.any():
             kept = atoms.take(live)
             # A risk measure is one number whatever the outcome. The other kind that is not plain holds an outcome.
-            varies = kept.any(self.varying(kept.arguments)) if kind.is_plain else not kind.is_risk_measure
+            varies = kept.any(self.varying(kept.arguments)) if kind.has_value else not kind.is_risk_measure
             role = np.where(varies, VARYING_ATOM, ATOM)
             block = self.columns.add(f"{kept.origin.name}.{kind.name}", kept.origin, kept.frame, role=role)
             kept.columns = columns[live] = block.columns
             self.atoms.append(kept)
-        return Linear.reading(columns) + known
+        return Linear.of_columns(columns) + known
 
     # Reading
 
@@ -112,23 +114,23 @@ class Model:
         """Which rows vary with the uncertain values."""
         return linear.count(self.columns.role[linear.columns] > ATOM) > 0
 
-    def pending(self, *kinds: AtomKind) -> list[Atoms]:
+    def atoms_of(self, *kinds: AtomKind) -> list[Atoms]:
         """The blocks of these kinds that no pass has rewritten yet."""
         return [atoms for atoms in self.atoms if atoms.kind in kinds]
 
     def columns_of(self, *kinds: AtomKind) -> np.ndarray:
         """A mask of the columns that are atoms of these kinds."""
         mask = np.zeros(len(self.columns), bool)
-        for atoms in self.pending(*kinds):
+        for atoms in self.atoms_of(*kinds):
             mask[atoms.columns] = True
         return mask
 
-    def read_by(self, linear: Linear, *kinds: AtomKind) -> Iterator[tuple[Atoms, np.ndarray, np.ndarray]]:
+    def atoms_in(self, linear: Linear, *kinds: AtomKind) -> Iterator[tuple[Atoms, np.ndarray, np.ndarray]]:
         """Each block of atoms that `linear` reads, the terms that read it, and the place of each term's atom."""
         if not linear.terms:
             return
         first, last = linear.columns.min(), linear.columns.max()
-        for atoms in self.pending(*kinds) if kinds else list(self.atoms):
+        for atoms in self.atoms_of(*kinds) if kinds else list(self.atoms):
             if atoms.columns[0] <= last and first <= atoms.columns[-1]:
                 place = ragged.find(atoms.columns, linear.columns)
                 if len(terms := np.flatnonzero(place >= 0)):
@@ -136,7 +138,7 @@ class Model:
 
     # Rewriting
 
-    def claim(self, atoms: Atoms, which: np.ndarray | None = None) -> Atoms:
+    def remove_atoms(self, atoms: Atoms, which: np.ndarray | None = None) -> Atoms:
         """Take some of a block's atoms, or all, out of the model, for the caller to replace."""
         which = np.ones(len(atoms), bool) if which is None else which
         taken = atoms.take(which)
@@ -146,23 +148,23 @@ class Model:
             vars(atoms).update(vars(atoms.take(~which)))
         return taken
 
-    def retire(self, atoms: Atoms, which: np.ndarray | None = None) -> None:
+    def convert_to_variables(self, atoms: Atoms, which: np.ndarray | None = None) -> None:
         """From now on constraints define these atoms, so their columns are ordinary variables."""
-        self.retired.append(self.claim(atoms, which))
-        self.columns.role[self.retired[-1].columns] = DECISION
+        self.converted_atoms.append(self.remove_atoms(atoms, which))
+        self.columns.role[self.converted_atoms[-1].columns] = DECISION
 
     def substitute(self, columns: np.ndarray, values: Linear) -> None:
         """Replace each of the sorted `columns` by its row of `values`, wherever it is read."""
         self.objective = self.objective.substitute(columns, values)
-        for block in (*self.constraints(), *self.atoms, *self.retired):
+        for block in (*self.constraints(), *self.atoms, *self.converted_atoms):
             for key, value in vars(block).items():
                 if isinstance(value, Linear):
                     setattr(block, key, value.substitute(columns, values))
 
     @contextmanager
-    def rewriting(self, origin: Origin, rewrite: Rewrite, exactness: Exactness = "exact") -> Iterator[Record]:
+    def rewriting(self, origin: Origin, rewrite: Rewrite, exactness: Exactness = "exact") -> Iterator[RewriteRecord]:
         """Record a rewrite with all that it adds. Within the block, the record may still be changed."""
-        record, size = Record(origin, rewrite, exactness), self._size()
+        record, size = RewriteRecord(origin, rewrite, exactness), self._size()
         known, width = set(self.constraints()), len(self.columns.blocks)
         self.records.append(record)
         yield record
@@ -173,7 +175,7 @@ class Model:
 
     def note(self, origin: Origin, rewrite: Rewrite, exactness: Exactness = "exact") -> None:
         """Record a rewrite that adds nothing."""
-        self.records.append(Record(origin, rewrite, exactness))
+        self.records.append(RewriteRecord(origin, rewrite, exactness))
 
     def _size(self) -> np.ndarray:
         """The counts of a `Size`, in the order of its fields."""
@@ -222,4 +224,4 @@ class ConicModel(Model):
         """Add a cone for each row of the frame, with one row of each of `entries`."""
         if frame.size:
             starts = np.arange(frame.size + 1) * len(entries)
-            self.cones.append(ConeRows(origin, frame, Linear.weave(entries), kind, starts, label))
+            self.cones.append(ConeRows(origin, frame, Linear.interleave(entries), kind, starts, label))

@@ -31,7 +31,7 @@ class Origin:
     def text(self) -> str:
         return brief(self.node) if self.node else self.name
 
-    def refuse(self, complaint: str, remedy: str) -> SpecError:
+    def error(self, complaint: str, remedy: str) -> SpecError:
         """An error that points at this place. The complaint goes on from the declaration's name."""
         path, span = (self.node.path, self.node.span) if self.node else (self.path, None)
         return spec_error(f"{self.name} {complaint}.", remedy, path, span)

@@ -11,7 +11,7 @@ from hedgespec.compiler.ir.atoms import AtomKind
 from hedgespec.compiler.ir.blocks import (
     AffinePolicy,
     AmbiguousMean,
-    Chance,
+    ChanceConstraint,
     ChosenRange,
     Penalty,
     Rows,
@@ -26,13 +26,13 @@ from hedgespec.compiler.ir.stages import AdaptiveStage, Stage
 from hedgespec.compiler.ir.uncertainty_set import UncertaintySet
 
 # What a model may hold besides atoms, as the contracts of passes name it.
-PENALTIES, RELAXED_EQUALITIES, OPEN_LIMITS = "penalties", "relaxed equalities", "infinite limits"
-CHANCES, POLICIES, CHOSEN_RANGES = "chance constraints", "affine policies", "chosen ranges"
+PENALTIES, RELAXED_EQUALITIES, INFINITE_LIMITS = "penalties", "relaxed equalities", "infinite limits"
+CHANCE_CONSTRAINTS, POLICIES, CHOSEN_RANGES = "chance constraints", "affine policies", "chosen ranges"
 ROBUST_ROWS, INDICATORS = "robust rows", "indicator constraints"
 # These are special cases of an atom or a statement. They order the passes, and `contents` does not look for them.
 UNCERTAIN_PRODUCTS, UNCERTAIN_MAXIMA = "products with uncertain values", "maxima of uncertain values"
 RANGES_WITHOUT_UNITS, EXACT_POLICIES = "ranges without unit values", "exact policies"
-CONVEX_CURVES, NEEDLESS_MAXIMA = "convex curves", "maxima that need no binary"
+CONVEX_CURVES, REDUNDANT_MAXIMA = "convex curves", "maxima that need no binary"
 CONIC_ROWS, BINARY_FACTORS, SHIFTED_SQUARES = "rows of squares", "products with binaries", "products that are squares"
 ZERO_PRODUCTS, OBJECTIVE_SQUARES = "products that must be 0", "squares in the objective"
 CONVEX_TERMS, EPIGRAPHS = "convex norms and squares", "maxima without their epigraph"
@@ -76,16 +76,16 @@ class UncertainModel(Model):
     scenarios: dict[str, ScenarioSet] = field(default_factory=dict)
     within: list[Rows] = field(default_factory=list)  # the rules of the uncertainty set
     ranges: list[ChosenRange] = field(default_factory=list)
-    chances: list[Chance] = field(default_factory=list)
+    chances: list[ChanceConstraint] = field(default_factory=list)
     recovery: Recovery = field(default_factory=Recovery)
-    by_cuts: bool = False  # whether ambiguous probabilities are left to C&CG
+    probability_cuts: bool = False  # whether ambiguous probabilities are left to C&CG
 
     @property
     def uncertain_entries(self) -> int:
         return len(self.distributions)
 
     @property
-    def adaptations(self) -> list[AdaptiveStage]:
+    def adaptive_stages(self) -> list[AdaptiveStage]:
         return [stage for stage in self.stages.values() if isinstance(stage, AdaptiveStage)]
 
     def constraints(self) -> Iterator[Constraint]:
@@ -93,9 +93,9 @@ class UncertainModel(Model):
 
     def contents(self) -> set[AtomKind | str]:
         held = {
-            CHANCES: self.chances,
+            CHANCE_CONSTRAINTS: self.chances,
             CHOSEN_RANGES: self.ranges,
-            POLICIES: [a for a in self.adaptations if not a.exact],
+            POLICIES: [a for a in self.adaptive_stages if not a.exact],
         }
         varying = self.columns.varies.any() and any(self.varying(rows.body).any() for rows in self.rows)
         return super().contents() | {name for name, found in (held | {ROBUST_ROWS: varying}).items() if found}

@@ -60,13 +60,13 @@ def quantile(owner: np.ndarray, values: np.ndarray, size: int, share: float) -> 
     return ordered[np.where(counts > 0, starts_of(counts)[:-1] + (share * (counts - 1)).astype(int), -1)]
 
 
-def best(owner: np.ndarray, values: np.ndarray) -> np.ndarray:
+def argmax(owner: np.ndarray, values: np.ndarray) -> np.ndarray:
     """For each owner that has any, in order, the place of its largest value."""
     order = np.lexsort((-values, owner))
     return order[np.diff(owner[order], prepend=-1) != 0]
 
 
-def marked(places: np.ndarray, size: int) -> np.ndarray:
+def mask_of(places: np.ndarray, size: int) -> np.ndarray:
     mask = np.zeros(size, bool)
     mask[places] = True
     return mask

@@ -39,7 +39,7 @@ class AddedBlock:
 
 
 @dataclass
-class Record:
+class RewriteRecord:
     """What one rewrite did to one declaration."""
 
     origin: Origin

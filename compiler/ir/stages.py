@@ -38,9 +38,9 @@ class AdaptiveStage:
     frame: Frame
     columns: np.ndarray
     entry: np.ndarray
-    seen: np.ndarray
+    observed: np.ndarray
     policy: PolicyKind
-    chosen: FirstStage | ScenarioStage  # when the policy itself is decided
+    policy_stage: FirstStage | ScenarioStage  # when the policy itself is decided
 
     @property
     def exact(self) -> bool:

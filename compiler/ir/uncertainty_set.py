@@ -9,10 +9,10 @@ import numpy as np
 
 from hedgespec.compiler.ir import ragged
 from hedgespec.compiler.ir.linear import Linear
-from hedgespec.compiler.program import ConeKind, Cones, Program, Solve, solved
+from hedgespec.compiler.program import ConeKind, Cones, Program, Solve, optimal_point
 from hedgespec.schemas.limits import TERMS
 
-NOT_NEGATIVE, ZERO, SECOND_ORDER, EXPONENTIAL = range(4)
+NONNEGATIVE, ZERO, SECOND_ORDER, EXPONENTIAL = range(4)
 CONE_KINDS: dict[int, ConeKind] = {SECOND_ORDER: "second_order", EXPONENTIAL: "exponential"}
 
 
@@ -44,12 +44,12 @@ class ConicSet:
             np.append(self.lower, lower),
             np.append(self.upper, upper),
             Linear.stack([self.body, not_negative]),
-            np.append(self.kind, np.full(count, NOT_NEGATIVE)),
+            np.append(self.kind, np.full(count, NONNEGATIVE)),
             np.append(self.cone, self.cone.max(initial=-1) + 1 + np.arange(count)),
             np.append(self.units, np.ones(len(lower))),
         )
 
-    def directions(self) -> ConicSet:
+    def recession_directions(self) -> ConicSet:
         """The directions, of at most one unit in each column, in which the set has no end."""
         lower, upper = -self.units * np.isinf(self.lower), self.units * np.isinf(self.upper)
         return replace(self, lower=lower, upper=upper, body=self.body.with_constant(0.0))
@@ -77,7 +77,7 @@ class ConicSet:
 class Slices:
     """A copy of the region for each row that asked, cut down to what matters to that row."""
 
-    set: ConicSet
+    conic: ConicSet
     owner: np.ndarray  # of each column, the row that asked
     source: np.ndarray  # of each column, the region's
     row_owner: np.ndarray  # of each row of `set`
@@ -87,7 +87,7 @@ class Slices:
         """The best z for all rows at once, given a slope for each of `place`."""
         owner = self.owner[self.place]
         size = ragged.largest(owner, np.abs(slope) * over.units[self.place], owner.max(initial=-1) + 1, 1e-300)
-        return solved(over.program(ragged.total(self.place, -slope / size[owner], len(over.lower))), solve)
+        return optimal_point(over.program(ragged.total(self.place, -slope / size[owner], len(over.lower))), solve)
 
 
 @dataclass(frozen=True)
@@ -95,8 +95,8 @@ class UncertaintySet:
     """z holds the linked `entries` and then helper columns, each measured from its `rest`."""
 
     entries: np.ndarray  # the model's columns, rising
-    set: ConicSet
-    rest: np.ndarray
+    conic: ConicSet
+    reference: np.ndarray
     shared: np.ndarray  # which rows tie entries together; the others only define a helper such as abs(z)
 
     @staticmethod
@@ -118,7 +118,7 @@ class UncertaintySet:
         centred = own & (body.count(own)[rows] == 1) & (~shared | (whole.kind == SECOND_ORDER))[rows]
         rest[body.columns[centred]] = -body.constant[rows[centred]] / body.weights[centred]
         end = np.where(body.weights < 0, whole.lower[body.columns], whole.upper[body.columns])
-        budgeted = (shared & (whole.kind == NOT_NEGATIVE))[rows] & np.isfinite(end)
+        budgeted = (shared & (whole.kind == NONNEGATIVE))[rows] & np.isfinite(end)
         rest[body.columns[budgeted]] = end[budgeted]
         rest = np.clip(rest, whole.lower, whole.upper)
         constant = body.at(rest)
@@ -126,7 +126,7 @@ class UncertaintySet:
         moved = replace(whole, lower=whole.lower - rest, upper=whole.upper - rest, body=body.with_constant(constant))
         return UncertaintySet(entries, moved, rest, shared)
 
-    def local(self, columns: np.ndarray) -> np.ndarray:
+    def local_index(self, columns: np.ndarray) -> np.ndarray:
         """The region's number for each of the model's columns, or -1 if nothing links it."""
         return ragged.find(self.entries, columns)
 
@@ -137,14 +137,14 @@ class UncertaintySet:
 
     @cached_property
     def row_component(self) -> np.ndarray:
-        body, cone = self.set.body, self.set.cone
+        body, cone = self.conic.body, self.conic.cone
         of_cone = np.zeros(cone.max(initial=-1) + 1, int)
         of_cone[cone[body.rows]] = self.component[body.columns]
         return of_cone[cone]
 
     def _linked_by(self, rows: np.ndarray) -> np.ndarray:
-        width, body = len(self.rest), self.set.body.take(rows)
-        return ragged.components(body.columns, self.set.cone[rows][body.rows], width)
+        width, body = len(self.reference), self.conic.body.take(rows)
+        return ragged.components(body.columns, self.conic.cone[rows][body.rows], width)
 
     @cached_property
     def _group(self) -> np.ndarray:
@@ -154,12 +154,12 @@ class UncertaintySet:
     @cached_property
     def _restless(self) -> np.ndarray:
         """The groups that cannot be left at rest, because moving them might give the others more room."""
-        whole, body = self.set, self.set.body
+        whole, body = self.conic, self.conic.body
         rows, columns = body.rows, body.columns
         only_uses_up = np.where(body.weights < 0, whole.lower[columns], whole.upper[columns]) == 0
         alone_in_norm = (whole.kind == SECOND_ORDER) & ~whole.heads & (body.lengths == 1) & (body.constant == 0)
-        in_budget = only_uses_up & (whole.kind == NOT_NEGATIVE)[rows] | alone_in_norm[rows]
-        defined_at_rest = (whole.kind == NOT_NEGATIVE) & (body.constant >= 0)
+        in_budget = only_uses_up & (whole.kind == NONNEGATIVE)[rows] | alone_in_norm[rows]
+        defined_at_rest = (whole.kind == NONNEGATIVE) & (body.constant >= 0)
         return np.unique(self._group[columns[~np.where(self.shared[rows], in_budget, defined_at_rest[rows])]])
 
     def slices(self, row: np.ndarray, local: np.ndarray, *, whole: bool = False) -> Slices:
@@ -179,28 +179,28 @@ class UncertaintySet:
         pair, source = _members(self._group, group)
         owner, source, which = ragged.distinct_pairs(np.append(row, asker[pair]), np.append(local, source))
 
-        by_column = self.set.body.matrix(len(self.rest)).tocsc()
+        by_column = self.conic.body.matrix(len(self.reference)).tocsc()
         column, term = ragged.items_of(by_column.indptr, source)
         touched = by_column.indices[term]
         # A cone keeps its head and its constants, however few of its rows are touched.
-        kept = np.flatnonzero(self.set.heads | (self.set.body.constant != 0) | (self.set.kind == EXPONENTIAL))
-        asker, cone, _ = ragged.distinct_pairs(owner[column], self.set.cone[touched])
-        pair, extra = _members(self.set.cone[kept], cone)
+        kept = np.flatnonzero(self.conic.heads | (self.conic.body.constant != 0) | (self.conic.kind == EXPONENTIAL))
+        asker, cone, _ = ragged.distinct_pairs(owner[column], self.conic.cone[touched])
+        pair, extra = _members(self.conic.cone[kept], cone)
         row_owner, rows, at = ragged.distinct_pairs(
             np.append(owner[column], asker[pair]), np.append(touched, kept[extra])
         )
         body = (
-            Linear.from_terms(at[: len(term)], column, by_column.data[term], len(rows)) + self.set.body.constant[rows]
+            Linear.from_terms(at[: len(term)], column, by_column.data[term], len(rows)) + self.conic.body.constant[rows]
         )
-        cones = np.cumsum(self.set.heads[rows]) - 1
-        lower, upper, units = (part[source] for part in (self.set.lower, self.set.upper, self.set.units))
-        copies = ConicSet(lower, upper, body, self.set.kind[rows], cones, units)
+        cones = np.cumsum(self.conic.heads[rows]) - 1
+        lower, upper, units = (part[source] for part in (self.conic.lower, self.conic.upper, self.conic.units))
+        copies = ConicSet(lower, upper, body, self.conic.kind[rows], cones, units)
         return Slices(copies, owner, source, row_owner, which[: len(row)])
 
-    def farthest(self, row: np.ndarray, local: np.ndarray, slope: np.ndarray, solve: Solve) -> np.ndarray:
+    def maximisers(self, row: np.ndarray, local: np.ndarray, slope: np.ndarray, solve: Solve) -> np.ndarray:
         """The values of the given entries at which each row's  sum(slope * entry)  is largest."""
         slices = self.slices(row, local)
-        return slices.maximise(slices.set, slope, solve)[slices.place] + self.rest[local]
+        return slices.maximise(slices.conic, slope, solve)[slices.place] + self.reference[local]
 
 
 def _members(label: np.ndarray, wanted: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

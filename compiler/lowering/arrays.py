@@ -14,11 +14,11 @@ from hedgespec.compiler.ir.columns import DECISION
 from hedgespec.compiler.ir.linear import Linear
 from hedgespec.compiler.ir.phases import DeterministicModel
 from hedgespec.compiler.lowering.decomposition import Decomposition, decomposition
-from hedgespec.compiler.program import MET, Cones, Program, solved
+from hedgespec.compiler.program import FEASIBILITY_TOL, Cones, Program, optimal_point
 
 
 @dataclass(frozen=True)
-class Placed:
+class PlacedBlock:
     """A block of rows or cones, and where it starts in the program."""
 
     block: Rows | ConeRows
@@ -30,8 +30,8 @@ class Lowered:
     model: DeterministicModel
     program: Program
     kept: np.ndarray  # a mask of the model's columns; the program may have one more, which is pinned to 0
-    rows: list[Placed]
-    cones: list[Placed]  # one for each family of the program
+    rows: list[PlacedBlock]
+    cones: list[PlacedBlock]  # one for each family of the program
 
     def values(self, x: np.ndarray) -> np.ndarray:
         """A value for each of the model's columns. One that the program lacks is as near 0 as it may be."""
@@ -45,12 +45,12 @@ class Lowered:
     def decomposition(self) -> Decomposition:
         return decomposition(self.model, self.program, self.kept)
 
-    def grown(self, master: Program, copies: Sequence[tuple[int, int]]) -> "Lowered":
+    def with_master(self, master: Program, copies: Sequence[tuple[int, int]]) -> "Lowered":
         """With a later master problem, and with labels for its copies of second stages."""
         rows = list(self.rows)
         for stage, start in copies:
             for block in self.model.deferred.second_stages[stage].rows:
-                rows.append(Placed(block, start))
+                rows.append(PlacedBlock(block, start))
                 start += block.frame.size
         return replace(self, program=master, rows=rows)
 
@@ -76,12 +76,12 @@ def lower(model: DeterministicModel) -> Lowered:
 
     bodies = [placed(rows.body) for rows in blocks]
     if extra:
-        bodies = [body + Linear.reading(np.where(body.lengths == 0, count, -1)) for body in bodies]
+        bodies = [body + Linear.of_columns(np.where(body.lengths == 0, count, -1)) for body in bodies]
     places, matrix, row_lower, row_upper = _stacked(blocks, bodies, width)
     cones, families = [], []
     for block in model.cones:
         body = placed(block.body)
-        cones.append(Placed(block, 0))
+        cones.append(PlacedBlock(block, 0))
         families.append(Cones(block.kind, body.matrix(width), np.array(body.constant), block.starts))
 
     objective, squares = placed(model.objective), placed(model.squares)
@@ -96,10 +96,10 @@ def lower(model: DeterministicModel) -> Lowered:
     return Lowered(model, program, kept, places, cones)
 
 
-def best_values(model: DeterministicModel) -> np.ndarray:
+def solve_auxiliary(model: DeterministicModel) -> np.ndarray:
     """Solve a small model that needs no pass, and must have an optimum."""
     lowered = lower(model)
-    return lowered.values(solved(lowered.program, model.solve))
+    return lowered.values(optimal_point(lowered.program, model.solve))
 
 
 def _undecided(rows: Rows, pinned: np.ndarray, values: np.ndarray, sizes: Callable[[], RowSizes]) -> Rows:
@@ -112,7 +112,7 @@ def _undecided(rows: Rows, pinned: np.ndarray, values: np.ndarray, sizes: Callab
     excess = np.abs(data.at(values)) if rows.equal else data.at(values)
     # A row that has lost all its terms holds what is left of constants that cancel.
     size = np.where(data.lengths > 0, sizes().of(data, excess), 1.0) if (excess > 0).any() else 1.0
-    known[known] = excess <= 0.5 * MET * size
+    known[known] = excess <= 0.5 * FEASIBILITY_TOL * size
     return rows.take(~known)
 
 
@@ -139,7 +139,7 @@ def _kept(model: DeterministicModel, blocks: list[Rows]) -> np.ndarray:
 
 def _stacked(
     blocks: list[Rows], bodies: list[Linear], width: int
-) -> tuple[list[Placed], csr_array, np.ndarray, np.ndarray]:
+) -> tuple[list[PlacedBlock], csr_array, np.ndarray, np.ndarray]:
     height, terms = sum(map(len, bodies)), sum(body.terms for body in bodies)
     starts, columns, weights = np.zeros(height + 1, np.int32), np.empty(terms, np.int32), np.empty(terms)
     lower, upper = np.empty(height), np.empty(height)
@@ -153,6 +153,6 @@ def _stacked(
         near, far = (lower, upper) if rows.flipped else (upper, lower)
         np.multiply(body.constant, -sign, out=near[own])
         far[own] = near[own] if rows.equal else np.inf if rows.flipped else -np.inf
-        places.append(Placed(rows, row))
+        places.append(PlacedBlock(rows, row))
         row, term = own.stop, within.stop
     return places, csr_array((weights, columns, starts), shape=(height, width)), lower, upper

@@ -20,7 +20,7 @@ class Recourse:
 
     rows: Coefficients
     equal: np.ndarray  # which rows are equalities
-    bounds_cost: np.ndarray  # which row keeps the cost within the master's column `estimate`, if any
+    is_cost_row: np.ndarray  # which row keeps the cost within the master's column `estimate`, if any
     estimate: int | None
     typical: np.ndarray  # the magnitude of each y
     blocks: np.ndarray  # as in Program
@@ -74,7 +74,7 @@ def _recourse(model: DeterministicModel, stage: SecondStage, number: np.ndarray,
     return Recourse(
         replace(rows, nominal=rows.nominal.renumbered(number), slope=rows.slope.renumbered(number)),
         np.repeat(np.array([block.equal for block in stage.rows], bool), sizes),
-        np.repeat(np.array([block.bounds_cost for block in stage.rows], bool), sizes),
+        np.repeat(np.array([block.is_cost_row for block in stage.rows], bool), sizes),
         None if stage.estimate is None else int(number[stage.estimate]),
         typical_columns(model)[stage.columns],
         model.columns.block_numbers[stage.columns],

@@ -99,9 +99,9 @@ def duals(binding: Binding, lowered: Lowered, solution: Solution) -> dict[str, n
     }
 
     def add(block: Rows | ConeRows, prices: np.ndarray) -> None:
-        if block.shift and (path := block.origin.path) in found:
+        if block.rhs_sign and (path := block.origin.path) in found:
             whole = constants.frame(path)
-            prices = prices * (block.shift * binding.sign)
+            prices = prices * (block.rhs_sign * binding.sign)
             if block.frame is whole:
                 found[path] += prices
             else:
@@ -123,7 +123,7 @@ def duals(binding: Binding, lowered: Lowered, solution: Solution) -> dict[str, n
     return {str(path[1]): prices + 0.0 for path, prices in found.items()}
 
 
-def nameable(lowered: Lowered) -> tuple[np.ndarray, np.ndarray, np.ndarray, list[np.ndarray]]:
+def author_constraints(lowered: Lowered) -> tuple[np.ndarray, np.ndarray, np.ndarray, list[np.ndarray]]:
     """Masks of the rows, lower bounds, upper bounds and cones that the author wrote."""
     program = lowered.program
     rows, declared = np.zeros(len(program.row_lower), bool), np.zeros(len(program.cost), bool)

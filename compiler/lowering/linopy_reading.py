@@ -10,7 +10,7 @@ from hedgespec.compiler.ir.blocks import Rows
 from hedgespec.compiler.ir.frame import Frame, Members
 from hedgespec.compiler.ir.linear import Linear
 from hedgespec.compiler.ir.origin import Origin
-from hedgespec.compiler.lowering.arrays import Lowered, Placed
+from hedgespec.compiler.lowering.arrays import Lowered, PlacedBlock
 from hedgespec.compiler.lowering.linear_part import marker_of
 from hedgespec.compiler.lowering.linopy_model import LinopyForm
 from hedgespec.compiler.program import Program
@@ -52,7 +52,7 @@ def read(form: LinopyForm, lowered: Lowered) -> ReadModel:
     for name in (name for name in model.constraints if name not in kept and (marker is None or name != marker.name)):
         blocks.append(_rows(model, name, order))
         added.append(_as_rows(name, model.constraints[name], *blocks[-1]))
-        placed.append(Placed(added[-1], start))
+        placed.append(PlacedBlock(added[-1], start))
         start += added[-1].frame.size
 
     matrices, lows, highs = zip((csr_array((0, len(labels))), np.empty(0), np.empty(0)), *blocks, strict=True)

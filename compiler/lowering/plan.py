@@ -40,9 +40,9 @@ def plan_of(
         per_unit[one.columns] = wide / np.where(wide, width, 1)
     policies = {}
     for name, policy in model.recovery.policies.items():
-        slope, count = policy.slope.at(x) * per_unit[policy.seen], len(policy.intercept)
-        constant = policy.intercept.at(x) - ragged.total(policy.entry, slope * low[policy.seen], count)
-        policies[name] = Linear.from_terms(policy.entry, policy.seen, slope, count) + constant
+        slope, count = policy.slope.at(x) * per_unit[policy.observed], len(policy.intercept)
+        constant = policy.intercept.at(x) - ragged.total(policy.entry, slope * low[policy.observed], count)
+        policies[name] = Linear.from_terms(policy.entry, policy.observed, slope, count) + constant
     own = {name: x[block.start : block.start + block.frame.size] for name, block in binding.variables.items()}
     slacks = {name: x[columns] for name, columns in model.recovery.slacks.items()}
     return Plan({name: values for name, values in own.items() if name not in policies}, policies, outcome, slacks)

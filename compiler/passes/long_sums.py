@@ -17,4 +17,4 @@ def long_sums(model: StatedModel) -> None:
     for atoms, _ in atoms_in_use(model, LONG_SUM):
         with model.rewriting(atoms.origin, NAMED_SUM):
             model.require("sum", atoms.origin, atoms.frame, atoms.arguments - atoms.value, equal=True)
-            model.retire(atoms)
+            model.convert_to_variables(atoms)

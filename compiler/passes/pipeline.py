@@ -30,14 +30,14 @@ from hedgespec.compiler.passes.uncertainty import (
 TO_ROBUST: tuple[Pass, ...] = (
     soft_rules.relax,
     soft_rules.penalties,
-    soft_rules.open_limits,
+    soft_rules.infinite_limits,
     products.pinned_terms,
     long_sums.long_sums,
     uncertainty_sets.uncertainty_sets,
 )
 # From the robust model to the deterministic one: all uncertainty becomes robust rows, and those are dualised.
 TO_DETERMINISTIC: tuple[Pass, ...] = (
-    unsupported.bare_objective,
+    unsupported.uncertain_objective,
     two_stage.two_stage_conditions,
     running_sums.running_sums,
     products.uncertain_coefficients,
@@ -56,7 +56,7 @@ TO_DETERMINISTIC: tuple[Pass, ...] = (
 TO_CONIC: tuple[Pass, ...] = (
     conic_forms.conic_forms,
     piecewise.convex_piecewise,
-    epigraphs.needless_maxima,
+    epigraphs.redundant_maxima,
     cones.cones_of_rows,
     binary_products.binary_products,
     binary_products.complementarity,
@@ -72,7 +72,7 @@ TO_CONIC: tuple[Pass, ...] = (
 PIPELINE = (*TO_ROBUST, *TO_DETERMINISTIC, *TO_CONIC)
 
 
-def rewritten(stated: StatedModel) -> DeterministicModel:
+def reformulate(stated: StatedModel) -> DeterministicModel:
     """The model that a solver can take. The stated one is left as it is."""
     # Passes change only the columns of nonlinear terms and of uncertain values, and the largest models have neither.
     return run_passes(PIPELINE, stated.copy(only_to_add=not (stated.atoms or stated.columns.varies.any())))

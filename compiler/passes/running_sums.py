@@ -36,7 +36,7 @@ def running_sums(model: RobustModel) -> None:
     for rows in list(model.rows):
         if rows.body.terms < LONG * rows.frame.size or rows.frame.size < SAVING:
             continue
-        role, affine = model.columns.role[rows.body.columns], not any(one.exact for one in model.adaptations)
+        role, affine = model.columns.role[rows.body.columns], not any(one.exact for one in model.adaptive_stages)
         summed = (role == DECISION) | (role == ADAPTING) & affine
         sums = rows.body.keep(summed).with_constant(0.0)
         names = _as_before(sums, *last) if last else None  # the other limit of a chain
@@ -83,15 +83,15 @@ def _neighbours(frame: Frame) -> list[np.ndarray]:
 def _steps(sums: Linear, previous: np.ndarray) -> tuple[Linear, np.ndarray, np.ndarray]:
     """Each sum less the share `kept` of its neighbour's. A share below 1 is a stock that decays."""
     there, previous = previous >= 0, previous.clip(min=0)
-    first, leading = np.append(sums.columns, -1)[sums.starts[:-1]], sums.leading()
+    first, leading = np.append(sums.columns, -1)[sums.starts[:-1]], sums.leading_weights()
     decay = leading / leading[previous]
     kept = there * np.where((first == first[previous]) & (np.abs(decay) <= 1), decay, 1.0)
     return sums - sums.take(previous) * kept, previous, kept
 
 
 def _seeing_all(model: RobustModel, rows: Rows, sums: Linear, names: Linear) -> AdaptiveStage:
-    width, declared = len(model.columns), [one for one in model.adaptations if one.name]
+    width, declared = len(model.columns), [one for one in model.adaptive_stages if one.name]
     viewer = np.concatenate([one.columns[one.entry] for one in declared])
-    views = Linear.from_terms(viewer, np.concatenate([one.seen for one in declared]), np.ones(len(viewer)), width)
+    views = Linear.from_terms(viewer, np.concatenate([one.observed for one in declared]), np.ones(len(viewer)), width)
     seen = (replace(sums, weights=np.ones(sums.terms)).matrix(width) @ views.matrix(width)).sorted_indices().tocoo()
     return AdaptiveStage("", rows.origin, rows.frame, names.columns, seen.row, seen.col, "affine", FirstStage(True))

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from hedgespec.compiler.ir.blocks import Rows
-from hedgespec.compiler.ir.phases import OPEN_LIMITS, PENALTIES, RELAXED_EQUALITIES, StatedModel
+from hedgespec.compiler.ir.phases import INFINITE_LIMITS, PENALTIES, RELAXED_EQUALITIES, StatedModel
 from hedgespec.compiler.ir.records import Rewrite
 from hedgespec.compiler.passes.contracts import compiler_pass
 
@@ -23,7 +23,7 @@ PENALTY = Rewrite(
 )
 
 
-@compiler_pass(StatedModel, removes=[RELAXED_EQUALITIES], adds=[OPEN_LIMITS])
+@compiler_pass(StatedModel, removes=[RELAXED_EQUALITIES], adds=[INFINITE_LIMITS])
 def relax(model: StatedModel) -> None:
     """squares == rest   becomes   squares <= rest.
 
@@ -34,7 +34,7 @@ def relax(model: StatedModel) -> None:
             continue
         with model.rewriting(rows.origin, RELAX, "relaxed"):
             if sides.min() < 0:
-                rows.body, rows.flipped, rows.shift = -rows.body, not rows.flipped, -rows.shift
+                rows.body, rows.flipped, rows.rhs_sign = -rows.body, not rows.flipped, -rows.rhs_sign
             rows.equal = False
             if sides.all():
                 continue
@@ -66,12 +66,12 @@ def penalties(model: StatedModel) -> None:
     model.penalties = []
 
 
-@compiler_pass(StatedModel, removes=[OPEN_LIMITS], after=[PENALTIES])
-def open_limits(model: StatedModel) -> None:
+@compiler_pass(StatedModel, removes=[INFINITE_LIMITS], after=[PENALTIES])
+def infinite_limits(model: StatedModel) -> None:
     """x <= inf is no row."""
     for rows in model.rows:
-        rows.narrow(rows.body.constant > -np.inf)
+        rows.keep_only(rows.body.constant > -np.inf)
 
 
 def _opposite(rows: Rows) -> Rows:
-    return replace(rows, body=-rows.body, equal=False, flipped=not rows.flipped, shift=-rows.shift)
+    return replace(rows, body=-rows.body, equal=False, flipped=not rows.flipped, rhs_sign=-rows.rhs_sign)

@@ -16,12 +16,12 @@ NEEDING_A_PASS = (PRODUCT, SQUARE, NORM, *COMPOSITE)
 
 
 @compiler_pass(RobustModel, takes=[POLICIES, EXACT_POLICIES])
-def bare_objective(model: RobustModel) -> None:
+def uncertain_objective(model: RobustModel) -> None:
     if not model.varying(model.objective).any():
         return
     read = np.concatenate([entries_read(model, model.objective)[1], entries_read(model, model.objective, ADAPTING)[1]])
     name = model.columns.block_of(read[0]).name
-    raise model.objective_origin.refuse(
+    raise model.objective_origin.error(
         f"reads {name}, which varies with the uncertain values, so it has no one value",
         "Put that part inside worst(...) or expected(...).",
     )
@@ -38,5 +38,5 @@ def unsupported_terms(model: DeterministicModel) -> None:
         else:
             why = f" where a {'larger' if required[0] == CONCAVE else 'smaller'} value helps"
         complaint = f"holds {atoms.origin.text}{atoms.frame.describe(0)}{why}, which is not convex"
-        problems.add(*atoms.origin.refuse(complaint, atoms.kind.advice).problems)
+        problems.add(*atoms.origin.error(complaint, atoms.kind.advice).problems)
     problems.raise_any()

@@ -15,13 +15,13 @@ def after_the_outcome(stated: StatedModel) -> StatedModel:
     """
     model, uncertain = stated.copy(), stated.uncertain_entries
     model.chances, model.within, model.ranges, model.records = [], [], [], []
-    model.stages |= {adapting.name: adapting.chosen for adapting in stated.adaptations}
+    model.stages |= {adapting.name: adapting.policy_stage for adapting in stated.adaptive_stages}
     model.distributions = Distributions.none()
-    for atoms in model.pending(WORST, EXPECTED):
-        model.substitute(atoms.columns, model.claim(atoms).arguments)
+    for atoms in model.atoms_of(WORST, EXPECTED):
+        model.substitute(atoms.columns, model.remove_atoms(atoms).arguments)
     model.columns.make_certain()
     model.columns.lower[:uncertain], model.columns.upper[:uncertain] = -np.inf, np.inf
-    for adapting in stated.adaptations:
+    for adapting in stated.adaptive_stages:
         _restore_bounds(model, adapting.name, adapting.columns)
     return model
 
@@ -29,7 +29,7 @@ def after_the_outcome(stated: StatedModel) -> StatedModel:
 def _restore_bounds(model: StatedModel, name: str, columns: np.ndarray) -> None:
     """The limits of a variable that adapts are rows. Those that are data can now be its bounds."""
     for place, rows in enumerate(model.rows):
-        own = Linear.reading(columns) * (-1.0 if rows.flipped else 1.0)
+        own = Linear.of_columns(columns) * (-1.0 if rows.flipped else 1.0)
         if rows.origin.path[:2] != ("variables", name) or rows.equal or len(rows.body) != len(own):
             continue
         plain = (rows.body - own).lengths == 0

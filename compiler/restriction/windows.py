@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hedgespec.compiler.atoms import EXPECTED, LONG_SUM, MEASURES, PRODUCT, WORST, AtomKind
+from hedgespec.compiler.atoms import EXPECTED, LONG_SUM, PRODUCT, RISK_MEASURE_KINDS, WORST, AtomKind
 from hedgespec.compiler.atoms.product import product
 from hedgespec.compiler.binding.binder import Binding
 from hedgespec.compiler.ir import ragged
 from hedgespec.compiler.ir.atoms import Atoms
-from hedgespec.compiler.ir.blocks import Chance, Penalty, Rows
+from hedgespec.compiler.ir.blocks import ChanceConstraint, Penalty, Rows
 from hedgespec.compiler.ir.columns import ColumnBlock
 from hedgespec.compiler.ir.frame import Frame
 from hedgespec.compiler.ir.linear import Linear
@@ -21,21 +21,21 @@ from hedgespec.schemas.errors import Problems, did_you_mean, spec_error
 
 TIMELESS = -1  # the step of what has no such index
 # The objective is a sum of terms through these too, so a window takes those of their terms that it has reached.
-SUMS: tuple[AtomKind, ...] = (LONG_SUM, PRODUCT, *MEASURES)
+SUMS: tuple[AtomKind, ...] = (LONG_SUM, PRODUCT, *RISK_MEASURE_KINDS)
 
 
 @dataclass(frozen=True)
 class Window:
     binding: Binding  # a model of its own, with the entries of each variable that lie in the window
     entries: dict[str, np.ndarray]  # of each variable, the rows of its whole frame that those are
-    settled: dict[str, np.ndarray]  # a mask of those that the window keeps
-    given: np.ndarray  # open columns, for the caller to pin: earlier decisions, and the outcome
+    kept: dict[str, np.ndarray]  # a mask of those that the window keeps
+    fixed_columns: np.ndarray  # open columns, for the caller to pin: earlier decisions, and the outcome
     source: np.ndarray  # of each of `given`, the whole model's column
 
     def kept_columns(self, whole: Binding) -> tuple[np.ndarray, np.ndarray]:
         """The columns that the window settles: here, and in the whole model."""
         here, there = [np.empty(0, int)], [np.empty(0, int)]
-        for name, settled in self.settled.items():
+        for name, settled in self.kept.items():
             here.append(self.binding.variables[name].columns[settled])
             there.append(whole.variables[name].start + self.entries[name][settled])
         return np.concatenate(here), np.concatenate(there)
@@ -109,7 +109,7 @@ class Horizon:
                 complaint = f"{name} is not over {over}, so no window of --roll {over} can decide it."
                 remedy = f"Pin it, with --fix RESULT:{name} or --set variables.{name}.fixed=VALUE."
                 problems.add(*spec_error(complaint, remedy, block.origin.path).problems)
-        for adapting in (one for one in self.model.adaptations if one.exact):
+        for adapting in (one for one in self.model.adaptive_stages if one.exact):
             complaint = f'{adapting.name} has policy = "exact", which gives no policy for a window to keep.'
             problems.add(
                 *spec_error(complaint, 'Use policy = "affine", or drop --roll.', adapting.origin.path).problems
@@ -138,9 +138,9 @@ class _Cutter:
         self.horizon, self.whole, self.start, self.end = horizon, horizon.model, start, end
         whole = self.whole
         self.model = StatedModel(whole.solve, distributions=whole.distributions, scenarios=whole.scenarios)
-        self.model.objective_origin, self.model.by_cuts = whole.objective_origin, whole.by_cuts
+        self.model.objective_origin, self.model.probability_cuts = whole.objective_origin, whole.probability_cuts
         self.number = np.full(len(whole.columns), -1, np.int32)  # in the window, of each column of the whole
-        self.given: list[np.ndarray] = [np.empty(0, int)]
+        self.fixed_columns: list[np.ndarray] = [np.empty(0, int)]
         self.policies = []
         for name, policy in policies.items():
             columns = horizon.binding.variables[name].columns
@@ -164,7 +164,7 @@ class _Cutter:
         # What is past is a constant, and a constant would only move the relative gap.
         model.objective = self._reached(whole.objective.keep(horizon.steps[whole.objective.columns] >= self.start))
         model.objective = model.objective.with_constant(0.0)
-        source = np.concatenate(self.given)
+        source = np.concatenate(self.fixed_columns)
         return Window(binding, entries, settled, self.number[source], source)
 
     def _joins(self, steps: np.ndarray) -> np.ndarray:
@@ -211,16 +211,18 @@ class _Cutter:
                 model.stages[name] = self._adaptation(stage, which)
 
     def _adaptation(self, adapting: AdaptiveStage, which: np.ndarray) -> AdaptiveStage:
-        pairs = which[adapting.entry] & (self.horizon.steps[adapting.seen] < self.end)  # its range may be chosen later
+        pairs = which[adapting.entry] & (
+            self.horizon.steps[adapting.observed] < self.end
+        )  # its range may be chosen later
         return replace(
             adapting,
             frame=adapting.frame.take(which),
             columns=self.number[adapting.columns[which]],
             entry=(np.cumsum(which) - 1)[adapting.entry[pairs]],
-            seen=adapting.seen[pairs],
+            observed=adapting.observed[pairs],
         )
 
-    def _chance(self, chance: Chance, which: np.ndarray) -> Chance:
+    def _chance(self, chance: ChanceConstraint, which: np.ndarray) -> ChanceConstraint:
         limits = which[chance.owner]
         return replace(
             chance,
@@ -236,7 +238,7 @@ class _Cutter:
         for columns, policy in self.policies:
             linear = linear.substitute(columns, policy)
         if (new := self.number[linear.columns] < 0).any():
-            for atoms, _, place in self.whole.read_by(linear.keep(new)):
+            for atoms, _, place in self.whole.atoms_in(linear.keep(new)):
                 place = np.unique(place)
                 self._copy_terms(atoms.take(place[self.number[atoms.columns[place]] < 0]))
             self._give(np.unique(linear.columns[self.number[linear.columns] < 0]))
@@ -252,7 +254,7 @@ class _Cutter:
             self.model.atoms.append(replace(atoms, arguments=arguments, columns=block.columns.astype(np.int64)))
 
     def _give(self, columns: np.ndarray) -> None:
-        self.given.append(columns)
+        self.fixed_columns.append(columns)
         while len(columns):
             block = self.whole.columns.block_of(columns[0])
             own, columns = np.split(columns, [np.searchsorted(columns, block.start + block.frame.size)])
@@ -265,7 +267,7 @@ class _Cutter:
         later = horizon.steps[linear.columns] >= self.end
         found = self._carried(linear.keep(~later))
         begun = linear.keep(later & horizon.summed[linear.columns] & (horizon.onset[linear.columns] < self.end))
-        for atoms, terms, place in self.whole.read_by(begun):
+        for atoms, terms, place in self.whole.atoms_in(begun):
             place, which = np.unique(place, return_inverse=True)
             part = atoms.take(place)
             part.arguments = self._reached(part.arguments)

@@ -50,7 +50,7 @@ def balls_of(model: Model, body: Linear, low: np.ndarray, high: np.ndarray) -> B
     room = -body.constant - ragged.total(plain.rows, plain.weights * end, len(body))
     ones, understood = np.ones(plain.terms), plain.lengths.astype(float)
     parts = [(plain.rows, plain.columns, end, room[plain.rows] / plain.weights, ones, ones < 0)]
-    for atoms, terms, place in model.read_by(body, MAX, SQUARE, NORM):
+    for atoms, terms, place in model.atoms_in(body, MAX, SQUARE, NORM):
         own, row, weight = atoms.take(place), body.rows[terms], body.weights[terms]
         inner = own.arguments
         simple = (inner.lengths == 1) & (inner.count(model.columns.role[inner.columns] == UNCERTAIN) == 1)

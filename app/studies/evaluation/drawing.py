@@ -23,7 +23,7 @@ def draw(binding: Binding, plan: np.ndarray, count: int, seed: int) -> tuple[np.
         + distributions.factor @ normal.standard_normal((count, distributions.factor.shape[1])).T
     )
     how = np.full(len(distributions), "normal, with its moments, and not held to its range", object)
-    for number, observations in enumerate(distributions.counts):
+    for number, observations in enumerate(distributions.sample_counts):
         if observations:
             own = distributions.of_entry == number
             outcomes[own] = distributions.samples[own][:, observed[number].integers(observations, size=count)]
@@ -45,11 +45,11 @@ def _with_sets(binding: Binding, plan: np.ndarray) -> RobustModel:
     model = uncertainty_sets.run(binding.model.copy())
     x = plan[:, None].copy()
     if model.ranges:
-        cases.settle(binding.model, x, np.ones(len(x)))
+        cases.evaluate_atoms(binding.model, x, np.ones(len(x)))
     for chosen in model.ranges:
         low, high = (cases.values(end, x)[:, 0] for end in (chosen.low, chosen.high))
         if (np.isnan(low + high) & (model.distributions.of_entry[chosen.columns] < 0)).any():
             remedy = "Pin a plan that decides it, or give the outcomes with --samples."
-            raise chosen.origin.refuse("has a range that the plan chooses, and the saved plan does not", remedy)
+            raise chosen.origin.error("has a range that the plan chooses, and the saved plan does not", remedy)
         model.columns.lower[chosen.columns], model.columns.upper[chosen.columns] = low, np.maximum(low, high)
     return model

@@ -11,10 +11,10 @@ from hedgespec.compiler.analysis.sizes import typical_columns
 from hedgespec.compiler.binding import entries, statements
 from hedgespec.compiler.binding.binder import Binding
 from hedgespec.compiler.binding.evaluator import Evaluator, Reader
-from hedgespec.compiler.binding.values import Allow, Value, constant_of, unknown
+from hedgespec.compiler.binding.values import Allow, Value, constant_of, read_unknown
 from hedgespec.compiler.binding.variables import column_reader
 from hedgespec.compiler.check import cases
-from hedgespec.compiler.check.reading import value_reader
+from hedgespec.compiler.check.plan_evaluation import value_reader
 from hedgespec.compiler.frontend.builtins import RISK_MEASURES
 from hedgespec.compiler.frontend.names import dual_name
 from hedgespec.compiler.ir.atoms import CONCAVE
@@ -25,7 +25,7 @@ from hedgespec.compiler.ir.model import Model
 from hedgespec.compiler.ir.origin import Origin
 from hedgespec.compiler.ir.phases import StatedModel
 from hedgespec.compiler.lowering.labels import public_name
-from hedgespec.compiler.program import MET
+from hedgespec.compiler.program import FEASIBILITY_TOL
 from hedgespec.compiler.syntax import nodes as n
 from hedgespec.schemas.errors import SpecError
 
@@ -57,7 +57,7 @@ class Judge:
         self.binding, self.constants, self.model = binding, binding.constants, binding.model.copy()
         self.blocks = binding.uncertain | binding.variables
         self.readers = {name: column_reader(self.constants, block) for name, block in self.blocks.items()}
-        self.readers |= dict.fromkeys(map(dual_name, self.constants.spec.constraints), unknown)
+        self.readers |= dict.fromkeys(map(dual_name, self.constants.spec.constraints), read_unknown)
         self.limits = [rows for rows in (*self._bounds(overruled), *self._relaxed()) if rows.frame.size]
         self.soft = {rows for penalty in self.model.penalties for rows in penalty.rows}
         self.signs = self._signs_of_measures()
@@ -75,18 +75,21 @@ class Judge:
         """The status is `feasible`, or `unverified` where a rule that has neither `prob` nor `penalty` is broken."""
         model, count = self.model, x.shape[1]
         with np.errstate(all="ignore"):
-            cases.settle(model, x, self.hurting)
+            cases.evaluate_atoms(model, x, self.hurting)
             cost, broken, failed = cases.values(model.objective, x)[0], self._no_breaches(count), np.zeros(count, bool)
             for rows in self.limits:
-                unmet = cases.unmet(rows.body, _excess(rows, x), x, self.typical).any(axis=0)
+                unmet = cases.violated(rows.body, _excess(rows, x), x, self.typical).any(axis=0)
                 broken[public_name(rows.origin)] |= unmet
                 failed |= unmet & (rows not in self.soft)
             for chance in model.chances:
-                unmet = cases.unmet(chance.body, cases.values(chance.body, x), x, self.typical)
+                unmet = cases.violated(chance.body, cases.values(chance.body, x), x, self.typical)
                 broken[public_name(chance.origin)] |= unmet.any(axis=0)
             for penalty in model.penalties:
                 excesses = [(rows.body, _excess(rows, x)) for rows in penalty.rows]
-                paid = [own.clip(min=0) * cases.unmet(body, own, x, self.typical, 1e-3 * MET) for body, own in excesses]
+                paid = [
+                    own.clip(min=0) * cases.violated(body, own, x, self.typical, 1e-3 * FEASIBILITY_TOL)
+                    for body, own in excesses
+                ]
                 cost = cost + penalty.price @ np.max(paid, axis=0)
             figures = {
                 name: self._one_by_one(name, x) if value is None else cases.values(value, x)[0]
@@ -109,7 +112,7 @@ class Judge:
                 tree = self.constants.names.trees.get(origin.path)
                 if tree and origin not in self.binding.rules and not (key == "fixed" and name in overruled):
                     limit = by.linear(tree, block.frame)
-                    yield statements.compare(origin, block.frame, Linear.reading(block.columns), relation, limit)
+                    yield statements.compare(origin, block.frame, Linear.of_columns(block.columns), relation, limit)
 
     def _relaxed(self) -> list[Rows]:
         """The model's rows. As in the check, one with `relax` is held to its cone."""
@@ -164,7 +167,7 @@ class _Numbers(Evaluator):
         if node.name not in RISK_MEASURES or not isinstance(value, Linear):
             return value
         x = np.zeros((len(self.model.columns), 1))
-        cases.settle(self.model, x, _hurting(self.model, self.judge.signs, self.judge.binding.sign))
+        cases.evaluate_atoms(self.model, x, _hurting(self.model, self.judge.signs, self.judge.binding.sign))
         return value.at(x[:, 0])
 
 

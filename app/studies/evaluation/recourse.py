@@ -16,7 +16,7 @@ from hedgespec.compiler.binding.binder import Binding
 from hedgespec.compiler.check import cases
 from hedgespec.compiler.frontend.document import Document
 from hedgespec.compiler.ir.linear import Linear
-from hedgespec.compiler.program import MET
+from hedgespec.compiler.program import FEASIBILITY_TOL
 from hedgespec.compiler.restriction.known_outcome import after_the_outcome
 from hedgespec.compiler.restriction.windows import Horizon
 from hedgespec.schemas.result import HAS_PLAN
@@ -112,7 +112,7 @@ class Resolver:
         claimed = np.array([reply.objective for reply in replies], float)
         each = np.arange(len(replies))
         size = cases.largest_term(self.judge.model.objective, 0 * each, x, each, self.judge.typical)
-        dearer = binding.sign * marks.objective - claimed > MET * np.fmax(size, np.abs(claimed))
+        dearer = binding.sign * marks.objective - claimed > FEASIBILITY_TOL * np.fmax(size, np.abs(claimed))
         status = np.array([reply.status for reply in replies], object)
         marks.status = np.where(
             np.isin(status, HAS_PLAN) & (dearer | (marks.status == "unverified")), "unverified", status
@@ -143,7 +143,7 @@ def _rolled(horizon: Horizon, outcomes: np.ndarray, settings: Settings) -> list[
             break
         window = horizon.window(start, end)
         here, there = window.kept_columns(horizon.binding)
-        series = Series(window.binding.model, window.given, settings, warm=False)
+        series = Series(window.binding.model, window.fixed_columns, settings, warm=False)
         for case, reply in zip(alive, series.solve(x[window.source][:, alive]), strict=True):
             if reply.x is None:
                 ended[case] = reply

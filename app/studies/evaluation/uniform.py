@@ -8,13 +8,13 @@ import numpy as np
 from scipy.linalg import null_space
 from scipy.sparse import block_diag, csr_array, eye_array
 
-from hedgespec.compiler.analysis.expansion import branch, entries_read
+from hedgespec.compiler.analysis.expansion import entries_read, expand_maxima
 from hedgespec.compiler.atoms import MAX
 from hedgespec.compiler.check import cases
 from hedgespec.compiler.ir import ragged
 from hedgespec.compiler.ir.linear import Linear
 from hedgespec.compiler.ir.phases import RobustModel
-from hedgespec.compiler.passes.uncertainty.uncertainty_sets import flat_components
+from hedgespec.compiler.passes.uncertainty.uncertainty_sets import components_without_interior
 from hedgespec.studies.evaluation.balls import balls_of
 
 TRIAL, FEWEST_HITS = 2000, 20  # rejection serves a group that fills about a hundredth of its box or ball
@@ -37,7 +37,7 @@ def uniform(
     if (endless := np.isinf(high - low)).any():
         block = model.columns.block_of(int(np.argmax(endless)))
         remedy = "Give it a `min` and a `max`, a `mean` and a `std`, or `samples`; or give outcomes with --samples."
-        raise block.origin.refuse("has no end, so no draw can be uniform on it", remedy)
+        raise block.origin.error("has no end, so no draw can be uniform on it", remedy)
     points, walked = low[:, None] + (high - low)[:, None] * rng.random((count, size)).T, np.zeros(size, bool)
     if len(linked):
         groups = _Groups(model, linked, low, high)
@@ -55,21 +55,21 @@ class _Groups:
 
     def __init__(self, model: RobustModel, entries: np.ndarray, low: np.ndarray, high: np.ndarray) -> None:
         self.model, self.entries, self.low, self.high = model, entries, low[entries, None], high[entries, None]
-        self.local = model.uncertainty_set.local(entries)
+        self.local = model.uncertainty_set.local_index(entries)
         self.components, self.starts, self.group, self.sizes = np.unique(
             model.uncertainty_set.component[self.local], return_index=True, return_inverse=True, return_counts=True
         )
         body = Linear.stack([side for rows in model.within for side in (rows.body, -rows.body)[: 1 + rows.equal]])
         # A limit on one `max` is a limit on each of its arguments, and links none to another.
         lone = model.columns_of(MAX)[body.columns] & (body.lengths == 1)[body.rows] & (body.weights > 0)
-        _, body = branch(model, body, lone)
+        _, body = expand_maxima(model, body, lone)
         row, entry = entries_read(model, body)
         group_of = np.full(len(low), -1)
         group_of[entries] = self.group
         owner = ragged.largest(row, group_of[entry], len(body), -1).astype(int)
         body, owner = body.take(owner >= 0), owner[owner >= 0]
         self.owners = csr_array((np.ones(len(owner)), (owner, np.arange(len(owner)))), (len(self.sizes), len(owner)))
-        self.rules = cases.Formula(model, body, entries, model.columns.lower)
+        self.rules = cases.RowFunction(model, body, entries, model.columns.lower)
         self.slack = ROUNDING * self.rules.sizes(np.maximum(np.abs(self.low), np.abs(self.high)))
         balls = balls_of(model, body, low, high)
         # Of the balls that hold a whole group the smallest serves, if it is smaller than the box.
@@ -77,7 +77,7 @@ class _Groups:
         box = ragged.total(self.group, np.log(np.maximum(self.high - self.low, 1e-300)[:, 0]), len(self.sizes))
         gain = box[owner] - balls.log_volumes(len(body))
         gain[(whole != self.sizes[owner]) | (whole != np.bincount(balls.row, minlength=len(body)))] = 0
-        best = ragged.best(owner, gain)
+        best = ragged.argmax(owner, gain)
         self.balls = balls.take(np.isin(balls.row, best[gain[best] > 0]))
         self.in_ball = np.argsort(entries)[np.searchsorted(np.sort(entries), self.balls.entry)]
 
@@ -96,7 +96,7 @@ class _Groups:
         """For each column of slopes, the point of the set that lies farthest that way."""
         count, region = slopes.shape[1], self.model.uncertainty_set
         asker = (np.arange(count)[:, None] * len(self.sizes) + self.group).ravel()
-        found = region.farthest(asker, np.tile(self.local, count), slopes.T.ravel(), self.model.solve)
+        found = region.maximisers(asker, np.tile(self.local, count), slopes.T.ravel(), self.model.solve)
         return found.reshape(count, -1).T
 
 
@@ -137,7 +137,7 @@ def _by_walk(groups: _Groups, count: int, rng: np.random.Generator) -> np.ndarra
 
 def _hull(groups: _Groups, corners: np.ndarray, width: np.ndarray) -> tuple[csr_array, np.ndarray]:
     """The projection onto the directions in which the set extends, with entries in units of `width`; and corners."""
-    flat = flat_components(groups.model)[groups.components]
+    flat = components_without_interior(groups.model)[groups.components]
     own = [slice(start, start + size) for start, size in zip(groups.starts, groups.sizes, strict=True)]
     bases = {group: np.zeros((groups.sizes[group], 0)) for group in np.flatnonzero(flat).tolist()}
     while bases:

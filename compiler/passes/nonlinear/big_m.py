@@ -58,7 +58,7 @@ def _unbounded(model: ConicModel, indicator: Indicator, row: int, known: Bounds)
     complaint = (
         f"needs binaries for {indicator.origin.text}{indicator.frame.describe(row)}, and they need a bound on {name}"
     )
-    return indicator.origin.refuse(
+    return indicator.origin.error(
         complaint, f"Nothing in the spec implies one, and none is guessed. Give it a `{key}`."
     )
 
@@ -68,7 +68,7 @@ def _culprit(model: ConicModel, linear: Linear, known: Bounds) -> tuple[str, str
     ends = np.where(linear.weights > 0, known.upper[linear.columns], known.lower[linear.columns])
     term = int(np.argmax(np.isinf(ends)))
     column, rising = linear.columns[term], linear.weights[term] > 0
-    for atoms in model.retired:
+    for atoms in model.converted_atoms:
         if column in atoms.columns:
             inner = atoms.take(atoms.columns == column).arguments
             for side in (inner, -inner) if rising else (-inner, inner):

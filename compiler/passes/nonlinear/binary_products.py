@@ -53,8 +53,8 @@ def binary_products(model: DeterministicModel) -> None:
         which = atoms.any(of_binaries) & ((atoms.kind is PRODUCT) | (required & CONCAVE > 0))
         if which.any():
             second = ~of_binaries[atoms.starts[:-1]][which]
-            _into_gates(model, model.claim(atoms, which), second)
-    gates = model.pending(BINARY_PRODUCT)
+            _into_gates(model, model.remove_atoms(atoms, which), second)
+    gates = model.atoms_of(BINARY_PRODUCT)
     found = required_curvature(model) if gates else np.empty(0, int)
     for atoms in gates:
         with model.rewriting(atoms.origin, PRODUCT_WITH_BINARY):
@@ -67,7 +67,7 @@ def binary_products(model: DeterministicModel) -> None:
                     Indicator(side.origin, side.frame, x - y, 1.0 - b, x),
                     Indicator(side.origin, side.frame, -y, b, -x),
                 ]
-            model.retire(atoms)
+            model.convert_to_variables(atoms)
 
 
 def _into_gates(model: ConicModel, atoms: Atoms, second: np.ndarray) -> None:
@@ -78,13 +78,13 @@ def _into_gates(model: ConicModel, atoms: Atoms, second: np.ndarray) -> None:
     # Where the other factor is of binaries too, it is taken term by term, so that each product is itself a binary.
     apart = other.count(~model.columns.binary[other.columns]) == 0
     single = other.take(apart)
-    parts = Linear.stack([other.with_constant(0.0).take(~apart), Linear.reading(single.columns)])
+    parts = Linear.stack([other.with_constant(0.0).take(~apart), Linear.of_columns(single.columns)])
     owner = np.append(np.flatnonzero(~apart), np.flatnonzero(apart)[single.rows])
     weight = np.append(np.ones((~apart).sum()), single.weights)
     ENTRIES.enforce(binaries.lengths[owner].sum(), f"{atoms.origin.text}, multiplied out,", atoms.origin.path)
     part, term = ragged.items_of(binaries.starts, owner)
     frame = atoms.frame.take(owner[part])
-    factors = Linear.reading(binaries.columns[term]), parts.take(part)
+    factors = Linear.of_columns(binaries.columns[term]), parts.take(part)
     gates = model.define(Atoms.of(BINARY_PRODUCT, atoms.origin, frame, *factors))
     whole = gates.columns[apart[owner[part]]]
     model.columns.lower[whole], model.columns.upper[whole], model.columns.integer[whole] = 0, 1, True
@@ -96,14 +96,14 @@ def _into_gates(model: ConicModel, atoms: Atoms, second: np.ndarray) -> None:
 @compiler_pass(DeterministicModel, takes=[SHIFTED_SQUARES], removes=[ZERO_PRODUCTS], adds=[INDICATORS])
 def complementarity(model: DeterministicModel) -> None:
     """x * y == 0, with x, y >= 0,   becomes   x = 0 where b = 0,  and y = 0 where b = 1,   for a new binary b."""
-    if not model.pending(PRODUCT):
+    if not model.atoms_of(PRODUCT):
         return
     is_product, known = model.columns_of(PRODUCT), bounds.declared(model)
     candidates = [rows for rows in model.rows if rows.body.reads(is_product).any()]
-    if any((atoms.arguments.lowest(*known) < 0).any() for atoms in model.pending(PRODUCT)):
+    if any((atoms.arguments.lowest(*known) < 0).any() for atoms in model.atoms_of(PRODUCT)):
         known = bounds.implied(model)
     usable = np.zeros(len(is_product), bool)
-    for atoms in model.pending(PRODUCT):
+    for atoms in model.atoms_of(PRODUCT):
         usable[atoms.columns] = ~atoms.any(atoms.arguments.lowest(*known) < -1e-9)
     for rows in candidates:
         body = rows.body
@@ -114,10 +114,10 @@ def complementarity(model: DeterministicModel) -> None:
             continue
         with model.rewriting(rows.origin, COMPLEMENTARITY):
             exclusive = rows.take(zero)
-            for atoms, terms, place in model.read_by(exclusive.body, PRODUCT):
+            for atoms, terms, place in model.atoms_in(exclusive.body, PRODUCT):
                 pairs, frame = atoms.take(place), exclusive.frame.take(exclusive.body.rows[terms])
                 side = model.binary("side", rows.origin, frame)
                 for factor, off in ((pairs.argument(0), side), (pairs.argument(1), 1.0 - side)):
                     model.indicators.append(Indicator(rows.origin, frame, factor, off, factor, label=""))
-            rows.narrow(~zero)
+            rows.keep_only(~zero)
             model.recovery.without_duals.add(rows.origin.name)

@@ -17,8 +17,8 @@ from hedgespec.compiler.ir.phases import (
     CONIC_ROWS,
     CONVEX_TERMS,
     EPIGRAPHS,
-    NEEDLESS_MAXIMA,
     OBJECTIVE_SQUARES,
+    REDUNDANT_MAXIMA,
     SHIFTED_SQUARES,
     ZERO_PRODUCTS,
     DeterministicModel,
@@ -43,7 +43,7 @@ QUADRATIC_OBJECTIVE = Rewrite(
     DeterministicModel,
     takes=[BINARY_FACTORS, ZERO_PRODUCTS, SHIFTED_SQUARES, CONVEX_TERMS],
     removes=[CONIC_ROWS],
-    after=[NEEDLESS_MAXIMA],
+    after=[REDUNDANT_MAXIMA],
 )
 def cones_of_rows(model: DeterministicModel) -> None:
     """A row of squares is one cone.
@@ -52,13 +52,13 @@ def cones_of_rows(model: DeterministicModel) -> None:
     sum(w * a^2) <= y       becomes   the rotated cone  sum(w * a^2) <= y * 1
     sum(w * a^2) <= u * v   becomes   that rotated cone, if u and v are not negative; a square z^2 is z * z
     """
-    if not model.pending(SQUARE, PRODUCT):
+    if not model.atoms_of(SQUARE, PRODUCT):
         return
     square, product = model.columns_of(SQUARE), model.columns_of(PRODUCT)
     blocks = [rows for rows in model.rows if not rows.equal and rows.body.reads(square | product).any()]
     side = _signs_of_factors(model, [rows.body.keep(rows.body.weights < 0) for rows in blocks])
     gated = np.zeros_like(product)
-    for atoms in model.pending(SQUARE, PRODUCT):
+    for atoms in model.atoms_of(SQUARE, PRODUCT):
         gated[atoms.columns] = atoms.any(~atoms.arguments.reads(~model.columns.binary))
     for rows in blocks:
         body = rows.body
@@ -79,13 +79,15 @@ def cones_of_rows(model: DeterministicModel) -> None:
             _add(model, rows, under_rest, convex, "rotated", [rest, Linear.of(1.0, len(rest))])
             factors = _factors(model, rest.keep((side[rest.columns] != 0) & under_product[rest.rows]), side)
             _add(model, rows, under_product, convex, "rotated", factors, np.sqrt(body.constant.clip(min=0)))
-            rows.narrow(~taken)
+            rows.keep_only(~taken)
 
 
 def _signs_of_factors(model: ConicModel, bodies: list[Linear]) -> np.ndarray:
     """For each product or square that they read: 1 if no factor is negative, -1 if none is positive, else 0."""
     side = np.zeros(len(model.columns))
-    read = [atoms.take(np.unique(place)) for body in bodies for atoms, _, place in model.read_by(body, SQUARE, PRODUCT)]
+    read = [
+        atoms.take(np.unique(place)) for body in bodies for atoms, _, place in model.atoms_in(body, SQUARE, PRODUCT)
+    ]
     for find in (bounds.declared, bounds.implied):
         if all(side[atoms.columns].all() for atoms in read):
             break
@@ -100,7 +102,7 @@ def _signs_of_factors(model: ConicModel, bodies: list[Linear]) -> np.ndarray:
 def _factors(model: ConicModel, heads: Linear, side: np.ndarray) -> list[Linear]:
     """For rows  w * u * v:  sqrt(w) * u  and  sqrt(w) * v."""
     factors = [Linear.of(0.0, len(heads))] * 2
-    for atoms, terms, place in model.read_by(heads, SQUARE, PRODUCT):
+    for atoms, terms, place in model.atoms_in(heads, SQUARE, PRODUCT):
         weight = np.sqrt(heads.weights[terms]) * side[heads.columns[terms]]
         for k, at in enumerate((atoms.starts[place], atoms.starts[place + 1] - 1)):
             factors[k] += (atoms.arguments.take(at) * weight).sum_by(heads.rows[terms], len(heads))
@@ -120,14 +122,14 @@ def _add(
         return
     body, count = rows.body.keep(squares).take(which), int(which.sum())
     parts, owners = [head.take(which) for head in heads], [np.arange(count)] * len(heads)
-    for atoms, terms, place in model.read_by(body, SQUARE):
+    for atoms, terms, place in model.atoms_in(body, SQUARE):
         parts.append(atoms.arguments.take(place) * np.sqrt(body.weights[terms]))
         owners.append(body.rows[terms])
     if extra is not None:
         parts.append(Linear.of(extra[which & (extra > 0)]))
         owners.append(np.flatnonzero(extra[which] > 0))
     cones = ConeRows.grouped(rows.origin, rows.frame.take(which), Linear.stack(parts), np.concatenate(owners), kind)
-    model.cones.append(replace(cones, label=rows.label, shift=rows.shift))
+    model.cones.append(replace(cones, label=rows.label, rhs_sign=rows.rhs_sign))
 
 
 @compiler_pass(DeterministicModel, takes=[CONVEX_TERMS], removes=[OBJECTIVE_SQUARES])
@@ -138,7 +140,7 @@ def quadratic_objective(model: DeterministicModel) -> None:
     if not convex.any():
         return
     squares, model.objective, known = objective.keep(convex), objective.keep(~convex), bounds.declared(model)
-    for atoms, terms, place in model.read_by(squares, SQUARE):
+    for atoms, terms, place in model.atoms_in(squares, SQUARE):
         with model.rewriting(atoms.origin, QUADRATIC_OBJECTIVE):
             base, frame, weight = atoms.arguments.take(place), atoms.frame.take(place), squares.weights[terms]
             base = base * np.where(base.highest(*known) <= 0, -1.0, 1.0)
@@ -155,7 +157,9 @@ def quadratic_objective(model: DeterministicModel) -> None:
                     (base.take(~bare) - own).take(which),
                     equal=equal,
                 )
-            model.squares += (own * weight[~bare]).total() + (base * (weight * base.leading())).take(bare).total()
+            model.squares += (own * weight[~bare]).total() + (base * (weight * base.leading_weights())).take(
+                bare
+            ).total()
 
 
 @compiler_pass(DeterministicModel, takes=[EPIGRAPHS], removes=[CONVEX_TERMS])
@@ -164,14 +168,14 @@ def cones_of_terms(model: DeterministicModel) -> None:
     for atoms, which in convexly_used(model, NORM, SQUARE):
         with model.rewriting(atoms.origin, SECOND_ORDER_CONE):
             atoms.kind.conic_form(model, atoms.take(which))
-            model.retire(atoms, which)
+            model.convert_to_variables(atoms, which)
 
 
-def unrotated(cones: ConeRows) -> Linear:
+def as_second_order(cones: ConeRows) -> Linear:
     """u * v >= sum(a^2)   is   (u + v) / 2 >= norm((u - v) / 2, a)."""
     if cones.kind != "rotated":
         return cones.body
     first, size = cones.starts[:-1], len(cones.body)
     u, v = cones.body.take(first), cones.body.take(first + 1)
-    rest = cones.body * ~ragged.marked(np.append(first, first + 1), size)
+    rest = cones.body * ~ragged.mask_of(np.append(first, first + 1), size)
     return rest + (0.5 * (u + v)).sum_by(first, size) + (0.5 * (u - v)).sum_by(first + 1, size)

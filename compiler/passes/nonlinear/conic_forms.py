@@ -12,7 +12,7 @@ from hedgespec.compiler.ir.atoms import CONVEX, AtomKind, Atoms
 from hedgespec.compiler.ir.columns import ATOM
 from hedgespec.compiler.ir.linear import Linear
 from hedgespec.compiler.ir.model import ConicModel
-from hedgespec.compiler.ir.phases import NEEDLESS_MAXIMA, DeterministicModel
+from hedgespec.compiler.ir.phases import REDUNDANT_MAXIMA, DeterministicModel
 from hedgespec.compiler.passes.contracts import compiler_pass
 
 # The other kinds are written with these, which have passes of their own that find smaller forms.
@@ -20,7 +20,7 @@ BASIC = (MAX, NORM, SQUARE)
 COMPOSITE = tuple(kind for kind in KINDS if kind.rewrite and kind not in BASIC)
 
 
-@compiler_pass(DeterministicModel, takes=COMPOSITE, adds=(*BASIC, *COMPOSITE, NEEDLESS_MAXIMA))
+@compiler_pass(DeterministicModel, takes=COMPOSITE, adds=(*BASIC, *COMPOSITE, REDUNDANT_MAXIMA))
 def conic_forms(model: ConicModel) -> None:
     """Replace each composite term that is used as its curvature allows. Its conic form may hold further ones."""
     while found := list(convexly_used(model, *COMPOSITE)):
@@ -44,13 +44,13 @@ def _write_conic_form(model: ConicModel, block: Atoms, which: np.ndarray) -> Non
         is_own = np.zeros(len(model.columns), bool)
         is_own[atoms.columns] = True
         if (form - atoms.value).is_zero().all():
-            model.retire(block, which)
-        elif any(other.arguments.reads(is_own).any() for other in (*model.atoms, *model.retired)):
+            model.convert_to_variables(block, which)
+        elif any(other.arguments.reads(is_own).any() for other in (*model.atoms, *model.converted_atoms)):
             # The outer term may need this one's bounds, for its sign or a big-M. The conic form would lose them.
             model.require("epigraph", atoms.origin, atoms.frame, _sign(atoms.kind) * (form - atoms.value))
-            model.retire(block, which)
+            model.convert_to_variables(block, which)
         else:
-            model.substitute(model.claim(block, which).columns, form)
+            model.substitute(model.remove_atoms(block, which).columns, form)
 
 
 def _affine_arguments(model: ConicModel, atoms: Atoms) -> Linear:

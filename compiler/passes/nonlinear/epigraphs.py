@@ -12,7 +12,7 @@ from hedgespec.compiler.ir.blocks import Indicator
 from hedgespec.compiler.ir.columns import DECISION
 from hedgespec.compiler.ir.linear import Bounds, Linear
 from hedgespec.compiler.ir.model import ConicModel
-from hedgespec.compiler.ir.phases import EPIGRAPHS, INDICATORS, NEEDLESS_MAXIMA, DeterministicModel
+from hedgespec.compiler.ir.phases import EPIGRAPHS, INDICATORS, REDUNDANT_MAXIMA, DeterministicModel
 from hedgespec.compiler.ir.records import Rewrite
 from hedgespec.compiler.passes.contracts import compiler_pass
 
@@ -31,8 +31,8 @@ SELECTION = Rewrite(
 )
 
 
-@compiler_pass(DeterministicModel, takes=[EPIGRAPHS], removes=[NEEDLESS_MAXIMA])
-def needless_maxima(model: DeterministicModel) -> None:
+@compiler_pass(DeterministicModel, takes=[EPIGRAPHS], removes=[REDUNDANT_MAXIMA])
+def redundant_maxima(model: DeterministicModel) -> None:
     """Spare the binaries of a `max` whose larger side the bounds decide, or whose kink another term has too."""
     blocks = atoms_in_use(model, MAX)
     if not any((required & CONCAVE).any() for _, required in blocks):
@@ -45,28 +45,28 @@ def needless_maxima(model: DeterministicModel) -> None:
 
 def _decided(model: ConicModel, atoms: Atoms, wanted: np.ndarray, known: Bounds) -> None:
     """max(a, b) = a  where  a >= b  within the variables' bounds."""
-    leader = atoms.arguments.take(ragged.best(atoms.owner, atoms.arguments.lowest(*known)))
+    leader = atoms.arguments.take(ragged.argmax(atoms.owner, atoms.arguments.lowest(*known)))
     decided = wanted & ~atoms.any((atoms.arguments - leader.take(atoms.owner)).highest(*known) > 0)
     if decided.any():
         with model.rewriting(atoms.origin, DECIDED_MAXIMUM):
-            model.substitute(model.claim(atoms, decided).columns, leader.take(decided))
+            model.substitute(model.remove_atoms(atoms, decided).columns, leader.take(decided))
 
 
 def _shared(model: ConicModel) -> None:
     """max(a, b) = b + pos(a - b),  and  pos(-d) = pos(d) - d.  So  3 max(x, 0) + 2 min(x, 0)  is convex."""
     plain = model.columns.role == DECISION
-    blocks = [(atoms, (atoms.counts == 2) & ~atoms.any(atoms.arguments.reads(~plain))) for atoms in model.pending(MAX)]
+    blocks = [(atoms, (atoms.counts == 2) & ~atoms.any(atoms.arguments.reads(~plain))) for atoms in model.atoms_of(MAX)]
     pairs = [atoms.take(which) for atoms, which in blocks]
     base, value = Linear.stack([pair.argument(1) for pair in pairs]), Linear.stack([pair.value for pair in pairs])
     difference = Linear.stack([pair.argument(0) for pair in pairs]) - base
-    twin, ratio = difference.twins()
+    twin, ratio = difference.parallel_rows()
     rewritten = base + (value - base).take(twin) * np.abs(ratio) + difference * (ratio < 0)
     for (atoms, which), start in zip(blocks, ragged.starts_of(np.array(list(map(len, pairs)), int)), strict=False):
         own = start + np.arange(which.sum())
         which[which] = twin[own] != own
         if which.any():
             with model.rewriting(atoms.origin, SHARED_MAXIMUM):
-                model.substitute(model.claim(atoms, which).columns, rewritten.take(own[twin[own] != own]))
+                model.substitute(model.remove_atoms(atoms, which).columns, rewritten.take(own[twin[own] != own]))
 
 
 @compiler_pass(DeterministicModel, takes=[MAX], removes=[EPIGRAPHS])
@@ -81,12 +81,12 @@ def epigraphs(model: DeterministicModel) -> None:
         with model.rewriting(atoms.origin, EPIGRAPH):
             _from_shortest(model, atoms, (required == CONVEX) & ~in_rows[atoms.columns])
             MAX.conic_form(model, atoms.take(required & CONVEX > 0))
-            model.retire(atoms, required == CONVEX)
+            model.convert_to_variables(atoms, required == CONVEX)
 
 
 def _read_beyond_objective(model: ConicModel) -> np.ndarray:
     read = np.zeros(len(model.columns), bool)
-    for block in (*model.constraints(), *model.atoms, *model.retired):
+    for block in (*model.constraints(), *model.atoms, *model.converted_atoms):
         for part in vars(block).values():
             if isinstance(part, Linear):
                 read[part.columns] = True
@@ -96,7 +96,7 @@ def _read_beyond_objective(model: ConicModel) -> np.ndarray:
 def _from_shortest(model: ConicModel, atoms: Atoms, which: np.ndarray) -> None:
     """max(a, b) = a + max(0, b - a).  In the objective a costs no row, and the 0 is a bound."""
     plain = ~atoms.arguments.reads(model.columns.role != DECISION)
-    shortest = ragged.best(atoms.owner, np.where(plain, -atoms.arguments.lengths, -np.inf))
+    shortest = ragged.argmax(atoms.owner, np.where(plain, -atoms.arguments.lengths, -np.inf))
     base = atoms.arguments.take(shortest) * (which & plain[shortest] & (atoms.arguments.lengths[shortest] == 1))
     if base.terms:
         atoms.arguments -= base.take(atoms.owner)
@@ -117,4 +117,4 @@ def selections(model: DeterministicModel) -> None:
             chosen, gap = model.binary("chosen", origin, frame), longer.value.take(longer.owner) - longer.arguments
             model.require("one", origin, longer.frame, chosen.sum_by(longer.owner, len(longer)) - 1.0, equal=True)
             model.indicators.append(Indicator(origin, frame, gap, 1.0 - chosen, gap))
-            model.retire(atoms)
+            model.convert_to_variables(atoms)

@@ -3,12 +3,12 @@
 import numpy as np
 
 from hedgespec.compiler.analysis.curvature import atoms_in_use
-from hedgespec.compiler.analysis.expansion import not_affine
+from hedgespec.compiler.analysis.expansion import not_affine_error
 from hedgespec.compiler.atoms import MAX, PIECEWISE
-from hedgespec.compiler.atoms.piecewise import as_maximum, bends, segments
+from hedgespec.compiler.atoms.piecewise import as_maximum, segments, slope_changes
 from hedgespec.compiler.ir.atoms import CONCAVE, CONVEX
 from hedgespec.compiler.ir.linear import Linear
-from hedgespec.compiler.ir.phases import CONVEX_CURVES, EPIGRAPHS, NEEDLESS_MAXIMA, DeterministicModel
+from hedgespec.compiler.ir.phases import CONVEX_CURVES, EPIGRAPHS, REDUNDANT_MAXIMA, DeterministicModel
 from hedgespec.compiler.ir.records import Rewrite
 from hedgespec.compiler.passes.contracts import compiler_pass
 
@@ -26,15 +26,15 @@ PIECEWISE_BINARIES = Rewrite(
 )
 
 
-@compiler_pass(DeterministicModel, takes=[PIECEWISE], removes=[CONVEX_CURVES], adds=[MAX, NEEDLESS_MAXIMA])
+@compiler_pass(DeterministicModel, takes=[PIECEWISE], removes=[CONVEX_CURVES], adds=[MAX, REDUNDANT_MAXIMA])
 def convex_piecewise(model: DeterministicModel) -> None:
     """A curve that bends one way, and is required the convex way, needs only the lines of its segments."""
     for atoms, required in atoms_in_use(model, PIECEWISE):
-        up, down = bends(atoms)
+        up, down = slope_changes(atoms)
         which = (~down | (required == CONCAVE)) & (~up | (required == CONVEX)) & (atoms.counts > 3)
         if which.any():
             with model.rewriting(atoms.origin, PIECEWISE_CONVEX):
-                curves = model.claim(atoms, which)
+                curves = model.remove_atoms(atoms, which)
                 model.substitute(curves.columns, as_maximum(model, curves))
 
 
@@ -46,7 +46,7 @@ def piecewise(model: DeterministicModel) -> None:
     """
     for atoms, _ in atoms_in_use(model, PIECEWISE):
         if (varies := model.columns.varies[atoms.columns]).any():
-            raise not_affine(atoms, int(np.argmax(varies)))
+            raise not_affine_error(atoms, int(np.argmax(varies)))
         with model.rewriting(atoms.origin, PIECEWISE_BINARIES):
             origin, (owner, _, _, width, slope) = atoms.origin, segments(atoms)
             fill = model.variable("fill", origin, atoms.frame.take(owner), 0, 1)
@@ -57,5 +57,5 @@ def piecewise(model: DeterministicModel) -> None:
             model.require("opened", origin, frame, fill.take(joint + 1) - passed)
             along: Linear = atoms.argument(1) + (fill * width).sum_by(owner, len(atoms))
             model.require("along", origin, atoms.frame, atoms.argument(0) - along, equal=True)
-            model.claim(atoms)
+            model.remove_atoms(atoms)
             model.substitute(atoms.columns, atoms.argument(2) + (fill * (width * slope)).sum_by(owner, len(atoms)))

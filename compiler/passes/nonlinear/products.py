@@ -46,12 +46,12 @@ def pinned_terms(model: StatedModel) -> None:
         return
     columns = model.columns
     pinned = np.flatnonzero((columns.lower == columns.upper) & (columns.role == DECISION))
-    for atoms in [atoms for atoms in model.atoms if atoms.kind.is_plain and len(pinned)]:
+    for atoms in [atoms for atoms in model.atoms if atoms.kind.has_value and len(pinned)]:
         atoms.arguments = atoms.arguments.substitute(pinned, Linear.of(columns.lower[pinned]))
         is_product, known = atoms.kind is PRODUCT, atoms.arguments.lengths == 0
         if (simpler := atoms.any(known) if is_product else ~atoms.any(~known)).any():
             with model.rewriting(atoms.origin, PINNED):
-                old = model.claim(atoms, simpler)
+                old = model.remove_atoms(atoms, simpler)
                 if is_product:
                     value = product(model, old.origin, old.frame, old.argument(0), old.argument(1))
                 else:
@@ -73,10 +73,10 @@ def uncertain_coefficients(model: RobustModel) -> None:
         if len(row):
             name = model.columns.block_of(adapting[0]).name
             remedy = f"It may be multiplied by data only. Remove `adapts_to` from {name}, or the product."
-            raise atoms.origin.refuse(f"multiplies {name}, which adapts, in {atoms.origin.text}", remedy)
+            raise atoms.origin.error(f"multiplies {name}, which adapts, in {atoms.origin.text}", remedy)
         if not (single := left != right).any():
             continue
-        taken, on_right = model.claim(atoms, single), right[single]
+        taken, on_right = model.remove_atoms(atoms, single), right[single]
         with model.rewriting(taken.origin, UNCERTAIN_COEFFICIENT):
             moving, other = (taken.arguments.take(taken.starts[:-1] + side) for side in (on_right, ~on_right))
             moving, scaled = _scaled_kinks(model, taken, moving, other)
@@ -99,7 +99,7 @@ def _scaled_kinks(model: Model, products: Atoms, moving: Linear, factor: Linear)
     sign = np.where(factor.lowest(*known) >= 0, 1.0, np.where(factor.highest(*known) <= 0, -1.0, 0.0))
     found &= sign[moving.rows] != 0
     kinked = moving.keep(found)
-    for atoms, terms, place in model.read_by(kinked, MAX):
+    for atoms, terms, place in model.atoms_in(kinked, MAX):
         each, row = atoms.take(place), kinked.rows[terms]
         frame, size = products.frame.take(row), (factor * sign).take(row[each.owner])
         lines = product(model, products.origin, frame.take(each.owner), each.arguments, size)
@@ -113,10 +113,10 @@ def shifted_squares(model: DeterministicModel) -> None:
     """a * (r * a + c)   becomes   r * a^2 + c * a."""
     for atoms, _ in atoms_in_use(model, PRODUCT):
         a, b = atoms.argument(0), atoms.argument(1)
-        ratio = b.leading() / a.leading()
+        ratio = b.leading_weights() / a.leading_weights()
         rest = b - a * ratio
         if (parallel := rest.lengths == 0).any():
             with model.rewriting(atoms.origin, SHIFTED_SQUARE):
-                old = model.claim(atoms, parallel)
+                old = model.remove_atoms(atoms, parallel)
                 squares = model.define(Atoms.of(SQUARE, old.origin, old.frame, a.take(parallel)))
                 model.substitute(old.columns, squares * ratio[parallel] + (a * rest.constant).take(parallel))

@@ -5,14 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from hedgespec.compiler.analysis import bounds
-from hedgespec.compiler.analysis.expansion import at_samples, coefficients, entries_read, pieces
+from hedgespec.compiler.analysis.expansion import affine_pieces, at_samples, coefficients, entries_read
 from hedgespec.compiler.atoms import EXPECTED, MAX, NORM
 from hedgespec.compiler.atoms.maximum import maximum
 from hedgespec.compiler.ir import ragged
 from hedgespec.compiler.ir.atoms import Atoms
-from hedgespec.compiler.ir.blocks import Chance, Indicator
+from hedgespec.compiler.ir.blocks import ChanceConstraint, Indicator
 from hedgespec.compiler.ir.linear import Linear
-from hedgespec.compiler.ir.phases import CHANCES, CHOSEN_RANGES, INDICATORS, POLICIES, RobustModel
+from hedgespec.compiler.ir.phases import CHANCE_CONSTRAINTS, CHOSEN_RANGES, INDICATORS, POLICIES, RobustModel
 from hedgespec.compiler.ir.records import Rewrite
 from hedgespec.compiler.passes.contracts import compiler_pass
 from hedgespec.compiler.passes.uncertainty.chance_moments import by_moments
@@ -33,7 +33,11 @@ CHANCE_CVAR = Rewrite(
 
 
 @compiler_pass(
-    RobustModel, takes=[CHOSEN_RANGES], removes=[CHANCES], adds=[EXPECTED, MAX, NORM, INDICATORS], after=[POLICIES]
+    RobustModel,
+    takes=[CHOSEN_RANGES],
+    removes=[CHANCE_CONSTRAINTS],
+    adds=[EXPECTED, MAX, NORM, INDICATORS],
+    after=[POLICIES],
 )
 def chance_constraints(model: RobustModel) -> None:
     problems = Problems()
@@ -44,10 +48,10 @@ def chance_constraints(model: RobustModel) -> None:
     problems.raise_any()
 
 
-def _lower(model: RobustModel, chance: Chance) -> None:
+def _lower(model: RobustModel, chance: ChanceConstraint) -> None:
     origin, level = chance.origin, chance.level
     if model.varying(level).any() or ((level.lengths == 0) & ((level.constant < 0) | (level.constant > 1))).any():
-        raise origin.refuse("asks for a probability that is not a number from 0 to 1", "Write 90% as 0.9.")
+        raise origin.error("asks for a probability that is not a number from 0 to 1", "Write 90% as 0.9.")
     chance = opened(model, chance)
     limit, entry = entries_read(model, chance.body)
     law = model.distributions.of_rows(chance.owner[limit], entry, chance.frame.size, origin, model.columns)
@@ -69,20 +73,20 @@ def _lower(model: RobustModel, chance: Chance) -> None:
                 (*origin.path, "method"),
             )
         else:
-            _by_binaries(model, part, model.distributions.counts[number])
+            _by_binaries(model, part, model.distributions.sample_counts[number])
 
 
-def opened(model: RobustModel, chance: Chance) -> Chance:
+def opened(model: RobustModel, chance: ChanceConstraint) -> ChanceConstraint:
     """With max(a, b) <= 0 as two limits, and without the limits that are inf."""
     closed = np.flatnonzero(chance.body.constant > -np.inf)
-    limit, body = pieces(model, chance.body.take(closed))
+    limit, body = affine_pieces(model, chance.body.take(closed))
     limit = closed[limit]
     branched = np.bincount(limit, minlength=1)[limit] > 1
     event = np.where(branched, len(chance.event) + np.arange(len(limit)), chance.event[limit])
     return replace(chance, body=body, owner=chance.owner[limit], event=event)
 
 
-def _taken(chance: Chance, rows: np.ndarray) -> Chance:
+def _taken(chance: ChanceConstraint, rows: np.ndarray) -> ChanceConstraint:
     kept = rows[chance.owner]
     return replace(
         chance,
@@ -94,7 +98,7 @@ def _taken(chance: Chance, rows: np.ndarray) -> Chance:
     )
 
 
-def _by_binaries(model: RobustModel, chance: Chance, count: int) -> None:
+def _by_binaries(model: RobustModel, chance: ChanceConstraint, count: int) -> None:
     """Each limit holds at sample n unless missed[n],  and  sum(missed) <= (1 - p) * N.
 
     Where only the right-hand side is uncertain, and k samples may be missed, the limit holds at its (k+1)-th worst
@@ -114,7 +118,9 @@ def _by_binaries(model: RobustModel, chance: Chance, count: int) -> None:
         split, body = coefficients(model, chance.body), at_samples(model, chance.body, count)
         limit, sample = np.divmod(np.arange(len(body)), count)
         inner, off = frame.take(chance.owner[limit]), missed.take(chance.owner[limit] * count + sample)
-        shifted = ~ragged.marked(split.row[split.slope.lengths > 0], len(chance.body)) & (allowed[chance.owner] < count)
+        shifted = ~ragged.mask_of(split.row[split.slope.lengths > 0], len(chance.body)) & (
+            allowed[chance.owner] < count
+        )
         values = body.constant.reshape(-1, count)
         sure = np.sort(values, axis=1)[np.arange(len(values)), count - 1 - allowed[chance.owner].clip(max=count - 1)]
         model.require("", origin, frame.take(chance.owner[shifted]), split.nominal.with_constant(sure).take(shifted))
@@ -127,14 +133,14 @@ def _by_binaries(model: RobustModel, chance: Chance, count: int) -> None:
         )
 
 
-def _by_cvar(model: RobustModel, chance: Chance, law: int) -> None:
+def _by_cvar(model: RobustModel, chance: ChanceConstraint, law: int) -> None:
     """(1 - p) * eta + expected(max(0, body - eta for each limit)) <= 0,  eta <= 0.
 
     The mean of the worst 1 - p of the largest violation is then at most 0, and so is its quantile: safe.
     """
     origin, frame = chance.origin, chance.frame
     if chance.level.terms:
-        raise origin.refuse(
+        raise origin.error(
             "has a probability that is a variable, and cvar needs it to be data", "Give a number, and sweep it."
         )
     with model.rewriting(origin, CHANCE_CVAR, "safe"):
@@ -144,7 +150,7 @@ def _by_cvar(model: RobustModel, chance: Chance, law: int) -> None:
         if model.distributions.declared[law].radius:
             mean = model.define(Atoms.of(EXPECTED, origin, frame, excess))
         else:  # the samples are the whole distribution, so the range does not matter
-            count = model.distributions.counts[law]
+            count = model.distributions.sample_counts[law]
             mean = at_samples(model, excess, count).sum_by(np.arange(frame.size).repeat(count), frame.size) * (
                 1 / count
             )

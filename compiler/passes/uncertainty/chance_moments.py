@@ -6,7 +6,7 @@ from hedgespec.compiler.analysis import bounds
 from hedgespec.compiler.analysis.expansion import coefficients
 from hedgespec.compiler.atoms.norm import norm
 from hedgespec.compiler.ir import ragged
-from hedgespec.compiler.ir.blocks import Chance
+from hedgespec.compiler.ir.blocks import ChanceConstraint
 from hedgespec.compiler.ir.linear import Linear
 from hedgespec.compiler.ir.phases import RobustModel
 from hedgespec.compiler.ir.records import Rewrite
@@ -32,7 +32,7 @@ SHAPE = {"any": 1.0, "unimodal": 4 / 9}
 MOST_RISK = {"normal": (1 / 2, 1.0), "any": (1.0, 1.0), "unimodal": (1 / 6, 1 / 3)}
 
 
-def by_moments(model: RobustModel, chance: Chance, kind: str) -> None:
+def by_moments(model: RobustModel, chance: ChanceConstraint, kind: str) -> None:
     """mean + r * std <= 0  for each limit, where r follows from the row's share of the risk 1 - p."""
     origin, frame, level = chance.origin, chance.frame, chance.level
     _, first, event = np.unique(chance.event, return_index=True, return_inverse=True)
@@ -45,10 +45,10 @@ def by_moments(model: RobustModel, chance: Chance, kind: str) -> None:
         rows = np.bincount(owner[risky], minlength=frame.size)
         if (rows > 1).any() or (risky & (two_limits | (kind == "unimodal"))).any():
             record.exactness = "safe"
-        unfit = ragged.marked(owner[risky & (~two_limits | (std.lengths > 0) | (kind == "normal"))], frame.size)
+        unfit = ragged.mask_of(owner[risky & (~two_limits | (std.lengths > 0) | (kind == "normal"))], frame.size)
         if (unfit & (level.lengths > 0)).any():
             remedy = "That needs two limits on each row, distribution any or unimodal, and a std that is data."
-            raise origin.refuse("has a probability that is a variable", remedy)
+            raise origin.error("has a probability that is a variable", remedy)
         chosen = ~unfit & ((rows > 1) | (level.lengths > 0))
 
         most = 1 - level.lowest(*bounds.declared(model))
@@ -58,9 +58,9 @@ def by_moments(model: RobustModel, chance: Chance, kind: str) -> None:
             k = int(np.argmax(beyond))
             complaint = f"allows a probability of {1 - risk[k]:g}{frame.describe(owner[k])}"
             complaint += f", and the bound for {kind} holds from {1 - limit[k]:.4g}"
-            raise origin.refuse(complaint, "Ask for at least that, or give the variable that `min`.")
+            raise origin.error(complaint, "Ask for at least that, or give the variable that `min`.")
         if (risky & (risk <= 0)).any():
-            raise origin.refuse(
+            raise origin.error(
                 "asks for a probability of 1, which no margin gives",
                 "Ask for less, or state the rule without prob over a range.",
             )
@@ -84,7 +84,7 @@ def _safety_factor(kind: str, risk: np.ndarray, two_limits: np.ndarray) -> np.nd
 
 
 def _chosen_split(
-    model: RobustModel, chance: Chance, rows: np.ndarray, owner: np.ndarray, which: np.ndarray, shape: float
+    model: RobustModel, chance: ChanceConstraint, rows: np.ndarray, owner: np.ndarray, which: np.ndarray, shape: float
 ) -> Linear:
     """Margins r, in standard deviations, with  sum(shape / r^2) <= 1 - p:   r * w >= 1,  risk * 1 >= w^2.
 

@@ -13,7 +13,7 @@ from hedgespec.compiler.ir.linear import Linear
 from hedgespec.compiler.ir.phases import CHOSEN_RANGES, POLICIES, RobustModel
 from hedgespec.compiler.ir.records import Rewrite
 from hedgespec.compiler.passes.contracts import compiler_pass
-from hedgespec.compiler.passes.uncertainty.moments import kinks_under_moments
+from hedgespec.compiler.passes.uncertainty.moments import maxima_under_moments
 from hedgespec.compiler.passes.uncertainty.wasserstein import under_wasserstein
 
 EXPECTED_MEAN = Rewrite("expected_mean", "expectation of an affine term", "E f(u) = f(mean)", "the term is affine")
@@ -25,7 +25,7 @@ EXPECTED_SAMPLES = Rewrite(
 @compiler_pass(RobustModel, takes=[CHOSEN_RANGES], removes=[EXPECTED], adds=[MAX, NORM], after=[POLICIES])
 def expectations(model: RobustModel) -> None:
     for atoms, required in reversed(atoms_in_use(model, EXPECTED)):
-        model.claim(atoms)
+        model.remove_atoms(atoms)
         row, entry = entries_read(model, atoms.arguments)
         law = model.distributions.of_rows(row, entry, len(atoms), atoms.origin, model.columns)
         _refuse_outside_support(model, np.unique(entry))
@@ -37,7 +37,7 @@ def expectations(model: RobustModel) -> None:
 
 
 def _expected(model: RobustModel, atoms: Atoms, required: np.ndarray, number: int) -> Linear:
-    law, body, count = model.distributions.declared[number], atoms.arguments, model.distributions.counts[number]
+    law, body, count = model.distributions.declared[number], atoms.arguments, model.distributions.sample_counts[number]
     if law.radius:
         sign = worst_direction(atoms, required)
         return under_wasserstein(model, atoms, body * sign, number) * sign
@@ -54,18 +54,18 @@ def _expected(model: RobustModel, atoms: Atoms, required: np.ndarray, number: in
             ) * (1 / count)
     if law.kind != "any":
         remedy = 'Give `samples`, or distribution = "any" to plan for the worst one with these moments.'
-        raise atoms.origin.refuse(
+        raise atoms.origin.error(
             f"takes the expectation of a nonlinear term under {law}, in {atoms.origin.text}", remedy
         )
     sign = worst_direction(atoms, required * (rest.lengths > 0))
-    return value + kinks_under_moments(model, atoms, rest * sign) * sign
+    return value + maxima_under_moments(model, atoms, rest * sign) * sign
 
 
 def _refuse_outside_support(model: RobustModel, entries: np.ndarray) -> None:
     """No distribution would be left to take the worst of."""
     distributions, low, high = model.distributions, model.columns.lower[entries], model.columns.upper[entries]
     mean, variance = distributions.mean[entries], np.nan_to_num(distributions.std[entries]) ** 2
-    if (linked := (variance > 0) & (model.uncertainty_set.local(entries) >= 0)).any():
+    if (linked := (variance > 0) & (model.uncertainty_set.local_index(entries) >= 0)).any():
         near, far = model.outcomes.extents(entries[linked], tight=True)
         noise = 1e-6 * np.sqrt(variance[linked])  # a solver found these ends
         low[linked], high[linked] = near - noise, far + noise
@@ -83,7 +83,7 @@ def _refuse_outside_support(model: RobustModel, entries: np.ndarray) -> None:
         )
         complaint = f"has {what} that its support, from {low[k]:g} to {high[k]:g}, cannot hold"
         complaint += f", at {model.columns.describe(entries[k])}"
-        raise model.columns.block_of(entries[k]).origin.refuse(complaint, "Widen `min` and `max`, or correct the data.")
+        raise model.columns.block_of(entries[k]).origin.error(complaint, "Widen `min` and `max`, or correct the data.")
     for rows in model.within:
         _refuse_outside_rule(model, rows, entries)
 
@@ -92,8 +92,8 @@ def _refuse_outside_rule(model: RobustModel, rows: Rows, entries: np.ndarray) ->
     distributions, (row, entry) = model.distributions, entries_read(model, rows.body)
     size, law = len(rows.body), distributions.of_entry[entry]
     for number in np.unique(distributions.of_entry[entries]):
-        testable = ragged.marked(row[np.isin(entry, entries)], size) & ~ragged.marked(row[law != number], size)
-        body, count = rows.body.take(testable), distributions.counts[number]
+        testable = ragged.mask_of(row[np.isin(entry, entries)], size) & ~ragged.mask_of(row[law != number], size)
+        body, count = rows.body.take(testable), distributions.sample_counts[number]
         if count:
             excess = at_samples(model, body, count).constant
         else:
@@ -111,7 +111,7 @@ def _refuse_outside_rule(model: RobustModel, rows: Rows, entries: np.ndarray) ->
         ).any():
             where = rows.frame.take(testable).describe(int(np.argmax(wrong)) // max(1, count))
             what = "samples" if count else "moments"
-            raise rows.origin.refuse(
+            raise rows.origin.error(
                 f"has {what} that its support cannot hold: they break {rows.origin.text}{where}",
                 "Loosen `within`, or correct the data.",
             )

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hedgespec.compiler.analysis.expansion import Coefficients, coefficients, kink_pieces
+from hedgespec.compiler.analysis.expansion import Coefficients, coefficients, pieces_of_maxima
 from hedgespec.compiler.atoms.norm import norm
 from hedgespec.compiler.ir import ragged
 from hedgespec.compiler.ir.atoms import Atoms
@@ -30,21 +30,21 @@ EXPECTED_MOMENTS = Rewrite(
 )
 
 
-def kinks_under_moments(model: RobustModel, atoms: Atoms, body: Linear) -> Linear:
+def maxima_under_moments(model: RobustModel, atoms: Atoms, body: Linear) -> Linear:
     """Each kink meets its own worst distribution. That is exact where one distribution can be worst for all."""
     distributions, columns = model.distributions, model.columns
-    row, kink, lines = kink_pieces(model, body)
+    row, kink, lines = pieces_of_maxima(model, body)
     split = coefficients(model, lines)
     reader, entry, _ = ragged.distinct_pairs(kink[split.row], split.entry)
     chosen = np.isin(entry, np.concatenate([np.empty(0, int), *(one.columns for one in model.ranges)]))
-    tied = (model.uncertainty_set.local(entry) >= 0) | chosen
-    supported = ragged.marked(
+    tied = (model.uncertainty_set.local_index(entry) >= 0) | chosen
+    supported = ragged.mask_of(
         reader[tied | np.isfinite(columns.lower[entry]) | np.isfinite(columns.upper[entry])], len(row)
     )
     several, two = np.bincount(reader, minlength=len(row)) > 1, np.bincount(kink) == 2
 
     _, _, which = ragged.distinct_pairs(row[reader], entry)
-    entangled = several | ragged.marked(
+    entangled = several | ragged.mask_of(
         reader[tied | distributions.correlated[entry] | (np.bincount(which)[which] > 1)], len(row)
     )
     exact = ~entangled | (two & ~supported & (np.bincount(row)[row] == 1))
@@ -90,7 +90,7 @@ def _quadratic_bound(model: RobustModel, origin: Origin, frame: Frame, lines: Li
     free = (
         np.isinf(model.columns.lower[entries])
         & np.isinf(model.columns.upper[entries])
-        & (model.uncertainty_set.local(entries) < 0)
+        & (model.uncertainty_set.local_index(entries) < 0)
     )
     held = model.variable("held", origin, each.take(~free)).sum_by(np.flatnonzero(~free), len(piece))
     gain = model.variable("gain", origin, each, 0)

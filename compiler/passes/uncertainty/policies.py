@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hedgespec.compiler.analysis.expansion import branch, entries_read, kinks
+from hedgespec.compiler.analysis.expansion import entries_read, expand_maxima, uncertain_maxima
 from hedgespec.compiler.atoms import COEFFICIENT, EXPECTED, MAX
 from hedgespec.compiler.atoms.coefficient import times_uncertain
 from hedgespec.compiler.ir import ragged
@@ -16,7 +16,7 @@ from hedgespec.compiler.ir.records import Rewrite
 from hedgespec.compiler.ir.stages import AdaptiveStage
 from hedgespec.compiler.passes.contracts import compiler_pass
 from hedgespec.compiler.passes.running_sums import RUNNING_SUMS
-from hedgespec.compiler.passes.uncertainty.unit_box import basis
+from hedgespec.compiler.passes.uncertainty.unit_box import policy_basis
 from hedgespec.schemas.result import Exactness
 
 AFFINE_POLICY = Rewrite(
@@ -52,7 +52,7 @@ def affine_policies(model: RobustModel) -> None:
             continue
         rewrite: tuple[Rewrite, Exactness] = (AFFINE_POLICY, "safe") if adapting.name else (RUNNING_SUMS, "exact")
         with model.rewriting(adapting.origin, *rewrite):
-            seen = adapting.seen
+            seen = adapting.observed
             moves = (
                 (columns.lower[seen] < columns.upper[seen])
                 | (model.distributions.std[seen] > 0)
@@ -61,7 +61,9 @@ def affine_policies(model: RobustModel) -> None:
             policy, value = _affine(model, adapting.origin, adapting.frame, adapting.entry[moves], seen[moves])
             if adapting.name:
                 model.recovery.policies[name] = policy
-                model.stages |= {f"{adapting.origin.name}.{part}": adapting.chosen for part in ("intercept", "slope")}
+                model.stages |= {
+                    f"{adapting.origin.name}.{part}": adapting.policy_stage for part in ("intercept", "slope")
+                }
             del model.stages[name]
             model.substitute(adapting.columns, value)
 
@@ -71,7 +73,9 @@ def _affine(
 ) -> tuple[AffinePolicy, Linear]:
     inner = frame.take(entry)
     intercept, slope = model.variable("intercept", origin, frame), model.variable("slope", origin, inner)
-    value = intercept + times_uncertain(model, origin, inner, slope, basis(model, seen)).sum_by(entry, frame.size)
+    value = intercept + times_uncertain(model, origin, inner, slope, policy_basis(model, seen)).sum_by(
+        entry, frame.size
+    )
     return AffinePolicy(intercept, entry, seen, slope), value
 
 
@@ -89,34 +93,34 @@ def robust_maxima(model: RobustModel) -> None:
     while waiting:
         rows = waiting.pop()
         if rows.equal:
-            kinks(model, -rows.body)
-        found = kinks(model, rows.body)
+            uncertain_maxima(model, -rows.body)
+        found = uncertain_maxima(model, rows.body)
         if not found.any():
             continue
         # A second stage has one cost, so there the row of `worst` stays one row.
-        whole = rows.bounds_cost and any(adapting.exact for adapting in model.adaptations)
+        whole = rows.is_cost_row and any(adapting.exact for adapting in model.adaptive_stages)
         several = found & ((rows.body.count(found) > 1) | whole)[rows.body.rows]
         if several.any():
             waiting += _bound_each(model, rows, several)
         else:
             with model.rewriting(rows.origin, ROBUST_MAXIMUM):
-                parent, rows.body = branch(model, rows.body, found)
+                parent, rows.body = expand_maxima(model, rows.body, found)
                 rows.frame = rows.frame.take(parent)
         waiting.append(rows)
 
 
 def _bound_each(model: RobustModel, rows: Rows, terms: np.ndarray) -> list[Rows]:
-    two_stage = any(adapting.exact for adapting in model.adaptations)
+    two_stage = any(adapting.exact for adapting in model.adaptive_stages)
     added, summed, rows.body = [], rows.body.keep(terms).with_constant(0.0), rows.body.keep(~terms)
     with model.rewriting(rows.origin, ROBUST_MAXIMA, "exact" if two_stage else "safe"):
-        for atoms, _, place in model.read_by(summed, MAX):
+        for atoms, _, place in model.atoms_in(summed, MAX):
             each = atoms.take(np.unique(place))
             if two_stage:
                 above = model.variable("above", each.origin, each.frame, role=ADAPTING)
             else:
                 kink, read = entries_read(model, each.value)
                 moves = model.columns.lower[read] < model.columns.upper[read]
-                kink, read, _ = ragged.distinct_pairs(kink[moves], basis(model, read[moves]))
+                kink, read, _ = ragged.distinct_pairs(kink[moves], policy_basis(model, read[moves]))
                 _, above = _affine(model, each.origin, each.frame, kink, read)
             added.append(
                 Rows(each.origin, each.frame.take(each.owner), each.arguments - above.take(each.owner), label="above")

@@ -23,7 +23,7 @@ from hedgespec.compiler.ir.phases import (
 from hedgespec.compiler.ir.records import Rewrite
 from hedgespec.compiler.passes.contracts import compiler_pass
 from hedgespec.compiler.passes.uncertainty.support import SupportFunction
-from hedgespec.compiler.passes.uncertainty.uncertainty_sets import flat_components
+from hedgespec.compiler.passes.uncertainty.uncertainty_sets import components_without_interior
 from hedgespec.schemas.errors import Problems
 
 WORST_CASE = Rewrite(
@@ -58,8 +58,8 @@ def worst_cases(model: RobustModel) -> None:
     for atoms, required in atoms_in_use(model, WORST):
         with model.rewriting(atoms.origin, WORST_CASE):
             body = (atoms.arguments - atoms.value) * worst_direction(atoms, required)
-            model.rows.append(Rows(atoms.origin, atoms.frame, body, label="worst", bounds_cost=True))
-            model.retire(atoms)
+            model.rows.append(Rows(atoms.origin, atoms.frame, body, label="worst", is_cost_row=True))
+            model.convert_to_variables(atoms)
 
 
 @compiler_pass(RobustModel, gives=DeterministicModel, removes=[ROBUST_ROWS], after=[EXACT_POLICIES, CHOSEN_RANGES])
@@ -77,14 +77,14 @@ def robust_dual(model: RobustModel) -> DeterministicModel:
 
 def _dualise(model: RobustModel, blocks: list[Rows]) -> None:
     support, problems = SupportFunction(model, model.uncertainty_set), Problems()
-    flat = functools.cache(lambda: flat_components(model))
+    flat = functools.cache(lambda: components_without_interior(model))
     for rows in blocks:
         with (
             problems.collect(),
             model.rewriting(rows.origin, ROBUST_EQUALITY if rows.equal else ROBUST_DUAL) as record,
         ):
             split = support.without_points(coefficients(model, rows.body))
-            linked = (model.uncertainty_set.local(split.entry) >= 0).any()
+            linked = (model.uncertainty_set.local_index(split.entry) >= 0).any()
             if rows.equal:
                 _equality(support, rows, split, flat)
             else:
@@ -99,7 +99,7 @@ def _inequality(support: SupportFunction, rows: Rows, split: Coefficients) -> No
 
 
 def _equality(support: SupportFunction, rows: Rows, split: Coefficients, flat: Callable[[], np.ndarray]) -> None:
-    model, local = support.model, support.uncertainty_set.local(split.entry)
+    model, local = support.model, support.uncertainty_set.local_index(split.entry)
     tied = local >= 0
     if tied.any():
         tied[tied] = flat()[support.uncertainty_set.component[local[tied]]]
@@ -111,14 +111,14 @@ def _equality(support: SupportFunction, rows: Rows, split: Coefficients, flat: C
     model.require(rows.label, rows.origin, rows.frame.take(free.row), slopes, equal=True)
     rows.body = split.nominal
     if tied.any():
-        both = ragged.marked(split.row[tied], len(split.nominal))
+        both = ragged.mask_of(split.row[tied], len(split.nominal))
         part = Coefficients(
             split.nominal.take(both), ragged.starts_of(both)[split.row[tied]], split.entry[tied], split.slope.take(tied)
         )
         for sign in (1.0, -1.0):
             model.rows.append(replace(rows, frame=rows.frame.take(both)))
             _inequality(support, model.rows[-1], replace(part, nominal=part.nominal * sign, slope=part.slope * sign))
-        rows.narrow(~both)
+        rows.keep_only(~both)
 
 
 def _refuse_unbounded(support: SupportFunction, rows: Rows, split: Coefficients, *, both_ways: bool = False) -> None:
@@ -127,7 +127,7 @@ def _refuse_unbounded(support: SupportFunction, rows: Rows, split: Coefficients,
     no_top, no_bottom = np.isinf(columns.upper[split.entry]), np.isinf(columns.lower[split.entry])
     if not (no_top | no_bottom).any():
         return
-    linked = region.local(split.entry) >= 0
+    linked = region.local_index(split.entry) >= 0
     rises, falls = split.slope.highest(*support.bounds) > 0, split.slope.lowest(*support.bounds) < 0
     endless = ~linked & (no_top & (rises | both_ways) | no_bottom & (falls | both_ways))
     if not endless.any() and (linked & (no_top | no_bottom)).any() and not both_ways:
@@ -137,7 +137,7 @@ def _refuse_unbounded(support: SupportFunction, rows: Rows, split: Coefficients,
         name = columns.block_of(split.entry[k]).name
         complaint = f"must hold for every {columns.describe(split.entry[k])}{rows.frame.describe(split.row[k])}"
         remedy = f"Give {name} a `min` and a `max`, or bound it in `within`; or ask only for a probability, with prob."
-        raise rows.origin.refuse(f"{complaint}, and the set is unbounded in a direction that matters", remedy)
+        raise rows.origin.error(f"{complaint}, and the set is unbounded in a direction that matters", remedy)
 
 
 def _endless(support: SupportFunction, split: Coefficients) -> np.ndarray:
@@ -149,13 +149,16 @@ def _endless(support: SupportFunction, split: Coefficients) -> np.ndarray:
         [slope.weights * (upper[slope.columns] > 0), -slope.weights * (lower[slope.columns] < 0), slope.constant]
     )
     asker, _, which = ragged.distinct_pairs(split.row[term], source)
-    leads = Linear.from_terms(which, region.local(split.entry)[term], weight, len(asker))
-    twin, ratio = leads.twins()
+    leads = Linear.from_terms(which, region.local_index(split.entry)[term], weight, len(asker))
+    twin, ratio = leads.parallel_rows()
     _, first, distinct = np.unique(2 * twin + (ratio < 0), return_index=True, return_inverse=True)
     leads = leads.take(first)
     slices = region.slices(leads.rows, leads.columns)
-    gain = leads.weights * slices.maximise(slices.set.directions(), leads.weights, support.model.solve)[slices.place]
-    size = ragged.largest(leads.rows, np.abs(leads.weights) * region.set.units[leads.columns], len(leads), 0.0)
-    return ragged.marked(
+    gain = (
+        leads.weights
+        * slices.maximise(slices.conic.recession_directions(), leads.weights, support.model.solve)[slices.place]
+    )
+    size = ragged.largest(leads.rows, np.abs(leads.weights) * region.conic.units[leads.columns], len(leads), 0.0)
+    return ragged.mask_of(
         term[(ragged.total(leads.rows, gain, len(leads)) > 1e-4 * size)[distinct[which]] & (weight != 0)], len(slope)
     )

@@ -68,7 +68,7 @@ def scenario_measures(model: RobustModel) -> None:
         scenarios = model.scenarios[atoms.scenarios]
         plain = atoms.kind is SCENARIO_EXPECTED and not scenarios.ambiguity
         weightless = atoms.kind is not SCENARIO_EXPECTED or _may_vanish(scenarios)
-        model.claim(atoms)
+        model.remove_atoms(atoms)
         if plain and (not weightless or (required == BOTH).any()):
             with model.rewriting(atoms.origin, MEAN_OVER_SCENARIOS):
                 model.substitute(atoms.columns, _weighted(atoms, atoms.arguments, scenarios))
@@ -83,13 +83,13 @@ def scenario_measures(model: RobustModel) -> None:
                 excess = model.variable("excess", atoms.origin, frame, 0)
                 model.require("excess", atoms.origin, frame, costs - threshold.take(atoms.owner) - excess)
                 costs = excess
-            if atoms.kind is SCENARIO_WORST and not model.by_cuts:
+            if atoms.kind is SCENARIO_WORST and not model.probability_cuts:
                 value = model.variable("top", atoms.origin, atoms.frame)
                 model.require("top", atoms.origin, frame, costs - value.take(atoms.owner))
-        if atoms.kind is not SCENARIO_WORST or model.by_cuts:
+        if atoms.kind is not SCENARIO_WORST or model.probability_cuts:
             value = _expectation(model, atoms, costs, scenarios)
         if atoms.kind is SCENARIO_CVAR:
-            value = threshold + value * (1 / (1 - atoms.detail))
+            value = threshold + value * (1 / (1 - atoms.parameter))
         model.substitute(atoms.columns, value * sign)
     # What a rule measures has its own unit, and must not be traded against the objective's costs.
     model.deferred.tie_breaks = [Linear.stack(costs).total() for costs in (of_objective, of_rules) if costs]
@@ -112,8 +112,8 @@ def _expectation(model: RobustModel, atoms: Atoms, costs: Linear, scenarios: Sce
     nominal = _weighted(atoms, costs, scenarios)
     if not scenarios.ambiguity and atoms.kind is not SCENARIO_WORST:
         return nominal
-    with model.rewriting(atoms.origin, PROBABILITY_CUTS if model.by_cuts else AMBIGUITY):
-        if model.by_cuts:
+    with model.rewriting(atoms.origin, PROBABILITY_CUTS if model.probability_cuts else AMBIGUITY):
+        if model.probability_cuts:
             estimate = model.variable("estimate", atoms.origin, atoms.frame)
             model.require("cut", atoms.origin, atoms.frame, nominal - estimate)
             allowed = _searchable_set(atoms, scenarios, model.solve)
@@ -151,7 +151,7 @@ def _ambiguity_set(model: Model, atoms: Atoms, scenarios: ScenarioSet) -> tuple[
         )
     if "kl" in radius:  # p * log(p / p0) <= t   is   p * exp(-t / p) <= p0
         t = model.variable("divergence", origin, inner)
-        body = Linear.weave([-t, p.take(possible), Linear.of(nominal[possible])])
+        body = Linear.interleave([-t, p.take(possible), Linear.of(nominal[possible])])
         cones.append(ConeRows(origin, inner, body, "exponential", 3 * np.arange(inner.size + 1)))
         spent["kl"] = t.sum_by(owner[possible], len(atoms)) - radius["kl"]
     return p.columns, conic_form_of(model, rules + [Rows(origin, atoms.frame, body) for body in spent.values()], cones)

@@ -11,7 +11,7 @@ from hedgespec.compiler.ir.frame import Frame
 from hedgespec.compiler.ir.linear import Bounds, Linear
 from hedgespec.compiler.ir.origin import Origin
 from hedgespec.compiler.ir.phases import RobustModel
-from hedgespec.compiler.ir.uncertainty_set import EXPONENTIAL, NOT_NEGATIVE, SECOND_ORDER, UncertaintySet
+from hedgespec.compiler.ir.uncertainty_set import EXPONENTIAL, NONNEGATIVE, SECOND_ORDER, UncertaintySet
 
 
 class SupportFunction:
@@ -32,12 +32,12 @@ class SupportFunction:
     def without_points(self, split: Coefficients) -> Coefficients:
         """An entry whose range is a point is data."""
         low, high = self.model.columns.lower[split.entry], self.model.columns.upper[split.entry]
-        return split.settling((low == high) & (self.uncertainty_set.local(split.entry) < 0), low)
+        return split.with_entries_fixed((low == high) & (self.uncertainty_set.local_index(split.entry) < 0), low)
 
     def largest(self, origin: Origin, frame: Frame, split: Coefficients) -> Linear:
         """Never below each row's largest value, and equal to it for the best choice of the columns that this adds."""
         split = self.without_points(split)
-        linked = self.uncertainty_set.local(split.entry) >= 0
+        linked = self.uncertainty_set.local_index(split.entry) >= 0
         alone, columns = split.take(~linked), self.model.columns
         each = self._on_box(
             origin,
@@ -53,11 +53,11 @@ class SupportFunction:
     def _on_region(self, origin: Origin, frame: Frame, split: Coefficients) -> Linear:
         """For z in a box with A z + b in a cone K, the largest a.z is the least  b.y + max over the box of (a + A'y).z
         for y in the dual cone of K."""
-        model, local = self.model, self.uncertainty_set.local(split.entry)
+        model, local = self.model, self.uncertainty_set.local_index(split.entry)
         slices = self.uncertainty_set.slices(split.row, local)
-        copies, body = slices.set, slices.set.body
+        copies, body = slices.conic, slices.conic.body
         inner = frame.take(slices.row_owner)
-        dual = model.variable("multiplier", origin, inner, np.where(copies.kind == NOT_NEGATIVE, 0, -np.inf))
+        dual = model.variable("multiplier", origin, inner, np.where(copies.kind == NONNEGATIVE, 0, -np.inf))
         rows, starts = copies.cones(SECOND_ORDER)
         if len(rows):
             model.cones.append(
@@ -71,7 +71,7 @@ class SupportFunction:
             body.columns, dual.columns[body.rows], body.weights, width
         )
         each = self._on_box(origin, frame.take(slices.owner), reduced, copies.lower, copies.upper, share=False)
-        at_rest = (split.slope * self.uncertainty_set.rest[local]).sum_by(split.row, frame.size)
+        at_rest = (split.slope * self.uncertainty_set.reference[local]).sum_by(split.row, frame.size)
         return (
             at_rest
             + (dual * body.constant).sum_by(slices.row_owner, frame.size)
@@ -110,7 +110,7 @@ class SupportFunction:
             return slope
         alike = np.isin(self._split.lengths, slope.lengths)
         known = int(alike.sum())
-        twin, ratio = (part[known:] for part in Linear.stack([self._split.take(alike), slope]).twins())
+        twin, ratio = (part[known:] for part in Linear.stack([self._split.take(alike), slope]).parallel_rows())
         new = twin == known + np.arange(len(slope))
         fresh, inner = slope.take(new), frame.take(new)
         above, below = (self.model.variable(label, origin, inner, 0) for label in ("above", "below"))

@@ -8,7 +8,7 @@ import numpy as np
 
 from hedgespec.compiler.analysis import bounds
 from hedgespec.compiler.analysis.curvature import atoms_in_use
-from hedgespec.compiler.analysis.expansion import branch, entries_read
+from hedgespec.compiler.analysis.expansion import entries_read, expand_maxima
 from hedgespec.compiler.analysis.sizes import typical_columns
 from hedgespec.compiler.atoms import LONG_SUM, MAX
 from hedgespec.compiler.ir import ragged
@@ -17,10 +17,10 @@ from hedgespec.compiler.ir.columns import ADAPTING, ATOM, DECISION, UNCERTAIN
 from hedgespec.compiler.ir.linear import Linear
 from hedgespec.compiler.ir.model import ConicModel, Model
 from hedgespec.compiler.ir.origin import Origin
-from hedgespec.compiler.ir.phases import OPEN_LIMITS, DeterministicModel, RobustModel, StatedModel
+from hedgespec.compiler.ir.phases import INFINITE_LIMITS, DeterministicModel, RobustModel, StatedModel
 from hedgespec.compiler.ir.uncertainty_set import (
     EXPONENTIAL,
-    NOT_NEGATIVE,
+    NONNEGATIVE,
     SECOND_ORDER,
     ZERO,
     ConicSet,
@@ -30,14 +30,14 @@ from hedgespec.compiler.passes import soft_rules
 from hedgespec.compiler.passes.contracts import compiler_pass
 from hedgespec.compiler.passes.nonlinear import cones, epigraphs
 from hedgespec.compiler.passes.nonlinear.conic_forms import conic_forms
-from hedgespec.compiler.program import solved
+from hedgespec.compiler.program import optimal_point
 from hedgespec.schemas.errors import SpecError
 
 FAR = 1e3
 EMPTY_ADVICE = "Over an empty set any plan would look safe. Loosen `min`, `max` or `within`."
 
 
-@compiler_pass(StatedModel, gives=RobustModel, after=[OPEN_LIMITS, LONG_SUM])
+@compiler_pass(StatedModel, gives=RobustModel, after=[INFINITE_LIMITS, LONG_SUM])
 def uncertainty_sets(stated: StatedModel) -> RobustModel:
     """The model with its `within` rules as bounds and a conic set. An empty set is refused."""
     model = stated.into(RobustModel)
@@ -50,12 +50,15 @@ def uncertainty_sets(stated: StatedModel) -> RobustModel:
             remedy = (
                 "`within` takes data, and uncertain values whose range is data. A chosen range goes in `min` and `max`."
             )
-            raise rows.origin.refuse(
+            raise rows.origin.error(
                 f"reads {model.columns.describe(culprits[0])} in `within`, which the plan decides", remedy
             )
     model.uncertainty_set = conic_form_of(model, model.within)
     region = model.uncertainty_set
-    if len(region.entries) and model.solve(region.set.program(np.zeros(len(region.rest)))).status == "infeasible":
+    if (
+        len(region.entries)
+        and model.solve(region.conic.program(np.zeros(len(region.reference)))).status == "infeasible"
+    ):
         raise _empty(_first_empty(model))
     return model
 
@@ -63,15 +66,15 @@ def uncertainty_sets(stated: StatedModel) -> RobustModel:
 def _first_empty(model: RobustModel) -> Origin:
     region = model.uncertainty_set
     for rows in reversed(model.within):
-        local = region.local(entries_read(model, rows.body)[1])
-        own = region.slices(np.zeros_like(local[local >= 0]), local[local >= 0], whole=True).set
+        local = region.local_index(entries_read(model, rows.body)[1])
+        own = region.slices(np.zeros_like(local[local >= 0]), local[local >= 0], whole=True).conic
         if len(own.lower) and model.solve(own.program(np.zeros(len(own.lower)))).status == "infeasible":
             return rows.origin
     return model.within[0].origin
 
 
 def _empty(origin: Origin, where: str = "") -> SpecError:
-    return origin.refuse(f"is empty: no value meets its range and its `within`{where}", EMPTY_ADVICE)
+    return origin.error(f"is empty: no value meets its range and its `within`{where}", EMPTY_ADVICE)
 
 
 def conic_form_of(model: Model, rules: Sequence[Rows], given: Sequence[ConeRows] = ()) -> UncertaintySet:
@@ -82,11 +85,11 @@ def conic_form_of(model: Model, rules: Sequence[Rows], given: Sequence[ConeRows]
     inner.rows = [replace(rows, label="") for rows in rules]
     uncertain = np.flatnonzero(model.columns.role == UNCERTAIN)
     inner.columns.make_certain()
-    soft_rules.open_limits.run(inner)
+    soft_rules.infinite_limits.run(inner)
     for rows in inner.rows:  # abs(z) <= 1 is two bounds
         body = rows.body
         lone = inner.columns_of(MAX)[body.columns] & (body.lengths == 1)[body.rows] & (body.weights > 0)
-        parent, rows.body = branch(inner, body, lone & (not rows.equal))
+        parent, rows.body = expand_maxima(inner, body, lone & (not rows.equal))
         rows.frame = rows.frame.take(parent)
     _into_bounds(inner)
     _draw_in_far_bounds(inner, uncertain)
@@ -97,11 +100,11 @@ def conic_form_of(model: Model, rules: Sequence[Rows], given: Sequence[ConeRows]
         convex_pass.run(inner)
     for atoms, _ in atoms_in_use(inner, *{atoms.kind for atoms in inner.atoms}):
         remedy = "Use abs, max, norm and squares on the smaller side of <=."
-        raise atoms.origin.refuse(f"holds {atoms.origin.text}, which makes the set not convex", remedy)
+        raise atoms.origin.error(f"holds {atoms.origin.text}, which makes the set not convex", remedy)
     _into_bounds(inner)
     model.columns.lower[uncertain] = inner.columns.lower[uncertain]
     model.columns.upper[uncertain] = inner.columns.upper[uncertain]
-    return _conic_form(inner, ragged.marked(uncertain, len(inner.columns)))
+    return _conic_form(inner, ragged.mask_of(uncertain, len(inner.columns)))
 
 
 def _draw_in_far_bounds(inner: Model, uncertain: np.ndarray) -> None:
@@ -131,16 +134,16 @@ def _into_bounds(inner: Model) -> None:
         if (crossed := (lower - upper)[bound.columns] > 1e-9 * np.maximum(1e-3, np.abs(limit))).any():
             raise _empty(rows.origin, rows.frame.take(single).describe(int(np.argmax(crossed))))
         upper[bound.columns] = np.maximum(lower, upper)[bound.columns]
-        rows.narrow(~single & (body.lengths > 0))
+        rows.keep_only(~single & (body.lengths > 0))
 
 
 def _conic_form(inner: ConicModel, uncertain: np.ndarray) -> UncertaintySet:
     parts = [-rows.body for rows in inner.rows]
-    kinds = [np.full(len(rows.body), ZERO if rows.equal else NOT_NEGATIVE) for rows in inner.rows]
+    kinds = [np.full(len(rows.body), ZERO if rows.equal else NONNEGATIVE) for rows in inner.rows]
     shared = [np.full(len(rows.body), not rows.label) for rows in inner.rows]
     sizes = [np.ones(len(rows.body), int) for rows in inner.rows]
     for block in inner.cones:
-        parts.append(cones.unrotated(block))
+        parts.append(cones.as_second_order(block))
         kinds.append(np.full(len(block.body), EXPONENTIAL if block.kind == "exponential" else SECOND_ORDER))
         shared.append(np.ones(len(block.body), bool))
         sizes.append(np.diff(block.starts))
@@ -157,18 +160,20 @@ def _conic_form(inner: ConicModel, uncertain: np.ndarray) -> UncertaintySet:
     return UncertaintySet.of(used[uncertain[used]], whole, np.concatenate(shared))
 
 
-def flat_components(model: RobustModel) -> np.ndarray:
+def components_without_interior(model: RobustModel) -> np.ndarray:
     """For each component of the region, whether it may have no interior."""
-    region, whole = model.uncertainty_set, model.uncertainty_set.set
-    count, width = region.component.max(initial=-1) + 1, len(region.rest)
-    flat = ragged.marked(region.row_component[np.isin(whole.kind, (ZERO, EXPONENTIAL))], count)
+    region, whole = model.uncertainty_set, model.uncertainty_set.conic
+    count, width = region.component.max(initial=-1) + 1, len(region.reference)
+    flat = ragged.mask_of(region.row_component[np.isin(whole.kind, (ZERO, EXPONENTIAL))], count)
     # Each component gets a margin, by which every inequality must hold.
     terms = np.abs(whole.body.weights) * whole.units[whole.body.columns]
     size = ragged.largest(whole.cone[whole.body.rows], terms, whole.cone.max(initial=-1) + 1, 0.0)[whole.cone]
-    room = Linear.reading(width + region.row_component) * (size * (whole.heads & (whole.kind != ZERO)))
-    own, margin = Linear.reading(np.arange(width)), Linear.reading(width + region.component) * whole.units
+    room = Linear.of_columns(width + region.row_component) * (size * (whole.heads & (whole.kind != ZERO)))
+    own, margin = Linear.of_columns(np.arange(width)), Linear.of_columns(width + region.component) * whole.units
     ends = Linear.stack([own - whole.lower - margin, whole.upper - own - margin])
     inner = replace(whole, body=whole.body - room).extended(
         np.zeros(count), np.ones(count), ends.take(np.isfinite(ends.constant))
     )
-    return flat | (solved(inner.program(np.append(np.zeros(width), -np.ones(count))), model.solve)[width:] < 1e-6)
+    return flat | (
+        optimal_point(inner.program(np.append(np.zeros(width), -np.ones(count))), model.solve)[width:] < 1e-6
+    )

@@ -30,12 +30,14 @@ def unit_values(model: RobustModel) -> None:
     for chosen in model.ranges:
         model.require("", chosen.origin, chosen.frame, chosen.low - chosen.high)
     columns = model.columns
-    seen = np.unique(np.concatenate([np.empty(0, int), *(one.seen for one in model.adaptations if not one.exact)]))
+    seen = np.unique(
+        np.concatenate([np.empty(0, int), *(one.observed for one in model.adaptive_stages if not one.exact)])
+    )
     width = columns.upper[seen] - columns.lower[seen]
     plain = seen[
         np.isfinite(width)
         & (width > 0)
-        & (model.uncertainty_set.local(seen) < 0)
+        & (model.uncertainty_set.local_index(seen) < 0)
         & (model.distributions.of_entry[seen] < 0)
     ]
     for block in list(columns.blocks) if len(plain) else ():
@@ -46,7 +48,7 @@ def unit_values(model: RobustModel) -> None:
         one.unit = model.variable("unit", one.origin, one.frame, 0, 1, role=UNCERTAIN).columns
 
 
-def basis(model: RobustModel, entries: np.ndarray) -> np.ndarray:
+def policy_basis(model: RobustModel, entries: np.ndarray) -> np.ndarray:
     """What a policy that sees these uncertain columns is written in."""
     found = entries.copy()
     for one in model.ranges:
@@ -70,13 +72,13 @@ def unit_box(model: RobustModel) -> None:
             model.note(one.origin, UNIT_BOX)
         model.substitute(one.columns, one.low + times_uncertain(model, one.origin, one.frame, width, one.unit))
         for atoms in products:
-            place = ragged.find(one.columns, atoms.detail)
+            place = ragged.find(one.columns, atoms.parameter)
             if atoms not in model.atoms or not (place >= 0).any():
                 continue
-            taken, place = model.claim(atoms, place >= 0), place[place >= 0]
+            taken, place = model.remove_atoms(atoms, place >= 0), place[place >= 0]
             if width.take(place).terms or one.low.take(place).terms:
                 complaint = f"multiplies {one.origin.path[1]}, whose range the plan chooses, by a variable"
-                raise taken.origin.refuse(complaint, "Multiply it by data only, or give it a range that is data.")
+                raise taken.origin.error(complaint, "Multiply it by data only, or give it a range that is data.")
             moving = times_uncertain(
                 model, taken.origin, taken.frame, taken.arguments * width.constant[place], one.unit[place]
             )

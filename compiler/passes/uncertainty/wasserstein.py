@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hedgespec.compiler.analysis.expansion import Coefficients, coefficients, kink_pieces, kinks
+from hedgespec.compiler.analysis.expansion import Coefficients, coefficients, pieces_of_maxima, uncertain_maxima
 from hedgespec.compiler.atoms.maximum import maximum
 from hedgespec.compiler.ir import ragged
 from hedgespec.compiler.ir.atoms import Atoms
@@ -28,7 +28,7 @@ def under_wasserstein(model: RobustModel, atoms: Atoms, body: Linear, law: int) 
     The 1-norm is a sum over entries, so kinks that read different entries are maximised apart. Kinks that share an
     entry each get a share of its toll, which is safe.
     """
-    origin, count, region = atoms.origin, model.distributions.counts[law], model.uncertainty_set
+    origin, count, region = atoms.origin, model.distributions.sample_counts[law], model.uncertainty_set
     with model.rewriting(origin, EXPECTED_WASSERSTEIN) as record:
         nominal, row, kink, split = _separate(model, body)
         split = _with_linked_entries(model, split, law)
@@ -46,7 +46,7 @@ def under_wasserstein(model: RobustModel, atoms: Atoms, body: Linear, law: int) 
         if shared.any() or any(np.isin(entry, one.columns).any() for one in model.ranges):
             record.exactness = "safe"
 
-        linked, lines = region.local(split.entry) >= 0, frame.take(kink)
+        linked, lines = region.local_index(split.entry) >= 0, frame.take(kink)
         values = split.nominal.take(np.repeat(np.arange(len(kink)), count))
         for taken, moved in ((~linked, _on_box), (linked, _on_region)):
             if taken.any():
@@ -64,12 +64,12 @@ def _separate(model: RobustModel, body: Linear) -> tuple[Linear, np.ndarray, np.
 
     An affine term joins a kink that reads its entry or one linked to it. Others become kinks of one piece.
     """
-    found = kinks(model, body)
+    found = uncertain_maxima(model, body)
     affine = coefficients(model, body.keep(~found))
-    row, kink, lines = kink_pieces(model, body.keep(found))
+    row, kink, lines = pieces_of_maxima(model, body.keep(found))
     split, region = coefficients(model, lines), model.uncertainty_set
     entries = np.append(split.entry, affine.entry)
-    local = region.local(entries)
+    local = region.local_index(entries)
     cell = np.where(local >= 0, model.uncertain_entries + np.append(region.component, 0)[local], entries)
     asker, _, which = ragged.distinct_pairs(np.append(row[kink[split.row]], affine.row), cell)
     host = np.full(len(asker), -1)
@@ -80,7 +80,7 @@ def _separate(model: RobustModel, body: Linear) -> tuple[Linear, np.ndarray, np.
     term, piece = ragged.items_of(
         ragged.starts_of(np.bincount(kink, minlength=len(row))), host[which[len(split.row) :]]
     )
-    joined = Coefficients.gathered(
+    joined = Coefficients.from_terms(
         Linear.stack([split.nominal, Linear.of(0.0, len(homeless))]),
         np.append(split.row, piece),
         np.append(split.entry, affine.entry[term]),
@@ -91,7 +91,7 @@ def _separate(model: RobustModel, body: Linear) -> tuple[Linear, np.ndarray, np.
 
 def _with_linked_entries(model: RobustModel, split: Coefficients, law: int) -> Coefficients:
     """Moving one entry may force a linked one to move, and that costs distance too. Those get a slope of 0."""
-    region, local = model.uncertainty_set, model.uncertainty_set.local(split.entry)
+    region, local = model.uncertainty_set, model.uncertainty_set.local_index(split.entry)
     slices = region.slices(split.row[local >= 0], local[local >= 0], whole=True)
     entry = np.append(region.entries, -1)[np.minimum(slices.source, len(region.entries))]
     observed = (entry >= 0) & (model.distributions.of_entry[entry] == law)
@@ -133,5 +133,5 @@ def _on_region(
     for sign in (1.0, -1.0):
         model.require("gain", origin, inner, (slope - held) * sign - tolls.take(term))
     size = frame.size * count
-    moves = Coefficients.gathered(((slope - held) * seen).sum_by(row, size), row, split.entry[term], held)
+    moves = Coefficients.from_terms(((slope - held) * seen).sum_by(row, size), row, split.entry[term], held)
     return support.largest(origin, frame.take(np.arange(size) // count), moves)

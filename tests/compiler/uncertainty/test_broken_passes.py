@@ -7,7 +7,7 @@ import pytest
 from uncertain_specs import optimum, solve
 
 from hedgespec.backends.methods.ccg_search import OutcomeSearch
-from hedgespec.compiler.check import weights
+from hedgespec.compiler.check import scenario_weights
 from hedgespec.compiler.passes.uncertainty import chance, chance_moments, expectations, moments, scenarios
 from hedgespec.compiler.passes.uncertainty.support import SupportFunction
 
@@ -124,7 +124,7 @@ def test_it_does_so_whatever_the_unit_of_the_costs(case, price, monkeypatch):
 
 
 @pytest.mark.parametrize("key", ["l1", "linf", "chi2", "kl"])
-@pytest.mark.parametrize(("owner", "name"), [(scenarios, "_ambiguity_set"), (weights, "_worst_probabilities")])
+@pytest.mark.parametrize(("owner", "name"), [(scenarios, "_ambiguity_set"), (scenario_weights, "_worst_probabilities")])
 def test_cuts_and_the_check_find_the_worst_probabilities_apart(key, owner, name, monkeypatch):
     """With a smaller radius in either one, the two disagree."""
     changes = {"scenarios__s__ambiguity": {key: 0.05}, "objective__minimize": "expected(s * y for s)"}

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array
 
-from hedgespec.compiler.analysis.expansion import at_samples, entries_read, pieces
+from hedgespec.compiler.analysis.expansion import affine_pieces, at_samples, entries_read
 from hedgespec.compiler.check.moments import SEARCH, require_in_support
-from hedgespec.compiler.check.worst_case import cases, highest
+from hedgespec.compiler.check.worst_case import piece_counts, worst_values
 from hedgespec.compiler.ir import ragged
 from hedgespec.compiler.ir.frame import Frame
 from hedgespec.compiler.ir.linear import Linear
 from hedgespec.compiler.ir.phases import DeterministicModel, RobustModel
-from hedgespec.compiler.lowering.arrays import best_values
+from hedgespec.compiler.lowering.arrays import solve_auxiliary
 
 MOST_WORK = 2e7  # pieces times entries times samples
 FAR = 1e7  # radii; where the support has no end, a sample goes no further
@@ -24,12 +24,12 @@ def worst_mean(model: RobustModel, body: Linear, law: int) -> np.ndarray | None:
     At a toll for each unit of distance, every sample makes its own best move. The toll is adjusted until a mixture of
     two such sets of moves uses the radius exactly, and no other does better.
     """
-    count, radius = model.distributions.counts[law], model.distributions.declared[law].radius
+    count, radius = model.distributions.sample_counts[law], model.distributions.declared[law].radius
     row, parts = _independent_parts(model, body)
     width = np.bincount(entries_read(model, parts)[0], minlength=len(parts))
-    if (cases(model, parts) > 4096).any() or (cases(model, parts) * width).sum() * count > 10 * MOST_WORK:
+    if (piece_counts(model, parts) > 4096).any() or (piece_counts(model, parts) * width).sum() * count > 10 * MOST_WORK:
         return None
-    part, lines = pieces(model, parts)
+    part, lines = affine_pieces(model, parts)
     movers = _Movers(model, lines, law, FAR * radius * count)
     firsts = np.flatnonzero(np.diff(part, prepend=-1))
 
@@ -60,9 +60,9 @@ def worst_mean(model: RobustModel, body: Linear, law: int) -> np.ndarray | None:
 
 def _independent_parts(model: RobustModel, body: Linear) -> tuple[np.ndarray, Linear]:
     """Each row's terms, added up where they read the same entry or linked ones: the row of each sum, and the sums."""
-    terms = Linear.reading(body.columns) * body.weights
+    terms = Linear.of_columns(body.columns) * body.weights
     term, entry = entries_read(model, terms)
-    local = model.uncertainty_set.local(entry)
+    local = model.uncertainty_set.local_index(entry)
     cell = np.where(local >= 0, model.uncertain_entries + np.append(model.uncertainty_set.component, 0)[local], entry)
     label = ragged.components(term, ragged.distinct_pairs(body.rows[term], cell)[2], body.terms)
     _, first, part = np.unique(label, return_index=True, return_inverse=True)
@@ -79,9 +79,9 @@ class _Movers:
     farthest: float
 
     def __post_init__(self) -> None:
-        model, lines, self.count = self.model, self.lines, self.model.distributions.counts[self.law]
+        model, lines, self.count = self.model, self.lines, self.model.distributions.sample_counts[self.law]
         self.at_samples = at_samples(model, lines, self.count).constant.reshape(-1, self.count)
-        linked = model.uncertainty_set.local(lines.columns) >= 0
+        linked = model.uncertainty_set.local_index(lines.columns) >= 0
         self.alone, self.linked = lines.keep(~linked), lines.keep(linked).with_constant(0.0)
         entry = self.alone.columns
         ends = np.where(self.alone.weights > 0, model.columns.upper[entry], model.columns.lower[entry])
@@ -101,7 +101,7 @@ class _Movers:
             search.objective = (
                 (moved * np.repeat(toll, self.count) - gained) * np.repeat(1 / size, self.count)
             ).total()
-            x = best_values(search)
+            x = solve_auxiliary(search)
             value, distance = value + gained.at(x).reshape(value.shape), distance + moved.at(x).reshape(value.shape)
         return self.at_samples + value, distance
 
@@ -110,8 +110,8 @@ def moves(model: RobustModel, lines: Linear, law: int, farthest: float) -> tuple
     """A model in which each line has its own copy of each sample: what the line gains, and the distance moved."""
     region, count, local = (
         model.uncertainty_set,
-        model.distributions.counts[law],
-        model.uncertainty_set.local(lines.columns),
+        model.distributions.sample_counts[law],
+        model.uncertainty_set.local_index(lines.columns),
     )
     slices = region.slices(lines.rows[local >= 0], local[local >= 0], whole=True)
     linked = np.append(region.entries, -1)[np.minimum(slices.source, len(region.entries))]
@@ -134,17 +134,17 @@ def moves(model: RobustModel, lines: Linear, law: int, farthest: float) -> tuple
     return search, ((up - down) * slope[term]).sum_by(point, size), (up + down).sum_by(point, size)
 
 
-def least_share_kept(model: RobustModel, limits: Linear, owner: np.ndarray, size: int, law: int) -> np.ndarray:
+def worst_probability(model: RobustModel, limits: Linear, owner: np.ndarray, size: int, law: int) -> np.ndarray:
     """The least probability in the ball that all of an owner's limits are at most 0. The nearest samples go first."""
-    count, radius = model.distributions.counts[law], model.distributions.declared[law].radius
-    breakable = highest(model, limits) > 0
+    count, radius = model.distributions.sample_counts[law], model.distributions.declared[law].radius
+    breakable = worst_values(model, limits) > 0
     limits, owner = limits.take(breakable), owner[breakable]
     distance = np.full((size, count), np.inf)
     if len(limits):
         search, gained, moved = moves(model, limits, law, np.inf)
         search.require("broken", SEARCH, Frame(len(gained)), -(gained + at_samples(model, limits, count).constant))
         search.objective = moved.total()
-        np.minimum.at(distance, owner, moved.at(best_values(search)).reshape(-1, count))
+        np.minimum.at(distance, owner, moved.at(solve_auxiliary(search)).reshape(-1, count))
     distance.sort(axis=1)
     before = np.column_stack([np.zeros(size), distance.cumsum(axis=1)[:, :-1]])
     with np.errstate(divide="ignore", invalid="ignore"):

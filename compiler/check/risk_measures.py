@@ -8,9 +8,9 @@ from hedgespec.compiler.analysis.curvature import required_curvature
 from hedgespec.compiler.analysis.expansion import at_samples, entries_read
 from hedgespec.compiler.atoms import EXPECTED, SCENARIO_MEASURES, WORST
 from hedgespec.compiler.atoms.risk_measures import SCENARIO_WORST
-from hedgespec.compiler.check import transport, weights
+from hedgespec.compiler.check import scenario_weights, wasserstein
 from hedgespec.compiler.check.moments import worst_expectation
-from hedgespec.compiler.check.worst_case import highest
+from hedgespec.compiler.check.worst_case import worst_values
 from hedgespec.compiler.ir.atoms import CONCAVE, Atoms
 from hedgespec.compiler.ir.columns import ATOM, VARYING_ATOM
 from hedgespec.compiler.ir.linear import Linear
@@ -19,7 +19,7 @@ from hedgespec.compiler.ir.phases import RobustModel
 
 
 @dataclass
-class Measures:
+class RiskMeasureValues:
     """`model` holds a plan's rows, in which only the uncertain values and these terms are still columns."""
 
     model: RobustModel
@@ -32,7 +32,7 @@ class Measures:
     _values: np.ndarray = field(default_factory=lambda: np.empty(0))
     _done: int = 0
 
-    def settle(self) -> None:
+    def evaluate_new_atoms(self) -> None:
         """Work out the terms that are new, inner ones first."""
         model = self.model
         if self._done == len(model.atoms):
@@ -42,13 +42,13 @@ class Measures:
         while self._done < len(model.atoms):
             atoms = model.atoms[self._done]
             self._done += 1
-            atoms.arguments = self.known(atoms.arguments)
+            atoms.arguments = self.substituted(atoms.arguments)
             certain = atoms.take(model.columns.role[atoms.columns] == ATOM)
             if len(certain) and certain.columns[-1] < len(required):
                 sign = np.where(required[certain.columns] == CONCAVE, -1.0, 1.0)
                 self._values[certain.columns] = self._value(certain, sign)
 
-    def known(self, linear: Linear) -> Linear:
+    def substituted(self, linear: Linear) -> Linear:
         """With numbers for the terms that are settled."""
         settled = self.model.columns.role[linear.columns] == ATOM
         if not settled.any():
@@ -56,20 +56,20 @@ class Measures:
         return linear.keep(~settled).with_constant(linear.keep(settled).at(self._values))
 
     def _value(self, atoms: Atoms, sign: np.ndarray) -> np.ndarray:
-        if atoms.kind.is_plain:
+        if atoms.kind.has_value:
             return atoms.evaluate(atoms.arguments.constant)
         hurting = atoms.arguments * sign[atoms.owner]
         if np.isnan(hurting.constant).any():
             return np.full(len(atoms), np.nan)
         if atoms.kind is WORST:
             self.worst_rows.append((atoms, hurting))
-            value = highest(self.model, hurting)
+            value = worst_values(self.model, hurting)
         elif atoms.kind is EXPECTED:
             value = self._expected(atoms, hurting)
         else:
             costs, scenarios = hurting.constant.reshape(len(atoms), -1), self.model.scenarios[atoms.scenarios]
-            level = atoms.detail if len(atoms.detail) else np.zeros(len(atoms))
-            chances, tail = weights.worst_weights(atoms, costs, scenarios, level, self.model.solve)
+            level = atoms.parameter if len(atoms.parameter) else np.zeros(len(atoms))
+            chances, tail = scenario_weights.worst_weights(atoms, costs, scenarios, level, self.model.solve)
             self.probabilities += [(atoms, chances)] * (atoms.kind is not SCENARIO_WORST)
             value = (tail * costs).sum(axis=1)
         self.signs.setdefault(id(atoms.origin.node), sign[0])
@@ -78,12 +78,12 @@ class Measures:
         return sign * value
 
     def _expected(self, atoms: Atoms, body: Linear) -> np.ndarray:
-        model, values = self.with_open_ranges(), np.array(body.constant)
+        model, values = self.model_on_support(), np.array(body.constant)
         distributions = model.distributions
         law = distributions.of_rows(*entries_read(model, body), len(body), atoms.origin, model.columns)
         for number in np.unique(law[law >= 0]):
-            rows, count = body.take(law == number), distributions.counts[number]
-            found = transport.worst_mean(model, rows, number) if distributions.declared[number].radius else None
+            rows, count = body.take(law == number), distributions.sample_counts[number]
+            found = wasserstein.worst_mean(model, rows, number) if distributions.declared[number].radius else None
             if found is None and count:
                 found = at_samples(model, rows, count).constant.reshape(-1, count).mean(axis=1)
                 if distributions.declared[number].radius:
@@ -97,7 +97,7 @@ class Measures:
             values[law == number] = found
         return values
 
-    def with_open_ranges(self) -> RobustModel:
+    def model_on_support(self) -> RobustModel:
         columns, size = self.model.columns.copy(), self.model.uncertain_entries
         columns.lower[:size] = self.support.lower
         columns.upper[:size] = self.support.upper

@@ -10,9 +10,9 @@ from hedgespec.compiler.binding import uncertain
 from hedgespec.compiler.binding.binder import Binding
 from hedgespec.compiler.binding.constants import Constants
 from hedgespec.compiler.binding.evaluator import Evaluator, Reader
-from hedgespec.compiler.binding.values import Allow, Value, constant_of, taken, unknown
+from hedgespec.compiler.binding.values import Allow, Value, constant_of, read_unknown, take_rows
 from hedgespec.compiler.binding.variables import column_reader
-from hedgespec.compiler.check.measures import Measures
+from hedgespec.compiler.check.risk_measures import RiskMeasureValues
 from hedgespec.compiler.frontend.builtins import RISK_MEASURES
 from hedgespec.compiler.frontend.names import dual_name
 from hedgespec.compiler.ir import ragged
@@ -29,13 +29,13 @@ def value_reader(constants: Constants, path: KeyPath, values: Value) -> Reader:
     """For values on the entries that pass `where`. The others are 0."""
     frame = constants.frame(path)
     if frame.size == size_of(constants.axes(path)):
-        return lambda flat: taken(values, flat)
+        return lambda flat: take_rows(values, flat)
     present = frame.flat()
     padded = Linear.stack([values, Linear.of(0.0, 1)]) if isinstance(values, Linear) else np.append(values, 0.0)
-    return lambda flat: taken(padded, ragged.find(present, flat) % (frame.size + 1))
+    return lambda flat: take_rows(padded, ragged.find(present, flat) % (frame.size + 1))
 
 
-class Reading:
+class PlanEvaluation:
     """`by` gives each expression as a function of the uncertain values, which `model` holds with their set."""
 
     def __init__(self, binding: Binding, outcomes: Outcomes, plan: Plan) -> None:
@@ -48,20 +48,22 @@ class Reading:
         decided: dict[str, Value] = {**plan.values, **plan.policies}
         for name, values in decided.items():
             self.readers[name] = value_reader(self.constants, ("variables", name), values)
-        self.by = Evaluator(self.constants, self.model, self.readers, Allow.ABSENT)
-        self.measures = Measures(self.model, outcomes)
+        self.evaluator = Evaluator(self.constants, self.model, self.readers, Allow.ABSENT)
+        self.measures = RiskMeasureValues(self.model, outcomes)
         columns = self.model.columns
         columns.lower[:], columns.upper[:] = outcomes.lower, outcomes.upper
         self.ranges = {}  # the chosen ones, each with its two ends
         for chosen in stated.ranges:
             block = self.blocks[str(chosen.origin.path[1])]
-            low, high = self.ranges[block.name] = tuple(end.constant for end in uncertain.ends(self.by, block))
+            low, high = self.ranges[block.name] = tuple(
+                end.constant for end in uncertain.range_of(self.evaluator, block)
+            )
             own = chosen.columns - block.start
             columns.lower[chosen.columns], columns.upper[chosen.columns] = low[own], np.maximum(low, high)[own]
         if plan.outcome is not None:
             self.readers |= self._readers_at(plan.outcome)
         for name in self.blocks if plan.outcome is None else ():
-            uncertain.bind_within(self.by, name)
+            uncertain.bind_within(self.evaluator, name)
 
     @cached_property
     def middle(self) -> np.ndarray:
@@ -84,18 +86,18 @@ class Reading:
     def values(self, name: str) -> np.ndarray:
         return self.plan.policies[name].at(self.nominal) if name in self.plan.policies else self.plan.values[name]
 
-    def reporter(self, duals: Mapping[str, np.ndarray]) -> Evaluator:
+    def nominal_evaluator(self, duals: Mapping[str, np.ndarray]) -> Evaluator:
         """Gives each expression as a number."""
         prices = {
             dual_name(name): self._price_reader(name, duals.get(name)) for name in self.constants.spec.constraints
         }
         self.readers |= prices
-        return _Reporter(
+        return _NominalEvaluator(
             self, self.readers | {name: self._nominal_reader(name) for name in (*self.blocks, *self.plan.policies)}
         )
 
     def _price_reader(self, name: str, prices: np.ndarray | None) -> Reader:
-        return unknown if prices is None else value_reader(self.constants, ("constraints", name), prices)
+        return read_unknown if prices is None else value_reader(self.constants, ("constraints", name), prices)
 
     def _nominal_reader(self, name: str) -> Reader:
         return lambda flat: self._at_nominal(self.readers[name](flat))
@@ -109,15 +111,15 @@ class Reading:
         """In the direction in which the model reads it; else in that which would hurt the objective."""
         if id(node) in self.measures.scalars and not frame.indices:
             return self.measures.scalars[id(node)][0]
-        value = self.by.linear(node, frame)
+        value = self.evaluator.linear(node, frame)
         self.model.rows, self.model.chances = [], []
         self.model.objective = (value * self.measures.signs.get(id(node), self.binding.sign)).total()
-        self.measures.settle()
-        return self._at_nominal(self.measures.known(value))
+        self.measures.evaluate_new_atoms()
+        return self._at_nominal(self.measures.substituted(value))
 
 
-class _Reporter(Evaluator):
-    def __init__(self, reading: Reading, readers: Mapping[str, Reader]) -> None:
+class _NominalEvaluator(Evaluator):
+    def __init__(self, reading: PlanEvaluation, readers: Mapping[str, Reader]) -> None:
         super().__init__(reading.constants, reading.model, readers, Allow.ABSENT)
         self.reading = reading
 

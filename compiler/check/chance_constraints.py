@@ -2,22 +2,22 @@
 
 import numpy as np
 
-from hedgespec.compiler.analysis.expansion import at_samples, entries_read, pieces
-from hedgespec.compiler.check.transport import least_share_kept
+from hedgespec.compiler.analysis.expansion import affine_pieces, at_samples, entries_read
+from hedgespec.compiler.check.wasserstein import worst_probability
 from hedgespec.compiler.ir import ragged
-from hedgespec.compiler.ir.blocks import Chance
+from hedgespec.compiler.ir.blocks import ChanceConstraint
 from hedgespec.compiler.ir.linear import Linear
 from hedgespec.compiler.ir.phases import RobustModel
 
 
-def assured(model: RobustModel, chance: Chance, tolerance: np.ndarray) -> np.ndarray:
+def guaranteed_probability(model: RobustModel, chance: ChanceConstraint, tolerance: np.ndarray) -> np.ndarray:
     """For each row of the frame. A limit counts as met within its `tolerance`."""
     closed, size, distributions = (
         np.flatnonzero(chance.body.constant != -np.inf),
         chance.frame.size,
         model.distributions,
     )
-    limit, body = pieces(model, chance.body.take(closed))
+    limit, body = affine_pieces(model, chance.body.take(closed))
     limit = closed[limit]
     owner, tolerance = chance.owner[limit], tolerance[limit]
     event = np.where(
@@ -27,12 +27,12 @@ def assured(model: RobustModel, chance: Chance, tolerance: np.ndarray) -> np.nda
     law, found = distributions.of_rows(owner[row], entry, size, chance.origin, model.columns), np.ones(size)
     for number in np.unique(law):
         own = law[owner] == number
-        limits, count = body.take(own), distributions.counts[number] if number >= 0 else 0
+        limits, count = body.take(own), distributions.sample_counts[number] if number >= 0 else 0
         if not count:
             kind = distributions.declared[number].kind if number >= 0 else "any"
             each = _from_moments(model, limits, owner[own], event[own], tolerance[own], kind, size)
         elif distributions.declared[number].radius:
-            each = least_share_kept(model, limits - tolerance[own], owner[own], size, number)
+            each = worst_probability(model, limits - tolerance[own], owner[own], size, number)
         else:
             broken = np.zeros((size, count), bool)
             np.logical_or.at(
@@ -76,5 +76,5 @@ def _from_moments(
                 narrow = np.where(two, 1 - r / 3**0.5, 4 / 3 * risk - 1 / 3)
                 risk = np.where(r**2 >= np.where(two, 4 / 3, 5 / 3), 4 / 9 * risk, narrow)
     return np.where(
-        ragged.marked(owner[~(margin >= 0)], size), -1.0, (1 - ragged.total(owner[first], risk, size)).clip(min=0)
+        ragged.mask_of(owner[~(margin >= 0)], size), -1.0, (1 - ragged.total(owner[first], risk, size)).clip(min=0)
     )

@@ -8,7 +8,7 @@ from hedgespec.compiler.ir.atoms import Atoms
 from hedgespec.compiler.ir.blocks import ConeRows, ScenarioSet
 from hedgespec.compiler.ir.linear import Linear
 from hedgespec.compiler.ir.phases import DeterministicModel
-from hedgespec.compiler.lowering.arrays import best_values
+from hedgespec.compiler.lowering.arrays import solve_auxiliary
 from hedgespec.compiler.program import Solve
 
 
@@ -62,6 +62,6 @@ def _worst_probabilities(
     model.objective = (
         tail * ((costs.min(axis=1, keepdims=True) - costs) / np.where(spread > 0, spread, 1)).ravel()
     ).total()
-    found = p.at(best_values(model)).clip(min=0)
+    found = p.at(solve_auxiliary(model)).clip(min=0)
     found = (found / ragged.total(owner, found, count)[owner]).reshape(costs.shape)
     return np.where(spread > 0, found, scenarios.probability)
