@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
     from hedgespec.comparison.comparing import Diff
-    from hedgespec.compiled import Compiled
+    from hedgespec.compiled import CompiledSpec
 
 # A spec is a path or a shipped name, optionally with @variant; a dict shaped like the TOML; or what `load` returns.
 Spec = str | Path | dict[str, Any] | Document
@@ -43,7 +43,7 @@ def check(spec: Spec, *, set: Values = None, data: Values = None) -> builtins.li
 class CompiledModel:
     """A compiled model is what `compile` returns. It can be inspected, explained and written to a file."""
 
-    def __init__(self, compiled: Compiled) -> None:
+    def __init__(self, compiled: CompiledSpec) -> None:
         self._compiled = compiled
 
     @property
@@ -54,7 +54,7 @@ class CompiledModel:
     @property
     def linopy(self) -> linopy.Model:
         """This is the labelled linopy model. Unless it is `complete`, it refuses to be solved or written."""
-        return self._compiled.linear
+        return self._compiled.linopy_model
 
     @property
     def complete(self) -> bool:
@@ -75,7 +75,7 @@ class CompiledModel:
         flags: dict[str, Any] = {"solver": solver, "gap": gap, "time_limit": time_limit, "threads": threads}
         inputs.settings_from(**flags)  # refuses a value that is out of range
         given = {key: value for key, value in flags.items() if value is not None}
-        return results.to_dataset(engine.solve_as_it_stands(self._compiled, **given))
+        return results.to_dataset(engine.solve_linopy_model(self._compiled, **given))
 
     def explain(self) -> str:
         return typeset.explain(self._compiled)

@@ -8,7 +8,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from hedgespec.backends.settings import Settings
+from hedgespec.backends.interface import Settings
 from hedgespec.compiler.binding.binder import Binding
 from hedgespec.compiler.binding.constants import Constants
 from hedgespec.compiler.frontend.document import Document
@@ -23,10 +23,10 @@ if TYPE_CHECKING:
     import linopy
 
     from hedgespec.compiler.lowering.linopy_model import LinopyForm
-    from hedgespec.compiler.lowering.linopy_reading import ReadModel
+    from hedgespec.compiler.lowering.linopy_reading import EditedModel
 
 
-def weakest(steps: Iterable[Step]) -> Exactness:
+def weakest_exactness(steps: Iterable[Step]) -> Exactness:
     found = {step.exactness for step in steps}
     return "relaxed" if "relaxed" in found else "safe" if "safe" in found else "exact"
 
@@ -43,12 +43,12 @@ def settings_of(constants: Constants) -> Settings:
 
 
 @dataclass
-class Compiled:
+class CompiledSpec:
     document: Document
     binding: Binding = field(repr=False)
     lowered: Lowered = field(repr=False)
     notes: list[str] = field(default_factory=list)
-    changes: ReadModel | None = field(default=None, repr=False)  # what a user has done to the linopy model
+    changes: EditedModel | None = field(default=None, repr=False)  # what a user has done to the linopy model
 
     @property
     def program(self) -> Program:
@@ -71,10 +71,10 @@ class Compiled:
         return labelled(self.lowered, self.binding.sign, self.lacks)
 
     @property
-    def linear(self) -> linopy.Model:
+    def linopy_model(self) -> linopy.Model:
         return self.linopy_form.model
 
-    def as_it_stands(self) -> Compiled:
+    def with_user_changes(self) -> CompiledSpec:
         """With the arrays read anew from the linopy model, which a user may have changed."""
         from hedgespec.compiler.lowering.linopy_reading import read
 
@@ -91,7 +91,7 @@ class Compiled:
             constraints=len(program.row_lower),
             cones=sum(map(len, program.cones)),
             nonzeros=program.matrix.nnz + sum(family.matrix.nnz for family in program.cones),
-            exactness=weakest(steps),
+            exactness=weakest_exactness(steps),
             steps=steps,
             declarations=labels.sizes(self.lowered),
             warnings=labels.scaling_warnings(self.lowered),
@@ -122,19 +122,19 @@ class Compiled:
 
     def settings_with(self, **changes: Any) -> Settings:
         """The settings for a solve. A commercial solver is reached through linopy, so it gets that model itself."""
-        from hedgespec.backends.routes import COMMERCIAL
+        from hedgespec.backends.interface import COMMERCIAL_SOLVERS
 
         settings = replace(self.settings, **changes)
-        if settings.solver.lower() in COMMERCIAL and not self.lacks and self.changes is None:
+        if settings.solver.lower() in COMMERCIAL_SOLVERS and not self.lacks and self.changes is None:
             return replace(settings, linopy_form=self.linopy_form)
         return settings
 
     def load(self) -> None:
         """Hand the model to the spec's solver, and solve nothing."""
-        from hedgespec.backends import loading
+        from hedgespec.backends.routes import selection
 
         with self.document.located():
-            loading.load(self.program, self.settings_with())
+            selection.load(self.program, self.settings_with())
 
     def save(self, path: str | Path) -> None:
         with atomic(path) as temporary:
@@ -154,7 +154,7 @@ class Compiled:
             names = labels.file_names(self.lowered)
             write_model(path, program, *names, maximise=self.binding.sign < 0, comment="\n".join(caveats))
             return
-        write_netcdf(path, self.linear, self.program)
+        write_netcdf(path, self.linopy_model, self.program)
         if self.program.cones:
             self.notes.append(
                 "linopy reads only the linear part of this file, and cannot solve it. "

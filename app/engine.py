@@ -11,10 +11,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from hedgespec.backends.interface import Progress
+from hedgespec.backends.methods.session import Session, solve_auxiliary
 from hedgespec.backends.processes.isolation import reusing_children
-from hedgespec.backends.session import Session, solve_small
-from hedgespec.backends.settings import Progress
-from hedgespec.compiled import Compiled
+from hedgespec.compiled import CompiledSpec
 from hedgespec.compiler.binding.binder import Binding, bind
 from hedgespec.compiler.binding.pins import Pin
 from hedgespec.compiler.frontend import lint
@@ -27,14 +27,14 @@ from hedgespec.schemas.limits import CHAIN
 from hedgespec.schemas.result import Result
 
 if TYPE_CHECKING:
-    from hedgespec.solving.plans import Solved
+    from hedgespec.solving.result_builder import SolvedSpec
 
 Pins = Mapping[str, Pin]
 Listener = Callable[[Progress], None]
 
 
 @dataclass(frozen=True)
-class Checked:
+class CheckedSpec:
     notes: list[str]
     warnings: list[Problem]
     sets: dict[str, int]
@@ -88,7 +88,7 @@ def bind_document(
         remedy = did_you_mean(name, document.spec.variables) + "Name only its variables."
         raise spec_error(f"--fix names {name}, which is not a variable of {document.name}.", remedy)
     with compiling(document):
-        binding = bind(document, solve_small, pins, overrides)
+        binding = bind(document, solve_auxiliary, pins, overrides)
     left, notes = ", ".join(binding.not_pinned), list(binding.constants.data.notes)
     if pins and len(binding.not_pinned) == len(pins):
         complaint = f"None of the saved plan's variables ({left}) can be pinned in {document.name}."
@@ -96,9 +96,9 @@ def bind_document(
     return binding, notes + [f"Not pinned, since this spec lacks them or decides them later: {left}."] * bool(left)
 
 
-def compile_binding(document: Document, binding: Binding, notes: Sequence[str] = ()) -> Compiled:
+def compile_binding(document: Document, binding: Binding, notes: Sequence[str] = ()) -> CompiledSpec:
     with compiling(document):
-        compiled = Compiled(document, binding, lower(reformulate(binding.model)), list(notes))
+        compiled = CompiledSpec(document, binding, lower(reformulate(binding.model)), list(notes))
         _ = compiled.settings  # refused now, if they are wrong
     return compiled
 
@@ -106,20 +106,20 @@ def compile_binding(document: Document, binding: Binding, notes: Sequence[str] =
 @reusing_children()
 def compile_document(
     document: Document, pins: Pins | None = None, overrides: Mapping[str, np.ndarray] | None = None
-) -> Compiled:
+) -> CompiledSpec:
     compiled = compile_binding(document, *bind_document(document, pins, overrides))
-    _ = compiled.linear
+    _ = compiled.linopy_model
     if document.spec.uncertain:  # left out of every rule, it would give a plan that only seems robust
         idle = [one.message for one in lint.unused(compiled.binding.constants.names) if one.path[0] == "uncertain"]
         compiled.notes += [f"{message} The plan takes no account of it." for message in idle]
     return compiled
 
 
-def check_document(document: Document) -> Checked:
+def check_document(document: Document) -> CheckedSpec:
     compiled = compile_binding(document, *bind_document(document))
     constants = compiled.binding.constants
     warnings = [document.locate(problem) for problem in lint.unused(constants.names)]
-    return Checked(compiled.notes, warnings, {name: len(constants.set(name)) for name in constants.spec.sets})
+    return CheckedSpec(compiled.notes, warnings, {name: len(constants.set(name)) for name in constants.spec.sets})
 
 
 def describe_document(document: Document) -> Result:
@@ -129,10 +129,10 @@ def describe_document(document: Document) -> Result:
 
 
 def solve_compiled(
-    compiled: Compiled, progress: Listener | None = None, began: float | None = None, **settings: Any
-) -> Solved:
+    compiled: CompiledSpec, progress: Listener | None = None, began: float | None = None, **settings: Any
+) -> SolvedSpec:
     from hedgespec.backends.methods.choice import solve_decomposition
-    from hedgespec.solving.plans import solved
+    from hedgespec.solving.result_builder import solved
 
     def report(state: Progress) -> None:
         objective, bound = (None if v is None else compiled.binding.sign * v for v in (state.objective, state.bound))
@@ -153,13 +153,13 @@ def solve_compiled(
 
 @reusing_children()
 def solve_document(document: Document, pins: Pins | None = None, progress: Listener | None = None) -> Result:
-    from hedgespec.solving.iterating import to_fixed_point
+    from hedgespec.solving.fixed_point import to_fixed_point
 
     began = time.monotonic()
     compiled = compile_document(document, pins)
     solving_began = time.monotonic()
 
-    def solve(overrides: Mapping[str, np.ndarray]) -> Solved:
+    def solve(overrides: Mapping[str, np.ndarray]) -> SolvedSpec:
         return solve_compiled(
             compile_document(document, pins, overrides) if overrides else compiled, progress, solving_began
         )
@@ -171,16 +171,16 @@ def solve_document(document: Document, pins: Pins | None = None, progress: Liste
 
 
 @reusing_children()
-def solve_as_it_stands(compiled: Compiled, **settings: Any) -> Result:
+def solve_linopy_model(compiled: CompiledSpec, **settings: Any) -> Result:
     """Solve the linopy model of a compiled spec, with all that a user has done to it, and check the plan."""
     from hedgespec.compiler.lowering.linopy_reading import store_solution
 
-    began, changed = time.monotonic(), compiled.as_it_stands()
+    began, changed = time.monotonic(), compiled.with_user_changes()
     assert changed.changes is not None
     if compiled.document.spec.iterate:
         changed.notes.append("[iterate] is not run, since it would compile the model anew. This is its first solve.")
     solved = solve_compiled(changed, **settings)
     if solved.x is not None:
-        store_solution(compiled.linear, changed.changes.labels, solved.x)
+        store_solution(compiled.linopy_model, changed.changes.labels, solved.x)
     solved.result.seconds = round(time.monotonic() - began, 3)
     return solved.result

@@ -12,13 +12,13 @@ from functools import partial
 
 import numpy as np
 
+from hedgespec.backends.interface import Settings
 from hedgespec.backends.processes.child import Aborted, Send
 from hedgespec.backends.processes.isolation import isolated
-from hedgespec.backends.programs import owners, relaxed, tidied, without_objective
-from hedgespec.backends.routes import routes
-from hedgespec.backends.scaling import Scaling
-from hedgespec.backends.search import Search, attempt_here
-from hedgespec.backends.settings import Settings
+from hedgespec.backends.programs import cone_of_entry, normalised, relaxed, without_objective
+from hedgespec.backends.routes.portfolio import Portfolio, run_route
+from hedgespec.backends.routes.selection import routes_for
+from hedgespec.backends.scaling.units import Scaling
 from hedgespec.backends.solvers import highs
 from hedgespec.compiler.program import Cones, Program
 
@@ -128,8 +128,8 @@ def _ray_support(program: Program, count: int, settings: Settings) -> np.ndarray
 
 
 def _infeasible(program: Program, members: np.ndarray, settings: Settings) -> bool:
-    part = tidied(_part(program, members))
-    return Search(part, settings).follow(routes(part, settings), attempt_here).status == "infeasible"
+    part = normalised(_part(program, members))
+    return Portfolio(part, settings).solve(routes_for(part, settings), run_route).status == "infeasible"
 
 
 def _part(program: Program, members: np.ndarray) -> Program:
@@ -153,6 +153,6 @@ def _part(program: Program, members: np.ndarray) -> Program:
 
 
 def _some_cones(family: Cones, kept: np.ndarray) -> Cones:
-    entries = kept[owners(family)]
+    entries = kept[cone_of_entry(family)]
     starts = np.r_[0, np.cumsum(np.diff(family.starts)[kept])]
     return Cones(family.kind, family.matrix[entries], family.constant[entries], starts)

@@ -7,12 +7,12 @@ from scipy.sparse import csr_array
 
 from hedgespec.compiler.program import Cones, Program
 
-HOLDS = 1e-6  # the largest `violation` of a plan that needs no second look
+FEASIBILITY_TOL = 1e-6  # the largest `violation` of a plan that needs no second look
 BIG_M = 2.0**20
 FINEST_GAP = 1e-6  # a solver pursues any gap, but its tolerances blur a proof that is finer than this
 
 
-def is_discrete(program: Program) -> bool:
+def has_integers(program: Program) -> bool:
     return bool(program.integer.any())
 
 
@@ -24,7 +24,7 @@ def has_objective(program: Program) -> bool:
     return bool(program.cost.any()) or program.squares is not None
 
 
-def tidied(program: Program) -> Program:
+def normalised(program: Program) -> Program:
     """The same program, with whole bounds on its integers, and None for squares that it does not have."""
     if program.squares is not None and not program.squares.any():
         program = replace(program, squares=None)
@@ -47,7 +47,7 @@ def rounded(program: Program, x: np.ndarray) -> np.ndarray:
     return np.clip(np.where(program.integer, np.round(x), x), program.lower, program.upper) + 0.0
 
 
-def with_choices(program: Program, x: np.ndarray) -> Program:
+def with_integers_fixed(program: Program, x: np.ndarray) -> Program:
     """The continuous rest, once the integers are as in x."""
     whole = rounded(program, x)
     lower, upper = np.where(program.integer, whole, program.lower), np.where(program.integer, whole, program.upper)
@@ -72,7 +72,7 @@ def largest_terms(matrix: csr_array, x: np.ndarray) -> np.ndarray:
     return largest
 
 
-def far_switches(program: Program) -> np.ndarray:
+def large_big_ms(program: Program) -> np.ndarray:
     """The places in the matrix of big-M coefficients that are too large for a solver's integrality tolerance.
 
     Only a row's single such coefficient counts. The program is scaled, so its other terms are about 1.
@@ -84,14 +84,14 @@ def far_switches(program: Program) -> np.ndarray:
     return places[np.bincount(rows)[rows] == 1]
 
 
-def owners(family: Cones) -> np.ndarray:
+def cone_of_entry(family: Cones) -> np.ndarray:
     """For each entry, the number of its cone."""
     return np.repeat(np.arange(len(family)), np.diff(family.starts))
 
 
-def tails(family: Cones) -> np.ndarray:
+def squared_entries(family: Cones) -> np.ndarray:
     """Which entries are squared, in second-order or rotated cones."""
-    place = np.arange(len(family.constant)) - family.starts[owners(family)]
+    place = np.arange(len(family.constant)) - family.starts[cone_of_entry(family)]
     return place >= (2 if family.kind == "rotated" else 1)
 
 
@@ -107,7 +107,7 @@ def cone_violations(family: Cones, x: np.ndarray) -> np.ndarray:
         sideways = power - positive_scale * (np.log(positive_top) - np.log(positive_scale))
         short = np.minimum(upwards / sizes[heads + 2], sideways / sizes[heads])
         return np.maximum(short, -np.minimum(scale, top))
-    squared = np.bincount(owners(family), entries**2 * tails(family), len(family))
+    squared = np.bincount(cone_of_entry(family), entries**2 * squared_entries(family), len(family))
     if family.kind == "second_order":
         return (np.sqrt(squared) - entries[heads]) / np.maximum.reduceat(sizes, heads)
     # The least t with (s0 + t * size0) * (s1 + t * size1) >= squared.
@@ -129,5 +129,5 @@ def violation(program: Program, x: np.ndarray) -> float:
     return float(max(miss.max(initial=0) for miss in misses))
 
 
-def no_cone_duals(program: Program) -> tuple[np.ndarray, ...]:
+def zero_cone_duals(program: Program) -> tuple[np.ndarray, ...]:
     return tuple(np.zeros(len(family.constant)) for family in program.cones)

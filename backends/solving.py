@@ -8,15 +8,23 @@ from functools import partial
 
 import numpy as np
 
-from hedgespec.backends.polish import as_it_stands, polish
+from hedgespec.backends.interface import (
+    COMMERCIAL_SOLVERS,
+    INTERRUPTED,
+    OUT_OF_TIME,
+    Progress,
+    Settings,
+    SolveContext,
+    SolverUpdate,
+    ignore,
+)
 from hedgespec.backends.processes.child import Aborted, Send
 from hedgespec.backends.processes.isolation import isolated
-from hedgespec.backends.programs import tidied
-from hedgespec.backends.rescaling import solve_scaled
-from hedgespec.backends.routes import COMMERCIAL, backend, routes
-from hedgespec.backends.run import INTERRUPTED, OUT_OF_TIME, News, Run, ignore
-from hedgespec.backends.search import Search, attempt_here
-from hedgespec.backends.settings import Progress, Settings
+from hedgespec.backends.programs import normalised
+from hedgespec.backends.routes.portfolio import Portfolio, run_route
+from hedgespec.backends.routes.selection import backend, routes_for
+from hedgespec.backends.scaling.rescaling import solve_scaled
+from hedgespec.backends.solvers.polishing import polish, rounded_plan
 from hedgespec.compiler.program import Program, Solution
 
 DEFAULTS = Settings()
@@ -29,8 +37,8 @@ def solve(
 ) -> Solution:
     """Solve to the gap. At the time limit or on Ctrl-C, return the best plan so far."""
     deadline = _deadline(settings)
-    routes(tidied(program), settings)  # a solver that does not take the program is refused before any work
-    return solve_scaled(tidied(program), partial(_follow_routes, settings, progress, deadline))
+    routes_for(normalised(program), settings)  # a solver that does not take the program is refused before any work
+    return solve_scaled(normalised(program), partial(_follow_routes, settings, progress, deadline))
 
 
 def _follow_routes(
@@ -44,9 +52,9 @@ def _follow_routes(
         if progress and unit is not None:
             progress(Progress(news.stage, *(None if v is None else v * unit for v in (news.objective, news.bound))))
 
-    search = Search(program, settings if unit else Settings(gap=1e-9), report if progress else None)
+    search = Portfolio(program, settings if unit else Settings(gap=1e-9), report if progress else None)
     try:
-        solution = search.follow(routes(program, search.settings), partial(_attempt_apart, deadline))
+        solution = search.solve(routes_for(program, search.settings), partial(_attempt_apart, deadline))
     except TimeoutError:
         return replace(_salvaged(search, OUT_OF_TIME), cut_short=True)
     except KeyboardInterrupt:
@@ -58,7 +66,7 @@ def _follow_routes(
 
 def solve_each(programs: Sequence[Program], settings: Settings = DEFAULTS) -> list[Solution]:
     """Solve many small programs in one child process. The time limit is for all of them together."""
-    jobs = [(program, routes(program, settings)) for program in map(tidied, programs)]
+    jobs = [(program, routes_for(program, settings)) for program in map(normalised, programs)]
     for name in {name for _, names in jobs for name in names}:
         backend(name)  # imported here once, and not in each child
     deadline = _deadline(settings)
@@ -68,7 +76,7 @@ def solve_each(programs: Sequence[Program], settings: Settings = DEFAULTS) -> li
         while len(solutions) < len(jobs) and not (solutions and solutions[-1].interrupted):
             try:
                 job = partial(_solve_in_turn, jobs[len(solutions) :], settings)
-                isolated(job, solutions.append, deadline, fresh=settings.solver.lower() in COMMERCIAL)
+                isolated(job, solutions.append, deadline, fresh=settings.solver.lower() in COMMERCIAL_SOLVERS)
             except Aborted:  # on its own, that program can go on to its next route
                 left = None if deadline is None else deadline - time.monotonic()
                 solutions += [solve(one, replace(settings, time_limit=left)) for one in programs[len(solutions) :][:1]]
@@ -83,42 +91,44 @@ def solve_each(programs: Sequence[Program], settings: Settings = DEFAULTS) -> li
 def _deadline(settings: Settings) -> float | None:
     if settings.time_limit is None:
         return None
-    return time.monotonic() + settings.time_limit + (HANDOVER_TIME if settings.solver.lower() in COMMERCIAL else 0)
+    return (
+        time.monotonic() + settings.time_limit + (HANDOVER_TIME if settings.solver.lower() in COMMERCIAL_SOLVERS else 0)
+    )
 
 
-def _attempt_apart(deadline: float | None, name: str, program: Program, run: Run) -> Solution:
+def _attempt_apart(deadline: float | None, name: str, program: Program, context: SolveContext) -> Solution:
     try:
-        job = partial(_attempt, name, program, replace(run, tell=ignore))
-        solution: Solution = isolated(job, run.tell, deadline, fresh=name in COMMERCIAL)
+        job = partial(_attempt, name, program, replace(context, report=ignore))
+        solution: Solution = isolated(job, context.report, deadline, fresh=name in COMMERCIAL_SOLVERS)
     except Aborted as error:
         return Solution("stopped", message=f"The route '{backend(name).NAME}' failed: {error}.")
     return solution
 
 
-def _attempt(name: str, program: Program, run: Run, send: Send) -> Solution:
-    return attempt_here(name, program, replace(run, tell=send))
+def _attempt(name: str, program: Program, context: SolveContext, send: Send) -> Solution:
+    return run_route(name, program, replace(context, report=send))
 
 
 def _solve_in_turn(jobs: Sequence[tuple[Program, list[str]]], settings: Settings, send: Send) -> None:
     def solve_here(program: Program, unit: float | None) -> Solution:
         own = settings if unit else Settings(gap=1e-9)
-        return Search(program, own).follow(routes(program, own), attempt_here)
+        return Portfolio(program, own).solve(routes_for(program, own), run_route)
 
     for program, _ in jobs:
         send(solve_scaled(program, solve_here))
 
 
-def _salvaged(search: Search, message: str) -> Solution:
+def _salvaged(search: Portfolio, message: str) -> Solution:
     """Make a plan of the last incumbent of a solver that did not finish."""
-    if search.guess is not None:
+    if search.incumbent is not None:
         search.progress = None
-        plan = as_it_stands(search.program, search.guess)
+        plan = rounded_plan(search.program, search.incumbent)
         with suppress(Aborted, TimeoutError, KeyboardInterrupt):
-            job = partial(_polish, search.program, search.guess, search.settings)
+            job = partial(_polish, search.program, search.incumbent, search.settings)
             plan = isolated(job, ignore, time.monotonic() + POLISHING_TIME)
-        search.hear(News(plan=plan))
+        search.update(SolverUpdate(plan=plan))
     return search.outcome(message)
 
 
 def _polish(program: Program, x: np.ndarray, settings: Settings, _: Send) -> Solution:
-    return polish(program, x, Run(settings))
+    return polish(program, x, SolveContext(settings))

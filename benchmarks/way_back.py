@@ -26,10 +26,10 @@ def measure(model: str) -> bool:
     import numpy as np
 
     from hedgespec import engine, results
-    from hedgespec.backends.session import Answer, Session
-    from hedgespec.backends.settings import Settings
+    from hedgespec.backends.interface import Settings
+    from hedgespec.backends.methods.session import MethodResult, Session
     from hedgespec.compiler.frontend.loading import load
-    from hedgespec.solving import plans
+    from hedgespec.solving import result_builder
 
     linopy.Model()  # xarray finishes its imports on first use
     imported = cpu()
@@ -44,7 +44,7 @@ def measure(model: str) -> bool:
     else:
         solution = Session(Settings()).solve(program)
     solved = cpu()
-    result = plans.solved(compiled, Answer(solution, program)).result
+    result = result_builder.solved(compiled, MethodResult(solution, program)).result
     with tempfile.TemporaryDirectory() as folder:
         results.write_result(result, Path(folder, "result.json"))
     back = cpu() - solved

@@ -11,7 +11,7 @@ from hedgespec.commands.terminal import note, printable
 from hedgespec.results.wording import number
 
 if TYPE_CHECKING:
-    from hedgespec.backends.settings import Progress
+    from hedgespec.backends.interface import Progress
 
 QUIET_SECONDS = 2.0
 LOG_SECONDS = 5.0  # The lines of a log are this far apart, or a tenth of the time so far if that is more.

@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from hedgespec.comparison.records import ArrayChanges, NamedPair, Pair, pair
+from hedgespec.comparison.records import ArrayChanges, NamedPair, NumberPair, pair
 from hedgespec.schemas.result import Array, Label, Result
 
 LARGEST = 5
@@ -101,6 +101,6 @@ def compare(name: str, a: LabelledArray, b: LabelledArray, tolerance: float = 0.
         changed=len(changed),
         only_a=a.values.size - count,
         only_b=b.values.size - count,
-        mean=Pair(**pair(a.mean(), b.mean())),
+        mean=NumberPair(**pair(a.mean(), b.mean())),
         largest=largest,
     )

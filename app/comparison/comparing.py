@@ -11,7 +11,7 @@ from hedgespec import interrupts
 from hedgespec.comparison.changes import compare_models
 from hedgespec.comparison.page import diff_markdown, diff_page
 from hedgespec.comparison.plans import compare_compiled, compare_plans
-from hedgespec.comparison.records import DiffRecord, Pair, pair
+from hedgespec.comparison.records import DiffRecord, NumberPair, pair
 from hedgespec.comparison.screen import WIDTH, diff_summary
 from hedgespec.comparison.sides import Side, name_of, open_side
 from hedgespec.compiler.frontend.document import Document
@@ -86,7 +86,7 @@ class SideComparison:
         if a.result.model and b.result.model:
             diff.compiled = compare_compiled(a.result.model, b.result.model)
         if not model_only:
-            diff.objective = Pair(**pair(a.result.objective, b.result.objective))
+            diff.objective = NumberPair(**pair(a.result.objective, b.result.objective))
             diff.results = compare_plans(a.result, b.result)
             diff.notes = _warnings(diff, a.result, b.result)
         if attribute:

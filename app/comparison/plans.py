@@ -11,7 +11,7 @@ from hedgespec.comparison.records import (
     BindingChanges,
     CompiledChanges,
     NamedPair,
-    Pair,
+    NumberPair,
     PlanChanges,
     pair,
 )
@@ -31,7 +31,7 @@ def compare_compiled(a: Summary, b: Summary) -> CompiledChanges:
     return CompiledChanges(
         kind={"a": a.kind, "b": b.kind},
         exactness={"a": a.exactness, "b": b.exactness},
-        size={key: Pair(**pair(getattr(a, key), getattr(b, key))) for key in Size.model_fields},
+        size={key: NumberPair(**pair(getattr(a, key), getattr(b, key))) for key in Size.model_fields},
         only_a=only(a, b),
         only_b=only(b, a),
     )

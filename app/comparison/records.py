@@ -11,7 +11,7 @@ class DiffPart(BaseModel):
     model_config = ResultModel.model_config
 
 
-class Pair(DiffPart):
+class NumberPair(DiffPart):
     """A pair is a number on each side. It is None where the side has none, and then so is the change."""
 
     a: float | None = None
@@ -19,7 +19,7 @@ class Pair(DiffPart):
     change: float | None = None
 
 
-class NamedPair(Pair):
+class NamedPair(NumberPair):
     """This is a pair for one entry of a named array."""
 
     name: str
@@ -36,7 +36,7 @@ class ArrayChanges(DiffPart):
     changed: int  # those of them that differ
     only_a: int
     only_b: int
-    mean: Pair  # of each side, over all its own entries
+    mean: NumberPair  # of each side, over all its own entries
     largest: list[NamedPair] = []
 
 
@@ -55,7 +55,7 @@ class CompiledChanges(DiffPart):
 
     kind: dict[str, str] = Field(serialization_alias="class")
     exactness: dict[str, Exactness]
-    size: dict[str, Pair]
+    size: dict[str, NumberPair]
     only_a: list[Step] = []
     only_b: list[Step] = []
 
@@ -109,7 +109,7 @@ class DiffRecord(DiffPart):
     """This is all that a comparison finds."""
 
     names: dict[str, str]
-    objective: Pair = Field(default_factory=Pair)
+    objective: NumberPair = Field(default_factory=NumberPair)
     sense: dict[str, str | None] = {}
     unit: str = ""
     model: list[Change] = []
@@ -122,6 +122,6 @@ class DiffRecord(DiffPart):
 
 
 def pair(a: float | None, b: float | None) -> dict[str, Any]:
-    """Return the fields of a Pair. NaN counts as no number."""
+    """Return the fields of a NumberPair. NaN counts as no number."""
     a, b = (None if value is None or value != value else float(value) + 0.0 for value in (a, b))
     return {"a": a, "b": b, "change": None if a is None or b is None else 0.0 if a == b else b - a}

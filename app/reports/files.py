@@ -10,7 +10,7 @@ from hedgespec.reports.document import Report
 from hedgespec.reports.typeset import maths_report
 
 if TYPE_CHECKING:
-    from hedgespec.compiled import Compiled
+    from hedgespec.compiled import CompiledSpec
     from hedgespec.schemas.result import Result
 
 RESULT_SUFFIXES = (*results.SUFFIXES, ".html")
@@ -24,7 +24,7 @@ def write_report(report: Report, path: str | Path) -> None:
         temporary.write_text(content, "utf-8")
 
 
-def save_model(compiled: "Compiled", path: str | Path, explain: bool = False) -> None:
+def save_model(compiled: "CompiledSpec", path: str | Path, explain: bool = False) -> None:
     """Write the model's mathematics if the path ends in .tex or .md, and otherwise a file for a solver."""
     if Path(path).suffix.lower() in MATHS_SUFFIXES:
         write_report(maths_report(compiled, explain), path)

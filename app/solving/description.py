@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from hedgespec.compiled import Compiled
+from hedgespec.compiled import CompiledSpec
 from hedgespec.compiler.binding.constants import Constants
 from hedgespec.compiler.ir.frame import shape_of, size_of
 from hedgespec.schemas.errors import KeyPath
@@ -20,7 +20,7 @@ def array(constants: Constants, path: KeyPath, values: np.ndarray) -> Array:
     return Array(dims=dims, data=data, sets=None if sets == dims else sets, unit=unit, description=declared.description)
 
 
-def described(compiled: Compiled) -> Result:
+def described(compiled: CompiledSpec) -> Result:
     constants, summary = compiled.binding.constants, compiled.summary.model_copy(deep=True)
     spec, sets = constants.spec, {name: constants.set(name) for name in constants.spec.sets}
     kept = [name for name, declared in spec.parameters.items() if constants.data.supplies(name) or not declared.over]

@@ -4,23 +4,23 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from hedgespec.compiled import Compiled
+from hedgespec.compiled import CompiledSpec
 from hedgespec.compiler.lowering import labels
 from hedgespec.schemas.errors import SpecError, spec_error
 from hedgespec.schemas.result import Result
 
 if TYPE_CHECKING:
-    from hedgespec.backends.session import Answer
+    from hedgespec.backends.methods.session import MethodResult
 
 
-def explain_failure(result: Result, compiled: Compiled, answer: Answer) -> None:
+def explain_failure(result: Result, compiled: CompiledSpec, answer: MethodResult) -> None:
     if result.status == "infeasible":
         add_conflict(result, compiled, answer)
     if result.status == "stopped" and answer.solution.imprecise:
         raise beyond_precision(compiled, result.message)
 
 
-def beyond_precision(compiled: Compiled, symptom: str) -> SpecError:
+def beyond_precision(compiled: CompiledSpec, symptom: str) -> SpecError:
     """The error for a model that double precision cannot settle. It points at the largest number."""
     (least, low), (most, high) = labels.extreme_numbers(compiled.lowered)
     numbers = f"Its numbers run from {least:.3g}, in {low.name}, to {most:.3g}, in {high.name}."
@@ -28,7 +28,7 @@ def beyond_precision(compiled: Compiled, symptom: str) -> SpecError:
     return spec_error(f"The model cannot be settled in double precision. {symptom} {numbers}", remedy, high.path)
 
 
-def add_conflict(result: Result, compiled: Compiled, answer: Answer) -> None:
+def add_conflict(result: Result, compiled: CompiledSpec, answer: MethodResult) -> None:
     from hedgespec.backends.conflict import find_conflict
 
     if any(step.rewrite == "big_m" for step in compiled.summary.steps):

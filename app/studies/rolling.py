@@ -6,10 +6,10 @@ from collections.abc import Mapping
 import numpy as np
 
 from hedgespec import engine
+from hedgespec.backends.interface import Progress
 from hedgespec.backends.methods.choice import solve_decomposition
-from hedgespec.backends.session import Answer, Session
-from hedgespec.backends.settings import Progress
-from hedgespec.compiled import Compiled
+from hedgespec.backends.methods.session import MethodResult, Session
+from hedgespec.compiled import CompiledSpec
 from hedgespec.compiler.frontend.document import Document
 from hedgespec.compiler.ir.linear import Linear
 from hedgespec.compiler.lowering.arrays import lower
@@ -19,7 +19,7 @@ from hedgespec.compiler.restriction.known_outcome import with_values
 from hedgespec.compiler.restriction.windows import Horizon, Window
 from hedgespec.schemas.errors import counted, spec_error
 from hedgespec.schemas.result import Result
-from hedgespec.solving import description, failures, iterating, plans
+from hedgespec.solving import description, failures, fixed_point, result_builder
 from hedgespec.studies.arguments import check_arguments
 
 
@@ -44,7 +44,7 @@ def roll(
     began = time.monotonic()
     binding, notes = engine.bind_document(document, pins)
 
-    def solve(overrides: Mapping[str, np.ndarray]) -> plans.Solved:
+    def solve(overrides: Mapping[str, np.ndarray]) -> result_builder.SolvedSpec:
         bound = engine.bind_document(document, pins, overrides)[0] if overrides else binding
         with engine.compiling(document):
             horizon = Horizon(bound, over, window, keep)
@@ -52,7 +52,7 @@ def roll(
             return _rolled(compiled, horizon, Session(compiled.settings, None, began), progress)
 
     with document.located():
-        result = iterating.to_fixed_point(binding.constants, solve) if document.spec.iterate else solve({}).result
+        result = fixed_point.to_fixed_point(binding.constants, solve) if document.spec.iterate else solve({}).result
     result.seconds = round(time.monotonic() - began, 3)
     return result
 
@@ -79,7 +79,9 @@ class _Kept:
         return Plan(plain, self.policies)
 
 
-def _rolled(compiled: Compiled, horizon: Horizon, session: Session, progress: engine.Listener | None) -> plans.Solved:
+def _rolled(
+    compiled: CompiledSpec, horizon: Horizon, session: Session, progress: engine.Listener | None
+) -> result_builder.SolvedSpec:
     kept, spans, routes, cut_short = _Kept(horizon), list(horizon.spans()), dict[str, None](), 0
     for count, (start, end) in enumerate(spans, 1):
         if progress:
@@ -90,7 +92,7 @@ def _rolled(compiled: Compiled, horizon: Horizon, session: Session, progress: en
         if answer.solution.x is None or (answer.solution.interrupted and count < len(spans)):
             return _without_plan(
                 compiled,
-                Compiled(compiled.document, window.binding, lowered),
+                CompiledSpec(compiled.document, window.binding, lowered),
                 answer,
                 f"Window {count:,} ({horizon.describe(start, end)})",
             )
@@ -99,7 +101,7 @@ def _rolled(compiled: Compiled, horizon: Horizon, session: Session, progress: en
         cut_short += answer.solution.status != "optimal"
     if progress:
         progress(Progress("checking the plan"))
-    solved = plans.of_plan(compiled, kept.plan())
+    solved = result_builder.of_plan(compiled, kept.plan())
     solved.result.route = f"{', '.join(routes)}, in {counted(len(spans), 'window')}"
     solved.result.message = (
         f"The plan is rolled over {horizon.over.name}, seeing {counted(horizon.size, 'step')} and keeping "
@@ -108,7 +110,9 @@ def _rolled(compiled: Compiled, horizon: Horizon, session: Session, progress: en
     return solved
 
 
-def _without_plan(compiled: Compiled, window: Compiled, answer: Answer, which: str) -> plans.Solved:
+def _without_plan(
+    compiled: CompiledSpec, window: CompiledSpec, answer: MethodResult, which: str
+) -> result_builder.SolvedSpec:
     result, solution = description.described(compiled), answer.solution
     result.status, result.route = "stopped" if answer.solution.x is not None else solution.status, solution.route
     if result.status == "infeasible":
@@ -120,4 +124,4 @@ def _without_plan(compiled: Compiled, window: Compiled, answer: Answer, which: s
         result.message = f"{which} is unbounded. A rule that reads a later step does not hold it back."
     else:
         result.message = f"{which} was not finished. {solution.message}".strip()
-    return plans.Solved(result, solution.interrupted)
+    return result_builder.SolvedSpec(result, solution.interrupted)

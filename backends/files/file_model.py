@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse import block_array, csr_array, eye_array, vstack
 
 from hedgespec.backends.files.names import legal_names
-from hedgespec.backends.programs import owners, tails, tidied
+from hedgespec.backends.programs import cone_of_entry, normalised, squared_entries
 from hedgespec.compiler.program import Program
 
 CHUNK = 200_000  # lines held in memory at once
@@ -42,13 +42,13 @@ def file_model(
     Unless the format `holds_offset`, the objective's constant is the cost of a column that is fixed at 1. A model
     without columns gets that column too, since HiGHS does not solve an empty model.
     """
-    program = tidied(program)
+    program = normalised(program)
     families = [family for family in program.cones if len(family)]
     firsts = np.cumsum([1, *map(len, families)]).tolist()
     entries = [
         f"cone({first + owner},{entry - family.starts[owner]})"
         for first, family in zip(firsts, families, strict=False)
-        for entry, owner in enumerate(owners(family).tolist())
+        for entry, owner in enumerate(cone_of_entry(family).tolist())
     ]
     cone_names = [f"cone({number})" for number in range(1, firsts[-1])]
     constant = ["Constant"] if (program.offset and not holds_offset) or not len(columns) else []
@@ -79,7 +79,7 @@ def _with_entry_columns(program: Program) -> Program:
     return replace(
         program,
         cost=np.r_[program.cost, zeros],
-        lower=np.concatenate([program.lower, *(np.where(tails(family), -np.inf, 0) for family in families)]),
+        lower=np.concatenate([program.lower, *(np.where(squared_entries(family), -np.inf, 0) for family in families)]),
         upper=np.r_[program.upper, zeros + np.inf],
         integer=np.r_[program.integer, zeros > 0],
         matrix=csr_array(block_array([[program.matrix, None], [-entries, eye_array(len(zeros))]])),

@@ -6,10 +6,10 @@ from typing import Protocol
 
 import numpy as np
 
+from hedgespec.backends.interface import Progress
 from hedgespec.backends.methods.master import Master
+from hedgespec.backends.methods.session import MethodResult, Session, WorstCase
 from hedgespec.backends.programs import FINEST_GAP
-from hedgespec.backends.session import Answer, Session, WorstCase
-from hedgespec.backends.settings import Progress
 from hedgespec.compiler.program import Solution, Unsolved
 
 MOST_ITERATIONS = 1000
@@ -32,7 +32,7 @@ class Subproblem(Protocol):
         """Add what is worst far along a ray of the master. False means that the master had it already."""
 
 
-def generate(master: Master, subproblems: Sequence[Subproblem], session: Session) -> Answer:
+def generate(master: Master, subproblems: Sequence[Subproblem], session: Session) -> MethodResult:
     lower, upper, best, history = -np.inf, np.inf, None, list[tuple[float, float]]()
     ending = Solution("stopped", message=f"The bounds did not meet in {MOST_ITERATIONS} iterations.")
     session.report(Progress("the first master problem"))
@@ -45,7 +45,7 @@ def generate(master: Master, subproblems: Sequence[Subproblem], session: Session
                 continue
             if solution.x is None:
                 if best is None:
-                    return Answer(solution, program, master.copies, history)
+                    return MethodResult(solution, program, master.copies, history)
                 ending = solution
                 break
             found = _separate_all(subproblems, solution.x)
@@ -57,17 +57,19 @@ def generate(master: Master, subproblems: Sequence[Subproblem], session: Session
             break
         lower = max(lower, -np.inf if solution.bound is None else solution.bound)
         if found.x is not None and program.value(found.x) < upper:
-            upper, best = program.value(found.x), Answer(replace(solution, x=found.x), program, worst=found.worst)
+            upper, best = program.value(found.x), MethodResult(replace(solution, x=found.x), program, worst=found.worst)
         history.append((min(lower, upper), upper))
         session.report(Progress(f"iteration {count}", upper if best else None, lower if np.isfinite(lower) else None))
-        if session.closed(lower, upper) or not found.added or solution.status != "optimal":
+        if session.gap_is_closed(lower, upper) or not found.added or solution.status != "optimal":
             ending = solution
             break
     if best is None:
         message = ending.message or "No plan met every outcome."
-        return Answer(Solution("stopped", message=message, interrupted=ending.interrupted), program, iterations=history)
+        return MethodResult(
+            Solution("stopped", message=message, interrupted=ending.interrupted), program, iterations=history
+        )
     noise = FINEST_GAP * max(session.objective_unit, abs(upper))
-    done = session.closed(lower, upper) or (ending.status == "optimal" and upper - lower <= noise)
+    done = session.gap_is_closed(lower, upper) or (ending.status == "optimal" and upper - lower <= noise)
     solution = replace(
         best.solution,
         status="optimal" if done else "feasible",

@@ -13,7 +13,7 @@ from hedgespec.backends import solving
 from hedgespec.backends.methods.ccg import Separation
 from hedgespec.backends.methods.ccg_search import FixedPlan, OutcomeSearch
 from hedgespec.backends.methods.master import Master
-from hedgespec.backends.session import Session, WorstCase
+from hedgespec.backends.methods.session import Session, WorstCase
 from hedgespec.compiler.analysis.expansion import Coefficients
 from hedgespec.compiler.ir.linear import Linear
 from hedgespec.compiler.lowering.decomposition import Recourse
@@ -63,7 +63,9 @@ class WorstOutcome:
         # Raise the estimate to the worst cost found, until no outcome needs more. Climbing is quick, and proof is slow.
         for find in (self.search.climb, self.search.prove):
             while np.isfinite(overrun):
-                lesson = not (self._is_known(outcome) or self.session.closed(objective, objective + weight * overrun))
+                lesson = not (
+                    self._is_known(outcome) or self.session.gap_is_closed(objective, objective + weight * overrun)
+                )
                 if find == self.search.prove and lesson and slow and self.has_plan:
                     overrun = np.inf  # the master has something to learn anyway, so the upper bound can wait
                     break

@@ -6,13 +6,13 @@ from hedgespec.backends.methods.ccg import Subproblem, generate
 from hedgespec.backends.methods.ccg_outcomes import WorstOutcome
 from hedgespec.backends.methods.ccg_probabilities import WorstProbabilities
 from hedgespec.backends.methods.master import Master
+from hedgespec.backends.methods.session import MethodResult, Session
 from hedgespec.backends.methods.tie_breaks import with_ties_broken
 from hedgespec.backends.programs import without_objective
-from hedgespec.backends.session import Answer, Session
 from hedgespec.compiler.lowering.decomposition import Decomposition
 
 
-def solve_decomposition(problem: Decomposition, session: Session) -> Answer:
+def solve_decomposition(problem: Decomposition, session: Session) -> MethodResult:
     answer = _optimised(problem, session)
     if problem.recourses and answer.solution.status == "unbounded":
         # The master has a plan for the outcomes that it knows. Another outcome may have no response at all.
@@ -21,9 +21,9 @@ def solve_decomposition(problem: Decomposition, session: Session) -> Answer:
     return with_ties_broken(problem, answer, session, _optimised)
 
 
-def _optimised(problem: Decomposition, session: Session) -> Answer:
+def _optimised(problem: Decomposition, session: Session) -> MethodResult:
     if not problem.has_subproblems and session.settings.method != "ccg":
-        return Answer(session.solve(problem.master), problem.master)
+        return MethodResult(session.solve(problem.master), problem.master)
     master = Master(problem.master)
     subproblems: list[Subproblem] = [WorstProbabilities(master, mean) for mean in problem.ambiguous_means]
     subproblems += [WorstOutcome(master, k, recourse, session) for k, recourse in enumerate(problem.recourses)]

@@ -8,14 +8,14 @@ from functools import partial
 import numpy as np
 
 from hedgespec.backends import solving
+from hedgespec.backends.interface import Settings
 from hedgespec.backends.methods.choice import solve_decomposition
+from hedgespec.backends.methods.session import Session
 from hedgespec.backends.processes.child import Aborted, Send
 from hedgespec.backends.processes.isolation import isolated
-from hedgespec.backends.rescaling import revised
-from hedgespec.backends.routes import backend
-from hedgespec.backends.scaling import Scaling
-from hedgespec.backends.session import Session
-from hedgespec.backends.settings import Settings
+from hedgespec.backends.routes.selection import backend
+from hedgespec.backends.scaling.rescaling import revised
+from hedgespec.backends.scaling.units import Scaling
 from hedgespec.compiler.analysis.sizes import typical_columns
 from hedgespec.compiler.check import cases
 from hedgespec.compiler.ir.phases import StatedModel
@@ -27,14 +27,14 @@ from hedgespec.schemas.errors import SpecError
 
 
 @dataclass(frozen=True)
-class Reply:
+class CaseSolution:
     status: str
     x: np.ndarray | None = None  # a value for each of the model's columns
     objective: float | None = None
     error: SpecError | None = None
 
 
-class Series:
+class ParametricModel:
     """`given` are open columns of a model on which no pass has run.
 
     If the passes can do without their values, the model is lowered once, and a case changes only bounds. Where a value
@@ -53,11 +53,11 @@ class Series:
         with suppress(SpecError):
             self._lower_once()
 
-    def solve(self, values: np.ndarray) -> list[Reply]:
+    def solve(self, values: np.ndarray) -> list[CaseSolution]:
         """`values` has a row for each of `given`, and a column for each case."""
         if self.lowered is None:
             return self._pass_by_pass(values)
-        lowered, replies = self.lowered, [Reply("infeasible")] * values.shape[1]
+        lowered, replies = self.lowered, [CaseSolution("infeasible")] * values.shape[1]
         hopeful = np.flatnonzero(~self._hopeless(values))
         read = lowered.kept[self.given]
         places = (np.cumsum(lowered.kept) - 1)[self.given[read]]
@@ -65,13 +65,13 @@ class Series:
             replies[case] = _read(lowered, solution)
         return replies
 
-    def _pass_by_pass(self, values: np.ndarray) -> list[Reply]:
+    def _pass_by_pass(self, values: np.ndarray) -> list[CaseSolution]:
         replies, waiting = {}, {}
         for case, own in enumerate(values.T):
             try:
                 lowered = lower(reformulate(with_values(self.stated, self.given, own)))
             except SpecError as error:  # such as a square that this value turns concave
-                replies[case] = Reply("error", error=error)
+                replies[case] = CaseSolution("error", error=error)
                 continue
             if _needs_a_loop(lowered):
                 replies[case] = _read(
@@ -134,8 +134,8 @@ def _pinned(program: Program, places: np.ndarray, values: np.ndarray) -> Program
     return replace(program, lower=low, upper=high)
 
 
-def _read(lowered: Lowered, solution: Solution) -> Reply:
-    return Reply(solution.status, None if solution.x is None else lowered.values(solution.x), solution.objective)
+def _read(lowered: Lowered, solution: Solution) -> CaseSolution:
+    return CaseSolution(solution.status, None if solution.x is None else lowered.values(solution.x), solution.objective)
 
 
 def _by_simplex(

@@ -5,17 +5,17 @@ from dataclasses import replace
 
 import numpy as np
 
+from hedgespec.backends.interface import Progress
 from hedgespec.backends.methods.master import Master
-from hedgespec.backends.session import Answer, Session
-from hedgespec.backends.settings import Progress
+from hedgespec.backends.methods.session import MethodResult, Session
 from hedgespec.compiler.ir.linear import Linear
 from hedgespec.compiler.lowering.decomposition import Decomposition
 from hedgespec.compiler.program import Cones
 
-Method = Callable[[Decomposition, Session], Answer]
+Method = Callable[[Decomposition, Session], MethodResult]
 
 
-def with_ties_broken(problem: Decomposition, first: Answer, session: Session, method: Method) -> Answer:
+def with_ties_broken(problem: Decomposition, first: MethodResult, session: Session, method: Method) -> MethodResult:
     """Hold the objective and the first stage, and minimise each of the tie-breaks in turn."""
     solution = first.solution
     if solution.x is None or solution.objective is None or not problem.tie_breaks or solution.interrupted:

@@ -21,10 +21,10 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from hedgespec.backends.extras import require
 from hedgespec.backends.processes.release import ForRelease, release
 from hedgespec.backends.processes.workers import STOPPED, Failure, Worker
 from hedgespec.schemas.errors import spec_error
+from hedgespec.schemas.extras import require
 
 CONNECT_SECONDS = 10
 WATCH_SECONDS = 1.0  # How often the scheduler is asked which workers it has, while one is awaited.

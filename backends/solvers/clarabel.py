@@ -9,9 +9,8 @@ from typing import Any
 import clarabel
 import numpy as np
 
-from hedgespec.backends.programs import HOLDS, no_cone_duals, violation
-from hedgespec.backends.run import Run
-from hedgespec.backends.settings import Settings
+from hedgespec.backends.interface import Settings, SolveContext
+from hedgespec.backends.programs import FEASIBILITY_TOL, violation, zero_cone_duals
 from hedgespec.backends.solvers.conic_form import ConicForm, Point
 from hedgespec.backends.solvers.presolve import Presolved
 from hedgespec.compiler.program import Program, Solution
@@ -54,12 +53,12 @@ def estimate(program: Program, settings: Settings) -> np.ndarray | None:
     return x if np.isfinite(x).all() and "Infeasible" not in str(found.status) else None
 
 
-def solve(program: Program, run: Run) -> Solution:
+def solve(program: Program, context: SolveContext) -> Solution:
     presolved = Presolved(program)
     rest = presolved.program
     if presolved.infeasible:
         return Solution("infeasible")
-    return presolved.restore(_solve(rest, run) if len(rest.cost) else _without_columns(rest))
+    return presolved.restore(_solve(rest, context) if len(rest.cost) else _without_columns(rest))
 
 
 def _without_columns(program: Program) -> Solution:
@@ -67,20 +66,22 @@ def _without_columns(program: Program) -> Solution:
     if violation(program, x) > PRECISE:
         return Solution("infeasible")
     duals = np.zeros(len(program.row_lower))
-    return Solution("optimal", x, program.offset, program.offset, duals, no_cone_duals(program))
+    return Solution("optimal", x, program.offset, program.offset, duals, zero_cone_duals(program))
 
 
-def _solve(program: Program, run: Run) -> Solution:
+def _solve(program: Program, context: SolveContext) -> Solution:
     best: Point | None = None
     least, verdict, guide = np.inf, None, _typical_sizes(program)
     runaway = RUNAWAY * np.abs(guide).max(initial=1)
     for scaled, changes in TRIES:
         form = ConicForm(program, guide if scaled else None)
-        found = _solver(form, run.settings, changes).solve()
+        found = _solver(form, context.settings, changes).solve()
         status = str(found.status)
         if status.endswith("Infeasible"):
             claim = Solution("infeasible" if "Primal" in status else "unbounded")
-            if least > HOLDS and claim == verdict:  # large numbers can fake a certificate, so it takes two scalings
+            if (
+                least > FEASIBILITY_TOL and claim == verdict
+            ):  # large numbers can fake a certificate, so it takes two scalings
                 return claim
             verdict = claim
             continue
@@ -88,14 +89,14 @@ def _solve(program: Program, run: Run) -> Solution:
         error = _error(program, point, found.r_dual)
         if error < least:
             best, least = point, error
-        if least <= (HOLDS / 5 if scaled else PRECISE):
+        if least <= (FEASIBILITY_TOL / 5 if scaled else PRECISE):
             break
-        holds = violation(program, point.x) <= HOLDS
+        holds = violation(program, point.x) <= FEASIBILITY_TOL
         if holds and np.abs(point.x).max() > runaway and program.value(point.x) < program.value(guide) - 1:
             return Solution("unbounded")
         if holds or point is best:
             guide = point.x
-    if best is not None and least <= HOLDS:
+    if best is not None and least <= FEASIBILITY_TOL:
         value = program.value(best.x)
         return Solution("optimal", best.x, value, min(best.bound, value), best.row_duals, best.cone_duals)
     return verdict or Solution(

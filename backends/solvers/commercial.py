@@ -7,10 +7,8 @@ import linopy
 import numpy as np
 from linopy.solvers import Solver, SolverFeature
 
-from hedgespec.backends.programs import no_cone_duals, rounded, violation
-from hedgespec.backends.routes import NAME_KEY, OPEN
-from hedgespec.backends.run import OUT_OF_TIME, Run
-from hedgespec.backends.settings import Settings
+from hedgespec.backends.interface import OPEN_SOLVERS, OUT_OF_TIME, SOLVER_KEY, Settings, SolveContext
+from hedgespec.backends.programs import rounded, violation, zero_cone_duals
 from hedgespec.compiler.lowering.linopy_model import LinopyForm, unlabelled
 from hedgespec.compiler.program import Program, Solution
 from hedgespec.schemas.errors import spec_error
@@ -55,28 +53,30 @@ class Commercial:
         self.key, self.vendor = name, VENDORS[name]
         self.NAME = self.vendor.name
         if name not in linopy.available_solvers:
-            remedy = f"Install it with `pip install {self.vendor.package}`, or use one of auto, {', '.join(OPEN)}."
-            raise spec_error(f"The solver {name} is not installed.", remedy, NAME_KEY)
+            remedy = (
+                f"Install it with `pip install {self.vendor.package}`, or use one of auto, {', '.join(OPEN_SOLVERS)}."
+            )
+            raise spec_error(f"The solver {name} is not installed.", remedy, SOLVER_KEY)
         self.io_api = "direct" if Solver.from_name(name).supports(SolverFeature.DIRECT_API) else "lp"
 
     def load(self, program: Program, settings: Settings) -> Solver:
         return Solver.from_name(
-            self.key, _linopy_form(program, settings).model, self.io_api, self._options(Run(settings))
+            self.key, _linopy_form(program, settings).model, self.io_api, self._options(SolveContext(settings))
         )
 
-    def _options(self, run: Run) -> dict[str, Any]:
+    def _options(self, context: SolveContext) -> dict[str, Any]:
         options = {
-            self.vendor.gap: 0.99 * run.settings.gap,
-            self.vendor.time_limit: run.settings.time_limit,
-            self.vendor.threads: run.settings.threads,
-            self.vendor.integer_tolerance: 1e-9 if run.careful else None,
+            self.vendor.gap: 0.99 * context.settings.gap,
+            self.vendor.time_limit: context.settings.time_limit,
+            self.vendor.threads: context.settings.threads,
+            self.vendor.integer_tolerance: 1e-9 if context.tight_tolerances else None,
         }
         return {name: value for name, value in options.items() if value is not None}
 
-    def _run(self, model: linopy.Model, run: Run) -> str:
+    def _run(self, model: linopy.Model, context: SolveContext) -> str:
         """Solve the model, and give the solver's status in linopy's words. A failure raises an error that says why."""
         try:
-            _, condition = model.solve(self.key, io_api=self.io_api, progress=False, **self._options(run))
+            _, condition = model.solve(self.key, io_api=self.io_api, progress=False, **self._options(context))
         except Exception as error:
             if self.key == "gurobi" and not str(error) and (number := getattr(error, "errno", None)):
                 raise RuntimeError(GUROBI_ERRORS.get(number, f"Gurobi's error {number}")) from error
@@ -88,10 +88,10 @@ class Commercial:
             return next((known for known in ("unbounded", "infeasible") if known in words), words)
         return condition
 
-    def solve(self, program: Program, run: Run) -> Solution:
-        form = _linopy_form(program, run.settings)
+    def solve(self, program: Program, context: SolveContext) -> Solution:
+        form = _linopy_form(program, context.settings)
         model = form.model
-        condition = self._run(model, run)
+        condition = self._run(model, context)
         if condition in ("infeasible", "unbounded", "infeasible_or_unbounded"):
             return Solution("infeasible" if condition == "infeasible" else "unbounded")
         ended = f"{self.NAME} ended with the status '{condition}'."
@@ -100,11 +100,11 @@ class Commercial:
             return Solution("stopped", message=message)
         value = program.value(x)
         if condition == "optimal" and not program.integer.any():
-            return Solution("optimal", rounded(program, x), value, value, form.duals(), no_cone_duals(program))
+            return Solution("optimal", rounded(program, x), value, value, form.duals(), zero_cone_duals(program))
         bound = model.solver.report.dual_bound if model.solver and model.solver.report else None
         bound = None if bound is None else form.sign * bound
         if condition == "optimal" and bound is None:  # all that is known is that the solver kept to its gap
-            bound = value - 0.99 * run.settings.gap * abs(value)
+            bound = value - 0.99 * context.settings.gap * abs(value)
         return Solution("optimal" if condition == "optimal" else "feasible", x, value, bound, message=message)
 
 

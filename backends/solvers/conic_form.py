@@ -6,7 +6,7 @@ import clarabel
 import numpy as np
 from scipy.sparse import csr_array, diags_array, eye_array, vstack
 
-from hedgespec.backends.programs import largest_terms, owners
+from hedgespec.backends.programs import cone_of_entry, largest_terms
 from hedgespec.compiler.program import Cones, Program
 
 
@@ -83,9 +83,9 @@ def _standard_map(family: Cones, guide: np.ndarray | None) -> csr_array:
     if guide is not None:
         sizes = np.abs(family.matrix @ guide + family.constant)
     if family.kind != "rotated":
-        return diags_array(1 / np.maximum.reduceat(sizes, heads).clip(1)[owners(family)]).tocsr()
+        return diags_array(1 / np.maximum.reduceat(sizes, heads).clip(1)[cone_of_entry(family)]).tocsr()
     first, second = 1 / sizes[heads].clip(1e-3), 1 / sizes[heads + 1].clip(1e-3)
-    diagonal = 2 * np.sqrt(first * second)[owners(family)]
+    diagonal = 2 * np.sqrt(first * second)[cone_of_entry(family)]
     diagonal[heads], diagonal[heads + 1] = first, -second
     across = csr_array((np.r_[second, first], (np.r_[heads, heads + 1], np.r_[heads + 1, heads])), (count, count))
     return (diags_array(diagonal) + across).tocsr()

@@ -7,9 +7,8 @@ import highspy
 import numpy as np
 from highspy import HighsModelStatus as Status
 
-from hedgespec.backends.programs import no_cone_duals, rounded
-from hedgespec.backends.run import News, Run
-from hedgespec.backends.settings import Settings
+from hedgespec.backends.interface import Settings, SolveContext, SolverUpdate
+from hedgespec.backends.programs import rounded, zero_cone_duals
 from hedgespec.compiler.program import Program, Solution
 
 NAME = "HiGHS"
@@ -62,17 +61,21 @@ def wants_interior_point(program: Program) -> bool:
     return bool(program.matrix.nnz > 8 * program.matrix.shape[0] or 4 * free > len(program.cost))
 
 
-def solve(program: Program, run: Run) -> Solution:
-    highs = load(program, run.settings)
-    if run.careful:
+def solve(program: Program, context: SolveContext) -> Solution:
+    highs = load(program, context.settings)
+    if context.tight_tolerances:
         tighten(highs)
         configure(highs, presolve="off")
     elif wants_interior_point(program):
         configure(highs, solver="ipm")
     if program.integer.any():
-        watch(highs, lambda x: run.tell(News(guess=x)), lambda bound: run.tell(News(bound=bound)))
-        if run.start is not None and run.start.x is not None:
-            suggest(highs, run.start.x)
+        watch(
+            highs,
+            lambda x: context.report(SolverUpdate(incumbent=x)),
+            lambda bound: context.report(SolverUpdate(bound=bound)),
+        )
+        if context.start is not None and context.start.x is not None:
+            suggest(highs, context.start.x)
     highs.run()
     return answer(highs, program)
 
@@ -110,4 +113,4 @@ def answer(highs: highspy.Highs, program: Program) -> Solution:
         return Solution("optimal", x, program.value(x), highs.getInfo().mip_dual_bound)
     x = rounded(program, x)
     value = program.value(x)
-    return Solution("optimal", x, value, value, np.array(found.row_dual), no_cone_duals(program))
+    return Solution("optimal", x, value, value, np.array(found.row_dual), zero_cone_duals(program))

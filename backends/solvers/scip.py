@@ -11,10 +11,9 @@ from pyscipopt import SCIP_EVENTTYPE, SCIP_LPSOLSTAT, Expr, ExprCons, Model, Var
 from pyscipopt.scip import Event, Term
 from scipy.sparse import csr_array
 
-from hedgespec.backends.polish import solve_continuous
-from hedgespec.backends.programs import FINEST_GAP, far_switches, is_linear, with_choices, within_gap
-from hedgespec.backends.run import News, Run
-from hedgespec.backends.settings import Settings
+from hedgespec.backends.interface import Settings, SolveContext, SolverUpdate
+from hedgespec.backends.programs import FINEST_GAP, is_linear, large_big_ms, with_integers_fixed, within_gap
+from hedgespec.backends.solvers.polishing import solve_continuous
 from hedgespec.compiler.program import Cones, Program, Solution
 
 NAME = "SCIP"
@@ -78,7 +77,7 @@ def load(program: Program, settings: Settings) -> Loaded:
 
 def _add_rows(loaded: Loaded, program: Program) -> None:
     """A row with a very large big-M becomes an indicator constraint for each value of its binary."""
-    model, matrix, places = loaded.model, program.matrix.copy(), far_switches(program)
+    model, matrix, places = loaded.model, program.matrix.copy(), large_big_ms(program)
     rows = np.searchsorted(matrix.indptr, places, "right") - 1
     switches = dict(zip(rows.tolist(), zip(matrix.indices[places], matrix.data[places], strict=True), strict=True))
     matrix.data[places] = 0
@@ -128,8 +127,8 @@ class _Polisher:
     counts as feasible. An interior-point method finds the best point for a choice of integers at once.
     """
 
-    def __init__(self, loaded: Loaded, program: Program, run: Run) -> None:
-        self.loaded, self.program, self.run = loaded, program, run
+    def __init__(self, loaded: Loaded, program: Program, context: SolveContext) -> None:
+        self.loaded, self.program, self.context = loaded, program, context
         self.integers = [loaded.columns[column] for column in np.flatnonzero(program.integer)]
         self.visits: Counter[bytes] = Counter()
         self.best: Solution | None = None
@@ -145,38 +144,40 @@ class _Polisher:
         x[self.program.integer] = np.round([model.getSolVal(found, column) for column in self.integers]) + 0.0
         self.visits[choices := x[self.program.integer].tobytes()] += 1
         if self.visits[choices] == PATIENCE:
-            self._keep(solve_continuous(with_choices(self.program, x), self.run))
+            self._keep(solve_continuous(with_integers_fixed(self.program, x), self.context))
         if self.best is not None and self.best.x is not None:
-            closed = within_gap(self.program, self.best.x, model.getDualbound(), max(self.run.settings.gap, FINEST_GAP))
+            closed = within_gap(
+                self.program, self.best.x, model.getDualbound(), max(self.context.settings.gap, FINEST_GAP)
+            )
             if closed or self.visits[choices] > STALLED:
                 model.interruptSolve()
 
     def _keep(self, plan: Solution) -> None:
         if plan.objective is not None and (self.best is None or plan.objective < cast(float, self.best.objective)):
             self.best = plan
-            self.run.tell(News(plan=plan))
+            self.context.report(SolverUpdate(plan=plan))
 
 
-def solve(program: Program, run: Run) -> Solution:
-    loaded = load(program, run.settings)
+def solve(program: Program, context: SolveContext) -> Solution:
+    loaded = load(program, context.settings)
     model = loaded.model
-    if run.careful:
+    if context.tight_tolerances:
         model.setParam("numerics/feastol", 1e-9)
-    elif run.settings.gap < 1e-5 and not is_linear(program):
+    elif context.settings.gap < 1e-5 and not is_linear(program):
         model.setParam("numerics/feastol", 1e-7)
-    if run.start is not None and run.start.x is not None and not len(far_switches(program)):
-        _suggest(loaded, program, run.start.x)
-        if within_gap(program, run.start.x, run.start.bound, 0.02):  # what is left to find is mostly the proof
+    if context.start is not None and context.start.x is not None and not len(large_big_ms(program)):
+        _suggest(loaded, program, context.start.x)
+        if within_gap(program, context.start.x, context.start.bound, 0.02):  # what is left to find is mostly the proof
             model.setParams({f"heuristics/{name}/freq": -1 for name in COSTLY_HEURISTICS})
 
     def report(_: Model, event: Event) -> None:
         if event.getType() == SCIP_EVENTTYPE.BESTSOLFOUND:
-            run.tell(News(guess=loaded.plan()))
+            context.report(SolverUpdate(incumbent=loaded.plan()))
         elif abs(bound := model.getDualbound()) < model.infinity():
-            run.tell(News(bound=bound))
+            context.report(SolverUpdate(bound=bound))
 
     model.attachEventHandlerCallback(report, [SCIP_EVENTTYPE.BESTSOLFOUND, SCIP_EVENTTYPE.DUALBOUNDIMPROVED])
-    polisher = _Polisher(loaded, program, run)
+    polisher = _Polisher(loaded, program, context)
     if not is_linear(program):
         model.attachEventHandlerCallback(polisher.on_node, [SCIP_EVENTTYPE.BESTSOLFOUND, SCIP_EVENTTYPE.NODESOLVED])
     model.optimizeNogil()

@@ -27,7 +27,7 @@ SPARSEST = 16  # a block with fewer than one entry in this many is listed, and n
 RESERVED = ("labels", "lower", "upper", "coeffs", "vars", "sign", "rhs", "scaling", "solution", "dual")  # by linopy
 
 
-class Named(NamedTuple):
+class LinopyBlock(NamedTuple):
     """Columns or rows of a program that make one linopy variable or constraint."""
 
     name: str
@@ -43,8 +43,8 @@ class LinopyForm:
     model: linopy.Model
     program: Program
     sign: float  # the model's objective is this times the program's
-    variables: list[Named]
-    constraints: list[Named]
+    variables: list[LinopyBlock]
+    constraints: list[LinopyBlock]
     labels: np.ndarray | None  # linopy's label for each column, unless that is the column's own number
 
     def solution(self) -> np.ndarray:
@@ -67,17 +67,17 @@ class LinopyForm:
 def labelled(lowered: Lowered, sign: float, lacks: str) -> LinopyForm:
     """The lowered model under the author's names and members. `lacks` says what lies beside it, if anything."""
     variables = [
-        Named(block.name, slice(start, start + int(kept.sum())), block.frame.take(kept))
+        LinopyBlock(block.name, slice(start, start + int(kept.sum())), block.frame.take(kept))
         for block, kept, start in placed_columns(lowered)
     ]
     if (end := int(lowered.kept.sum())) < len(lowered.program.cost):
-        variables.append(Named("zero", slice(end, end + 1), Frame(1)))
+        variables.append(LinopyBlock("zero", slice(end, end + 1), Frame(1)))
     constraints = []
     for placed in lowered.rows:
         rows = placed.block
         assert isinstance(rows, Rows)
         places, relation = slice(placed.start, placed.start + rows.frame.size), ">=" if rows.flipped else "<="
-        constraints.append(Named(row_block_name(rows), places, rows.frame, "=" if rows.equal else relation))
+        constraints.append(LinopyBlock(row_block_name(rows), places, rows.frame, "=" if rows.equal else relation))
     form = _built(LinearPart() if lacks else linopy.Model(), lowered.program, sign, variables, constraints)
     if lacks:
         mark(form.model, lacks, _fresh(MARKER, {*form.model.variables, *form.model.constraints}))
@@ -88,12 +88,14 @@ def unlabelled(program: Program) -> LinopyForm:
     """A program that a method has derived, such as a master problem, and whose rows therefore have no names."""
     low, high = program.row_lower, program.row_upper
     sides = {"=": low == high, ">=": (low != high) & (low > -np.inf), "<=": (low != high) & (high < np.inf)}
-    rows = [Named("row", np.flatnonzero(own), Frame(int(own.sum())), sign) for sign, own in sides.items() if own.any()]
-    return _built(linopy.Model(), program, 1.0, [Named("column", slice(None), Frame(len(program.cost)))], rows)
+    rows = [
+        LinopyBlock("row", np.flatnonzero(own), Frame(int(own.sum())), sign) for sign, own in sides.items() if own.any()
+    ]
+    return _built(linopy.Model(), program, 1.0, [LinopyBlock("column", slice(None), Frame(len(program.cost)))], rows)
 
 
 def _built(
-    model: linopy.Model, program: Program, sign: float, variables: list[Named], constraints: list[Named]
+    model: linopy.Model, program: Program, sign: float, variables: list[LinopyBlock], constraints: list[LinopyBlock]
 ) -> LinopyForm:
     variables = [_add_variable(model, program, part) for named in variables for part in _by_type(program, named)]
     labels = None
@@ -107,16 +109,16 @@ def _built(
     return LinopyForm(model, program, sign, variables, constraints, labels)
 
 
-def _by_type(program: Program, named: Named) -> list[Named]:
+def _by_type(program: Program, named: LinopyBlock) -> list[LinopyBlock]:
     """linopy has one type for a variable, so a block with integer and continuous columns becomes two."""
     integer = program.integer[named.places]
     if integer.all() or not integer.any():
         return [named]
     columns = np.arange(len(program.cost))[named.places]
-    return [Named(named.name, columns[own], Frame(int(own.sum()))) for own in (~integer, integer)]
+    return [LinopyBlock(named.name, columns[own], Frame(int(own.sum()))) for own in (~integer, integer)]
 
 
-def _add_variable(model: linopy.Model, program: Program, named: Named) -> Named:
+def _add_variable(model: linopy.Model, program: Program, named: LinopyBlock) -> LinopyBlock:
     name = _fresh(named.name, model.variables.data)
     indexes, positions = _layout(name, named.frame)
     lower, upper = (_on_grid(ends[named.places], indexes, positions) for ends in (program.lower, program.upper))
@@ -145,7 +147,9 @@ def _add_objective(model: linopy.Model, program: Program, sign: float, labels: n
     model.add_objective(objective, sense="min" if sign > 0 else "max")
 
 
-def _add_constraint(model: linopy.Model, program: Program, named: Named, labels: np.ndarray | None) -> Named:
+def _add_constraint(
+    model: linopy.Model, program: Program, named: LinopyBlock, labels: np.ndarray | None
+) -> LinopyBlock:
     matrix, size, places = program.matrix, named.frame.size, named.places
     if isinstance(places, slice):
         starts = matrix.indptr[places.start : places.stop + 1]

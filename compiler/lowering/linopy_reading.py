@@ -19,7 +19,7 @@ from hedgespec.schemas.errors import SpecError, spec_error
 
 
 @dataclass(frozen=True)
-class ReadModel:
+class EditedModel:
     """The lowered model with a user's changes. Its own rows and columns come first, and keep their places."""
 
     lowered: Lowered
@@ -28,7 +28,7 @@ class ReadModel:
     has_own_objective: bool  # whether the objective is still the spec's
 
 
-def read(form: LinopyForm, lowered: Lowered) -> ReadModel:
+def read(form: LinopyForm, lowered: Lowered) -> EditedModel:
     model, marker = form.model, marker_of(form.model)
     _refuse_what_no_program_holds(form)
     own = np.arange(len(form.program.cost)) if form.labels is None else form.labels
@@ -60,7 +60,7 @@ def read(form: LinopyForm, lowered: Lowered) -> ReadModel:
     units = _variable_numbers(model)[order]
     matrix, low, high = vstack(matrices, format="csr"), np.concatenate(lows), np.concatenate(highs)
     program = Program(cost, lower, upper, integer, matrix, low, high, 0.0, squares, cones, units)
-    return ReadModel(
+    return EditedModel(
         replace(lowered, program=program, rows=placed), labels, added, _same_objective(form.program, program)
     )
 

@@ -7,15 +7,14 @@ import pytest
 from scipy.sparse import csr_array, eye_array, hstack
 from small_programs import CASES, INF, cones, program
 
-from hedgespec.backends.loading import load
-from hedgespec.backends.routes import OPEN, accepts
-from hedgespec.backends.settings import Settings
+from hedgespec.backends.interface import OPEN_SOLVERS, Settings
+from hedgespec.backends.routes.selection import accepts, load
 from hedgespec.backends.solving import solve, solve_each
 from hedgespec.schemas.errors import SpecError
 
 
 def takers(model):
-    return ["auto", *(name for name in OPEN if accepts(name, model))]
+    return ["auto", *(name for name in OPEN_SOLVERS if accepts(name, model))]
 
 
 @pytest.mark.parametrize(("name", "solver"), [(name, one) for name in CASES for one in takers(CASES[name].program)])

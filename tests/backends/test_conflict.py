@@ -7,7 +7,7 @@ from scipy.sparse import eye_array
 from small_programs import INF, cones, program
 
 from hedgespec.backends.conflict import find_conflict
-from hedgespec.backends.settings import Settings
+from hedgespec.backends.interface import Settings
 
 
 def conflict(model, rows=None, bounds=True):

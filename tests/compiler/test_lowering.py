@@ -70,12 +70,12 @@ def test_linopy_solves_it_and_reads_it_back(sections, objective, tmp_path):
     compiled = compile_document(document(**sections))
     compiled.save(tmp_path / "model.nc")
     assert optimum(**sections).objective == near(objective)
-    assert by_linopy(compiled.linear) == near(objective)
+    assert by_linopy(compiled.linopy_model) == near(objective)
     assert by_linopy(linopy.read_netcdf(tmp_path / "model.nc")) == near(objective)
 
 
 def test_it_has_the_authors_names_members_and_masks():
-    model = compile_document(document(**DISPATCH)).linear
+    model = compile_document(document(**DISPATCH)).linopy_model
     by_linopy(model)
     make = model.variables["make"]
     assert {dim: list(make.indexes[dim]) for dim in make.dims} == {"g": ["coal", "gas"], "t": [1, 2, 3]}
@@ -93,14 +93,14 @@ def test_netcdf_holds_zoned_times_in_utc(tmp_path):
     hours = '{ from = 2024-10-27T01:00:00, to = 2024-10-27T03:00:00, step = "1h", zone = "Europe/Berlin" }'
     sections = {"variables": 'x.over = ["t"]', "constraints": 'c = { over = ["t"], rule = "x[t] >= 2" }'}
     compiled = compile_document(document(sets=f"t = {hours}", **sections, minimize="sum(x[t] for t)"))
-    compiled.linear.add_constraints(compiled.linear.variables["x"] >= 3, name="added/later")
+    compiled.linopy_model.add_constraints(compiled.linopy_model.variables["x"] >= 3, name="added/later")
     model = saved_and_read(compiled, tmp_path)
     assert by_linopy(model) == near(4 * 3)  # the clocks go back, so 02:00 comes twice
     in_utc = list(pd.date_range("2024-10-26 23:00", periods=4, freq="h"))
     for block in (model.variables["x"], model.constraints["c"], model.constraints["added_later"]):
         assert list(block.indexes["t"]) == in_utc
     assert model.variables["x"].coords["t"].attrs["zone"] == "Europe/Berlin"
-    assert str(compiled.linear.variables["x"].indexes["t"].tz) == "Europe/Berlin"
+    assert str(compiled.linopy_model.variables["x"].indexes["t"].tz) == "Europe/Berlin"
 
 
 def test_netcdf_holds_any_name_and_member(tmp_path):
@@ -119,14 +119,14 @@ def test_indices_keep_apart_from_each_other_and_from_linopys_own_names():
     names = ["labels", "labels_", "_term"]
     sections = {"sets": {name: [1, 2] for name in names}, "variables": {"x": {"over": names, "min": 1}}}
     model = compile_document(document(**sections, minimize="sum(x[labels,labels_,_term] for labels, labels_, _term)"))
-    assert model.linear.variables["x"].dims == ("labels_", "labels__", "_term_")
-    assert by_linopy(model.linear) == near(8)
+    assert model.linopy_model.variables["x"].dims == ("labels_", "labels__", "_term_")
+    assert by_linopy(model.linopy_model) == near(8)
 
 
 @pytest.mark.parametrize("copied", COPIES.values(), ids=list(COPIES))
 @pytest.mark.parametrize("sections, reason", INCOMPLETE.values(), ids=list(INCOMPLETE))
 def test_an_incomplete_model_and_its_copies_refuse_to_stand_for_the_whole(sections, reason, copied, tmp_path):
-    linear = copied(compile_document(document(**sections)).linear)
+    linear = copied(compile_document(document(**sections)).linopy_model)
     for attempt in (linear.solve, linear.to_highspy, linear.dualize, lambda: linear.to_file(tmp_path / "model.lp")):
         with pytest.raises(SpecError, match=reason):
             attempt()
@@ -170,7 +170,7 @@ def test_netcdf_holds_the_cones_beside_it_and_says_so(tmp_path):
     compiled = compile_document(document(**CONE))
     compiled.save(tmp_path / "model.nc")
     cones = xr.load_dataset(tmp_path / "model.nc", group="cones/0")
-    labels = [compiled.linear.variables[name].labels.item() for name in "xy"]
+    labels = [compiled.linopy_model.variables[name].labels.item() for name in "xy"]
     assert (cones.attrs["kind"], cones.term_label.values.tolist()[1:]) == ("second_order", labels)
     assert any("cones" in note for note in compiled.notes)
 
@@ -179,7 +179,7 @@ def test_a_badly_scaled_row_keeps_the_authors_numbers_and_price():
     """Each unit more of the limit takes 1 / 4e12 more of x, which costs 2e13 a unit."""
     model = compile_document(
         document(variables="x = {}", constraints='c = "4e12 * x >= 12e12"', minimize="2e13 * x")
-    ).linear
+    ).linopy_model
     row = model.constraints["c"]
     assert (row.coeffs.item(), row.rhs.item()) == (4e12, 12e12)
     assert by_linopy(model) == near(6e13)

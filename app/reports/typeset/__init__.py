@@ -5,19 +5,19 @@ from typing import TYPE_CHECKING
 from hedgespec.reports.document import Report
 
 if TYPE_CHECKING:
-    from hedgespec.compiled import Compiled
+    from hedgespec.compiled import CompiledSpec
 
 __all__ = ["explain", "maths_report"]
 
 
-def explain(compiled: "Compiled") -> str:
+def explain(compiled: "CompiledSpec") -> str:
     """For each declaration: what is written, each rewrite and why it holds, and the size that it comes to."""
     from hedgespec.reports.typeset.explanation import explanation
 
     return explanation(compiled.document, compiled.summary)
 
 
-def maths_report(compiled: "Compiled", explain: bool = False) -> Report:
+def maths_report(compiled: "CompiledSpec", explain: bool = False) -> Report:
     """Give the nomenclature and the model as mathematics; with `explain`, the derived counterpart too."""
     from hedgespec.reports.typeset.derived import counterpart_chapter
     from hedgespec.reports.typeset.nomenclature import nomenclature_chapter

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from hedgespec import engine, inputs
-from hedgespec.backends.methods.parametric import Reply
+from hedgespec.backends.methods.parametric import CaseSolution
 from hedgespec.backends.processes.workers import Failure
 from hedgespec.compiler.binding.binder import Binding
 from hedgespec.compiler.frontend.document import Document
@@ -18,10 +18,10 @@ from hedgespec.schemas.errors import SpecError, counted, spec_error
 from hedgespec.schemas.result import Label
 from hedgespec.studies.arguments import check_arguments
 from hedgespec.studies.evaluation.drawing import draw
-from hedgespec.studies.evaluation.judging import Marks
-from hedgespec.studies.evaluation.recourse import Resolver, by_policy, marks_of
+from hedgespec.studies.evaluation.policy_evaluator import OutcomeResults
+from hedgespec.studies.evaluation.recourse import RecourseSolver, by_policy, marks_of
 from hedgespec.studies.evaluation.samples import read_samples
-from hedgespec.studies.evaluation.saved import Saved
+from hedgespec.studies.evaluation.saved_plan import SavedPlan
 from hedgespec.studies.evaluation.showing import evaluation_page
 from hedgespec.studies.evaluation.summary import ANSWERED, OutcomeStatistics
 from hedgespec.studies.executor import Executor
@@ -62,7 +62,7 @@ def evaluate(
     """
     rolling = inputs.rolling_from(roll, window, keep)
     _check_call(draws, samples, recourse, seed, rolling, workers)
-    document, saved = inputs.document_from(spec, set, data=data, **solver), Saved.read(fix)
+    document, saved = inputs.document_from(spec, set, data=data, **solver), SavedPlan.read(fix)
     if not document.spec.uncertain:
         remedy = "Declare what may vary under [uncertain]. To try a plan on other data or scenarios, use solve --fix."
         raise spec_error(f"{document.name} has no uncertain value, so there is no outcome to try.", remedy)
@@ -74,7 +74,7 @@ def evaluate(
     overrides = saved.fixed_point(list(document.spec.iterate.update if document.spec.iterate else ()))
     with ExitStack() as stack:
         stack.enter_context(engine.compiling(document))
-        resolver = Resolver(document.packed(), pins, overrides, rolling)
+        resolver = RecourseSolver(document.packed(), pins, overrides, rolling)
         binding, notes = resolver.bound if recourse == "solve" else engine.bind_document(document, None, overrides)
         policies = saved.policies(binding) if recourse == "policy" else {}
         plan = saved.values(binding)
@@ -119,7 +119,9 @@ def _outcomes(
     return outcomes, [*range(1, draws + 1)], f"Drawn with the seed {seed}: {'; '.join(ways)}."
 
 
-def _by_solves(resolver: Resolver, outcomes: np.ndarray, stack: ExitStack, notes: list[str], **spreading: Any) -> Marks:
+def _by_solves(
+    resolver: RecourseSolver, outcomes: np.ndarray, stack: ExitStack, notes: list[str], **spreading: Any
+) -> OutcomeResults:
     """The executor stays open on `stack`, so that its journal outlives a failure to write the findings."""
     _ = resolver.method  # what is wrong in every outcome is refused here
     batches, document = resolver.batches(outcomes), resolver.document
@@ -138,9 +140,9 @@ def _by_solves(resolver: Resolver, outcomes: np.ndarray, stack: ExitStack, notes
         raise SpecError(*failures[0].problems)
     errors = (text for one in answers for text in ([str(one)] if isinstance(one, Failure) else one["errors"]))
     notes += [f"Some outcomes ended in an error: {text}" for text in list(dict.fromkeys(errors))[:3]]
-    return Marks.joined(
+    return OutcomeResults.joined(
         [
-            resolver.marks(batch, [Reply("error")] * batch.shape[1])
+            resolver.marks(batch, [CaseSolution("error")] * batch.shape[1])
             if isinstance(answer, Failure)
             else marks_of(answer)
             for batch, answer in zip(batches, answers, strict=True)
@@ -148,7 +150,7 @@ def _by_solves(resolver: Resolver, outcomes: np.ndarray, stack: ExitStack, notes
     )
 
 
-def _cautions(document: Document, marks: Marks) -> list[str]:
+def _cautions(document: Document, marks: OutcomeResults) -> list[str]:
     answered = np.isin(marks.status, ANSWERED)
     gaps = {name: int((answered & ~np.isfinite(values)).sum()) for name, values in marks.expressions.items()}
     notes = [

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from hedgespec import engine
-from hedgespec.backends.methods.parametric import Reply, Series
+from hedgespec.backends.interface import Settings
+from hedgespec.backends.methods.parametric import CaseSolution, ParametricModel
 from hedgespec.backends.processes.workers import Failure
-from hedgespec.backends.settings import Settings
 from hedgespec.compiled import settings_of
 from hedgespec.compiler.binding.binder import Binding
 from hedgespec.compiler.check import cases
@@ -20,15 +20,15 @@ from hedgespec.compiler.program import FEASIBILITY_TOL
 from hedgespec.compiler.restriction.known_outcome import after_the_outcome
 from hedgespec.compiler.restriction.windows import Horizon
 from hedgespec.schemas.result import HAS_PLAN
-from hedgespec.studies.evaluation.judging import Judge, Marks
+from hedgespec.studies.evaluation.policy_evaluator import OutcomeResults, PolicyEvaluator
 
 MOST_IN_A_BATCH, FEWEST_BATCHES = 100, 16
 
 
-def by_policy(binding: Binding, policies: Mapping[str, Linear], outcomes: np.ndarray) -> Marks:
+def by_policy(binding: Binding, policies: Mapping[str, Linear], outcomes: np.ndarray) -> OutcomeResults:
     """The status is `feasible`, or `violated` where a rule with neither `prob` nor `penalty` is broken."""
     fixed = {name: np.array(policy.constant) for name, policy in policies.items() if not policy.terms}
-    judge, parts = Judge(binding, fixed, set(policies)), []
+    judge, parts = PolicyEvaluator(binding, fixed, set(policies)), []
     size = cases.cases_at_once(judge.model)
     for first in range(0, outcomes.shape[1], size):
         own = outcomes[:, first : first + size]
@@ -37,13 +37,13 @@ def by_policy(binding: Binding, policies: Mapping[str, Linear], outcomes: np.nda
         for name, policy in policies.items():
             x[binding.variables[name].columns] = cases.values(policy, x)
         parts.append(judge.marks(x))
-    marks = Marks.joined(parts)
+    marks = OutcomeResults.joined(parts)
     marks.status[marks.status == "unverified"] = "violated"
     return marks
 
 
 @dataclass
-class Resolver:
+class RecourseSolver:
     """The job of the workers. Each binds the spec once, and then answers batches of outcomes."""
 
     document: Document
@@ -59,23 +59,23 @@ class Resolver:
         return engine.bind_document(self.document, self.pins, self.overrides)
 
     @cached_property
-    def judge(self) -> Judge:
+    def judge(self) -> PolicyEvaluator:
         binding = self.bound[0]
         fixed = {name: np.array(own) for name, own in binding.pinned.items() if not np.isnan(own).any()}
-        return Judge(binding, fixed, set(self.pins))
+        return PolicyEvaluator(binding, fixed, set(self.pins))
 
     @cached_property
     def settings(self) -> Settings:
         return settings_of(self.bound[0].constants)
 
     @cached_property
-    def method(self) -> Callable[[np.ndarray], list[Reply]]:
+    def method(self) -> Callable[[np.ndarray], list[CaseSolution]]:
         binding = self.bound[0]
         known = replace(binding, model=after_the_outcome(binding.model))
         if self.rolling:
             horizon = Horizon(known, *self.rolling)
             return lambda outcomes: _rolled(horizon, outcomes, self.settings)
-        return Series(known.model, np.arange(binding.model.uncertain_entries), self.settings, warm=True).solve
+        return ParametricModel(known.model, np.arange(binding.model.uncertain_entries), self.settings, warm=True).solve
 
     def batches(self, outcomes: np.ndarray) -> list[np.ndarray]:
         """Their size does not depend on the workers, and so no answer does."""
@@ -98,7 +98,7 @@ class Resolver:
             "broken": {name: np.flatnonzero(own).tolist() for name, own in marks.broken.items()},
         }
 
-    def marks(self, outcomes: np.ndarray, replies: list[Reply]) -> Marks:
+    def marks(self, outcomes: np.ndarray, replies: list[CaseSolution]) -> OutcomeResults:
         """An outcome without an answer has no figures. It breaks those rules that it and the pins alone decide."""
         binding, x = self.bound[0], self.judge.blank(len(replies))
         x[: len(outcomes)] = outcomes
@@ -122,10 +122,10 @@ class Resolver:
         return marks
 
 
-def marks_of(answer: Mapping[str, Any]) -> Marks:
+def marks_of(answer: Mapping[str, Any]) -> OutcomeResults:
     """From a worker's plain data."""
     cases_here = np.arange(len(answer["status"]))
-    return Marks(
+    return OutcomeResults(
         np.array(answer["status"], object),
         np.array(answer["objective"], float),
         {name: np.array(own, float) for name, own in answer["expressions"].items()},
@@ -133,20 +133,20 @@ def marks_of(answer: Mapping[str, Any]) -> Marks:
     )
 
 
-def _rolled(horizon: Horizon, outcomes: np.ndarray, settings: Settings) -> list[Reply]:
+def _rolled(horizon: Horizon, outcomes: np.ndarray, settings: Settings) -> list[CaseSolution]:
     """All outcomes take a window together, so that it is cut and lowered once. None starts from another's basis."""
     x = np.full((len(horizon.model.columns), outcomes.shape[1]), np.nan)
     x[: len(outcomes)] = outcomes
-    ended: dict[int, Reply] = {}
+    ended: dict[int, CaseSolution] = {}
     for start, end in horizon.spans():
         if not (alive := [case for case in range(x.shape[1]) if case not in ended]):
             break
         window = horizon.window(start, end)
         here, there = window.kept_columns(horizon.binding)
-        series = Series(window.binding.model, window.fixed_columns, settings, warm=False)
+        series = ParametricModel(window.binding.model, window.fixed_columns, settings, warm=False)
         for case, reply in zip(alive, series.solve(x[window.source][:, alive]), strict=True):
             if reply.x is None:
                 ended[case] = reply
             else:
                 x[there, case] = reply.x[here]
-    return [ended.get(case) or Reply("feasible", x[:, case]) for case in range(x.shape[1])]
+    return [ended.get(case) or CaseSolution("feasible", x[:, case]) for case in range(x.shape[1])]

@@ -12,7 +12,7 @@ from hedgespec.results.arrays import UniqueNames
 from hedgespec.results.plain import dumps
 from hedgespec.results.sheets import Sheet
 from hedgespec.schemas.result import Label
-from hedgespec.studies.evaluation.judging import Marks
+from hedgespec.studies.evaluation.policy_evaluator import OutcomeResults
 from hedgespec.studies.findings import Findings
 
 CONFIDENCE = 0.95
@@ -28,7 +28,7 @@ class OutcomeStatistics(Findings):
     recourse: str
     source: str  # how the outcomes came about, in words
     samples: list[Label] = field(repr=False)
-    marks: Marks = field(repr=False)
+    marks: OutcomeResults = field(repr=False)
     units: dict[str, str] = field(repr=False)  # of the expressions; and, if there is an objective, of it under ""
     notes: list[str] = field(default_factory=list)
 

@@ -12,9 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from hedgespec.backends.extras import check_installed
 from hedgespec.backends.processes.workers import Failure
 from hedgespec.schemas.errors import SpecError
+from hedgespec.schemas.extras import check_installed
 from hedgespec.studies.executor import Executor
 
 STEPS = 8000  # The generator is trained for this many steps.

@@ -51,7 +51,7 @@ objective.minimize = "10 * size + worst(transport)"
 
 
 @dataclass
-class Run:
+class CommandRun:
     code: int
     out: str
     err: str
@@ -74,6 +74,6 @@ def depot(tmp_path, monkeypatch):
 def run(depot, capsys):
     def run(line):
         code = main(line.split())
-        return Run(code, *capsys.readouterr())
+        return CommandRun(code, *capsys.readouterr())
 
     return run

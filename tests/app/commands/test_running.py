@@ -8,7 +8,7 @@ from importlib.metadata import version
 
 import pytest
 
-from hedgespec.backends.settings import Progress
+from hedgespec.backends.interface import Progress
 from hedgespec.commands import progress
 
 COMMANDS = ["check", "compile", "solve", "diff", "sweep", "evaluate", "search", "scenarios", "list", "new", "schema"]

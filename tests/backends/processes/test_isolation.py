@@ -16,11 +16,10 @@ import pytest
 from small_programs import CASES, market_split
 from study_jobs import address_of, crash, has_ended, process_id, report_and_sleep, wait_for
 
+from hedgespec.backends.interface import Settings, SolveContext
 from hedgespec.backends.processes import isolation
 from hedgespec.backends.processes.child import Aborted, fork_is_safe
 from hedgespec.backends.processes.isolation import isolated, reusing_children
-from hedgespec.backends.run import Run
-from hedgespec.backends.settings import Settings
 from hedgespec.backends.solvers import highs
 from hedgespec.backends.solving import solve, solve_each
 
@@ -93,7 +92,7 @@ def test_without_fork(monkeypatch):
 
 def test_from_threads_that_have_used_highs():
     def work(threads):
-        highs.solve(KNAPSACK.program, Run(Settings(threads=2)))
+        highs.solve(KNAPSACK.program, SolveContext(Settings(threads=2)))
         return solve(KNAPSACK.program, Settings("highs", threads=threads)).objective
 
     with ThreadPoolExecutor(3) as pool:
@@ -111,7 +110,7 @@ def test_the_child_ends_with_its_parent(solver):
     script = f"""
 import os
 from small_programs import market_split
-from hedgespec.backends.settings import Settings
+from hedgespec.backends.interface import Settings
 from hedgespec.backends.solving import solve
 solve(market_split(), Settings("{solver}"), lambda progress: progress.objective and os._exit(7))
 """
@@ -127,8 +126,8 @@ def test_loading_imports_no_other_solver():
     script = """
 import sys
 from small_programs import CASES
-from hedgespec.backends.loading import load
-from hedgespec.backends.settings import Settings
+from hedgespec.backends.interface import Settings
+from hedgespec.backends.routes.selection import load
 load(CASES["linear"].program, Settings("highs"))
 print(*sorted({"highspy", "clarabel", "pyscipopt", "linopy"} & sys.modules.keys()))
 """

@@ -7,7 +7,8 @@ import pyscipopt
 import pytest
 from short_specs import complaint, document, near, optimum
 
-from hedgespec.backends.routes import OPEN, accepts
+from hedgespec.backends.interface import OPEN_SOLVERS
+from hedgespec.backends.routes.selection import accepts
 from hedgespec.engine import compile_document
 
 XY = "x = { min = -2, max = 3 }; y = { min = -2, max = 3 }"
@@ -77,7 +78,7 @@ each_case = pytest.mark.parametrize("case", CASES.values(), ids=list(CASES))
 def test_class_and_optimum_on_every_back_end(case):
     compiled = compile_document(document(**case.sections))
     assert (compiled.summary.kind, compiled.summary.integers) == (case.kind, case.integers)
-    for name in ["auto", *(name for name in OPEN if accepts(name, compiled.program))]:
+    for name in ["auto", *(name for name in OPEN_SOLVERS if accepts(name, compiled.program))]:
         result = optimum(**case.sections, solver={"name": name})
         assert (result.objective, result.exactness) == (near(case.objective, 1e-5), "exact"), name
         assert case.dual is None or result.duals["c"].data == near(case.dual, 2e-3), name

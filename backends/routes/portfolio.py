@@ -5,55 +5,54 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hedgespec.backends.programs import is_discrete, no_cone_duals, violation, within_gap
-from hedgespec.backends.routes import backend
-from hedgespec.backends.run import News, Run
-from hedgespec.backends.settings import Progress, Settings
-from hedgespec.backends.verdict import verified
+from hedgespec.backends.interface import Progress, Settings, SolveContext, SolverUpdate
+from hedgespec.backends.programs import has_integers, violation, within_gap, zero_cone_duals
+from hedgespec.backends.routes.selection import backend
+from hedgespec.backends.solvers.verification import solve_verified
 from hedgespec.compiler.program import Program, Solution
 
-Attempt = Callable[[str, Program, Run], Solution]
+RouteRunner = Callable[[str, Program, SolveContext], Solution]
 
 
 @dataclass
-class Search:
+class Portfolio:
     program: Program
     settings: Settings
     progress: Callable[[Progress], None] | None = None
     route: str = ""
     best: Solution | None = None
-    guess: np.ndarray | None = None
+    incumbent: np.ndarray | None = None
     bound: float | None = None
 
-    def follow(self, routes: Sequence[str], attempt: Attempt) -> Solution:
+    def solve(self, routes: Sequence[str], attempt: RouteRunner) -> Solution:
         """Try each route in turn, until one reaches a verdict."""
         if obvious := _obvious(self.program):
             return obvious
         messages, imprecise = [], True
         for name in routes:
             self.route = backend(name).NAME
-            self.hear(News())
+            self.update(SolverUpdate())
             start = self.best and replace(self.best, bound=self.bound)
-            solution = attempt(name, self.program, Run(self.settings, self.hear, start))
+            solution = attempt(name, self.program, SolveContext(self.settings, self.update, start))
             if solution.status in ("infeasible", "unbounded"):
                 return replace(solution, route=self.route)
-            self.hear(News(plan=solution, bound=solution.bound))
+            self.update(SolverUpdate(plan=solution, bound=solution.bound))
             if solution.status == "optimal" or self._closed():
                 return self.outcome(optimal=True)
             messages.append(solution.message)
             imprecise &= solution.imprecise or not solution.message
         return replace(self.outcome(" ".join(dict.fromkeys(filter(None, messages)))), imprecise=imprecise)
 
-    def hear(self, news: News) -> None:
+    def update(self, news: SolverUpdate) -> None:
         if news.plan is not None and news.plan.x is not None and self._improved_by(news.plan):
             self.best = news.plan
-        if news.guess is not None:
-            self.guess = news.guess
+        if news.incumbent is not None:
+            self.incumbent = news.incumbent
         if news.bound is not None and np.isfinite(news.bound):
             self.bound = news.bound if self.bound is None else max(self.bound, news.bound)
         if self.progress:
             known = self.best.objective if self.best else None
-            guessed = self.program.value(self.guess) if self.guess is not None else None
+            guessed = self.program.value(self.incumbent) if self.incumbent is not None else None
             objective = min((value for value in (known, guessed) if value is not None), default=None)
             self.progress(Progress(self.route, objective, self.bound))
 
@@ -73,7 +72,7 @@ class Search:
         if self.best is None or self.best.objective is None:
             return Solution("stopped", bound=self.bound, route=self.route, message=message)
         bound = None if self.bound is None else min(self.bound, self.best.objective)
-        if optimal or (is_discrete(self.program) and self._closed()):
+        if optimal or (has_integers(self.program) and self._closed()):
             return replace(self.best, status="optimal", bound=bound, route=self.route, message="")
         return replace(self.best, status="feasible", bound=bound, route=self.route, message=message)
 
@@ -89,10 +88,10 @@ def _obvious(program: Program) -> Solution | None:
     x, duals = np.zeros(0), np.zeros(len(program.row_lower))
     if violation(program, x) > 1e-9:
         return Solution("infeasible", route=route)
-    return Solution("optimal", x, program.offset, program.offset, duals, no_cone_duals(program), route)
+    return Solution("optimal", x, program.offset, program.offset, duals, zero_cone_duals(program), route)
 
 
-def attempt_here(name: str, program: Program, run: Run) -> Solution:
+def run_route(name: str, program: Program, context: SolveContext) -> Solution:
     """One route, in this process."""
     solver = backend(name).solve
-    return solver(program, run) if name == "relaxation" else verified(solver, program, run)
+    return solver(program, context) if name == "relaxation" else solve_verified(solver, program, context)

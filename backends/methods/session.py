@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hedgespec.backends.settings import Progress, Settings
+from hedgespec.backends.interface import Progress, Settings
 from hedgespec.compiler.program import Program, Solution
 
 
@@ -19,7 +19,7 @@ class WorstCase(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Answer:
+class MethodResult:
     """What a method found. A master problem keeps its first rows and columns, and adds others after them."""
 
     solution: Solution
@@ -53,13 +53,13 @@ class Session:
         self.objective_unit = solution.objective_unit
         return solution
 
-    def closed(self, lower: float, upper: float) -> bool:
+    def gap_is_closed(self, lower: float, upper: float) -> bool:
         """Whether two bounds on the optimum are within the gap."""
         noise = 1e-9 * max(self.objective_unit, abs(upper))
         return bool(np.isfinite(upper)) and upper - lower <= max(self.settings.gap * abs(upper), noise)
 
 
-def solve_small(program: Program) -> Solution:
+def solve_auxiliary(program: Program) -> Solution:
     """For the problems that the compiler and the check pose. They are solved in full, whatever the user's settings."""
     return _solve(program, Settings(gap=1e-9))
 

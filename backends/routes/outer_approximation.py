@@ -14,7 +14,7 @@ s2 >= exp(k) * (s0 + (1 - k) * s1).  Affine forms are sparse rows whose last col
 import numpy as np
 from scipy.sparse import csr_array, diags_array, hstack, vstack
 
-from hedgespec.backends.programs import owners, tails
+from hedgespec.backends.programs import cone_of_entry, squared_entries
 from hedgespec.compiler.program import Cones, Program, Solution
 
 STEEPEST = 1e5  # the square of a slope must stay within what a simplex method can hold
@@ -26,7 +26,7 @@ def _weighted(*terms: tuple[np.ndarray, csr_array]) -> csr_array:
     return sum(others, first).tocsr()
 
 
-class Enclosure:
+class OuterApproximation:
     """`guide` is a rough solution, which sets the units of the squares."""
 
     def __init__(self, program: Program, guide: np.ndarray) -> None:
@@ -69,14 +69,14 @@ class Enclosure:
         return self._new_columns(count), ones, _weighted((1 / self.square_units, self._unit(self.squared)))
 
     def _cone_pieces(self, family: Cones) -> tuple[csr_array, csr_array, csr_array]:
-        forms, owner, heads = self.forms(family), owners(family), family.starts[:-1]
+        forms, owner, heads = self.forms(family), cone_of_entry(family), family.starts[:-1]
         first = second = heads
         if family.kind == "rotated":  # v is the constant factor, where there is one
             swap = np.diff(family.matrix.indptr)[heads] == 0
             first, second = heads + swap, heads + ~swap
             self.linear.append(forms[second])
         split = _split(family)
-        whole = tails(family) & ~split
+        whole = squared_entries(family) & ~split
         count = int(split.sum())
         shares = self._new_columns(count)
         totals = csr_array((np.ones(count), (owner[split], np.arange(count))), (len(family), count))
@@ -171,5 +171,5 @@ class Enclosure:
 
 def _split(family: Cones) -> np.ndarray:
     """The squared entries that need a column of their own, because their cone has several."""
-    squared, owner = tails(family), owners(family)
+    squared, owner = squared_entries(family), cone_of_entry(family)
     return squared & (np.bincount(owner, squared)[owner] > 1)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from hedgespec.compiled import Compiled, weakest
+from hedgespec.compiled import CompiledSpec, weakest_exactness
 from hedgespec.compiler.analysis.sizes import SHARE_OF_TYPICAL
 from hedgespec.compiler.binding import entries
 from hedgespec.compiler.binding.evaluator import Evaluator
@@ -25,18 +25,18 @@ from hedgespec.schemas.errors import KeyPath, SpecError
 from hedgespec.schemas.result import Array, Check, Iteration, Policy, Range, Result, Slopes, StageName
 from hedgespec.solving.description import array, described, number
 from hedgespec.solving.failures import explain_failure
-from hedgespec.solving.risks import add_worst_cases
 from hedgespec.solving.terms import objective_terms
+from hedgespec.solving.worst_cases import add_worst_cases
 
 if TYPE_CHECKING:
-    from hedgespec.backends.session import Answer
+    from hedgespec.backends.methods.session import MethodResult
 
 STAGE_NAMES: dict[type, StageName] = {FirstStage: "first", ScenarioStage: "scenario", AdaptiveStage: "adaptive"}
 MOST_EMPTY_ENTRIES = 20_000_000  # a rule that picks few rows from a larger grid gets no array
 
 
 @dataclass(frozen=True)
-class Solved:
+class SolvedSpec:
     result: Result
     interrupted: bool = False
     reporter: Evaluator | None = None
@@ -49,7 +49,7 @@ class Solved:
         return constants.shaped(over, np.array(self.reporter.data(constants.names.trees[key], constants.frame(over))))
 
 
-def solved(compiled: Compiled, answer: Answer) -> Solved:
+def solved(compiled: CompiledSpec, answer: MethodResult) -> SolvedSpec:
     result, solution, sign = described(compiled), answer.solution, compiled.binding.sign
     result.status, result.route, result.message = solution.status, solution.route, solution.message
     result.notes += answer.notes
@@ -61,22 +61,22 @@ def solved(compiled: Compiled, answer: Answer) -> Solved:
         result.notes.append(f"{what} holds for the safe rewrite only. The spec itself may allow {more}.")
     if solution.x is None or solution.objective is None:
         explain_failure(result, compiled, answer)
-        return Solved(result, solution.interrupted)
+        return SolvedSpec(result, solution.interrupted)
     plan = plan_of(compiled.binding, compiled.lowered, solution.x, answer.worst)
-    return _Reporter(result, compiled, answer, plan).report()
+    return _ResultBuilder(result, compiled, answer, plan).report()
 
 
-def of_plan(compiled: Compiled, plan: Plan) -> Solved:
+def of_plan(compiled: CompiledSpec, plan: Plan) -> SolvedSpec:
     """For a plan that no one solve gave. It has no bound and no duals, and the check works out its objective."""
-    from hedgespec.backends.session import Answer
+    from hedgespec.backends.methods.session import MethodResult
 
     result = described(compiled)
     result.status = "feasible"
-    return _Reporter(result, compiled, Answer(Solution("feasible"), compiled.program), plan).report()
+    return _ResultBuilder(result, compiled, MethodResult(Solution("feasible"), compiled.program), plan).report()
 
 
-class _Reporter:
-    def __init__(self, result: Result, compiled: Compiled, answer: Answer, plan: Plan) -> None:
+class _ResultBuilder:
+    def __init__(self, result: Result, compiled: CompiledSpec, answer: MethodResult, plan: Plan) -> None:
         self.result, self.answer, self.binding, self.constants = (
             result,
             answer,
@@ -89,7 +89,7 @@ class _Reporter:
         assert outcomes is not None
         self.reading = PlanEvaluation(self.binding, outcomes, plan)
 
-    def report(self) -> Solved:
+    def report(self) -> SolvedSpec:
         result, constants, reading = self.result, self.constants, self.reading
         verdict = self._checked()
         add_worst_cases(result, reading)
@@ -115,7 +115,7 @@ class _Reporter:
         result.expressions = {name: result.expressions[name] for name in constants.spec.expressions}
         if result.sense and result.objective is not None and result.status != "unverified" and self.has_own_objective:
             result.terms = objective_terms(by, result.sense, result.objective, verdict)
-        return Solved(result, self.answer.solution.interrupted, by, self.answer.solution.x)
+        return SolvedSpec(result, self.answer.solution.interrupted, by, self.answer.solution.x)
 
     def _checked(self) -> CheckFindings:
         result, solution, sign = self.result, self.answer.solution, self.binding.sign
@@ -159,7 +159,7 @@ class _Reporter:
                 step.why = (
                     "the plan meets the equality" if tight else f"the plan misses the equality by up to {slack:.3g}"
                 )
-        result.exactness = weakest(result.model.steps)
+        result.exactness = weakest_exactness(result.model.steps)
         return verdict
 
     def _check_added_rows(self, verdict: CheckFindings) -> None:

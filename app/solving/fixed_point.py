@@ -7,7 +7,7 @@ import numpy as np
 from hedgespec.compiler.binding.constants import Constants
 from hedgespec.schemas.errors import spec_error
 from hedgespec.schemas.result import HAS_PLAN, Result, Rounds
-from hedgespec.solving.plans import Solved
+from hedgespec.solving.result_builder import SolvedSpec
 
 Values = Mapping[str, np.ndarray]
 
@@ -15,7 +15,7 @@ Values = Mapping[str, np.ndarray]
 RECURS = 1e-2
 
 
-def to_fixed_point(constants: Constants, solve: Callable[[Values], Solved]) -> Result:
+def to_fixed_point(constants: Constants, solve: Callable[[Values], SolvedSpec]) -> Result:
     assert constants.spec.iterate
     tolerance, most = constants.radius(("iterate", "tolerance")), constants.whole_number(("iterate", "max_rounds"))
     if most < 1:

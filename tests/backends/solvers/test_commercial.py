@@ -6,16 +6,14 @@ import pytest
 from short_specs import near, optimum
 from small_programs import CASES, INF, Case, program
 
-from hedgespec.backends.loading import load
-from hedgespec.backends.routes import COMMERCIAL, accepts
-from hedgespec.backends.run import Run
-from hedgespec.backends.settings import Settings
+from hedgespec.backends.interface import COMMERCIAL_SOLVERS, Settings, SolveContext
+from hedgespec.backends.routes.selection import accepts, load
 from hedgespec.backends.solvers import commercial
+from hedgespec.backends.solvers.verification import solve_verified
 from hedgespec.backends.solving import solve
-from hedgespec.backends.verdict import verified
 from hedgespec.schemas.errors import SpecError
 
-INSTALLED = [name for name in COMMERCIAL if name in linopy.available_solvers]
+INSTALLED = [name for name in COMMERCIAL_SOLVERS if name in linopy.available_solvers]
 FREE_EDITIONS = [
     pytest.param(name, marks=pytest.mark.skipif(name not in INSTALLED, reason=f"{name} is not installed"))
     for name in ("gurobi", "cplex")
@@ -39,14 +37,14 @@ def test_through_linopy(name, monkeypatch):
     )
     monkeypatch.setitem(commercial.VENDORS, "highs", stand_in)
     solver, case = commercial.Commercial("highs"), CASES[name]
-    assert_solves(verified(solver.solve, case.program, Run(Settings(time_limit=60))), case)
+    assert_solves(solve_verified(solver.solve, case.program, SolveContext(Settings(time_limit=60))), case)
 
 
 @pytest.mark.parametrize("solver", FREE_EDITIONS)
 @pytest.mark.parametrize("name", ACCEPTED)
 def test_closed_forms(name, solver):
-    case, run = ACCEPTED[name], Run(Settings(solver, gap=1e-7, time_limit=60, threads=1))
-    assert_solves(verified(commercial.Commercial(solver).solve, case.program, run), case)
+    case, run = ACCEPTED[name], SolveContext(Settings(solver, gap=1e-7, time_limit=60, threads=1))
+    assert_solves(solve_verified(commercial.Commercial(solver).solve, case.program, run), case)
 
 
 @pytest.mark.parametrize("solver", FREE_EDITIONS)
@@ -54,8 +52,11 @@ def test_closed_forms(name, solver):
 def test_without_an_optimum(integer, solver):
     infeasible = program([1, 1], [([1, 1], -INF, 1), ([1, 2], 3, INF)], integer=integer)
     unbounded = program([-1, 0], [([1, -1], -INF, 1)], integer=integer)
-    route, run = commercial.Commercial(solver).solve, Run(Settings(solver))
-    assert [verified(route, model, run).status for model in (infeasible, unbounded)] == ["infeasible", "unbounded"]
+    route, run = commercial.Commercial(solver).solve, SolveContext(Settings(solver))
+    assert [solve_verified(route, model, run).status for model in (infeasible, unbounded)] == [
+        "infeasible",
+        "unbounded",
+    ]
 
 
 @pytest.mark.parametrize("solver", FREE_EDITIONS)

@@ -6,23 +6,23 @@ method estimates them, the simplex method solves the rest, and a few more steps 
 
 import numpy as np
 
-from hedgespec.backends.routes import long_columns
-from hedgespec.backends.run import Run
+from hedgespec.backends.interface import SolveContext
+from hedgespec.backends.routes.selection import find_dense_columns
 from hedgespec.backends.solvers import clarabel, highs
 from hedgespec.compiler.program import Program, Solution
 
 NAME = "HiGHS, from an interior-point estimate"
 
 
-def solve(program: Program, run: Run) -> Solution:
-    estimate = None if run.careful else clarabel.estimate(program, run.settings)
+def solve(program: Program, context: SolveContext) -> Solution:
+    estimate = None if context.tight_tolerances else clarabel.estimate(program, context.settings)
     if estimate is None:
-        return highs.solve(program, run)
-    columns = long_columns(program).astype(np.int32)
+        return highs.solve(program, context)
+    columns = find_dense_columns(program).astype(np.int32)
     lower, upper, values = program.lower[columns], program.upper[columns], estimate[columns]
     # Erring on the dearer side tends to leave the rest feasible.
     values = np.clip(values + 1e-4 * np.sign(program.cost[columns]) * np.abs(values), lower, upper)
-    model = highs.load(program, run.settings)
+    model = highs.load(program, context.settings)
     for bounds in ((values, values), (lower, upper)):
         model.changeColsBounds(len(columns), columns, *bounds)
         model.run()

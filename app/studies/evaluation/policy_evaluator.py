@@ -33,7 +33,7 @@ ONLY = np.zeros(1, int)  # the one entry of a scalar
 
 
 @dataclass
-class Marks:
+class OutcomeResults:
     """Each array has an item for each outcome. A figure is NaN where it is undefined."""
 
     status: np.ndarray
@@ -42,15 +42,15 @@ class Marks:
     broken: dict[str, np.ndarray] = field(default_factory=dict)
 
     @staticmethod
-    def joined(parts: "list[Marks]") -> "Marks":
+    def joined(parts: "list[OutcomeResults]") -> "OutcomeResults":
         def join(key: str) -> dict[str, np.ndarray]:
             return {name: np.concatenate([getattr(p, key)[name] for p in parts]) for name in getattr(parts[0], key)}
 
         status, objective = (np.concatenate([getattr(part, key) for part in parts]) for key in ("status", "objective"))
-        return Marks(status, objective, join("expressions"), join("broken"))
+        return OutcomeResults(status, objective, join("expressions"), join("broken"))
 
 
-class Judge:
+class PolicyEvaluator:
     """`fixed` are the variables that are the same in every outcome. A `fixed` in `overruled` does not count."""
 
     def __init__(self, binding: Binding, fixed: Mapping[str, np.ndarray], overruled: set[str]) -> None:
@@ -71,7 +71,7 @@ class Judge:
         """Room for so many outcomes: the caller fills in the uncertain values and the variables."""
         return np.full((len(self.model.columns), count), np.nan)
 
-    def marks(self, x: np.ndarray) -> Marks:
+    def marks(self, x: np.ndarray) -> OutcomeResults:
         """The status is `feasible`, or `unverified` where a rule that has neither `prob` nor `penalty` is broken."""
         model, count = self.model, x.shape[1]
         with np.errstate(all="ignore"):
@@ -95,7 +95,7 @@ class Judge:
                 name: self._one_by_one(name, x) if value is None else cases.values(value, x)[0]
                 for name, value in self.expressions.items()
             }
-        return Marks(
+        return OutcomeResults(
             np.where(failed, "unverified", "feasible").astype(object), self.binding.sign * cost, figures, broken
         )
 
@@ -156,7 +156,7 @@ class Judge:
 class _Numbers(Evaluator):
     """Gives each expression as a number, in one outcome."""
 
-    def __init__(self, judge: Judge, readers: Mapping[str, Reader]) -> None:
+    def __init__(self, judge: PolicyEvaluator, readers: Mapping[str, Reader]) -> None:
         super().__init__(
             judge.constants, StatedModel(judge.model.solve, scenarios=judge.model.scenarios), readers, Allow.ABSENT
         )

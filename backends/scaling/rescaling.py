@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from hedgespec.backends.programs import HOLDS, relaxed, without_objective
-from hedgespec.backends.rays import verified_ray
-from hedgespec.backends.scaling import FAR, SPREAD, Scaling, power_of_two
+from hedgespec.backends.programs import FEASIBILITY_TOL, relaxed, without_objective
+from hedgespec.backends.scaling.rays import verified_ray
+from hedgespec.backends.scaling.units import FAR, SPREAD, Scaling, power_of_two
 from hedgespec.compiler.ir import ragged
 from hedgespec.compiler.program import Program, Solution
 
@@ -97,7 +97,11 @@ def _sizes_of_hidden_rows(scaling: Scaling, x: np.ndarray) -> np.ndarray | None:
     missed = np.maximum(whole.row_lower - activity, activity - whole.row_upper)
     largest = ragged.largest(rows, terms, len(missed), 0.0)
     certain = ragged.largest(rows, terms * (np.abs(x) > 1 / SPREAD)[matrix.indices], len(missed), 0.0)
-    hidden = (missed > HOLDS * largest) & (certain > np.maximum(ROUNDING, HOLDS * largest)) & (largest < 1 / SPREAD)
+    hidden = (
+        (missed > FEASIBILITY_TOL * largest)
+        & (certain > np.maximum(ROUNDING, FEASIBILITY_TOL * largest))
+        & (largest < 1 / SPREAD)
+    )
     hidden &= ragged.largest(rows, np.abs(matrix.data) * (terms >= certain[rows]), len(missed), 0.0) < 1 / SPREAD
     if not hidden.any():
         return None

@@ -10,7 +10,7 @@ import hedgespec
 import hedgespec.specs
 from hedgespec.commands import main
 
-MANUAL = (Path(__file__).parents[3] / "docs" / "guides/evaluate.md").read_text("utf-8")
+MANUAL = (Path(__file__).parents[4] / "docs" / "guides/evaluate.md").read_text("utf-8")
 
 
 def blocks(language):

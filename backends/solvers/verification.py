@@ -3,37 +3,46 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-from hedgespec.backends.polish import polish
-from hedgespec.backends.programs import FINEST_GAP, HOLDS, has_objective, violation, within_gap, without_objective
-from hedgespec.backends.run import OUT_OF_TIME, News, Run
+from hedgespec.backends.interface import OUT_OF_TIME, SolveContext, SolverUpdate
+from hedgespec.backends.programs import (
+    FEASIBILITY_TOL,
+    FINEST_GAP,
+    has_objective,
+    violation,
+    within_gap,
+    without_objective,
+)
+from hedgespec.backends.solvers.polishing import polish
 from hedgespec.compiler.program import Program, Solution
 
-Solver = Callable[[Program, Run], Solution]
+Solver = Callable[[Program, SolveContext], Solution]
 
 
-def verified(solver: Solver, program: Program, run: Run) -> Solution:
+def solve_verified(solver: Solver, program: Program, context: SolveContext) -> Solution:
     """Solve; and if the answer does not hold up, solve once more with tighter tolerances."""
-    claim = solver(program, run)
-    solution = _examined(claim, solver, program, run)
-    if solution.status not in ("feasible", "stopped") or run.careful or claim.message == OUT_OF_TIME:
+    claim = solver(program, context)
+    solution = _examined(claim, solver, program, context)
+    if solution.status not in ("feasible", "stopped") or context.tight_tolerances or claim.message == OUT_OF_TIME:
         return solution
-    start = solution if solution.x is not None else run.start
-    again = verified(solver, program, replace(run, careful=True, start=start))
+    start = solution if solution.x is not None else context.start
+    again = solve_verified(solver, program, replace(context, tight_tolerances=True, start=start))
     return solution if solution.x is not None and again.x is None else again
 
 
-def _examined(claim: Solution, solver: Solver, program: Program, run: Run) -> Solution:
+def _examined(claim: Solution, solver: Solver, program: Program, context: SolveContext) -> Solution:
     if claim.status in ("infeasible", "unbounded"):
-        return _settled(claim, solver, program, run)
+        return _settled(claim, solver, program, context)
     if claim.x is None:
         return claim
-    plan = claim if claim.row_duals is not None else polish(program, claim.x, run)
+    plan = claim if claim.row_duals is not None else polish(program, claim.x, context)
     if plan.status == "unbounded":
         return plan
-    if plan.x is None or violation(program, plan.x) > (10 * HOLDS if run.careful else HOLDS):
+    if plan.x is None or violation(program, plan.x) > (
+        10 * FEASIBILITY_TOL if context.tight_tolerances else FEASIBILITY_TOL
+    ):
         return Solution("stopped", message="The solver's plan holds only within its tolerances.", imprecise=True)
-    run.tell(News(plan=plan, bound=claim.bound))
-    if within_gap(program, plan.x, claim.bound, max(run.settings.gap, FINEST_GAP)):
+    context.report(SolverUpdate(plan=plan, bound=claim.bound))
+    if within_gap(program, plan.x, claim.bound, max(context.settings.gap, FINEST_GAP)):
         return replace(plan, status="optimal", bound=claim.bound)
     message = claim.message or "The solver's tolerances are too coarse to close the gap. " + _ADVICE
     return replace(plan, status="feasible", bound=claim.bound, message=message)
@@ -42,12 +51,12 @@ def _examined(claim: Solution, solver: Solver, program: Program, run: Run) -> So
 _ADVICE = "Tighter bounds on the variables, or units that bring the numbers closer together, usually help."
 
 
-def _settled(claim: Solution, solver: Solver, program: Program, run: Run) -> Solution:
+def _settled(claim: Solution, solver: Solver, program: Program, context: SolveContext) -> Solution:
     """Solvers confuse infeasible with unbounded. Without an objective, a program can only be the first."""
-    if run.start is None:
+    if context.start is None:
         if not has_objective(program):
             return Solution("infeasible")
-        some_plan = solver(without_objective(program), run.aside())
+        some_plan = solver(without_objective(program), context.auxiliary())
         if some_plan.x is None:
             undecided = some_plan.status == "stopped" and claim.status == "unbounded"
             return some_plan if undecided else Solution("infeasible")

@@ -21,14 +21,14 @@ BY_SOLVE = "Use --recourse solve, which decides anew in each outcome."
 
 
 @dataclass(frozen=True)
-class Saved:
+class SavedPlan:
     """What each `--fix` gives: a result, and the names after it. A later one wins."""
 
     sources: Sequence[tuple[Result, list[str] | None]]
     files: Sequence[str | Path]
 
     @staticmethod
-    def read(fix: Any) -> "Saved":
+    def read(fix: Any) -> "SavedPlan":
         sources, files = [], []
         for given in fix if isinstance(fix, list) else [] if fix is None else [fix]:
             pair = inputs.split_fix(given) if isinstance(given, str) else given
@@ -37,7 +37,7 @@ class Saved:
             files += [saved] if isinstance(saved, str | Path) else []
         if not sources:
             raise spec_error("There is no plan to try.", "Solve with -o plan.json, and then give --fix plan.json.")
-        return Saved(sources, files)
+        return SavedPlan(sources, files)
 
     def pins(self) -> engine.Pins:
         return {name: pin for result, names in self.sources for name, pin in engine.pins_from(result, names).items()}

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.sparse import vstack
 
-from hedgespec.backends.programs import cone_violations, largest_terms, owners, relaxed, tails
+from hedgespec.backends.programs import cone_of_entry, cone_violations, largest_terms, relaxed, squared_entries
 from hedgespec.compiler.program import Program, Solve
 
 EXACT = 1e-9  # a ray keeps each row within this share of the row's largest term
@@ -29,13 +29,13 @@ def recession_cone(program: Program) -> Program:
     for family in program.cones:
         # A cone with a constant factor recedes only along one face. That face is stated as linear rows, since a
         # solver would accept directions just beside it, which leave the cone in the end.
-        heads, cone, constant = family.starts[:-1], owners(family), np.diff(family.matrix.indptr) == 0
+        heads, cone, constant = family.starts[:-1], cone_of_entry(family), np.diff(family.matrix.indptr) == 0
         place = np.arange(len(cone)) - heads[cone]
         if family.kind == "exponential":
             flat, may_fall, may_rise = constant[heads + 1], place == 0, place == 2
         else:
             flat = constant[heads] | constant[heads + (family.kind == "rotated")]
-            may_fall, may_rise = place < 0, ~tails(family)
+            may_fall, may_rise = place < 0, ~squared_entries(family)
         rows.append(family.matrix[flat[cone]])
         lower.append(np.where(may_fall, -np.inf, 0)[flat[cone]])
         upper.append(np.where(may_rise, np.inf, 0)[flat[cone]])

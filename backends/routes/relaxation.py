@@ -9,36 +9,36 @@ from dataclasses import replace
 import numpy as np
 from scipy.sparse import csr_array, eye_array, hstack
 
-from hedgespec.backends.polish import polish
-from hedgespec.backends.programs import HOLDS, rounded, violation, with_choices, within_gap
-from hedgespec.backends.routes import fastest_first, switches
-from hedgespec.backends.run import News, Run
-from hedgespec.backends.search import Search, attempt_here
+from hedgespec.backends.interface import SolveContext, SolverUpdate
+from hedgespec.backends.programs import FEASIBILITY_TOL, rounded, violation, with_integers_fixed, within_gap
+from hedgespec.backends.routes.portfolio import Portfolio, run_route
+from hedgespec.backends.routes.selection import costless_integers, fastest_first
 from hedgespec.backends.solvers import highs
+from hedgespec.backends.solvers.polishing import polish
 from hedgespec.backends.solvers.presolve import Presolved
 from hedgespec.compiler.program import Program, Solution
 
 NAME = "the relaxation, then the integers around it"
 
 
-def solve(program: Program, run: Run) -> Solution:
-    dropped = switches(program)
+def solve(program: Program, context: SolveContext) -> Solution:
+    dropped = costless_integers(program)
     easier = replace(program, integer=program.integer & ~dropped)
-    settings = run.with_gap(run.settings.gap / 2).settings  # the other half is for the choices
-    search = Search(easier, settings, lambda progress: run.tell(News(bound=progress.bound)))
-    relaxation = search.follow(fastest_first(easier)[:1], attempt_here)
+    settings = context.with_gap(context.settings.gap / 2).settings  # the other half is for the choices
+    search = Portfolio(easier, settings, lambda progress: context.report(SolverUpdate(bound=progress.bound)))
+    relaxation = search.solve(fastest_first(easier)[:1], run_route)
     if relaxation.x is None:
         return relaxation if relaxation.status == "infeasible" else Solution("stopped")
-    x = choose_around(program, relaxation.x, dropped, run)
-    plan = _unchanged(program, x, relaxation) or polish(program, x, run)
-    if plan.x is None or violation(program, plan.x) > HOLDS:
+    x = choose_around(program, relaxation.x, dropped, context)
+    plan = _unchanged(program, x, relaxation) or polish(program, x, context)
+    if plan.x is None or violation(program, plan.x) > FEASIBILITY_TOL:
         return plan if plan.status == "unbounded" else Solution("stopped", bound=relaxation.bound)
     return replace(plan, status="feasible", bound=relaxation.bound)
 
 
 def _unchanged(program: Program, x: np.ndarray, relaxation: Solution) -> Solution | None:
     """Where the choices fit exactly, the relaxation's plan and duals are also those of the rest."""
-    rest = Presolved(with_choices(program, x))
+    rest = Presolved(with_integers_fixed(program, x))
     x = np.where(rest.free, x, rest.fixed_values)  # what a switch turns off is exactly 0
     x = np.clip(x, rest.lower, rest.upper)
     if rest.infeasible or violation(program, x) > 2e-8 or not within_gap(program, x, relaxation.objective, 1e-8):
@@ -46,7 +46,7 @@ def _unchanged(program: Program, x: np.ndarray, relaxation: Solution) -> Solutio
     return replace(relaxation, x=x, objective=program.value(x))
 
 
-def choose_around(program: Program, x: np.ndarray, chosen: np.ndarray, run: Run) -> np.ndarray:
+def choose_around(program: Program, x: np.ndarray, chosen: np.ndarray, context: SolveContext) -> np.ndarray:
     """x with whole numbers in the `chosen` columns, such that the rows are missed by as little as possible."""
     columns = np.flatnonzero(chosen)
     matrix = program.matrix[:, columns]
@@ -70,7 +70,7 @@ def choose_around(program: Program, x: np.ndarray, chosen: np.ndarray, run: Run)
         rows = np.diff(matrix[:, linked].indptr) > 0
         elastic = (np.diff(program.matrix.indptr) > lengths)[rows]  # a row of choices alone has to hold as it is
         bounds = program.lower[columns[linked]], program.upper[columns[linked]]
-        found = _least_miss(matrix[rows][:, linked], low[rows], high[rows], elastic, bounds, run)
+        found = _least_miss(matrix[rows][:, linked], low[rows], high[rows], elastic, bounds, context)
         if found is not None:
             choices[linked] = found
     plan = x.copy()
@@ -84,7 +84,7 @@ def _least_miss(
     high: np.ndarray,
     elastic: np.ndarray,
     bounds: tuple[np.ndarray, np.ndarray],
-    run: Run,
+    context: SolveContext,
 ) -> np.ndarray | None:
     count = matrix.shape[1]
     identity = eye_array(len(low), format="csc")
@@ -99,7 +99,7 @@ def _least_miss(
         row_lower=low,
         row_upper=high,
     )
-    model = highs.load(program, run.settings)
+    model = highs.load(program, context.settings)
     # Only a guess is wanted, so it must stay cheap beside the solve that may follow.
     highs.configure(model, mip_max_nodes=1, mip_rel_gap=0.2, mip_abs_gap=1e-7, mip_allow_restart=False)
     highs.configure(model, mip_heuristic_run_rins=False, mip_heuristic_run_rens=False, mip_detect_symmetry=False)

@@ -10,12 +10,11 @@ from dataclasses import replace
 import numpy as np
 from scipy.sparse import csr_array, diags_array
 
-from hedgespec.backends.methods.tangents import Enclosure
-from hedgespec.backends.polish import as_it_stands, polish, solve_continuous
+from hedgespec.backends.interface import Settings, SolveContext, SolverUpdate
 from hedgespec.backends.programs import FINEST_GAP, is_linear, largest_terms, relaxed, rounded, within_gap
-from hedgespec.backends.run import News, Run
-from hedgespec.backends.settings import Settings
+from hedgespec.backends.routes.outer_approximation import OuterApproximation
 from hedgespec.backends.solvers import highs
+from hedgespec.backends.solvers.polishing import polish, rounded_plan, solve_continuous
 from hedgespec.compiler.program import Program, Solution
 
 NAME = "tangent cuts on HiGHS"
@@ -27,15 +26,15 @@ REPEATS = 60  # rounds on choices already seen, which only happen where polishin
 FAN = (0.1, 0.4, 0.025, 0.2, 0.8, 0.05, 0.3, 0.6, 1.2, 0.0125, 0.15, 1.8)  # distances of further tangents, by priority
 
 
-class Approximation:
-    def __init__(self, program: Program, run: Run, guide: np.ndarray | None = None) -> None:
-        self.program, self.run = program, run
+class CuttingPlanes:
+    def __init__(self, program: Program, context: SolveContext, guide: np.ndarray | None = None) -> None:
+        self.program, self.context = program, context
         guide = np.zeros(len(program.cost)) if guide is None else guide
-        self.enclosure = Enclosure(program, guide)
+        self.enclosure = OuterApproximation(program, guide)
         self.sizes = np.r_[np.maximum(1, np.abs(self.enclosure.lifted(guide))), 1]
         self.outer = self.enclosure.outer()
-        self.model = highs.load(self.outer, run.settings)
-        if run.careful:
+        self.model = highs.load(self.outer, context.settings)
+        if context.tight_tolerances:
             highs.tighten(self.model)
         self.best: Solution | None = None
         self.bound = -np.inf
@@ -65,12 +64,12 @@ class Approximation:
             return
         if self.best is None or self.best.x is None or self.program.value(plan.x) < self.program.value(self.best.x):
             self.best = plan
-            self.run.tell(News(plan=plan))
+            self.context.report(SolverUpdate(plan=plan))
 
     def raise_bound(self, bound: float | None) -> None:
         if bound is not None and bound > self.bound:
             self.bound = bound
-            self.run.tell(News(bound=bound))
+            self.context.report(SolverUpdate(bound=bound))
 
     def closed(self, gap: float) -> bool:
         x = self.best.x if self.best else None
@@ -88,7 +87,7 @@ class Approximation:
 
     def note_incumbent(self, x: np.ndarray) -> None:
         self.incumbents.append(x)
-        self.run.tell(News(guess=x[: len(self.program.cost)]))
+        self.context.report(SolverUpdate(incumbent=x[: len(self.program.cost)]))
 
     def solve_outer(self) -> Solution:
         self.incumbents.clear()
@@ -103,10 +102,10 @@ class Approximation:
         program = self.program
         if program.integer.any():
             self.linear_rounds()
-            highs.configure(self.model, mip_rel_gap=self.run.settings.gap / 2)  # the other half is for the curves
+            highs.configure(self.model, mip_rel_gap=self.context.settings.gap / 2)  # the other half is for the curves
             highs.watch(self.model, self.note_incumbent, self.raise_bound)
         visits: Counter[bytes] = Counter()
-        while not self.closed(self.run.settings.gap):
+        while not self.closed(self.context.settings.gap):
             outer = self.solve_outer()
             if outer.x is None:
                 if outer.status == "infeasible" and self.best is None:
@@ -120,7 +119,7 @@ class Approximation:
             for incumbent in self.incumbents[-4:-1]:
                 self.add(self.enclosure.cuts_against(incumbent, 1e-4))
             if visits[choices] == 1:
-                plan = polish(program, x, self.run)
+                plan = polish(program, x, self.context)
                 if plan.status == "unbounded":
                     return plan
                 self.keep(plan)
@@ -128,28 +127,28 @@ class Approximation:
             elif self.closed(FINEST_GAP):
                 break
             elif not cuts or visits[choices] > REPEATS:
-                self.keep(as_it_stands(program, x))
+                self.keep(rounded_plan(program, x))
                 break
         if self.best is None:
             return Solution("stopped", message="The tangent cuts did not converge.", imprecise=True)
         return replace(self.best, bound=self.bound)
 
 
-def load(program: Program, settings: Settings) -> Approximation:
-    return Approximation(program, Run(settings))
+def load(program: Program, settings: Settings) -> CuttingPlanes:
+    return CuttingPlanes(program, SolveContext(settings))
 
 
-def solve(program: Program, run: Run) -> Solution:
+def solve(program: Program, context: SolveContext) -> Solution:
     if is_linear(program):
-        return highs.solve(program, run)
+        return highs.solve(program, context)
     # Tangents at the optimum of the relaxation keep the enclosure bounded.
-    relaxation = solve_continuous(relaxed(program), run)
+    relaxation = solve_continuous(relaxed(program), context)
     if relaxation.status in ("infeasible", "unbounded"):
         return relaxation
     # Without integers the rounds are cheap, and the plan and its duals should be exact.
-    approximation = Approximation(program, run if program.integer.any() else run.with_gap(1e-8), relaxation.x)
+    approximation = CuttingPlanes(program, context if program.integer.any() else context.with_gap(1e-8), relaxation.x)
     approximation.add_around(relaxation)
-    if run.start is not None:
-        approximation.keep(run.start)
-        approximation.add_around(run.start)
+    if context.start is not None:
+        approximation.keep(context.start)
+        approximation.add_around(context.start)
     return approximation.search()
