@@ -14,8 +14,12 @@ from hedgespec.compiler.ir.records import Rewrite
 HUBER_SPLIT = Rewrite(
     "huber",
     "Huber function as a square and an absolute value",
-    "huber(a, delta) = the least q^2 + 2 delta abs(a - q) over q",
-    "the term is used convexly, so the solver finds the best q",
+    """
+    `TERM` is the least value of a square plus an absolute value. With `a` and `d` for its arguments:
+        huber(a, d) becomes quadratic_part^2 + 2 * d * abs(a - quadratic_part)
+    """,
+    "the term is used convexly, so the solver finds the best split",
+    symbols={"quadratic_part": "q"},
 )
 
 

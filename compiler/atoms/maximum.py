@@ -14,7 +14,20 @@ from hedgespec.compiler.ir.origin import Origin
 from hedgespec.compiler.ir.records import Rewrite
 
 INF_ADVICE = "inf may only leave a bound open. Rule the case out with a condition, or give a finite number."
-EPIGRAPH = Rewrite("epigraph", "epigraph", "y >= a, y >= b for y = max(a, b)", "nothing gains from a larger y")
+EPIGRAPH = Rewrite(
+    "epigraph",
+    "epigraph",
+    """
+    Each maximum that comes from `TERM` becomes a variable that lies above all its pieces `a[j]`:
+        max(a[j] for j) becomes value
+        [above] a[j] <= value for j
+    A minimum and an absolute value are written as maxima. A piece that is data becomes a bound. In the objective,
+    one piece may first be subtracted from all of them and added outside the maximum.
+    [!value] The variable is counted under the rewrite that also bounds it from above.
+    """,
+    "nothing gains from a larger variable",
+    symbols={"value": "y"},
+)
 
 
 class Maximum(AtomKind):

@@ -18,8 +18,17 @@ from hedgespec.compiler.ir.records import Rewrite
 SECOND_ORDER_CONE = Rewrite(
     "second_order_cone",
     "second-order cone",
-    "norm(a) <= y, or sum a^2 <= y * 1",
-    "the term is convex, and nothing gains from a larger y",
+    """
+    [value] Each norm or square that comes from `TERM` becomes a variable that bounds it:
+        [cone value second_order] norm(a[k] for k) <= value
+        [cone value rotated] a^2 <= value
+    [!value] Each row here that bounds a sum of squares, by data `c` or by an affine `rest`, becomes one cone:
+        [!value] RULE
+        [!value second_order] norm(sqrt(w[k]) * a[k] for k) <= sqrt(c)
+        [!value rotated] sum(w[k] * a[k]^2 for k) <= rest
+    """,
+    "the term is convex, and nothing gains from a larger bound on it",
+    symbols={"value": "y"},
 )
 
 

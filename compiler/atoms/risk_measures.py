@@ -12,7 +12,10 @@ from hedgespec.compiler.ir.records import Rewrite
 WORST_IN_SCENARIOS = Rewrite(
     "worst_in_scenarios",
     "worst case in each scenario",
-    "each scenario's cost becomes worst(cost)",
+    """
+    In `TERM`, each scenario's cost is taken at its own worst value of `UNCERTAIN`:
+        ARGUMENT becomes worst(ARGUMENT)
+    """,
     "the order of two worst cases does not matter",
     "each scenario meets its own worst uncertain values",
 )

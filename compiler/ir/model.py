@@ -165,13 +165,19 @@ class Model:
     def rewriting(self, origin: Origin, rewrite: Rewrite, exactness: Exactness = "exact") -> Iterator[RewriteRecord]:
         """Record a rewrite with all that it adds. Within the block, the record may still be changed."""
         record, size = RewriteRecord(origin, rewrite, exactness), self._size()
-        known, width = set(self.constraints()), len(self.columns.blocks)
+        known, width, converted = set(self.constraints()), len(self.columns.blocks), len(self.converted_atoms)
         self.records.append(record)
         yield record
         record.added = Size(**dict(zip(Size.model_fields, (self._size() - size).tolist(), strict=True)))
-        variables = [block for block in self.columns.blocks[width:] if self._holds_variables(block)]
+        variables = [
+            self._added_variables(block.name.removeprefix(f"{block.origin.name}."), block.frame, block.columns)
+            for block in self.columns.blocks[width:]
+            if self._holds_variables(block)
+        ]
+        for atoms in filter(len, self.converted_atoms[converted:]):
+            variables.append(self._added_variables("value", atoms.frame, atoms.columns))
         constraints = [block for block in self.constraints() if block not in known and block.frame.size]
-        record.blocks = [*map(self._added_variables, variables), *filter(None, map(_added_constraints, constraints))]
+        record.blocks = [*variables, *filter(None, map(_added_constraints, constraints))]
 
     def note(self, origin: Origin, rewrite: Rewrite, exactness: Exactness = "exact") -> None:
         """Record a rewrite that adds nothing."""
@@ -188,15 +194,13 @@ class Model:
     def _holds_variables(self, block: ColumnBlock) -> bool:
         return bool(block.frame.size and self.columns.role[block.start] == DECISION)
 
-    def _added_variables(self, block: ColumnBlock) -> AddedBlock:
-        own = slice(block.start, block.start + block.frame.size)
+    def _added_variables(self, label: str, frame: Frame, own: np.ndarray) -> AddedBlock:
         ends = (self.columns.lower[own].min(), self.columns.upper[own].max())
         domain = {(-np.inf, np.inf): "free", (0, np.inf): "nonnegative", (-np.inf, 0): "nonpositive"}.get(
             ends, "bounded"
         )
-        label = block.name.removeprefix(f"{block.origin.name}.")
-        is_binary = self.columns.integer[block.start] and ends == (0, 1)
-        return AddedBlock("variables", label, block.frame.axes, block.frame.size, "binary" if is_binary else domain)
+        is_binary = self.columns.integer[own[0]] and ends == (0, 1)
+        return AddedBlock("variables", label, frame.axes, frame.size, "binary" if is_binary else domain)
 
 
 def _added_constraints(block: Constraint) -> AddedBlock | None:

@@ -7,7 +7,14 @@ from hedgespec.compiler.ir.records import Rewrite
 from hedgespec.compiler.passes.contracts import compiler_pass
 
 NAMED_SUM = Rewrite(
-    "long_sum", "long sum read often", "y == the sum, and y stands where it is read", "it only gets a name"
+    "long_sum",
+    "long sum read often",
+    """
+    The many rows that read this sum now read one variable, plus the sum's `constant`:
+        [sum] value + constant == TERM
+    """,
+    "the variable only names the sum",
+    symbols={"value": "y"},
 )
 
 

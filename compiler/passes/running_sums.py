@@ -18,8 +18,17 @@ from hedgespec.compiler.passes.contracts import compiler_pass
 RUNNING_SUMS = Rewrite(
     "running_sums",
     "running sums",
-    "x[1] + ... + x[t]  becomes  y[t], with y[t] == y[t-1] + x[t]",
-    "y only names the sum",
+    """
+    Each row here holds a long sum, which differs from that of the row before by a few terms:
+        RULE
+    The row now reads a variable in its place. `previous` is that variable in the row before, `step` is the
+    difference, and `kept` is 1 unless the earlier terms decay.
+        [sum] sum == kept * previous + step
+    [intercept] The terms adapt, so this variable is affine in all the uncertain entries `u[k]` that they observe:
+        [intercept] sum becomes intercept + sum(slope[k] * u[k] for k)
+    """,
+    "the variable only names the sum",
+    symbols={"sum": "y", "intercept": r"\alpha", "slope": r"\gamma"},
 )
 
 LONG = 12  # terms in an average row

@@ -12,14 +12,24 @@ from hedgespec.compiler.passes.contracts import compiler_pass
 RELAX = Rewrite(
     "relax",
     "relaxed equality",
-    "squares == rest  becomes  squares <= rest",
+    """
+    In this equality, the squares may now be less than the other side. A row with no square stays an equality.
+        RULE
+        sum(w[k] * a[k]^2 for k) == rest becomes sum(w[k] * a[k]^2 for k) <= rest
+    """,
     "the cone also admits plans that do not meet the equality",
 )
 PENALTY = Rewrite(
     "penalty",
     "penalty",
-    "body <= slack, slack >= 0; the objective pays price * slack",
-    "the slack is what the rule is broken by",
+    """
+    The objective pays `PENALTY * slack` for each row of this rule:
+        RULE
+    Each of its limits may be exceeded by that slack. An equality counts as two limits.
+        body <= 0 becomes body <= slack
+    """,
+    "the slack is the amount by which the rule is broken",
+    symbols={"slack": "s"},
 )
 
 

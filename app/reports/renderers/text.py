@@ -2,7 +2,7 @@
 
 import textwrap
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 from rich.console import Console
 from rich.table import Table
@@ -49,22 +49,29 @@ def render(report: Report, width: int | None = None, terminal: bool = False) -> 
     return captured.get().lstrip("\n")
 
 
+@dataclass(frozen=True)
 class _TextWriter:
-    def __init__(self, console: Console, width: int | None) -> None:
-        self.console, self.width = console, width
+    console: Console
+    width: int | None
+    indent: str = ""
 
-    def blocks(self, blocks: Iterable[Block]) -> Iterator[Text]:
+    def blocks(self, blocks: Iterable[Block], is_nested: bool = False) -> Iterator[Text]:
         for block in visible(blocks):
             match block:
+                case Section() if is_nested:
+                    yield from self.indented(_INDENT).paragraph(block.title, "bold", hanging=True)
+                    inner = self.indented(_INDENT * (3 if block.title else 1))
+                    yield from inner.paragraph(plain_text(block.lead))
+                    yield from inner.blocks(block.blocks, is_nested=True)
                 case Section():
                     yield Text()
                     yield from self.paragraph(block.title, "bold")
                     yield from self.paragraph(plain_text(block.lead))
-                    yield from self.blocks(block.blocks)
+                    yield from self.blocks(block.blocks, is_nested=True)
                 case Paragraph():
                     yield from self.paragraph(plain_text(block.text), _STYLES[block.tone])
                 case Equation():
-                    yield from self.paragraph(block.text, indent=2 * _INDENT)
+                    yield from self.indented(2 * _INDENT).paragraph(block.text, hanging=True)
                 case ReportTable():
                     yield from self.table(block)
                 case Facts():
@@ -72,9 +79,15 @@ class _TextWriter:
                 case Cards():
                     yield from self.grid(block.as_table(), indented=False, style="bold")
 
-    def paragraph(self, text: str, style: str = "", indent: str = "") -> list[Text]:
-        lines = textwrap.wrap(text, self.width - len(indent)) if self.width else [text] if text else []
-        return [Text(indent + printable(line), style) for line in lines]
+    def indented(self, more: str) -> "_TextWriter":
+        return replace(self, indent=self.indent + more)
+
+    def paragraph(self, text: str, style: str = "", hanging: bool = False) -> list[Text]:
+        lines = [text] if text else []
+        if self.width:
+            room = self.width - len(self.indent)
+            lines = textwrap.wrap(text, room, subsequent_indent=_INDENT * hanging, break_on_hyphens=not hanging)
+        return [Text(self.indent + printable(line), style) for line in lines]
 
     def table(self, table: ReportTable) -> Iterator[Text]:
         """A title stands over the first column, in place of its header, and the rows are indented under it."""
@@ -85,7 +98,7 @@ class _TextWriter:
         elif table.rows:
             yield from self.grid(table)
         for note in table.notes:
-            yield from self.paragraph(plain_text(note.text), _STYLES[note.tone], _INDENT)
+            yield from self.indented(_INDENT).paragraph(plain_text(note.text), _STYLES[note.tone])
 
     def grid(
         self, table: ReportTable, indented: bool = True, style: str = "", header_style: str = "dim"
@@ -100,7 +113,7 @@ class _TextWriter:
         for row in table.rows:
             grid.add_row(*(Text(printable(plain_text(cell))) for cell in row), style=style)
         for segments in self.console.render_lines(grid, pad=False):
-            line = Text.assemble(*((segment.text, segment.style or "") for segment in segments))
+            line = Text.assemble(self.indent, *((segment.text, segment.style or "") for segment in segments))
             line.rstrip()
             if self.width and line.cell_len > self.width:
                 line.truncate(self.width - 3, overflow="crop")

@@ -1,4 +1,7 @@
-"""A compiled spec for people to read: explained in the terminal, or typeset as mathematics."""
+"""This package shows a compiled spec to people: explained in the terminal, or typeset as mathematics.
+
+Every command imports this file, so the modules that do the work are imported only when they are needed.
+"""
 
 from typing import TYPE_CHECKING
 
@@ -11,15 +14,15 @@ __all__ = ["explain", "maths_report"]
 
 
 def explain(compiled: "CompiledSpec") -> str:
-    """For each declaration: what is written, each rewrite and why it holds, and the size that it comes to."""
+    """Return the text of `--explain`."""
     from hedgespec.reports.typeset.explanation import explanation
 
-    return explanation(compiled.document, compiled.summary)
+    return explanation(compiled)
 
 
 def maths_report(compiled: "CompiledSpec", explain: bool = False) -> Report:
-    """Give the nomenclature and the model as mathematics; with `explain`, the derived counterpart too."""
-    from hedgespec.reports.typeset.derived import counterpart_chapter
+    """Return the nomenclature and the model as mathematics, and with `explain` the counterpart too."""
+    from hedgespec.reports.typeset.counterpart import counterpart_chapter
     from hedgespec.reports.typeset.nomenclature import nomenclature_chapter
     from hedgespec.reports.typeset.notation import Notation
     from hedgespec.reports.typeset.stated import model_chapter
@@ -27,5 +30,5 @@ def maths_report(compiled: "CompiledSpec", explain: bool = False) -> Report:
     notation = Notation(compiled.binding.constants)
     chapters = [nomenclature_chapter(notation), model_chapter(notation)]
     if explain:
-        chapters.append(counterpart_chapter(compiled.summary))
+        chapters.append(counterpart_chapter(compiled, notation))
     return Report(compiled.document.name, chapters, compiled.document.spec.description)

@@ -4,21 +4,24 @@ It needs only amsmath and amssymb. It uses no \\left or \\right, so that a line 
 """
 
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 
+from hedgespec.compiler.atoms import FUNCTIONS
 from hedgespec.compiler.syntax import nodes as n
 from hedgespec.compiler.syntax.printer import ATOM, CHOICE, NOT, POWER, PRODUCT, SIGNED, SUM, precedence
 from hedgespec.reports.renderers.escaping import in_maths
 from hedgespec.reports.typeset import trees
 from hedgespec.reports.typeset.lines import Piece, break_into_lines, joined, width, width_of
 from hedgespec.reports.typeset.symbols import Symbols, spelled
-from hedgespec.reports.typeset.trees import Fenced, Tex, tex
+from hedgespec.reports.typeset.trees import Becomes, Fenced, Tex, tex
 
 Pieces = list[Piece]
 RELATIONS = {"<=": r"\le", ">=": r"\ge", "==": "=", "!=": r"\ne", "<": "<", ">": ">", "in": r"\in", ":=": ":="}
-FENCES = {"abs": (r"\lvert", r"\rvert"), "floor": (r"\lfloor", r"\rfloor"), "ceil": (r"\lceil", r"\rceil")}
-BRACES, SQUARE, ROUND = (r"\lbrace", r"\rbrace"), ("[", "]"), ("(", ")")
+SQUARE, ROUND = ("[", "]"), ("(", ")")
+ENCLOSURES = {"floor": (r"\lfloor", r"\rfloor"), "ceil": (r"\lceil", r"\rceil")}
+_OPENING = re.compile(r"(.*?)([(\[]|\\l(?:brace|vert|Vert|floor|ceil|angle))")
 
 
 def number(value: float) -> str:
@@ -68,7 +71,7 @@ class Typesetter:
             case n.Power(base, exponent):
                 inner = self.pieces(base, ATOM)
                 simple = isinstance(base, n.Name | n.Entry | n.Number) and "^" not in joined(inner)
-                simple |= isinstance(base, n.Call) and base.name in ("norm", "abs")
+                simple |= isinstance(base, n.Call) and inner[0].tex.endswith(("vert", "Vert"))
                 if not simple and precedence(base) == ATOM:
                     inner = self._fenced(inner, ROUND)
                 return [*inner[:-1], replace(inner[-1], tex=f"{inner[-1].tex}^{{{self.inline(exponent)}}}", width=None)]
@@ -90,6 +93,8 @@ class Typesetter:
                 return self._indexed([body], loop) if loop else self.pieces(body)
             case n.Call():
                 return self._call(node)
+            case Becomes(before, after):
+                return [*self.pieces(before), Piece(r"\quad\leadsto\quad", -1, 7), *self.pieces(after)]
             case Fenced(items, fences):
                 return self._fenced(self._listed(items), fences) if fences else self._listed(items)
             case Tex(parts):
@@ -135,7 +140,7 @@ class Typesetter:
                 inner = self._fenced(inner, ROUND)
             if found:
                 # A thin space would run two words together, or pass a name and a bracket off as a call.
-                words = found[-1].tex.startswith(r"\mathit") and "}_{" not in found[-1].tex
+                words = re.match(r"\\mathit|\\mathsf\{\w\w", found[-1].tex) and "}_{" not in found[-1].tex
                 dotted = words or inner[0].tex[:1].isdigit()
                 found.append(Piece(r"\cdot", 6) if dotted else Piece(r"\,"))
                 inner = inner if dotted else _breakable(inner, 8)
@@ -170,14 +175,8 @@ class Typesetter:
             case "sum" | "max" | "min" | "mean", (body,), n.Loop():
                 operator = r"\operatorname*{mean}" if name == "mean" else f"\\{name}"
                 return [self._limits(operator, loop), *self.pieces(body, PRODUCT)]
-            case "max" | "min", _, _:
-                return [Piece(f"\\{name}"), *self._fenced(self._arguments(node), BRACES)]
-            case "norm", _, _:
-                inner = self._arguments(node)
-                inner = self._fenced(inner, ROUND) if len(arguments) > 1 else inner
-                return self._fenced(inner, (r"\lVert", r"\rVert_2"))
-            case "abs" | "floor" | "ceil", (body,), None:
-                return self._fenced(self.pieces(body), FENCES[name])
+            case _ if enclosure := _enclosure(name):
+                return self._enclosed(node, *enclosure)
             case "sqrt", (body,), None if width(inner := self.pieces(body)) < 60:
                 return [Piece(rf"\sqrt{{{joined(inner)}}}", None, width(inner) + 2)]
             case "count", (n.Name(of),), None if of in self.symbols.sets:
@@ -188,6 +187,16 @@ class Typesetter:
                 return self._statistic(node)
         operator = f"\\{name}" if name in ("exp", "log", "sin", "cos") else spelled(name, "operatorname").base
         return [Piece(operator), *self._fenced(self._arguments(node), ROUND)]
+
+    def _enclosed(self, node: n.Call, left: str, right: str) -> Pieces:
+        """Set the arguments between two pieces of LaTeX. If the first ends in a bracket, that grows with them."""
+        inner = self._arguments(node)
+        if not (opening := _OPENING.fullmatch(left)):
+            return [Piece(f"{left} {joined(inner)} {right}")]
+        operator, bracket = opening.groups()
+        if operator:
+            return [Piece(operator), *self._fenced(inner, (bracket, right))]
+        return self._fenced(self._fenced(inner, ROUND) if len(node.arguments) > 1 else inner, (bracket, right))
 
     def _statistic(self, node: n.Call) -> Pieces:
         loop, body = node.loop, node.arguments[-1]
@@ -219,7 +228,8 @@ class Typesetter:
         return [*inner[:-1], replace(inner[-1], tex=f"{inner[-1].tex}_{{{joined(ranges)}}}")]
 
     def _binder(self, binder: n.Binder) -> str:
-        return rf"{self.symbols.of(binder.index).tex()} \in {self.symbols.of_set(binder.set)}"
+        index = self.symbols.of(binder.index).tex()
+        return rf"{index} \in {self.symbols.of_set(binder.set)}" if binder.set else index
 
     def _limits(self, operator: str, loop: n.Loop) -> Piece:
         binders = [self._binder(binder) for binder in loop.binders]
@@ -240,6 +250,11 @@ class Typesetter:
         size = r"\Big" if tall else r"\big" if any(piece.depth for piece in inner) else ""
         left, right = (f"{size}{side}{fence}" if size else fence for side, fence in zip("lr", fences, strict=True))
         return [Piece(left), *(replace(piece, depth=piece.depth + 1) for piece in inner), Piece(right)]
+
+
+def _enclosure(function: str) -> tuple[str, str] | None:
+    """Return the LaTeX that stands before and after a function's arguments. An atom's own module gives it."""
+    return FUNCTIONS[function].latex if function in FUNCTIONS else ENCLOSURES.get(function)
 
 
 def _breakable(pieces: Pieces, cost: float) -> Pieces:

@@ -13,6 +13,7 @@ from hedgespec.compiler.ir.frame import Frame
 from hedgespec.compiler.syntax import nodes as n
 from hedgespec.compiler.syntax.parser import parse
 from hedgespec.reports.document import Equation, Maths, Paragraph
+from hedgespec.reports.renderers.escaping import in_maths
 from hedgespec.reports.typeset import trees
 from hedgespec.reports.typeset.formulas import Typesetter
 from hedgespec.reports.typeset.lines import Piece, break_into_lines
@@ -38,13 +39,15 @@ class Notation:
     def paragraph(self, *parts: str | n.Node) -> Paragraph:
         return Paragraph(self.words(*parts))
 
-    def equation(self, body: n.Node, loop: n.Loop = NO_LOOP, outcomes: n.Node | None = None) -> Equation:
+    def equation(self, body: n.Node, loop: n.Loop = NO_LOOP, outcomes: n.Node | None = None, tag: str = "") -> Equation:
         """Display a formula that holds for each member of the loop, and for all `outcomes` of the uncertain values."""
         pieces, ranges = self.typesetter.pieces(body), self.typesetter.ranges(loop)
         if outcomes:
             ranges = [*self.typesetter.pieces(outcomes), Piece(r",\," if loop.binders else r"\ "), *ranges]
         if ranges:
             pieces += [Piece(r"\qquad", -3), Piece(r"\forall" if outcomes or loop.binders else ""), *ranges]
+        if tag:
+            pieces += [Piece(r"\qquad", 0), Piece(in_maths(f"({tag})"))]
         return Equation(break_into_lines(pieces))
 
     def declared(self, name: str) -> Any:

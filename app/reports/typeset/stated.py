@@ -22,7 +22,6 @@ SHAPES = {
     "normal": "The distribution is normal.",
 }
 MEASURES = ("worst", "expected", "cvar")
-PROBABILITY = "@probability"  # No spec can use this name for anything else.
 
 Writer = Callable[[str, Any], Iterator[Block]]
 
@@ -69,7 +68,7 @@ class _DeclarationWriter:
         self.notation, self.spec = notation, notation.spec
         self.equation, self.paragraph = notation.equation, notation.paragraph
         letter = r"\varpi" if "pi" in notation.section else r"\pi"
-        notation.symbols.known[PROBABILITY] = Symbol(rf"\tilde{{{letter}}}")
+        self.probability = notation.symbols.add(Symbol(rf"\tilde{{{letter}}}"))
 
     def objective(self) -> Iterator[Block]:
         declared = self.spec.objective
@@ -143,7 +142,7 @@ class _DeclarationWriter:
 
     def scenarios(self, name: str, _: Any) -> Iterator[Block]:
         binder, radii = n.Binder(name, name), self.notation.radii(name)
-        each, nominal, p = n.Loop((binder,)), self._nominal_probability(binder), trees.entry(PROBABILITY, [binder])
+        each, nominal, p = n.Loop((binder,)), self._nominal_probability(binder), trees.entry(self.probability, [binder])
         if not radii:
             yield self.paragraph("Scenario ", n.Name(name), " has the probability ", nominal, ".")
             return
@@ -229,7 +228,7 @@ class _DeclarationWriter:
             case n.Call("worst" | "expected" | "cvar"):
                 return self._measure(node, sense, loop)
             case n.Call("sum" | "mean" | "max" | "min") | n.Choice():
-                loop = _nested(loop, getattr(node, "loop", None))
+                loop = trees.nested(loop, getattr(node, "loop", None))
             case _:
                 sense = 0
         return node.map(lambda child: self._with_extremes(child, sense, loop))
@@ -244,7 +243,7 @@ class _DeclarationWriter:
 
     def _measure(self, node: n.Call, sense: int, loop: n.Loop) -> n.Node:
         inline = self.notation.typesetter.inline
-        body = self._with_extremes(node.arguments[-1], sense, _nested(loop, node.loop))
+        body = self._with_extremes(node.arguments[-1], sense, trees.nested(loop, node.loop))
         measure = replace(node, arguments=(*node.arguments[:-1], body))
         extreme = {1: r"\max", -1: r"\min", 0: r"\operatorname*{worst}"}[sense]
         if node.name == "worst":
@@ -254,11 +253,11 @@ class _DeclarationWriter:
             return tex(self._over_distributions(node, {1: r"\sup", -1: r"\inf"}.get(sense, extreme)), measure)
         (binder,) = node.loop.binders
         is_ambiguous = bool(self.notation.radii(binder.set))
-        p = trees.entry(PROBABILITY, [binder]) if is_ambiguous else self._nominal_probability(binder)
+        p = trees.entry(self.probability, [binder]) if is_ambiguous else self._nominal_probability(binder)
         value = measure if node.name == "cvar" else total(times(p, body), node.loop)
         if not is_ambiguous:
             return value
-        below = rf"{inline(n.Name(PROBABILITY))} \in {inline(self._ambiguity_set(binder.set))}"
+        below = rf"{inline(n.Name(self.probability))} \in {inline(self._ambiguity_set(binder.set))}"
         return tex(f"{extreme}_{{{below}}}", Fenced((value,), SQUARE))
 
 
@@ -268,10 +267,3 @@ def _range(entry: n.Node, declared: Any) -> list[n.Node]:
     if low and high:
         return [chain(low, "<=", entry, "<=", high)]
     return [chain(entry, ">=", low)] if low else [chain(entry, "<=", high)] if high else []
-
-
-def _nested(outer: n.Loop, inner: n.Loop | None) -> n.Loop:
-    if inner is None:
-        return outer
-    conditions = trees.conjuncts(outer.condition) + trees.conjuncts(inner.condition)
-    return n.Loop(outer.binders + inner.binders, n.Logic("and", conditions) if conditions else None)

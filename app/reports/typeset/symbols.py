@@ -55,6 +55,12 @@ class Symbols:
                 self.known[name] = Symbol(symbol.base, symbol.below) if is_zero else spelled(name)
         self.sets, self.functions = set(sets), set(functions)
 
+    def add(self, symbol: Symbol) -> str:
+        """Return a name for a symbol that the spec does not have. No spec can use that name."""
+        name = f"@{symbol.tex()}"
+        self.known[name] = symbol
+        return name
+
     def of(self, name: str) -> Symbol:
         """Return the name's symbol. A name may end in primes, which tell one index from another of the same name."""
         stem = name.rstrip("'")

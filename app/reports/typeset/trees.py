@@ -26,6 +26,14 @@ class Fenced(n.Node):
     fences: tuple[str, str] | None = None
 
 
+@dataclass(frozen=True)
+class Becomes(n.Node):
+    """This node says that a rewrite replaces one formula by another."""
+
+    before: n.Node
+    after: n.Node
+
+
 def tex(*parts: str | n.Node) -> Tex:
     return Tex(parts)
 
@@ -86,6 +94,14 @@ def conjuncts(condition: n.Node | None) -> tuple[n.Node, ...]:
     if isinstance(condition, n.Logic) and condition.operator == "and":
         return tuple(part for operand in condition.operands for part in conjuncts(operand))
     return () if condition is None else (condition,)
+
+
+def nested(outer: n.Loop, inner: n.Loop | None) -> n.Loop:
+    """Return one loop with the indices and the conditions of both."""
+    if inner is None:
+        return outer
+    conditions = conjuncts(outer.condition) + conjuncts(inner.condition)
+    return n.Loop(outer.binders + inner.binders, n.Logic("and", conditions) if conditions else None)
 
 
 def free_names(node: n.Node) -> set[str]:

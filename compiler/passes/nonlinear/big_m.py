@@ -12,7 +12,19 @@ from hedgespec.compiler.ir.records import Rewrite
 from hedgespec.compiler.passes.contracts import compiler_pass
 from hedgespec.schemas.errors import Problems, SpecError
 
-BIG_M = Rewrite("big_m", "big-M", "body <= M off", "M follows from the bounds and the rules, so it cuts off no plan")
+BIG_M = Rewrite(
+    "big_m",
+    "big-M",
+    """
+    Each indicator constraint for `TERM` says that `body <= 0` where a binary `z` is 0. With `M` for the largest value
+    that the body can have, it becomes a row:
+        body <= M * z
+    [off] Where a large `M` would swamp the row's constant, `z` gets a variable of its own:
+        [off] off == z
+    """,
+    "M follows from the bounds and the rules, so it cuts off no plan",
+    symbols={"off": r"\zeta"},
+)
 
 # A row that is switched off must not bind, or it would take the price of the rule that its M came from.
 HEADROOM = 1e-3

@@ -26,14 +26,25 @@ from hedgespec.schemas.limits import ENTRIES
 PRODUCT_WITH_BINARY = Rewrite(
     "binary_product",
     "product with a binary",
-    "y = x where b = 1, y = 0 where b = 0, for y = b x",
-    "a binary has only those values",
+    """
+    In `TERM`, each product of a binary `b` and another factor `x` becomes a variable:
+        b * x becomes value
+    Indicator constraints say that `value == x` where `b` is 1, and `value == 0` where it is 0. Of each equality,
+    only the side that the use of the product needs is stated.
+    """,
+    "a binary is either 0 or 1",
+    symbols={"value": "y"},
 )
 COMPLEMENTARITY = Rewrite(
     "complementarity",
     "at most one is positive",
-    "x = 0 where b = 0, y = 0 where b = 1",
+    """
+    Each product `x * y` here must be 0:
+        RULE
+    Indicator constraints say that `x <= 0` where the binary `side` is 0, and `y <= 0` where it is 1.
+    """,
     "neither factor can be negative",
+    symbols={"side": "z"},
 )
 
 

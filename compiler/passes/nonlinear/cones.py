@@ -29,13 +29,26 @@ from hedgespec.compiler.passes.nonlinear.conic_forms import convexly_used
 from hedgespec.compiler.program import ConeKind
 
 ROTATED_CONE = Rewrite(
-    "rotated_cone", "rotated cone", "sum a^2 <= u v, u >= 0, v >= 0", "neither factor can be negative"
+    "rotated_cone",
+    "rotated cone",
+    """
+    Each row here that bounds a sum of squares by a product of two factors `u` and `v` becomes one cone:
+        RULE
+        sum(w[k] * a[k]^2 for k) <= u * v
+    """,
+    "neither factor can be negative",
 )
 QUADRATIC_OBJECTIVE = Rewrite(
     "quadratic_objective",
     "quadratic objective",
-    "w d^2 with d == a",
+    """
+    The objective keeps the square in `TERM`, as a quadratic term.
+    [base] A base `a` that is more than one variable gets a variable of its own:
+        [base] a == base
+    [base] This is only `a <= base` if `a` holds a convex term and cannot be negative.
+    """,
     "the solver takes convex squares as they are",
+    symbols={"base": "d"},
 )
 
 

@@ -16,18 +16,36 @@ from hedgespec.compiler.ir.phases import EPIGRAPHS, INDICATORS, REDUNDANT_MAXIMA
 from hedgespec.compiler.ir.records import Rewrite
 from hedgespec.compiler.passes.contracts import compiler_pass
 
-DECIDED_MAXIMUM = Rewrite("decided_kink", "kink beyond the bounds", "max(a, b) = a", "the bounds make a the larger")
+DECIDED_MAXIMUM = Rewrite(
+    "decided_kink",
+    "maximum that the bounds decide",
+    """
+    In `TERM`, one piece `a` is never below the others within the bounds of the variables:
+        max(a, b) becomes a
+    """,
+    "the bounds make one piece the largest",
+)
 SHARED_MAXIMUM = Rewrite(
     "shared_kink",
-    "kink shared with another term",
-    "max(a, b) = b + pos(a - b), pos(-d) = pos(d) - d",
-    "these are identities",
+    "maximum shared with another term",
+    """
+    The pieces of `TERM` differ by a multiple `r` of the same `d` as those of another term, so both use `max(d, 0)`:
+        max(b + r * d, b) becomes b + abs(r) * max(d, 0) + min(r, 0) * d
+    """,
+    "this is an identity",
 )
 SELECTION = Rewrite(
     "selection",
     "maximum by binaries",
-    "y <= a or y <= b for y = max(a, b)",
-    "a binary chooses the piece that y may not exceed",
+    """
+    Each maximum that comes from `TERM` becomes a variable `value` that may not exceed one chosen piece.
+    A minimum and an absolute value are written as maxima.
+    [second] For two pieces, `value <= a` where `second` is 0, and `value <= b` where it is 1.
+    [chosen] For more pieces, `value <= a[j]` where `chosen[j]` is 1, and one is chosen:
+        [one] sum(chosen[j] for j) == 1
+    """,
+    "the largest piece can always be chosen",
+    symbols={"value": "y", "second": "z", "chosen": r"\zeta"},
 )
 
 

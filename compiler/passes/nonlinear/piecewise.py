@@ -15,14 +15,26 @@ from hedgespec.compiler.passes.contracts import compiler_pass
 PIECEWISE_CONVEX = Rewrite(
     "piecewise_convex",
     "convex curve",
-    "the largest of the segments' lines, or the smallest for a curve that bends down",
-    "the curve bends one way only",
+    """
+    `TERM` becomes the largest of its segments' lines, or the smallest if the curve is concave. With `x` for its
+    argument and `(xs[j], ys[j])` for the start of each segment:
+        max(ys[j] + slope[j] * (x - xs[j]) for j)
+    """,
+    "the curve is convex or concave",
 )
 PIECEWISE_BINARIES = Rewrite(
     "piecewise_binaries",
     "curve by binaries",
-    "x = x0 + sum width[k] fill[k], y = y0 + sum rise[k] fill[k], fill[k+1] <= b[k] <= fill[k]",
+    """
+    `TERM` is written in the filled share of each of its segments `j`.
+    With `x` for its argument and `(xs[j], ys[j])` for its points, counted from 0, the curve becomes
+    `ys[0] + sum((ys[j] - ys[j - 1]) * fill[j] for j)`, where:
+        [along] x == xs[0] + sum((xs[j] - xs[j - 1]) * fill[j] for j)
+        [filled] passed[j] <= fill[j] for j
+        [opened] fill[j + 1] <= passed[j] for j
+    """,
     "the binaries fill the segments in order",
+    symbols={"fill": r"\delta", "passed": "z"},
 )
 
 

@@ -27,15 +27,32 @@ from hedgespec.compiler.ir.phases import (
 from hedgespec.compiler.ir.records import Rewrite
 from hedgespec.compiler.passes.contracts import compiler_pass
 
-PINNED = Rewrite("pinned", "pinned variable", "a pinned variable in a nonlinear term is data", "it has only that value")
+PINNED = Rewrite(
+    "pinned",
+    "pinned variable",
+    """
+    A variable whose bounds meet is data. Its value is put into `TERM`.
+    """,
+    "it has only that value",
+)
 UNCERTAIN_COEFFICIENT = Rewrite(
     "uncertain_coefficient",
     "uncertain coefficient",
-    "(a + sum b[k] u[k]) x = a x + sum (b[k] x) u[k]",
+    """
+    In `TERM`, a factor `x` that is decided in advance multiplies one that depends on the entries `u[k]` of
+    `UNCERTAIN`:
+        (a + sum(b[k] * u[k] for k)) * x becomes a * x + sum((b[k] * x) * u[k] for k)
+    """,
     "the product is only multiplied out",
 )
 SHIFTED_SQUARE = Rewrite(
-    "shifted_square", "product that is a square", "a (r a + c) = r a^2 + c a", "it is only multiplied out"
+    "shifted_square",
+    "product that is a square",
+    """
+    In `TERM`, one factor is a multiple of the other plus a constant:
+        a * (r * a + c) becomes r * a^2 + c * a
+    """,
+    "it is only multiplied out",
 )
 
 

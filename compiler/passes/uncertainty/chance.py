@@ -21,14 +21,30 @@ from hedgespec.schemas.errors import Problems, spec_error
 CHANCE_BINARIES = Rewrite(
     "chance_binaries",
     "chance constraint on samples",
-    "body[n] <= M[n] missed[n], sum missed[n] <= (1 - p) N",
+    """
+    Each limit in this rule is an inequality `body[j] <= 0` that is affine in `UNCERTAIN`:
+        RULE
+    A binary marks each of the `N` samples that is missed. Where it is 0, every limit holds at that sample.
+        sum(missed[n] for n) <= (1 - LEVEL) * N
+        body[j, n] <= M[j, n] * missed[n] for j, n
+    If only a limit's constant is uncertain, and `m` samples may be missed, the limit is stated outright at the next
+    worst sample. Only the `m` worst then need a row, and `M` is their distance from that sample.
+    """,
     "the binaries count the samples that are missed",
+    symbols={"missed": "z"},
 )
 CHANCE_CVAR = Rewrite(
     "chance_cvar",
     "chance constraint by CVaR",
-    "(1 - p) eta + expected(max(0, body - eta)) <= 0, eta <= 0",
+    """
+    Each limit in this rule is an inequality `body[j] <= 0` that is affine in `UNCERTAIN`:
+        RULE
+    The conditional value at risk of the largest violation must not be positive:
+        (1 - LEVEL) * threshold + expected(max(0, max(body[j] - threshold for j))) <= 0
+    The expectation is the mean over the samples, unless a further rewrite takes its worst value.
+    """,
     "the mean of the worst share of violations is at least their quantile",
+    symbols={"threshold": r"\eta"},
 )
 
 

@@ -14,16 +14,36 @@ from hedgespec.compiler.ir.records import Rewrite
 CHANCE_MOMENTS = Rewrite(
     "chance_moments",
     "chance constraint from moments",
-    "mean + r std <= 0 for each limit, with r from an equal share of the risk",
+    """
+    Each limit in this rule is an inequality `body[j] <= 0` that is affine in `UNCERTAIN`:
+        RULE
+    The risk `1 - LEVEL` is shared equally among the uncertain quantities that have limits, so that each gets `e`.
+    Each limit then keeps a margin of `r[j]` standard deviations:
+        expected(body[j]) + r[j] * std(body[j]) <= 0 for j
+    For a quantity with one limit `r[j] == sqrt(c / e - 1)`, and for one with two `r[j] == sqrt(c / e)`. Here `c` is
+    1, or `4 / 9` if the distribution is unimodal. Under a normal distribution, `r[j]` is the standard normal quantile
+    at `1 - e`, or at `1 - e / 2` for two limits.
+    """,
     "some allowed distribution reaches this risk",
     "the risk of each row is bounded from above, and the risks are added up",
 )
 CHANCE_SPLIT = Rewrite(
     "chance_split",
     "chance constraint with a chosen split",
-    "mean + r[k] std[k] <= 0 for both limits, sum c / r[k]^2 <= 1 - p, as rotated cones",
+    """
+    Each limit in this rule is an inequality `body[j] <= 0` that is affine in `UNCERTAIN`:
+        RULE
+    The plan chooses how the risk is split, in percent, among the uncertain quantities `k`. Both limits `j` of a
+    quantity keep a margin that follows from its share:
+        sum(c * risk[k] for k) <= 100 * (1 - LEVEL)
+        expected(body[j]) + margin[k] * std(body[j]) <= 0 for j, k
+        [margin] margin[k] * inverse[k] >= 10 for k
+        [risk] risk[k] >= inverse[k]^2 for k
+    The cones say that `risk[k] >= 100 / margin[k]^2`. Here `c` is 1, or `4 / 9` if the distribution is unimodal.
+    """,
     "no row has any risk",
     "the risk of each row is bounded from above, and the risks are added up",
+    symbols={"margin": "r", "inverse": "w", "risk": r"\rho"},
 )
 
 # The bounds of Chebyshev and Cantelli shrink by this for one peak (Gauss; Vysochanskij and Petunin).

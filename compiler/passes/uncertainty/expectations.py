@@ -16,9 +16,22 @@ from hedgespec.compiler.passes.contracts import compiler_pass
 from hedgespec.compiler.passes.uncertainty.moments import maxima_under_moments
 from hedgespec.compiler.passes.uncertainty.wasserstein import under_wasserstein
 
-EXPECTED_MEAN = Rewrite("expected_mean", "expectation of an affine term", "E f(u) = f(mean)", "the term is affine")
+EXPECTED_MEAN = Rewrite(
+    "expected_mean",
+    "expectation of an affine term",
+    """
+    `TERM` becomes its argument, with `UNCERTAIN` at the mean.
+    """,
+    "the term is affine",
+)
 EXPECTED_SAMPLES = Rewrite(
-    "expected_samples", "mean over samples", "sum f(sample[n]) / N", "the samples are the distribution"
+    "expected_samples",
+    "mean over samples",
+    """
+    Let `f(u)` be the argument of `TERM`, as a function of `UNCERTAIN`. With the `N` samples `u[n]`:
+        expected(f(u)) becomes sum(f(u[n]) for n) / N
+    """,
+    "the samples are the distribution",
 )
 
 

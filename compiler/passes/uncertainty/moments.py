@@ -11,22 +11,37 @@ from hedgespec.compiler.ir.linear import Linear
 from hedgespec.compiler.ir.origin import Origin
 from hedgespec.compiler.ir.phases import RobustModel
 from hedgespec.compiler.ir.records import Rewrite
-from hedgespec.compiler.passes.uncertainty.support import SupportFunction
+from hedgespec.compiler.passes.uncertainty.support import SUPPORT_FORMULA, SUPPORT_SYMBOLS, SupportFunction
 
 EXPECTED_SCARF = Rewrite(
     "expected_scarf",
-    "worst expectation of a kink",
-    "E max(a, b) = (E a + E b + norm(E(a - b), std(a - b))) / 2",
+    "worst expectation of a maximum",
+    """
+    In `TERM`, each maximum of two pieces that are affine in `UNCERTAIN` is taken at its worst distribution:
+        expected(max(a, b)) becomes (expected(a) + expected(b) + norm(expected(a - b), std(a - b))) / 2
+    If a smaller value is worse, this is applied to the negated term.
+    """,
     "a distribution on two points reaches it",
-    "the support is ignored, or each kink meets its own worst distribution",
+    "the support is ignored, or each maximum meets its own worst distribution",
 )
 EXPECTED_MOMENTS = Rewrite(
     "expected_moments",
     "worst expectation from moments",
-    "the least top + sum bend for which top + tilt.w + bend.w^2 is above every piece on the support, "
-    "with w = (u - mean) / std",
+    """
+    In `TERM`, each maximum is taken at its worst distribution of `UNCERTAIN`.
+    If a smaller value is worse, this is applied to the negated term.
+    The pieces of a maximum are affine in the standardised entries `u[k]`, which have mean 0 and variance 1. The
+    rows below keep the quadratic `top + sum(tilt[k] * u[k] + bend[k] * u[k]^2 for k)` above every piece on the
+    support, and its expectation replaces that of the maximum:
+        expected(max(c[j] + sum(a[j, k] * u[k] for k) for j)) becomes top + sum(bend[k] for k)
+        [gain] (a[j, k] - tilt[k] - held[j, k])^2 <= 4 * gain[j, k] * bend[k] for j, k
+        [top] c[j] + sum(gain[j, k] for k) + max(sum(held[j, k] * u[k] for k) for u) <= top for j
+    In the maximum over the support, write `b[k]` for `held[j, k]`.
+    """
+    + SUPPORT_FORMULA,
     "it is the dual of the moment problem",
-    "only each entry's own variance is used, or each kink meets its own worst distribution",
+    "only each entry's own variance is used, or each maximum meets its own worst distribution",
+    symbols=SUPPORT_SYMBOLS | {"top": "w", "tilt": r"\gamma", "bend": r"\kappa", "held": "h", "gain": "q"},
 )
 
 

@@ -22,21 +22,40 @@ from hedgespec.schemas.result import Exactness
 AFFINE_POLICY = Rewrite(
     "affine_policy",
     "affine policy",
-    "y = y0 + sum slope[k] u[k] over the entries that y sees",
+    """
+    The variable becomes an affine function of the entries `u[k]` that it observes, which are `UNCERTAIN`:
+        ENTRY becomes intercept + sum(slope[k] * u[k] for k)
+    An entry that is known only by a finite range is measured from 0 to 1 across that range.
+    """,
     "a policy that is not affine may do better",
+    symbols={"intercept": r"\alpha", "slope": r"\gamma"},
 )
 ROBUST_MAXIMUM = Rewrite(
     "robust_kink",
-    "kink in a robust row",
-    "rest + max(a, b) <= 0  becomes  rest + a <= 0, rest + b <= 0",
+    "maximum in a robust row",
+    """
+    A row here holds one maximum of affine pieces `a[j]` that depend on `UNCERTAIN`:
+        RULE
+    It is stated once for each piece. A minimum and an absolute value are written as maxima.
+        rest + max(a[j] for j) <= 0 becomes rest + a[j] <= 0 for j
+    """,
     "a maximum is at most 0 just when every piece is",
 )
 ROBUST_MAXIMA = Rewrite(
     "robust_kinks",
-    "several kinks in a robust row",
-    "each kink becomes a function of the uncertain values that lies above its pieces",
-    "that function may be any",
-    "that function is affine",
+    "several maxima in a robust row",
+    """
+    A row here holds a sum of maxima, whose affine pieces `a[j]` depend on `UNCERTAIN`:
+        RULE
+    [intercept] Each maximum is replaced by an affine function of the entries `u[k]` that it reads, which must lie
+    [intercept] above all its pieces:
+        [above intercept] a[j] <= intercept + sum(slope[k] * u[k] for k) for j
+    [!intercept] Each maximum is replaced by a variable `y` of the second stage, which must lie above all its pieces:
+        [above !intercept] a[j] <= y for j
+    """,
+    "the bound on each maximum may be any function",
+    "the bound on each maximum is affine",
+    symbols={"intercept": r"\alpha", "slope": r"\gamma"},
 )
 
 

@@ -22,33 +22,64 @@ from hedgespec.compiler.ir.phases import (
 )
 from hedgespec.compiler.ir.records import Rewrite
 from hedgespec.compiler.passes.contracts import compiler_pass
-from hedgespec.compiler.passes.uncertainty.support import SupportFunction
+from hedgespec.compiler.passes.uncertainty.support import SUPPORT_FORMULA, SUPPORT_SYMBOLS, SupportFunction
 from hedgespec.compiler.passes.uncertainty.uncertainty_sets import components_without_interior
 from hedgespec.schemas.errors import Problems
 
 WORST_CASE = Rewrite(
     "worst",
     "worst case",
-    "worst(f) becomes y, with f <= y for every uncertain value",
-    "the least such y is the worst value",
+    """
+    A variable bounds the term for every value of `UNCERTAIN`:
+        worst(ARGUMENT) becomes value
+        [worst] sign * ARGUMENT <= sign * value
+    Here `sign` is 1 if a larger value is worse, and `-1` if a smaller one is.
+    """,
+    "the tightest such bound is the worst value",
+    symbols={"value": "w"},
 )
 ROBUST_BOX = Rewrite(
     "robust_box",
     "robust counterpart on a box",
-    "a + sum (lo[k] b[k] + (hi[k] - lo[k]) max(b[k], 0)) <= 0",
-    "each entry takes the end of its range that hurts",
+    """
+    This must hold for every value of `UNCERTAIN`:
+        RULE
+    Each row is affine in the uncertain entries `u[k]`, with `a` and `b[k]` that may hold decisions. It is stated
+    at its worst case:
+        a + sum(b[k] * u[k] for k) <= 0 becomes a + max(sum(b[k] * u[k] for k) for u) <= 0
+    """
+    + SUPPORT_FORMULA,
+    "each entry takes the worse end of its range",
+    symbols=SUPPORT_SYMBOLS,
 )
 ROBUST_DUAL = Rewrite(
     "robust_dual",
     "robust dual",
-    "for z in a box with A z + c in a cone: a + c.y + the largest (b + A'y).z on the box <= 0, y in the dual cone",
+    """
+    This must hold for every value of `UNCERTAIN`:
+        RULE
+    Each row is affine in the uncertain entries `u[k]`, with `a` and `b[k]` that may hold decisions. It is stated
+    at its worst case:
+        a + sum(b[k] * u[k] for k) <= 0 becomes a + max(sum(b[k] * u[k] for k) for u) <= 0
+    """
+    + SUPPORT_FORMULA,
     "strong duality holds on the set",
+    symbols=SUPPORT_SYMBOLS,
 )
 ROBUST_EQUALITY = Rewrite(
     "robust_equality",
     "equality on the whole set",
-    "a == 0 and b[k] == 0; two robust inequalities where the set is flat",
+    """
+    This must hold for every value of `UNCERTAIN`:
+        RULE
+    Each row is affine in the uncertain entries `u[k]`, so its constant and each of its coefficients must be 0:
+        a + sum(b[k] * u[k] for k) == 0 becomes a == 0
+        b[k] == 0 for k
+    [multiplier] Where the set may have no interior, the row is instead stated as two inequalities, and each is
+    [multiplier] replaced by its robust dual with the variables `multiplier[j]`.
+    """,
     "only such an affine function is 0 on the whole set",
+    symbols=SUPPORT_SYMBOLS,
 )
 
 

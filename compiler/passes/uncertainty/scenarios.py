@@ -20,33 +20,77 @@ from hedgespec.compiler.ir.phases import RobustModel
 from hedgespec.compiler.ir.records import Rewrite
 from hedgespec.compiler.ir.uncertainty_set import UncertaintySet
 from hedgespec.compiler.passes.contracts import compiler_pass
-from hedgespec.compiler.passes.uncertainty.support import SupportFunction
+from hedgespec.compiler.passes.uncertainty.support import SUPPORT_FORMULA, SUPPORT_SYMBOLS, SupportFunction
 from hedgespec.compiler.passes.uncertainty.uncertainty_sets import conic_form_of
 from hedgespec.compiler.program import Solve
 
 MEAN_OVER_SCENARIOS = Rewrite(
-    "scenario_expected", "expectation over scenarios", "sum p[s] cost[s]", "it is the definition"
+    "scenario_expected",
+    "expectation over scenarios",
+    """
+    [!cost] With the stated probabilities `p[SCENARIO]`:
+        [!cost] TERM becomes sum(p[SCENARIO] * ARGUMENT for SCENARIO)
+    [cost] A variable bounds the cost of each scenario:
+        [cost] sign * ARGUMENT <= cost[SCENARIO] for SCENARIO
+        [cost] TERM becomes sign * sum(p[SCENARIO] * cost[SCENARIO] for SCENARIO)
+    [cost] Here `sign` is 1 if a larger value is worse, and `-1` if a smaller one is.
+    [cost] The probabilities `p` are the stated ones, unless a further rewrite takes the worst.
+    """,
+    "it is the definition",
+    symbols={"cost": "c"},
 )
 CVAR_OVER_SCENARIOS = Rewrite(
     "scenario_cvar",
     "CVaR over scenarios",
-    "eta + expected(excess[s]) / (1 - level), excess[s] >= cost[s] - eta, excess[s] >= 0",
-    "the least value over eta is the mean of the worst share",
+    """
+    A variable bounds the cost of each scenario, and another its excess over a threshold:
+        [cost] sign * ARGUMENT <= cost[SCENARIO] for SCENARIO
+        [excess] cost[SCENARIO] - threshold <= excess[SCENARIO] for SCENARIO
+        TERM becomes sign * (threshold + sum(p[SCENARIO] * excess[SCENARIO] for SCENARIO) / (1 - LEVEL))
+    Here `sign` is 1 if a larger value is worse, and `-1` if a smaller one is.
+    The probabilities `p` are the stated ones, unless a further rewrite takes the worst.
+    """,
+    "the least value over all thresholds is the mean of the worst share",
+    symbols={"cost": "c", "threshold": r"\eta", "excess": "e"},
 )
 WORST_SCENARIO = Rewrite(
-    "scenario_worst", "worst scenario", "top >= cost[s] for every s", "the least such top is the worst cost"
+    "scenario_worst",
+    "worst scenario",
+    """
+    A variable bounds the cost of each scenario:
+        [cost] sign * ARGUMENT <= cost[SCENARIO] for SCENARIO
+        [top] cost[SCENARIO] <= top for SCENARIO
+        [top] TERM becomes sign * top
+    Here `sign` is 1 if a larger value is worse, and `-1` if a smaller one is.
+    """,
+    "the least bound on all the costs is the worst cost",
+    symbols={"cost": "c", "top": "w"},
 )
 AMBIGUITY = Rewrite(
     "ambiguity",
     "ambiguous probabilities",
-    "the largest sum p[s] cost[s] over the ambiguity set, by its dual",
+    """
+    The sum over the scenarios that stands for `TERM` is taken at the worst probabilities in the ambiguity set.
+    Let `u[k]` be the probability of scenario `k`, and `b[k]` the variable that it multiplies:
+        sum(b[k] * p[k] for k) becomes max(sum(b[k] * u[k] for k) for u)
+    [divergence] The set has the auxiliary entries `divergence[k] >= u[k] * log(u[k] / p[k])`. Once the dual is taken no
+    [divergence] row reads them, so the compiled model leaves them out.
+    """
+    + SUPPORT_FORMULA,
     "strong duality holds on the ambiguity set",
+    symbols=SUPPORT_SYMBOLS | {"divergence": "d"},
 )
 PROBABILITY_CUTS = Rewrite(
     "probability_cuts",
     "worst probabilities as cuts",
-    "estimate >= sum p[s] cost[s] for each p found so far",
+    """
+    A variable stands for the mean in `TERM` at its worst probabilities. With `b[SCENARIO]` for each scenario's
+    cost, or its excess in a CVaR, there is one cut for each vector of probabilities found so far:
+        [cut] sum(p[l, SCENARIO] * b[SCENARIO] for SCENARIO) <= estimate for l
+    The compiled model has the cut for the stated probabilities. Each solve adds the worst ones for its plan.
+    """,
     "cuts are added until the bounds meet",
+    symbols={"estimate": "w"},
 )
 
 OF_KIND = {SCENARIO_EXPECTED: MEAN_OVER_SCENARIOS, SCENARIO_CVAR: CVAR_OVER_SCENARIOS, SCENARIO_WORST: WORST_SCENARIO}

@@ -13,6 +13,22 @@ from hedgespec.compiler.ir.origin import Origin
 from hedgespec.compiler.ir.phases import RobustModel
 from hedgespec.compiler.ir.uncertainty_set import EXPONENTIAL, NONNEGATIVE, SECOND_ORDER, UncertaintySet
 
+# The rewrites that call `SupportFunction.largest` end their formulas with this.
+SUPPORT_FORMULA = """
+    [multiplier] The set is a box, cut by conic rows `g[j] + sum(A[j, k] * u[k] for k)` in the entries and in
+    [multiplier] auxiliary ones. Each row gets a multiplier in its dual cone, which leaves a maximum on the box alone.
+    [multiplier] That maximum gains the term `sum(g[j] * multiplier[j] for j)`, and its coefficients change:
+        [multiplier] b[k] becomes b[k] + sum(A[j, k] * multiplier[j] for j) for k
+    On the box `lo[k] <= u[k] <= hi[k]`:
+        max(sum(b[k] * u[k] for k) for u) == sum(lo[k] * b[k] + (hi[k] - lo[k]) * max(b[k], 0) for k)
+    The positive part `max(b[k], 0)` needs no variable if its sign is known, or if another row has one for it.
+    [above] Otherwise it is `above[k]`:
+        [split] b[k] == above[k] - below[k] for k
+        [dual above] b[k] <= above[k] for k
+    [dual] A range with no upper end needs the row `b[k] <= 0` instead, and one with no lower end `b[k] >= 0`.
+    """
+SUPPORT_SYMBOLS = {"multiplier": r"\lambda", "above": r"\overline{\beta}", "below": r"\underline{\beta}"}
+
 
 class SupportFunction:
     """Serves many rows, so that those with the same coefficient share the columns that split it."""

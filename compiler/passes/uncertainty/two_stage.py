@@ -26,8 +26,15 @@ from hedgespec.compiler.passes.contracts import compiler_pass
 TWO_STAGE = Rewrite(
     "two_stage",
     "two stages",
-    "a copy of the adapting variables and their rows for each worst outcome found",
+    """
+    `ENTRY` and all other variables that adapt form the second stage. With `x` for the first stage, and
+    `g(x, y, u) <= 0` for the rows that depend on the uncertain values `u`, each outcome found gets its own copy:
+        g(x, answer[l], u[l]) <= 0 for l
+    The compiled model has one copy, for an outcome in the middle of the set. Column-and-constraint generation adds
+    the worst outcome for each plan.
+    """,
     "outcomes are added until none is left without an answer and the bounds meet",
+    symbols={"answer": "y"},
 )
 
 

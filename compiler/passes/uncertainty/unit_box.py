@@ -16,8 +16,12 @@ from hedgespec.compiler.passes.contracts import compiler_pass
 UNIT_BOX = Rewrite(
     "unit_box",
     "chosen range",
-    "xi = lo + (hi - lo) v, v in [0, 1], lo <= hi",
-    "v runs through exactly the chosen range",
+    """
+    The uncertain value is written in a new one, `v`, whose range from 0 to 1 no longer depends on the plan:
+        ENTRY becomes MIN + (MAX - MIN) * v
+        MIN <= MAX
+    """,
+    "the new value runs through exactly the chosen range",
 )
 
 

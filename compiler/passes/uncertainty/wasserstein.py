@@ -11,14 +11,30 @@ from hedgespec.compiler.ir.linear import Linear
 from hedgespec.compiler.ir.origin import Origin
 from hedgespec.compiler.ir.phases import RobustModel
 from hedgespec.compiler.ir.records import Rewrite
-from hedgespec.compiler.passes.uncertainty.support import SupportFunction
+from hedgespec.compiler.passes.uncertainty.support import SUPPORT_SYMBOLS, SupportFunction
 
 EXPECTED_WASSERSTEIN = Rewrite(
     "expected_wasserstein",
     "worst expectation in a Wasserstein ball",
-    "radius toll + the mean over samples of the largest f(u) - toll |u - sample| on the support",
-    "it is the dual of moving the samples",
-    "kinks that share an entry are maximised apart, or a chosen range is ignored",
+    """
+    The expectation in `TERM` is taken at the worst distribution of `UNCERTAIN` within the ball's `radius`.
+    If a smaller value is worse, this is applied to the negated term.
+    Its argument is a sum of maxima, whose pieces `f(j, u)` have the slopes `a[j, k]`. The expectation becomes
+    `radius * toll`, plus this mean over the `N` samples `v[n]` for each maximum:
+        sum(max(f(j, v[n]) + move[j, n] for j) for n) / N
+        move[j, n] == max(sum(a[j, k] * (u[k] - v[n, k]) - toll * abs(u[k] - v[n, k]) for k) for u)
+    [gain] An entry that has only a range can move in the direction `d`, which is 1 or `-1`. It adds `gain[j, k, d]`
+    [gain] times its distance from that end of the range to `move[j, n]`:
+        [gain] d * a[j, k] - toll <= gain[j, k, d] for j, k, d
+    [held] Entries that the rules of the support link add `max(sum(held[j, n, k] * (u[k] - v[n, k]) for k) for u)`,
+    [held] which is replaced by its robust dual with the variables `multiplier[i]`:
+        [gain held] abs(a[j, k] - held[j, n, k]) <= toll for j, n, k
+    [share] Each of the maxima `m` that read one entry uses its own share in place of `toll`:
+        [shares] sum(share[m, k] for m) <= toll for k
+    """,
+    "it is the dual of the transport problem",
+    "maxima that share an entry are maximised apart, or a chosen range is ignored",
+    symbols=SUPPORT_SYMBOLS | {"toll": r"\mu", "share": r"\sigma", "gain": "q", "held": "h"},
 )
 
 

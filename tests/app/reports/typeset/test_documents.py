@@ -108,8 +108,9 @@ def test_text_stays_text_in_latex(tmp_path):
 def test_text_stays_text_in_markdown(tmp_path):
     text = written(awkward_spec(), tmp_path / "model.md")
     assert "<b>" not in text and r"a\_b\] &lt;b&gt;" in text
-    rows = [line for line in text.splitlines() if line.startswith("|")]
-    assert {len(re.findall(r"(?<!\\)\|", row)) for row in rows} == {5}
+    tables = [part.splitlines() for part in text.split("\n\n") if part.startswith("|")]
+    borders = [{len(re.findall(r"(?<!\\)\|", row)) for row in table} for table in tables]
+    assert borders == [{5}, {5}, {5}, {3}, {7}]  # the nomenclature, the blocks of one rewrite, and the sizes
 
 
 def test_explain_goes_declaration_by_declaration():
