@@ -170,7 +170,7 @@ def test_the_python_page_names_all_that_is_public():
 
 def test_the_limits_are_those_in_force():
     stated = re.findall(r"\| ([\d,]+) \| `?(\w*)`? ?\|", text_of("docs/reference/limits.md"))
-    in_force = [RUNS, *(limit for limit in vars(limits).values() if isinstance(limit, limits.Limit))]
+    in_force = [RUNS, *(limit for limit in vars(limits).values() if isinstance(limit, limits.SizeLimit))]
     assert sorted(stated) == sorted((f"{limit.default:,}", limit.variable or "") for limit in in_force)
 
 
