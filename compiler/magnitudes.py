@@ -1,4 +1,4 @@
-"""An estimate of how large each variable of a program is, from the program's numbers alone.
+"""This module estimates the magnitude of each variable of a program, from the program's numbers alone.
 
 The estimate changes with the unit of a variable as the variable does, so tolerances and scales that follow it do not
 depend on units. It has two steps. The terms of a row are taken to be of one size, which fixes the variables' sizes
@@ -14,12 +14,12 @@ from hedgespec.compiler.ir import ragged
 from hedgespec.compiler.program import Program
 
 OUTLIER = np.log(30)  # a term that differs from its row by more than this factor counts less in the fit
-APART = np.log(1e5)  # limits this far above the smallest ones are taken not to bind
+FAR_LIMIT = np.log(1e5)  # limits this far above the smallest ones are taken not to bind
 
 
 @dataclass(frozen=True)
 class UnitGroups:
-    """The rows and the cone entries of a program, grouped into sums that each have one unit.
+    """These are the rows and the cone entries of a program, grouped into sums that each have one unit.
 
     A linear row is one sum, and so is a second-order cone. A rotated cone is three: its two factors and its squared
     entries. An exponential cone is two: its first two entries, and its last.
@@ -58,13 +58,13 @@ class UnitGroups:
         return np.repeat(self.owner, np.diff(self.matrix.indptr))
 
     def largest_terms(self, values: np.ndarray) -> np.ndarray:
-        """For each sum, its largest |coefficient * value|."""
+        """Return the largest |coefficient * value| of each sum."""
         terms = np.abs(self.matrix.data * values[self.matrix.indices])
         return ragged.largest(self.term_owner, terms, self.count, 0.0)
 
 
 def typical_values(program: Program) -> np.ndarray:
-    """A positive magnitude for each column. Columns of one block that are connected get the same."""
+    """Return a positive magnitude for each column. Columns of one block that are connected get the same."""
     sums, width, binary = UnitGroups.of(program), len(program.cost), program.binary
     # A binary's coefficient may be a big-M, so it counts as a limit and not as a term.
     is_term = ~binary[sums.matrix.indices] & (sums.matrix.data != 0)
@@ -82,7 +82,7 @@ def typical_values(program: Program) -> np.ndarray:
 
 
 def _relative_logs(sizes: csr_array) -> tuple[np.ndarray, np.ndarray]:
-    """The logarithms c and r for which log(sizes[i, j]) + c[j] is nearest r[i], by reweighted least squares."""
+    """Return the logarithms c and r for which log(sizes[i, j]) + c[j] is nearest r[i], by reweighted least squares."""
     from scipy.sparse.linalg import spsolve
 
     height, width = sizes.shape
@@ -97,15 +97,15 @@ def _relative_logs(sizes: csr_array) -> tuple[np.ndarray, np.ndarray]:
         normal = diags_array(column_weight * (1 + 1e-10) + 1e-10) - weighted.T @ diags_array(1 / row_weight) @ weighted
         of_columns = np.atleast_1d(spsolve(normal.tocsc(), -ragged.total(column, weights * centred, width)))
         of_rows = ragged.total(row, weights * (logs + of_columns[column]), height) / row_weight
-        misses = np.abs(logs + of_columns[column] - of_rows[row])
-        if misses.max() <= OUTLIER:
+        residuals = np.abs(logs + of_columns[column] - of_rows[row])
+        if residuals.max() <= OUTLIER:
             break
-        weights = (OUTLIER / misses.clip(min=OUTLIER)) ** 2
+        weights = (OUTLIER / residuals.clip(min=OUTLIER)) ** 2
     return of_columns, of_rows
 
 
 def _common_factors(program: Program, sums: UnitGroups, part: np.ndarray, logs: np.ndarray) -> np.ndarray:
-    """For each connected part, what to add to the logarithms of all its columns and sums.
+    """Return for each connected part what to add to the logarithms of all its columns and sums.
 
     A limit that rules out 0 forces a value of its size. One that allows 0 may be far from any plan, so it counts only
     where nothing is forced.
@@ -114,37 +114,37 @@ def _common_factors(program: Program, sums: UnitGroups, part: np.ndarray, logs: 
     lower, upper = np.append(program.lower, sums.lower), np.append(program.upper, sums.upper)
     limited = np.append(np.arange(width), width + sums.owner)
     forced = np.clip(0, lower, upper)
-    forced[:width] *= program.lower < program.upper  # a pinned value may be a solver's trace of 0
+    forced[:width] *= program.lower < program.upper  # a pinned value may be 0 plus a solver's noise
     on_binary = program.binary[sums.matrix.indices]
     limits = [(limited, lower), (limited, upper), (width + sums.term_owner[on_binary], sums.matrix.data[on_binary])]
     if program.squares is not None:  # where the slope of a square meets the linear cost
         squared = np.flatnonzero(program.squares)
         limits.append((squared, program.cost[squared] / (2 * program.squares[squared])))
 
-    def settle(where: np.ndarray, sizes: np.ndarray, *, ignoring_far: bool = False) -> None:
+    def fill_in(where: np.ndarray, sizes: np.ndarray, *, ignore_far: bool = False) -> None:
         useful = np.isnan(shifts[part[where]]) & np.isfinite(sizes)
-        owner, votes = part[where[useful]], (sizes - logs[where])[useful]
-        if ignoring_far:
-            near = votes <= ragged.quantile(owner, votes, len(shifts), 0.1)[owner] + APART
-            owner, votes = owner[near], votes[near]
-        np.copyto(shifts, ragged.quantile(owner, votes, len(shifts), 0.5), where=np.isnan(shifts))
+        owner, estimates = part[where[useful]], (sizes - logs[where])[useful]
+        if ignore_far:
+            near = estimates <= ragged.quantile(owner, estimates, len(shifts), 0.1)[owner] + FAR_LIMIT
+            owner, estimates = owner[near], estimates[near]
+        np.copyto(shifts, ragged.quantile(owner, estimates, len(shifts), 0.5), where=np.isnan(shifts))
 
     def through_rotated_cones() -> None:
-        """In u * v >= w^2, the sizes of any two give the third."""
+        """Complete the sizes in  u * v >= w^2,  where any two give the third."""
         at = width + sums.rotated + np.arange(3)[:, None]
         for _ in range(3 if at.size else 0):
             u, v, w = logs[at] + shifts[part[at]]
-            settle(at.ravel(), np.concatenate([2 * w - v, 2 * w - u, (u + v) / 2]))
+            fill_in(at.ravel(), np.concatenate([2 * w - v, 2 * w - u, (u + v) / 2]))
 
     with np.errstate(divide="ignore"):
-        settle(limited, np.log(np.abs(forced)))
+        fill_in(limited, np.log(np.abs(forced)))
         through_rotated_cones()
         where, sizes = map(np.concatenate, zip(*limits, strict=True))
-        settle(where, np.log(np.abs(sizes)), ignoring_far=True)
+        fill_in(where, np.log(np.abs(sizes)), ignore_far=True)
         through_rotated_cones()
         # A part with no constant at all takes the size at which it costs what the others do.
         costs = np.log(np.abs(program.cost))
         known = (costs + logs[:width] + shifts[part[:width]])[program.cost != 0]
         usual = np.nanmedian(known) if np.isfinite(known).any() else np.nan
-        settle(np.arange(width), usual - costs)
+        fill_in(np.arange(width), usual - costs)
     return np.nan_to_num(shifts)

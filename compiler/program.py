@@ -1,4 +1,4 @@
-"""What the compiler hands to a solver, and what it gets back. No names: `lowering` keeps those."""
+"""This module defines the arrays that a solver takes and the solution that it returns. `lowering` keeps the names."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -9,13 +9,13 @@ from scipy.sparse import csr_array
 
 ConeKind = Literal["second_order", "rotated", "exponential"]
 
-# A row is met within this share of its size, which `ir/sizes.py` defines.
+# A row is met within this share of its size, which `analysis/sizes.py` defines.
 FEASIBILITY_TOL = 1e-5
 
 
 @dataclass(frozen=True)
 class Cones:
-    """Cones of one kind. Cone i holds the entries starts[i]:starts[i+1] of s = matrix @ x + constant.
+    """These are cones of one kind. Cone i holds the entries starts[i]:starts[i+1] of s = matrix @ x + constant.
 
     second_order   s0 >= norm(s1, s2, ...)
     rotated        s0 * s1 >= s2^2 + s3^2 + ...,  s0 >= 0,  s1 >= 0
@@ -35,13 +35,13 @@ class Cones:
 
 
 def widened(matrix: csr_array, width: int) -> csr_array:
-    """The same matrix with more columns, which are empty."""
+    """Return the same matrix with more columns, which are empty."""
     return csr_array((matrix.data, matrix.indices, matrix.indptr), (matrix.shape[0], width))
 
 
 @dataclass(frozen=True)
 class Program:
-    """Minimise  offset + cost @ x + squares @ x^2  within the bounds, the rows and the cones."""
+    """A program minimises  offset + cost @ x + squares @ x^2  within the bounds, the rows and the cones."""
 
     cost: np.ndarray
     lower: np.ndarray
@@ -62,7 +62,7 @@ class Program:
 
     @property
     def kind(self) -> str:
-        """LP, QP, SOCP or EXP, with MI before it where there are integers."""
+        """Return LP, QP, SOCP or EXP, with MI before it if there are integers."""
         cones = {family.kind for family in self.cones if len(family)}
         base = "EXP" if "exponential" in cones else "SOCP" if cones else "LP" if self.squares is None else "QP"
         return "MI" + base if self.integer.any() else base
@@ -73,7 +73,7 @@ class Program:
 
 @dataclass(frozen=True)
 class Solution:
-    """`optimal` is within the gap; `feasible` is a plan at a limit; `stopped` has none, and says why in `message`."""
+    """A solution is a solver's answer: `optimal` within the gap, `feasible` at a limit, or `stopped` with no plan."""
 
     status: Literal["optimal", "feasible", "infeasible", "unbounded", "stopped"]
     x: np.ndarray | None = None
@@ -87,17 +87,17 @@ class Solution:
     message: str = ""
     interrupted: bool = False  # by Ctrl-C, so a loop around this solve ends too
     cut_short: bool = False  # by Ctrl-C or by the time limit
-    imprecise: bool = False  # stopped, since double precision cannot settle the program
+    imprecise: bool = False  # stopped, since double precision is not enough for the program
     ray: np.ndarray | None = None  # if unbounded, a direction that keeps the constraints and lowers the objective
     objective_unit: float = 1.0  # the solver's absolute tolerances on the objective count in this unit
 
 
-# How the compiler solves its own small problems without knowing any solver.
+# The compiler solves its auxiliary problems through such a function, and so knows no solver.
 Solve = Callable[[Program], Solution]
 
 
 class Unsolved(Exception):
-    """One of those problems has no answer, though it should."""
+    """An auxiliary problem has no optimum, though it should."""
 
 
 def optimal_point(program: Program, solve: Solve) -> np.ndarray:

@@ -67,7 +67,7 @@ def polytope_of(outcomes: Outcomes) -> Polytope:
     own = (up - down + centre).take(region.entries) - region.reference[:count]
 
     kinked = _plain_kinks(region, ~np.isclose(own.constant, 0, atol=1e-12))
-    defining = body.reads(kinked) & ~region.shared
+    defining = body.reads(kinked) & ~region.is_coupling
     pairs = body.take(defining)
     entry = region.entries[pairs.columns[0::2]]
     helper = pairs.columns[1::2]
@@ -103,9 +103,9 @@ def _plain_kinks(region: UncertaintySet, displaced: np.ndarray) -> np.ndarray:
         & ~np.append(displaced, True)[np.minimum(first, count)]
     )
     fitting = (whole.kind != ZERO)[rows] & np.where(
-        region.shared[rows], body.weights < 0, defines[rows] & (body.weights > 0)
+        region.is_coupling[rows], body.weights < 0, defines[rows] & (body.weights > 0)
     )
-    own = ~region.shared[rows]
+    own = ~region.is_coupling[rows]
     one_entry = ragged.largest(body.columns[own], first[rows[own]], width) == ragged.smallest(
         body.columns[own], first[rows[own]], width
     )

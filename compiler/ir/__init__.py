@@ -1,1 +1,1 @@
-"""The intermediate form, which every pass reads and writes."""
+"""This package is the intermediate form, which every pass reads and writes."""

@@ -1,4 +1,4 @@
-"""Nonlinear terms: what every kind of them must say about itself, and a block of terms of one kind."""
+"""This module defines the interface of a kind of nonlinear term, and a block of terms of one kind."""
 
 from __future__ import annotations
 
@@ -22,18 +22,18 @@ CONVEX, CONCAVE, BOTH = 1, 2, 3
 
 
 class Signature(NamedTuple):
-    """How a function is called: its least and most arguments, whether it takes a loop, and an example."""
+    """A signature gives a function's least and most arguments, whether it takes a loop, and an example of a call."""
 
     least: int
     most: float
     loop: Literal["never", "may", "must"]
     example: str
-    data: tuple[int, ...] = ()  # the places of the arguments that must be data
+    data: tuple[int, ...] = ()  # the positions of the arguments that must be data
 
 
 @dataclass(frozen=True)
 class AtomCall:
-    """A call of a function, for every row of `frame`. Row k of `arguments` belongs to the frame's row `owner[k]`."""
+    """This is a call of a function for every row of `frame`. Row k of `arguments` belongs to the row `owner[k]`."""
 
     model: Model
     origin: Origin
@@ -45,7 +45,7 @@ class AtomCall:
 
 
 class AtomKind:
-    """A nonlinear function. Each module in `compiler/atoms` defines one, by overriding what it needs to."""
+    """A kind of atom is a nonlinear function. Each module in `compiler/atoms` overrides what its function needs."""
 
     name: ClassVar[str]
     signature: ClassVar[Signature | None] = None  # None if an author cannot call it by name
@@ -60,27 +60,27 @@ class AtomKind:
     takes_inf: ClassVar[bool] = False  # whether an argument may be infinite
 
     def apply(self, call: AtomCall) -> Linear:
-        """The value of a call: numbers where its arguments are data, and else the columns of new atoms."""
+        """Return the value of a call: numbers where its arguments are data, and else the columns of new atoms."""
         return call.model.define(Atoms.grouped(self, call.origin, call.frame, call.arguments, call.owner))
 
     def value(self, atoms: Atoms, arguments: np.ndarray) -> np.ndarray:
-        """The value of each atom, given a number for each row of `atoms.arguments`. The check uses nothing else."""
+        """Return the value of each atom, given a number for each of its arguments. The check uses nothing else."""
         raise NotImplementedError(f"{self.name} has no value of its own")
 
     def monotonicity(self, atoms: Atoms, bounds: Callable[[], Bounds]) -> np.ndarray:
-        """For each argument: 1 if the atom rises with it, -1 if it falls, and 0 if that is not known."""
+        """Return 1 for each argument in which the atom increases, -1 where it decreases, and 0 if that is unknown."""
         return np.zeros(len(atoms.arguments), int)
 
     def bounds(self, atoms: Atoms, bounds: Bounds) -> tuple[np.ndarray, np.ndarray]:
-        """The least and the most that each atom can be, with the columns within `bounds`."""
+        """Return a lower and an upper bound on each atom, given the bounds of the columns."""
         return np.full(len(atoms), -np.inf), np.full(len(atoms), np.inf)
 
     def valid_inequalities(self, atoms: Atoms) -> list[Linear]:
-        """Rows that are never positive, through which a bound on an atom reaches its arguments."""
+        """Return rows that are never positive, through which a bound on an atom reaches its arguments."""
         return []
 
     def conic_form(self, model: ConicModel, atoms: Atoms) -> Linear:
-        """An expression that is never better than each atom, and equals it for the best values of what this adds.
+        """Return an expression whose minimum over new variables is the atom, or whose maximum is if it is concave.
 
         It may add variables, rows, cones and other atoms to the model. If it returns `atoms.value`, the atoms' own
         columns become variables.
@@ -93,7 +93,7 @@ class AtomKind:
 
 @dataclass(eq=False)
 class Atoms:
-    """A block of nonlinear terms of one kind. Each has a column of the model, which stands for its value."""
+    """This is a block of nonlinear terms of one kind. Each has a column of the model, which stands for its value."""
 
     kind: AtomKind
     origin: Origin
@@ -102,26 +102,19 @@ class Atoms:
     starts: np.ndarray  # atom i has the arguments starts[i]:starts[i+1]
     parameter: np.ndarray = field(default_factory=lambda: np.empty(0))  # a number for each atom, if the kind needs one
     scenarios: str = ""  # the set that a risk measure runs over
-    columns: np.ndarray = field(default_factory=lambda: np.empty(0, np.int64))  # rising; set by Model.define
+    columns: np.ndarray = field(default_factory=lambda: np.empty(0, np.int64))  # ascending; set by Model.define
 
     @staticmethod
     def of(
         kind: AtomKind, origin: Origin, frame: Frame, *arguments: Linear, parameter: np.ndarray | None = None
     ) -> Atoms:
-        """Atoms with one row of each of `arguments`."""
-        woven = Linear.interleave(arguments) if len(arguments) > 1 else arguments[0]
-        return Atoms(
-            kind,
-            origin,
-            frame,
-            woven,
-            np.arange(frame.size + 1) * len(arguments),
-            np.empty(0) if parameter is None else parameter,
-        )
+        """Return atoms that each take one row of each of `arguments`."""
+        starts, parameter = np.arange(frame.size + 1) * len(arguments), np.empty(0) if parameter is None else parameter
+        return Atoms(kind, origin, frame, Linear.interleave(arguments), starts, parameter)
 
     @staticmethod
     def grouped(kind: AtomKind, origin: Origin, frame: Frame, arguments: Linear, owner: np.ndarray) -> Atoms:
-        """Atoms with the rows of `arguments` that each owns."""
+        """Return atoms in which atom i takes the rows of `arguments` whose `owner` is i."""
         starts = ragged.starts_of(np.bincount(owner, minlength=frame.size))
         return Atoms(kind, origin, frame, arguments.take(np.argsort(owner, kind="stable")), starts)
 
@@ -140,11 +133,11 @@ class Atoms:
     def value(self) -> Linear:
         return Linear.of_columns(self.columns)
 
-    def argument(self, place: int) -> Linear:
-        return self.arguments.take(self.starts[:-1] + place)
+    def argument(self, position: int) -> Linear:
+        return self.arguments.take(self.starts[:-1] + position)
 
     def any(self, arguments: np.ndarray) -> np.ndarray:
-        """Which atoms have an argument that the mask selects."""
+        """Return a mask of the atoms that have an argument which the mask `arguments` selects."""
         return ragged.mask_of(self.owner[arguments], len(self))
 
     def take(self, which: np.ndarray) -> Atoms:

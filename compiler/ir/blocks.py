@@ -1,4 +1,4 @@
-"""The kinds of statement that a model holds. Each block is one template, for all its members at once."""
+"""This module defines the kinds of statement in a model. A block holds one statement for all its indices at once."""
 
 from __future__ import annotations
 
@@ -16,15 +16,15 @@ from hedgespec.compiler.program import ConeKind
 
 @dataclass(eq=False)
 class Rows:
-    """body <= 0, or body == 0. A row whose body varies holds for every uncertain value."""
+    """This is a block of rows  body <= 0  or  body == 0.  A row with uncertain values must hold for all of them."""
 
     origin: Origin
     frame: Frame
     body: Linear
     equal: bool = False
-    label: str = ""  # what a row that a pass adds is for; the author's own rows have none, and a conflict may name them
+    label: str = ""  # names the rows that a pass adds; the author's own have none, and a conflict may name those
     flipped: bool = False  # written with >=
-    rhs_sign: float = 0.0  # what the body gains for each unit added to the rule's right-hand side
+    rhs_sign: float = 0.0  # the derivative of the body by the rule's right-hand side, for its dual
     is_cost_row: bool = False  # whether it is  cost - estimate <= 0,  for the estimate of a worst case
 
     def take(self, which: np.ndarray) -> Rows:
@@ -37,7 +37,7 @@ class Rows:
 
 @dataclass(eq=False)
 class ConeRows:
-    """Cone i holds the rows starts[i]:starts[i+1] of `body`, as in program.Cones."""
+    """This is a block of cones. Cone i holds the rows starts[i]:starts[i+1] of `body`, as in program.Cones."""
 
     origin: Origin
     frame: Frame
@@ -51,14 +51,14 @@ class ConeRows:
     def grouped(
         origin: Origin, frame: Frame, entries: Linear, owner: np.ndarray, kind: ConeKind, label: str = ""
     ) -> ConeRows:
-        """A cone for each row of the frame, with the entries that it owns, in their order."""
+        """Return a cone for each row of the frame, made of the entries with that `owner` in their order."""
         starts = ragged.starts_of(np.bincount(owner, minlength=frame.size))
         return ConeRows(origin, frame, entries.take(np.argsort(owner, kind="stable")), kind, starts, label)
 
 
 @dataclass(eq=False)
 class Indicator:
-    """An indicator constraint: body <= 0 holds where the binary `off` is 0. The most of `excess` is its big-M."""
+    """An indicator constraint says that body <= 0 where the binary `off` is 0. Its big-M is a bound on `excess`."""
 
     origin: Origin
     frame: Frame
@@ -70,7 +70,7 @@ class Indicator:
 
 @dataclass(eq=False)
 class ChanceConstraint:
-    """For each row of the frame, its limits all hold (body <= 0) with at least the probability `level`."""
+    """A chance constraint says that the limits  body <= 0  of each row hold together with the probability `level`."""
 
     origin: Origin
     frame: Frame
@@ -80,10 +80,18 @@ class ChanceConstraint:
     event: np.ndarray  # of each limit; the two of lo <= xi <= hi share one
     method: str | None
 
+    def take(self, which: np.ndarray) -> ChanceConstraint:
+        """Return the rows of the frame that a mask selects, with their limits."""
+        limits = which[self.owner]
+        frame, body, level = self.frame.take(which), self.body.take(limits), self.level.take(which)
+        owner = ragged.starts_of(which)[self.owner[limits]]
+        event = np.unique(self.event[limits], return_inverse=True)[1]
+        return ChanceConstraint(self.origin, frame, body, level, owner, event, self.method)
+
 
 @dataclass(eq=False)
 class Penalty:
-    """The rows may be broken, and the objective pays `price` for each unit."""
+    """A penalty lets its rows be violated, and the objective pays `price` for each unit of violation."""
 
     rows: list[Rows]
     price: np.ndarray
@@ -91,7 +99,7 @@ class Penalty:
 
 @dataclass(eq=False)
 class ChosenRange:
-    """Uncertain columns between ends that the plan may choose."""
+    """This is a decision-dependent range: the uncertain `columns` lie between ends that the plan may choose."""
 
     origin: Origin
     frame: Frame
@@ -103,17 +111,17 @@ class ChosenRange:
 
 @dataclass(frozen=True)
 class AffinePolicy:
-    """Entry i of a variable is  intercept[i] + sum(slope[k] * basis[k] for each k with entry[k] == i)."""
+    """An affine policy gives entry i as  intercept[i] + sum(slope[k] * u[observed[k]])  over k with entry[k] == i."""
 
     intercept: Linear
     entry: np.ndarray
-    observed: np.ndarray  # the author's uncertain column, of which the basis is the place in its range if it has a unit
+    observed: np.ndarray  # the author's uncertain columns; where one has a unit value, the slope is on that instead
     slope: Linear
 
 
 @dataclass(frozen=True)
 class ScenarioSet:
-    """The probabilities of a set of scenarios, and how far they may be off."""
+    """A scenario set holds the nominal probabilities, and the radii of the ambiguity set around them."""
 
     origin: Origin
     probability: np.ndarray
@@ -122,7 +130,7 @@ class ScenarioSet:
 
 @dataclass(frozen=True)
 class SecondStage:
-    """What is decided once the uncertain values are known, under an exact policy. C&CG adds copies of it."""
+    """The second stage is what an exact policy decides once the outcome is known. C&CG adds copies of it."""
 
     rows: list[Rows]
     columns: np.ndarray  # the decisions
@@ -133,7 +141,7 @@ class SecondStage:
 
 @dataclass(eq=False)
 class AmbiguousMean:
-    """estimate >= the mean of `costs` under every allowed vector of probabilities. C&CG adds these rows as cuts."""
+    """An ambiguous mean bounds `costs` under every allowed vector of probabilities. C&CG adds such rows as cuts."""
 
     estimates: np.ndarray  # a column for each mean
     costs: Linear  # by mean and scenario

@@ -1,4 +1,4 @@
-"""The columns of a model: decisions, uncertain values and nonlinear terms alike. None is ever renumbered."""
+"""This module holds the columns of a model, which are decisions, uncertain values and nonlinear terms alike."""
 
 from __future__ import annotations
 
@@ -12,13 +12,13 @@ from hedgespec.compiler.ir.linear import Numbers
 from hedgespec.compiler.ir.origin import Origin
 from hedgespec.schemas.limits import ENTRIES
 
-# What a column is. From UNCERTAIN on, its value varies with the uncertain values.
+# These are the roles of a column. From UNCERTAIN on, its value varies with the uncertain values.
 DECISION, ATOM, UNCERTAIN, ADAPTING, VARYING_ATOM = range(5)
 
 
 @dataclass(frozen=True)
 class ColumnBlock:
-    """Consecutive columns that come from one declaration or one rewrite, with one for each row of `frame`."""
+    """A block is a run of columns from one declaration or one rewrite, with a column for each row of `frame`."""
 
     name: str
     origin: Origin
@@ -32,6 +32,8 @@ class ColumnBlock:
 
 
 class Columns:
+    """This table holds the bounds, the integrality and the role of each column. No column is ever renumbered."""
+
     def __init__(self) -> None:
         self.blocks: list[ColumnBlock] = []
         self._size = 0
@@ -66,7 +68,7 @@ class Columns:
 
     @property
     def block_numbers(self) -> np.ndarray:
-        """For each column, the place of its block."""
+        """Return the position in `blocks` of each column's block."""
         numbers = np.arange(len(self.blocks), dtype=np.min_scalar_type(len(self.blocks)))
         return np.repeat(numbers, [block.frame.size for block in self.blocks])
 
@@ -99,14 +101,14 @@ class Columns:
         return self.blocks[-1]
 
     def make_certain(self) -> None:
-        """Treat the uncertain values, and all that follows them, as decisions."""
+        """Treat the uncertain values, and all that depends on them, as decisions."""
         self.role[:] = np.where(np.isin(self.role, (ATOM, VARYING_ATOM)), ATOM, DECISION)
 
     def block_of(self, column: int) -> ColumnBlock:
         return self.blocks[int(np.searchsorted([block.start for block in self.blocks], column, "right")) - 1]
 
     def describe(self, column: int) -> str:
-        """For a message: level[3]."""
+        """Return a column's name for a message, such as level[3]."""
         block = self.block_of(column)
         if not block.declared:
             return block.origin.text
@@ -114,8 +116,8 @@ class Columns:
         return f"{block.name}[{members}]" if members else block.name
 
     def copy(self, *, only_to_add: bool = False) -> Columns:
-        """A twin that is only added to shares the arrays, until it first grows."""
-        twin = copy.copy(self)
+        """Return a copy. With `only_to_add` it shares the arrays until it first grows, so none may be changed."""
+        other = copy.copy(self)
         own = [array[: self._size] for array in self._arrays]
-        twin.blocks, twin._arrays = list(self.blocks), own if only_to_add else [array.copy() for array in own]
-        return twin
+        other.blocks, other._arrays = list(self.blocks), own if only_to_add else [array.copy() for array in own]
+        return other

@@ -1,4 +1,4 @@
-"""What the spec says of how likely the uncertain values are."""
+"""This module holds what the spec says about the distributions of the uncertain values."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from hedgespec.compiler.ir.origin import Origin
 
 @dataclass(frozen=True)
 class Distribution:
-    """What one `prob` or `expected` may not mix."""
+    """This identifies a family of distributions. One `prob` or `expected` may read entries of one family only."""
 
     kind: str  # any, unimodal, normal or samples
     observed_over: tuple[str, ...] = ()
@@ -27,32 +27,30 @@ class Distribution:
 
 @dataclass(frozen=True)
 class Distributions:
-    """Each array has a row for each uncertain entry. Those are the model's first columns."""
+    """These arrays have a row for each uncertain entry, and those entries are the model's first columns."""
 
     declared: list[Distribution]
-    of_entry: np.ndarray  # a place in `declared`, or -1
+    of_entry: np.ndarray  # a position in `declared`, or -1
     mean: np.ndarray
     std: np.ndarray
     factor: csr_array  # the covariance is factor @ factor.T
     correlated: np.ndarray  # declared with a covariance
     samples: np.ndarray  # entries by observations, padded with NaN
-    sample_counts: list[int]  # the observations of each law
+    sample_counts: list[int]  # the number of observations for each of `declared`
 
     @staticmethod
     def none() -> Distributions:
-        nothing = np.empty(0)
-        return Distributions(
-            [], nothing.astype(int), nothing, nothing, csr_array((0, 0)), nothing > 0, np.empty((0, 0)), []
-        )
+        empty = np.empty(0)
+        return Distributions([], empty.astype(int), empty, empty, csr_array((0, 0)), empty > 0, np.empty((0, 0)), [])
 
     def __len__(self) -> int:
         return len(self.of_entry)
 
     def of_rows(self, row: np.ndarray, entry: np.ndarray, size: int, origin: Origin, columns: Columns) -> np.ndarray:
-        """The one law of the entries that each row reads, or -1 if it reads none."""
-        law = np.append(self.of_entry, -1)[np.minimum(entry, len(self))]
-        if (law < 0).any():
-            column = int(entry[np.argmax(law < 0)])
+        """Return the distribution of the entries that each row reads, or -1 if it reads none. A mix is refused."""
+        number = np.append(self.of_entry, -1)[np.minimum(entry, len(self))]
+        if (number < 0).any():
+            column = int(entry[np.argmax(number < 0)])
             name = columns.block_of(column).origin.path[1]
             own = next(block.columns for block in columns.blocks if block.name == name)
             if column >= len(self) and (self.of_entry[own] >= 0).all():
@@ -60,17 +58,17 @@ class Distributions:
                 raise origin.error(complaint, "Leave adapting variables out of it, or give the range as data.")
             remedy = f"Give uncertain.{name} a `mean` and a `std`, or `samples`; or ask for every value, with worst."
             raise origin.error(f"asks how likely {name} is in {origin.text}, and the spec does not say", remedy)
-        found = np.full(size, -1)
-        found[row] = law
-        if (clash := found[row] != law).any():
+        of_rows = np.full(size, -1)
+        of_rows[row] = number
+        if (clash := of_rows[row] != number).any():
             one = int(np.argmax(clash))
-            other = int(np.argmax((row == row[one]) & (law != law[one])))
-            first, second = (f"{columns.block_of(entry[k]).name} ({self.declared[law[k]]})" for k in (one, other))
+            other = int(np.argmax((row == row[one]) & (number != number[one])))
+            first, second = (f"{columns.block_of(entry[k]).name} ({self.declared[number[k]]})" for k in (one, other))
             raise origin.error(f"mixes {first} with {second}", "Declare them in the same way.")
-        return found
+        return of_rows
 
     def deviations(self, row: np.ndarray, entry: np.ndarray, slope: Linear) -> tuple[Linear, np.ndarray]:
-        """Rows, with their owners, whose norm for each owner is the standard deviation of its  sum(slope * entry)."""
+        """Return vectors whose norms are the standard deviations of  sum(slope * entry),  and each element's row."""
         term, place = ragged.items_of(self.factor.indptr, entry)
         owner, _, which = ragged.distinct_pairs(row[term], self.factor.indices[place])
         return (slope.take(term) * self.factor.data[place]).sum_by(which, len(owner)), owner

@@ -1,4 +1,4 @@
-"""A table of index values: one row for each row, column or term that a template stands for."""
+"""This module defines the frame, which gives the indices of the rows, columns or terms of a block."""
 
 from __future__ import annotations
 
@@ -14,11 +14,13 @@ from hedgespec.compiler.sets import Axis, IndexSet
 
 @dataclass(frozen=True, eq=False)
 class Members:
+    """These are members of one set, given by their positions in it."""
+
     set: IndexSet
     positions: np.ndarray
 
     def within(self, wider: IndexSet) -> Members:
-        """The same members, as positions in a set that this one is a subset of."""
+        """Return the same members, as positions in a set that this one is a subset of."""
         if self.set is wider:
             return self
         assert self.set.parent is not None and self.set.in_parent is not None
@@ -27,12 +29,14 @@ class Members:
 
 @dataclass(frozen=True, eq=False)
 class Frame:
+    """A frame is a table with `size` rows, and with a column of members for each index."""
+
     size: int
     indices: Mapping[str, Members] = field(default_factory=dict)
 
     @staticmethod
     def grid(axes: Sequence[Axis], flat: np.ndarray | None = None) -> Frame:
-        """Every combination of members with the last set fastest, or those at the given flat positions."""
+        """Return every combination of members with the last set fastest, or those at the given flat positions."""
         shape = shape_of(axes)
         if not axes:
             return Frame(1 if flat is None else len(flat))
@@ -58,16 +62,16 @@ class Frame:
         return Frame(self.size, {**self.indices, index: members})
 
     def flat(self) -> np.ndarray:
-        """Each row's position in the grid of the frame's sets."""
+        """Return each row's position in the grid of the frame's sets."""
         return flat_positions([of.positions for of in self.indices.values()], shape_of(self.axes), self.size)
 
     def distinct(self) -> tuple[Frame, np.ndarray]:
-        """The distinct rows, and which of them each row is."""
+        """Return the distinct rows, and which of them each row is."""
         which = np.zeros(self.size, np.int64)
         count = min(1, self.size)
         for members in self.indices.values():
             keys, width = which * len(members.set) + members.positions, count * len(members.set)
-            if width <= 4 * self.size:  # counting beats sorting
+            if width <= 4 * self.size:  # With so few possible keys, counting is faster than sorting.
                 numbers = np.cumsum(np.bincount(keys, minlength=width) > 0) - 1
                 which = numbers[keys]
             else:
@@ -81,7 +85,7 @@ class Frame:
         return {index.rstrip("'"): of.set.labels(of.positions[[row]])[0] for index, of in self.indices.items()}
 
     def describe(self, row: int) -> str:
-        """For a message: " at g = coal, t = 3", or nothing."""
+        """Return a row for a message, as in " at g = coal, t = 3". A frame without indices gives ""."""
         members = ", ".join(f"{index} = {member}" for index, member in self.members(row).items())
         return f" at {members}" if members else ""
 

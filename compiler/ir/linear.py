@@ -1,4 +1,4 @@
-"""Many affine expressions at once: the one kind of value that the binder makes and the passes rewrite."""
+"""This module defines vectors of affine expressions, which the binder makes and the passes rewrite."""
 
 from __future__ import annotations
 
@@ -13,16 +13,16 @@ from scipy.sparse import csr_array
 from hedgespec.compiler.ir import ragged
 from hedgespec.schemas.limits import TERMS
 
-# Columns are added all the time, so every matrix is as wide as an index allows. Nothing here costs by the width.
+# Columns are added all the time, so every matrix is as wide as an index allows. No operation's cost depends on it.
 WIDTH = 2**31 - 2
-# What is left of terms that cancel to within this share of their sizes is rounding, which scaling must not blow up.
+# Terms that cancel to within this share of their sizes count as 0, since scaling would magnify the rounding error.
 ROUNDING = 1e-13
 
 Numbers = np.ndarray | float
 
 
 class Bounds(NamedTuple):
-    """A lower and an upper bound for each column."""
+    """These are a lower and an upper bound for each column."""
 
     lower: np.ndarray
     upper: np.ndarray
@@ -30,9 +30,10 @@ class Bounds(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Linear:
-    """Row i is  constant[i] + sum(weights[k] * x[columns[k]] for k in starts[i]:starts[i+1]).
+    """This is a vector of affine expressions, stored as the rows of a sparse matrix with a constant for each.
 
-    Within a row the columns rise, and no weight is 0. The arrays are shared, and never changed.
+    Row i is  constant[i] + sum(weights[k] * x[columns[k]] for k in starts[i]:starts[i+1]). Within a row the columns
+    ascend, and no weight is 0. The arrays are shared, and never changed.
     """
 
     starts: np.ndarray
@@ -52,12 +53,12 @@ class Linear:
 
     @staticmethod
     def of_columns(columns: np.ndarray) -> Linear:
-        """One column in each row; a negative one stands for 0."""
-        there = columns >= 0
-        if there.all():
+        """Return a row for each of `columns`, which reads just that column. A negative number gives the row 0."""
+        present = columns >= 0
+        if present.all():
             starts, read = np.arange(len(columns) + 1, dtype=np.int32), columns
         else:
-            starts, read = ragged.starts_of(there).astype(np.int32), columns[there]
+            starts, read = ragged.starts_of(present).astype(np.int32), columns[present]
         return Linear(starts, read.astype(np.int32, copy=False), np.ones(len(read)), np.broadcast_to(0.0, len(columns)))
 
     @staticmethod
@@ -65,7 +66,7 @@ class Linear:
         if (rows[1:] < rows[:-1]).any():
             order = np.argsort(rows, kind="stable")
             columns, weights = columns[order], weights[order]
-        return _tidied(ragged.starts_of(np.bincount(rows, minlength=size)), columns, weights, np.zeros(size))
+        return _canonical(ragged.starts_of(np.bincount(rows, minlength=size)), columns, weights, np.zeros(size))
 
     @staticmethod
     def stack(parts: Sequence[Linear]) -> Linear:
@@ -74,13 +75,14 @@ class Linear:
         offsets = ragged.starts_of(np.array([part.terms for part in parts]))
         TERMS.enforce(offsets[-1], "The model")
         ends = [part.starts[1:] + np.int32(offset) for part, offset in zip(parts, offsets, strict=False)]
-        rest = (np.concatenate([getattr(part, key) for part in parts]) for key in ("columns", "weights", "constant"))
-        return Linear(np.concatenate([np.zeros(1, np.int32), *ends]), *rest)
+        arrays = (np.concatenate([getattr(part, key) for part in parts]) for key in ("columns", "weights", "constant"))
+        return Linear(np.concatenate([np.zeros(1, np.int32), *ends]), *arrays)
 
     @staticmethod
     def interleave(parts: Sequence[Linear]) -> Linear:
-        """Row 0 of each part, then row 1 of each, and so on."""
-        return Linear.stack(parts).take(np.arange(len(parts) * len(parts[0])).reshape(len(parts), -1).T.ravel())
+        """Return row 0 of each part, then row 1 of each, and so on."""
+        order = np.arange(len(parts) * len(parts[0])).reshape(len(parts), -1).T.ravel()
+        return Linear.stack(parts).take(order) if len(parts) > 1 else parts[0]
 
     def __len__(self) -> int:
         return len(self.constant)
@@ -95,7 +97,7 @@ class Linear:
 
     @property
     def rows(self) -> np.ndarray:
-        """The row of each term."""
+        """Return the row of each term."""
         return ragged.owners_of(self.lengths)
 
     def matrix(self, width: int = WIDTH) -> csr_array:
@@ -128,9 +130,8 @@ class Linear:
         factor = _compact(factor)
         spread = factor if np.ndim(factor) == 0 or self.terms == 0 else np.repeat(factor, self.lengths)
         weights = self.weights * spread if self.terms else self.weights
-        scaled = Linear(
-            self.starts, self.columns, weights, np.broadcast_to(_compact(self.constant) * factor, len(self))
-        )
+        constant = np.broadcast_to(_compact(self.constant) * factor, len(self))
+        scaled = Linear(self.starts, self.columns, weights, constant)
         return scaled if weights.all() else scaled.keep(weights != 0)
 
     __radd__, __rmul__ = __add__, __mul__
@@ -142,7 +143,7 @@ class Linear:
         return -self + other
 
     def take(self, rows: np.ndarray) -> Linear:
-        """The rows that a mask selects, or those listed, which may repeat."""
+        """Return the rows that a mask selects, or those listed, which may repeat."""
         if rows.dtype == bool:
             return self if rows.all() else self.take(np.flatnonzero(rows))
         if not self.terms or not len(rows):
@@ -152,35 +153,39 @@ class Linear:
         return Linear(taken.indptr, taken.indices, taken.data, self.constant[rows])
 
     def keep(self, terms: np.ndarray) -> Linear:
-        """Only the terms that the mask selects, and the constants."""
+        """Return the rows with only the terms that the mask selects, and with their constants."""
         starts = ragged.starts_of(terms)[self.starts].astype(np.int32)
         return Linear(starts, self.columns[terms], self.weights[terms], self.constant)
 
     def sum_by(self, owner: np.ndarray, size: int) -> Linear:
-        """Row i is the sum of the rows whose owner is i."""
+        """Return `size` rows, of which row i is the sum of the rows whose owner is i."""
         if (owner[1:] < owner[:-1]).any():
             order = np.argsort(owner, kind="stable")
             return self.take(order).sum_by(owner[order], size)
         starts = self.starts[np.searchsorted(owner, np.arange(size + 1, dtype=owner.dtype))]
         constant = ragged.total(owner, self.constant, size) if self.constant.any() else np.broadcast_to(0.0, size)
-        return _tidied(starts, self.columns, self.weights, constant)
+        return _canonical(starts, self.columns, self.weights, constant)
+
+    def scatter(self, mask: np.ndarray) -> Linear:
+        """Return these rows at the positions that the mask selects, with 0 elsewhere."""
+        return self.sum_by(np.flatnonzero(mask), len(mask))
 
     def total(self) -> Linear:
         return self.sum_by(np.zeros(len(self), np.int32), 1)
 
     def count(self, terms: np.ndarray) -> np.ndarray:
-        """How many terms of each row the mask selects."""
+        """Return how many terms of each row the mask selects."""
         return np.diff(ragged.starts_of(terms)[self.starts])
 
     def reads(self, columns: np.ndarray) -> np.ndarray:
-        """Which rows read a column that the mask selects."""
+        """Return a mask of the rows that read a column which the mask `columns` selects."""
         return self.count(columns[self.columns]) > 0
 
     def at(self, x: np.ndarray) -> np.ndarray:
         return self.constant + self.matrix(len(x)) @ x if self.terms else self.constant
 
     def highest(self, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
-        """The most that each row can be with each column between its bounds."""
+        """Return the largest value of each row with the columns between their bounds."""
         ends = np.where(self.weights > 0, upper[self.columns], lower[self.columns])
         return self.constant + ragged.total(self.rows, self.weights * ends, len(self))
 
@@ -188,11 +193,11 @@ class Linear:
         return self.highest(upper, lower)
 
     def sign(self, bounds: Bounds) -> np.ndarray:
-        """1 for a row that is never negative within the bounds, -1 for one that is never positive, and else 0."""
+        """Return 1 for a row that is never negative within the bounds, -1 if it is never positive, and else 0."""
         return np.where(self.lowest(*bounds) >= 0, 1, np.where(self.highest(*bounds) <= 0, -1, 0))
 
     def substitute(self, columns: np.ndarray, values: Linear) -> Linear:
-        """With each of the sorted `columns` replaced by its row of `values`."""
+        """Return the rows with each of the sorted `columns` replaced by its row of `values`."""
         if not len(columns) or not ((self.columns >= columns[0]) & (self.columns <= columns[-1])).any():
             return self
         place = ragged.find(columns, self.columns)
@@ -200,46 +205,45 @@ class Linear:
         return self.keep(~hit) + (values.take(place[hit]) * self.weights[hit]).sum_by(self.rows[hit], len(self))
 
     def renumbered(self, number: np.ndarray) -> Linear:
-        return _tidied(self.starts, number[self.columns], self.weights, self.constant)
+        return _canonical(self.starts, number[self.columns], self.weights, self.constant)
 
     def is_zero(self) -> np.ndarray:
         return (self.lengths == 0) & (np.abs(self.constant) < 1e-12)
 
     def leading_weights(self) -> np.ndarray:
-        """The first weight of each row, or 1 if it has none."""
+        """Return the first weight of each row, or 1 if it has none."""
         return np.where(self.lengths > 0, np.append(self.weights, 1.0)[self.starts[:-1]], 1.0)
 
     def parallel_rows(self) -> tuple[np.ndarray, np.ndarray]:
-        """(twin, ratio): row i is ratio[i] times row twin[i], the first such row."""
+        """Return for each row the first row of which it is a multiple, and the factor."""
         leading = self.leading_weights()
-        plain = self * (1 / leading)
-        # Rows are grouped by a hash, and then compared term by term, so a collision costs only the sharing.
+        normalised = self * (1 / leading)
+        # Rows are grouped by a hash, and then compared term by term, so a collision only loses a match.
         keys = np.random.default_rng(0).uniform(0.5, 1.5, self.columns.max(initial=0) + 1)
-        hashes = plain.at(keys)
-        fraction, exponent = np.frexp(hashes)
+        fraction, exponent = np.frexp(normalised.at(keys))
         _, first, group = np.unique(np.ldexp(fraction.round(12), exponent), return_index=True, return_inverse=True)
-        twin = first[group]
-        later = np.flatnonzero(twin != np.arange(len(self)))
-        mine, theirs = plain.take(later), plain.take(twin[later])
-        alike = (mine.lengths == theirs.lengths) & np.isclose(mine.constant, theirs.constant, rtol=ROUNDING, atol=0)
-        mine, theirs = mine.take(alike), theirs.take(alike)
-        apart = (mine.columns != theirs.columns) | (abs(mine.weights - theirs.weights) > ROUNDING * abs(mine.weights))
-        alike[alike] = mine.count(apart) == 0
-        twin[later[~alike]] = later[~alike]
-        return twin, leading / leading[twin]
+        match = first[group]
+        later = np.flatnonzero(match != np.arange(len(self)))
+        a, b = normalised.take(later), normalised.take(match[later])
+        alike = (a.lengths == b.lengths) & np.isclose(a.constant, b.constant, rtol=ROUNDING, atol=0)
+        a, b = a.take(alike), b.take(alike)
+        differs = (a.columns != b.columns) | (abs(a.weights - b.weights) > ROUNDING * abs(a.weights))
+        alike[alike] = a.count(differs) == 0
+        match[later[~alike]] = later[~alike]
+        return match, leading / leading[match]
 
 
 def _compact(values: Numbers) -> Numbers:
-    """One number, if that is all that the array repeats. Most constants are such a 0, and take no memory."""
+    """Return the one number that a broadcast array repeats. Most constants are such a 0, and take no memory."""
     return values[0] if isinstance(values, np.ndarray) and values.strides == (0,) and len(values) else values
 
 
-def _tidied(starts: np.ndarray, columns: np.ndarray, weights: np.ndarray, constant: np.ndarray) -> Linear:
+def _canonical(starts: np.ndarray, columns: np.ndarray, weights: np.ndarray, constant: np.ndarray) -> Linear:
     """Sort each row's terms, add up those on one column, and drop what cancels."""
-    loose = Linear(starts.astype(np.int32, copy=False), columns.astype(np.int32, copy=False), weights, constant)
-    if loose.matrix().has_canonical_format:
-        return loose if weights.all() else loose.keep(weights != 0)
-    matrix = loose.matrix().sorted_indices()
+    given = Linear(starts.astype(np.int32, copy=False), columns.astype(np.int32, copy=False), weights, constant)
+    if given.matrix().has_canonical_format:
+        return given if weights.all() else given.keep(weights != 0)
+    matrix = given.matrix().sorted_indices()
     if matrix.has_canonical_format:
         ordered = Linear(matrix.indptr, matrix.indices, matrix.data, constant)
         return ordered if weights.all() else ordered.keep(matrix.data != 0)
@@ -249,7 +253,7 @@ def _tidied(starts: np.ndarray, columns: np.ndarray, weights: np.ndarray, consta
 
 
 def _with_sizes(matrix: csr_array) -> csr_array:
-    """The imaginary part holds each weight's size, so that one sweep adds up both."""
+    """Put each weight's absolute value in an imaginary part, so that one summation adds up both."""
     data = np.empty(matrix.nnz, complex)
     data.real, data.imag = matrix.data, np.abs(matrix.data)
     return csr_array((data, matrix.indices, matrix.indptr), matrix.shape)

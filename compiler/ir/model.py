@@ -1,4 +1,4 @@
-"""What a model is in every phase: columns, an objective, and labelled blocks that speak of the columns."""
+"""This module defines what a model holds in every phase: columns, an objective, and blocks of constraints."""
 
 from __future__ import annotations
 
@@ -23,31 +23,32 @@ from hedgespec.schemas.result import Exactness, Size
 
 Constraint = Rows | ConeRows | Indicator | ChanceConstraint | ChosenRange
 Phase = TypeVar("Phase", bound="Model")
+INDICATORS = "indicator constraints"  # as the contracts of passes name them
 
 
 @dataclass(eq=False)
 class Model:
-    """Minimise `objective` subject to the constraints. A nonlinear term is a column that `Atoms` define."""
+    """A model minimises `objective` subject to its constraints. A nonlinear term is a column that `Atoms` define."""
 
-    solve: Solve  # for the small problems that compiling meets, such as whether a set is empty
+    solve: Solve  # for auxiliary problems, such as whether a set is empty
     columns: Columns = field(default_factory=Columns)
     objective: Linear = field(default_factory=lambda: Linear.of(0.0, 1))
     objective_origin: Origin = OBJECTIVE
     rows: list[Rows] = field(default_factory=list)
     atoms: list[Atoms] = field(default_factory=list)
-    converted_atoms: list[Atoms] = field(default_factory=list)  # now defined by constraints, and kept for their bounds
+    converted_atoms: list[Atoms] = field(default_factory=list)  # now variables, and kept for their bounds
     records: list[RewriteRecord] = field(default_factory=list)
 
     def constraints(self) -> Iterator[Constraint]:
-        """Every block that restricts the plan. Each phase adds its own."""
+        """Yield every block that restricts the plan. Each phase adds its own."""
         yield from self.rows
 
     def contents(self) -> set[AtomKind | str]:
-        """The kinds of atom and of statement that it holds, as the contracts of passes name them."""
+        """Return the kinds of atom and of statement that it holds, as the contracts of passes name them."""
         return {atoms.kind for atoms in self.atoms}
 
     def copy(self, *, only_to_add: bool = False) -> Self:
-        """A copy that passes may change. The arrays of its blocks are shared."""
+        """Return a copy that passes may change. The arrays of its blocks are shared."""
         copies: dict[int, Any] = {}
 
         def copied(value: Any) -> Any:
@@ -68,7 +69,7 @@ class Model:
         return copied(self)
 
     def into(self, phase: type[Phase], **others: Any) -> Phase:
-        """The same model as the type of another phase, with the fields that both have."""
+        """Return the same model as the type of another phase, with the fields that both have."""
         shared = {one.name: getattr(self, one.name) for one in fields(phase) if hasattr(self, one.name)}
         return phase(**(shared | others))
 
@@ -90,43 +91,43 @@ class Model:
             self.rows.append(Rows(origin, frame, body, equal, label))
 
     def define(self, atoms: Atoms) -> Linear:
-        """The value of each atom: a number where its arguments are data, and else a new column."""
+        """Return the value of each atom: a number where its arguments are data, and else a new column."""
         kind = atoms.kind
-        live = atoms.any(atoms.arguments.lengths > 0) | (not kind.has_value)
+        needs_column = atoms.any(atoms.arguments.lengths > 0) | (not kind.has_value)
         known = np.zeros(len(atoms))
-        if not live.all():
-            data = atoms.take(~live)
-            known[~live] = data.evaluate(data.arguments.constant)
+        if not needs_column.all():
+            data = atoms.take(~needs_column)
+            known[~needs_column] = data.evaluate(data.arguments.constant)
         columns = np.full(len(atoms), -1)
-        if live.any():
-            kept = atoms.take(live)
-            # A risk measure is one number whatever the outcome. The other kind that is not plain holds an outcome.
-            varies = kept.any(self.varying(kept.arguments)) if kind.has_value else not kind.is_risk_measure
+        if needs_column.any():
+            nonlinear = atoms.take(needs_column)
+            # A risk measure never varies with the outcome, and an uncertain coefficient always does.
+            varies = nonlinear.any(self.varying(nonlinear.arguments)) if kind.has_value else not kind.is_risk_measure
             role = np.where(varies, VARYING_ATOM, ATOM)
-            block = self.columns.add(f"{kept.origin.name}.{kind.name}", kept.origin, kept.frame, role=role)
-            kept.columns = columns[live] = block.columns
-            self.atoms.append(kept)
+            block = self.columns.add(f"{atoms.origin.name}.{kind.name}", atoms.origin, nonlinear.frame, role=role)
+            nonlinear.columns = columns[needs_column] = block.columns
+            self.atoms.append(nonlinear)
         return Linear.of_columns(columns) + known
 
     # Reading
 
     def varying(self, linear: Linear) -> np.ndarray:
-        """Which rows vary with the uncertain values."""
+        """Return a mask of the rows that vary with the uncertain values."""
         return linear.count(self.columns.role[linear.columns] > ATOM) > 0
 
     def atoms_of(self, *kinds: AtomKind) -> list[Atoms]:
-        """The blocks of these kinds that no pass has rewritten yet."""
+        """Return the blocks of these kinds that no pass has rewritten yet."""
         return [atoms for atoms in self.atoms if atoms.kind in kinds]
 
     def columns_of(self, *kinds: AtomKind) -> np.ndarray:
-        """A mask of the columns that are atoms of these kinds."""
+        """Return a mask of the columns that are atoms of these kinds."""
         mask = np.zeros(len(self.columns), bool)
         for atoms in self.atoms_of(*kinds):
             mask[atoms.columns] = True
         return mask
 
     def atoms_in(self, linear: Linear, *kinds: AtomKind) -> Iterator[tuple[Atoms, np.ndarray, np.ndarray]]:
-        """Each block of atoms that `linear` reads, the terms that read it, and the place of each term's atom."""
+        """Yield each block of atoms that `linear` reads, the terms that read it, and each term's atom in the block."""
         if not linear.terms:
             return
         first, last = linear.columns.min(), linear.columns.max()
@@ -139,7 +140,7 @@ class Model:
     # Rewriting
 
     def remove_atoms(self, atoms: Atoms, which: np.ndarray | None = None) -> Atoms:
-        """Take some of a block's atoms, or all, out of the model, for the caller to replace."""
+        """Remove some of a block's atoms, or all, and return them for the caller to replace."""
         which = np.ones(len(atoms), bool) if which is None else which
         taken = atoms.take(which)
         if which.all():
@@ -149,7 +150,7 @@ class Model:
         return taken
 
     def convert_to_variables(self, atoms: Atoms, which: np.ndarray | None = None) -> None:
-        """From now on constraints define these atoms, so their columns are ordinary variables."""
+        """Make ordinary variables of these atoms' columns, once constraints define them."""
         self.converted_atoms.append(self.remove_atoms(atoms, which))
         self.columns.role[self.converted_atoms[-1].columns] = DECISION
 
@@ -184,7 +185,7 @@ class Model:
         self.records.append(RewriteRecord(origin, rewrite, exactness))
 
     def _size(self) -> np.ndarray:
-        """The counts of a `Size`, in the order of its fields."""
+        """Return the counts of a `Size`, in the order of its fields."""
         rows = [block for block in self.constraints() if isinstance(block, Rows | Indicator)]
         cones = [block for block in self.constraints() if isinstance(block, ConeRows)]
         columns = [np.count_nonzero(self.columns.role == DECISION), np.count_nonzero(self.columns.integer)]
@@ -216,13 +217,16 @@ def _added_constraints(block: Constraint) -> AddedBlock | None:
 
 @dataclass(eq=False)
 class ConicModel(Model):
-    """A model that may also hold cones and indicator constraints, which only passes make."""
+    """A conic model may also hold cones and indicator constraints, which only passes make."""
 
     cones: list[ConeRows] = field(default_factory=list)
     indicators: list[Indicator] = field(default_factory=list)
 
     def constraints(self) -> Iterator[Constraint]:
         yield from (*super().constraints(), *self.cones, *self.indicators)
+
+    def contents(self) -> set[AtomKind | str]:
+        return super().contents() | ({INDICATORS} if self.indicators else set())
 
     def require_cone(self, label: str, origin: Origin, frame: Frame, kind: ConeKind, *entries: Linear) -> None:
         """Add a cone for each row of the frame, with one row of each of `entries`."""

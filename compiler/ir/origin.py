@@ -1,4 +1,4 @@
-"""The place in a spec that a part of the model comes from."""
+"""This module records the place in a spec that a part of the model comes from."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from hedgespec.schemas.errors import KeyPath, SpecError, dotted, spec_error
 
 @dataclass(frozen=True)
 class Origin:
-    """The declaration, or the bound, that something comes from, and the text in it."""
+    """An origin is the declaration or the bound that something comes from, with the expression in it."""
 
     path: KeyPath
     node: Node | None = None
@@ -32,7 +32,7 @@ class Origin:
         return brief(self.node) if self.node else self.name
 
     def error(self, complaint: str, remedy: str) -> SpecError:
-        """An error that points at this place. The complaint goes on from the declaration's name."""
+        """Return an error that points at this place. The complaint continues from the declaration's name."""
         path, span = (self.node.path, self.node.span) if self.node else (self.path, None)
         return spec_error(f"{self.name} {complaint}.", remedy, path, span)
 

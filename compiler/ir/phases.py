@@ -1,4 +1,4 @@
-"""The three phases of a model. Each has a type that holds only what can exist by then."""
+"""This module defines the three phases of a model. Each has a type that holds only what can exist by then."""
 
 from __future__ import annotations
 
@@ -25,10 +25,10 @@ from hedgespec.compiler.ir.outcomes import Outcomes
 from hedgespec.compiler.ir.stages import AdaptiveStage, Stage
 from hedgespec.compiler.ir.uncertainty_set import UncertaintySet
 
-# What a model may hold besides atoms, as the contracts of passes name it.
+# The contracts of passes use these names for what a model may hold besides atoms.
 PENALTIES, RELAXED_EQUALITIES, INFINITE_LIMITS = "penalties", "relaxed equalities", "infinite limits"
 CHANCE_CONSTRAINTS, POLICIES, CHOSEN_RANGES = "chance constraints", "affine policies", "chosen ranges"
-ROBUST_ROWS, INDICATORS = "robust rows", "indicator constraints"
+ROBUST_ROWS = "robust rows"
 # These are special cases of an atom or a statement. They order the passes, and `contents` does not look for them.
 UNCERTAIN_PRODUCTS, UNCERTAIN_MAXIMA = "products with uncertain values", "maxima of uncertain values"
 RANGES_WITHOUT_UNITS, EXACT_POLICIES = "ranges without unit values", "exact policies"
@@ -40,18 +40,18 @@ CONVEX_TERMS, EPIGRAPHS = "convex norms and squares", "maxima without their epig
 
 @dataclass
 class Recovery:
-    """What is needed to give a solution in the author's terms, beyond reading the author's own columns."""
+    """Solution recovery needs these to give a solution in the author's terms, beside the author's own columns."""
 
     policies: dict[str, AffinePolicy] = field(default_factory=dict)
     ranges: list[ChosenRange] = field(default_factory=list)  # whose unit values the policies are written in
     slacks: dict[str, np.ndarray] = field(default_factory=dict)  # the columns of each rule with a penalty
-    without_duals: set[str] = field(default_factory=set)  # the rules whose rewrite leaves them no price
+    without_duals: set[str] = field(default_factory=set)  # the rules whose rewrite leaves them no dual
     outcomes: Outcomes | None = None  # the uncertainty set, which the check searches
 
 
 @dataclass
 class Deferred:
-    """What the passes leave to a method that solves more than once."""
+    """These are the subproblems and the further objectives that the passes leave to a solution method."""
 
     second_stages: list[SecondStage] = field(default_factory=list)
     ambiguous_means: list[AmbiguousMean] = field(default_factory=list)
@@ -69,7 +69,7 @@ class Deferred:
 
 @dataclass(eq=False)
 class UncertainModel(Model):
-    """A model with uncertain values. Their entries are its first columns."""
+    """This is a model with uncertain values, whose entries are its first columns."""
 
     stages: dict[str, Stage] = field(default_factory=dict)  # of each variable, by the name of its block
     distributions: Distributions = field(default_factory=Distributions.none)
@@ -88,22 +88,26 @@ class UncertainModel(Model):
     def adaptive_stages(self) -> list[AdaptiveStage]:
         return [stage for stage in self.stages.values() if isinstance(stage, AdaptiveStage)]
 
+    @property
+    def is_two_stage(self) -> bool:
+        return any(stage.exact for stage in self.adaptive_stages)
+
+    def has_chosen_range(self, entries: np.ndarray) -> np.ndarray:
+        return np.isin(entries, np.concatenate([np.empty(0, int), *(chosen.columns for chosen in self.ranges)]))
+
     def constraints(self) -> Iterator[Constraint]:
         yield from (*super().constraints(), *self.chances, *self.ranges)
 
     def contents(self) -> set[AtomKind | str]:
-        held = {
-            CHANCE_CONSTRAINTS: self.chances,
-            CHOSEN_RANGES: self.ranges,
-            POLICIES: [a for a in self.adaptive_stages if not a.exact],
-        }
+        policies = [stage for stage in self.adaptive_stages if not stage.exact]
         varying = self.columns.varies.any() and any(self.varying(rows.body).any() for rows in self.rows)
-        return super().contents() | {name for name, found in (held | {ROBUST_ROWS: varying}).items() if found}
+        held = {CHANCE_CONSTRAINTS: self.chances, CHOSEN_RANGES: self.ranges, POLICIES: policies, ROBUST_ROWS: varying}
+        return super().contents() | {name for name, found in held.items() if found}
 
 
 @dataclass(eq=False)
 class StatedModel(UncertainModel):
-    """The model as the author states it."""
+    """This is the model as the author states it."""
 
     penalties: list[Penalty] = field(default_factory=list)
     relaxed: dict[Rows, np.ndarray] = field(default_factory=dict)  # equalities that may become  sign * body <= 0
@@ -115,7 +119,7 @@ class StatedModel(UncertainModel):
 
 @dataclass(eq=False)
 class RobustModel(UncertainModel, ConicModel):
-    """A model whose rules are all hard, and whose uncertainty set is in conic form."""
+    """This is a model whose rules are all hard, and whose uncertainty set is in conic form."""
 
     uncertainty_set: UncertaintySet = field(default_factory=UncertaintySet.none)
     deferred: Deferred = field(default_factory=Deferred)
@@ -128,13 +132,10 @@ class RobustModel(UncertainModel, ConicModel):
     def constraints(self) -> Iterator[Constraint]:
         yield from (*super().constraints(), *self.recovery.ranges, *self.deferred.rows)
 
-    def contents(self) -> set[AtomKind | str]:
-        return super().contents() | ({INDICATORS} if self.indicators else set())
-
 
 @dataclass(eq=False)
 class DeterministicModel(ConicModel):
-    """A model with no uncertain value left, other than in the subproblems of a decomposition."""
+    """This is a model with no uncertain value left, other than in the subproblems of a decomposition."""
 
     squares: Linear = field(default_factory=lambda: Linear.of(0.0, 1))  # the objective's weight on each column^2
     stages: dict[str, Stage] = field(default_factory=dict)
@@ -143,6 +144,3 @@ class DeterministicModel(ConicModel):
 
     def constraints(self) -> Iterator[Constraint]:
         yield from (*super().constraints(), *self.recovery.ranges, *self.deferred.rows)
-
-    def contents(self) -> set[AtomKind | str]:
-        return super().contents() | ({INDICATORS} if self.indicators else set())

@@ -1,4 +1,7 @@
-"""Lists of lists as flat arrays, so that no Python loop runs for each row or term."""
+"""This module works on lists of lists that are stored as flat arrays, so that no Python loop runs for each item.
+
+List i holds the items starts[i]:starts[i+1]. The owner of an item is the number of its list.
+"""
 
 import numpy as np
 
@@ -8,34 +11,34 @@ def starts_of(counts: np.ndarray) -> np.ndarray:
 
 
 def owners_of(counts: np.ndarray) -> np.ndarray:
-    """[2, 0, 1] gives [0, 0, 2]."""
+    """Return the owner of each item, so that the counts [2, 0, 1] give [0, 0, 2]."""
     return np.repeat(np.arange(len(counts)), counts)
 
 
 def ranges(first: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The ranges first[i] : first[i] + counts[i] end to end, after the i that owns each item."""
+    """Return the owners and the items of the ranges first[i] : first[i] + counts[i], laid end to end."""
     starts = starts_of(counts)
     return owners_of(counts), np.arange(starts[-1]) + np.repeat(first - starts[:-1], counts)
 
 
 def items_of(starts: np.ndarray, lists: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The items of the chosen lists, after the place in `lists` that owns each."""
+    """Return the owners, as positions in `lists`, and the items of the chosen lists."""
     return ranges(starts[lists], starts[lists + 1] - starts[lists])
 
 
 def distinct_pairs(first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The distinct (first, second) in sorted order, and which of them each given pair is."""
+    """Return the distinct (first, second) in sorted order, and which of them each given pair is."""
     width = int(second.max(initial=0)) + 1
     keys, which = np.unique(first.astype(np.int64) * width + second, return_inverse=True)
     return keys // width, keys % width, which
 
 
-def find(haystack: np.ndarray, needles: np.ndarray) -> np.ndarray:
-    """The place of each needle in a sorted haystack, or -1."""
-    if not len(haystack):
-        return np.full(len(needles), -1)
-    place = np.searchsorted(haystack, needles).clip(max=len(haystack) - 1)
-    return np.where(haystack[place] == needles, place, -1)
+def find(ordered: np.ndarray, keys: np.ndarray) -> np.ndarray:
+    """Return the position of each of `keys` in the sorted array, or -1."""
+    if not len(ordered):
+        return np.full(len(keys), -1)
+    place = np.searchsorted(ordered, keys).clip(max=len(ordered) - 1)
+    return np.where(ordered[place] == keys, place, -1)
 
 
 def total(owner: np.ndarray, values: np.ndarray, size: int) -> np.ndarray:
@@ -54,14 +57,14 @@ def smallest(owner: np.ndarray, values: np.ndarray, size: int, empty: float = np
 
 
 def quantile(owner: np.ndarray, values: np.ndarray, size: int, share: float) -> np.ndarray:
-    """For each owner, the largest of its values that has at most `share` of the others below it; NaN if it has none."""
+    """Return each owner's largest value that has at most `share` of the others below it, or NaN if it has none."""
     counts = np.bincount(owner, minlength=size)
     ordered = np.append(values[np.lexsort((values, owner))], np.nan)
     return ordered[np.where(counts > 0, starts_of(counts)[:-1] + (share * (counts - 1)).astype(int), -1)]
 
 
 def argmax(owner: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """For each owner that has any, in order, the place of its largest value."""
+    """Return the position of the largest value of each owner that has any, in the order of the owners."""
     order = np.lexsort((-values, owner))
     return order[np.diff(owner[order], prepend=-1) != 0]
 
@@ -73,7 +76,7 @@ def mask_of(places: np.ndarray, size: int) -> np.ndarray:
 
 
 def components(item: np.ndarray, link: np.ndarray, size: int) -> np.ndarray:
-    """A number for each of `size` items, shared by all that are joined. Items that have a link in common are joined."""
+    """Return the connected component of each of `size` items. Items that have a link in common are connected."""
     from scipy.sparse import csgraph, csr_array
 
     nodes = size + int(link.max(initial=-1)) + 1

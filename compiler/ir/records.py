@@ -1,4 +1,4 @@
-"""The record of what the passes did, from which `--explain` and the typeset counterpart are printed."""
+"""This module records what the passes did. `--explain` and the typeset counterpart are printed from it."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -41,7 +41,7 @@ class Rewrite:
 
 @dataclass(frozen=True)
 class AddedBlock:
-    """A block of variables, rows or cones that a rewrite added."""
+    """This describes a block of variables, rows or cones that a rewrite added."""
 
     kind: Literal["variables", "rows", "cones", "indicators"]
     label: str  # empty for rows that stand for the author's own rule
@@ -52,7 +52,7 @@ class AddedBlock:
 
 @dataclass
 class RewriteRecord:
-    """What one rewrite did to one declaration."""
+    """A record says what one rewrite did to one declaration."""
 
     origin: Origin
     rewrite: Rewrite

@@ -1,4 +1,4 @@
-"""When each decision is made, and so what it may depend on."""
+"""This module says when each decision is made, and so what it may depend on."""
 
 from __future__ import annotations
 
@@ -15,15 +15,15 @@ PolicyKind = Literal["affine", "exact"]
 
 @dataclass(frozen=True)
 class FirstStage:
-    """A variable that is decided now, before anything is known."""
+    """A first-stage variable is decided now, before anything is known."""
 
-    # Whether an index is a parent set of the scenarios, or a lookup's target. Some entries may then serve only some.
+    # This is true if an index is a parent set of the scenarios, or a lookup's target, as the nodes of a tree are.
     has_branches: bool = False
 
 
 @dataclass(frozen=True)
 class ScenarioStage:
-    """A variable that is decided within a scenario. One of its indices runs over scenarios."""
+    """Such a variable is decided within a scenario. One of its indices runs over the scenarios."""
 
     scenarios: str  # the set of scenarios
     index: str  # the variable's index
@@ -31,7 +31,7 @@ class ScenarioStage:
 
 @dataclass(frozen=True, eq=False)
 class AdaptiveStage:
-    """A variable that is decided after uncertain values are seen: `columns[entry[k]]` sees the column `seen[k]`."""
+    """Such a variable is decided after observations: `columns[entry[k]]` observes the column `observed[k]`."""
 
     name: str  # empty for a running sum
     origin: Origin

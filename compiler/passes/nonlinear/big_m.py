@@ -6,8 +6,8 @@ from hedgespec.compiler.analysis import bounds
 from hedgespec.compiler.atoms import PRODUCT
 from hedgespec.compiler.ir.blocks import Indicator
 from hedgespec.compiler.ir.linear import Bounds, Linear
-from hedgespec.compiler.ir.model import ConicModel
-from hedgespec.compiler.ir.phases import INDICATORS, DeterministicModel
+from hedgespec.compiler.ir.model import INDICATORS, ConicModel
+from hedgespec.compiler.ir.phases import DeterministicModel
 from hedgespec.compiler.ir.records import Rewrite
 from hedgespec.compiler.passes.contracts import compiler_pass
 from hedgespec.schemas.errors import Problems, SpecError

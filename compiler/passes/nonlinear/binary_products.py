@@ -9,11 +9,10 @@ from hedgespec.compiler.ir import ragged
 from hedgespec.compiler.ir.atoms import CONCAVE, CONVEX, Atoms
 from hedgespec.compiler.ir.blocks import Indicator
 from hedgespec.compiler.ir.linear import Linear
-from hedgespec.compiler.ir.model import ConicModel
+from hedgespec.compiler.ir.model import INDICATORS, ConicModel
 from hedgespec.compiler.ir.phases import (
     BINARY_FACTORS,
     EPIGRAPHS,
-    INDICATORS,
     OBJECTIVE_SQUARES,
     SHIFTED_SQUARES,
     ZERO_PRODUCTS,

@@ -11,8 +11,8 @@ from hedgespec.compiler.ir.atoms import CONCAVE, CONVEX, Atoms
 from hedgespec.compiler.ir.blocks import Indicator
 from hedgespec.compiler.ir.columns import DECISION
 from hedgespec.compiler.ir.linear import Bounds, Linear
-from hedgespec.compiler.ir.model import ConicModel
-from hedgespec.compiler.ir.phases import EPIGRAPHS, INDICATORS, REDUNDANT_MAXIMA, DeterministicModel
+from hedgespec.compiler.ir.model import INDICATORS, ConicModel
+from hedgespec.compiler.ir.phases import EPIGRAPHS, REDUNDANT_MAXIMA, DeterministicModel
 from hedgespec.compiler.ir.records import Rewrite
 from hedgespec.compiler.passes.contracts import compiler_pass
 

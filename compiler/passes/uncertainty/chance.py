@@ -12,7 +12,8 @@ from hedgespec.compiler.ir import ragged
 from hedgespec.compiler.ir.atoms import Atoms
 from hedgespec.compiler.ir.blocks import ChanceConstraint, Indicator
 from hedgespec.compiler.ir.linear import Linear
-from hedgespec.compiler.ir.phases import CHANCE_CONSTRAINTS, CHOSEN_RANGES, INDICATORS, POLICIES, RobustModel
+from hedgespec.compiler.ir.model import INDICATORS
+from hedgespec.compiler.ir.phases import CHANCE_CONSTRAINTS, CHOSEN_RANGES, POLICIES, RobustModel
 from hedgespec.compiler.ir.records import Rewrite
 from hedgespec.compiler.passes.contracts import compiler_pass
 from hedgespec.compiler.passes.uncertainty.chance_moments import by_moments
