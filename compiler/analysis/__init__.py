@@ -1,1 +1,1 @@
-"""What can be worked out about a model without changing it: bounds, curvature, coefficients and sizes."""
+"""This package analyses a model without changing it: bounds, curvature, coefficients and magnitudes."""

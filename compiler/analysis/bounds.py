@@ -1,4 +1,4 @@
-"""The bounds that a model implies. A big-M comes from these, and never from a guess."""
+"""This module derives the bounds that a model implies, by bound propagation. Every big-M comes from these."""
 
 import numpy as np
 
@@ -11,7 +11,7 @@ TIGHTENING_ROUNDS = 30  # rounds that make some bound finite do not count: a cha
 
 
 def declared(model: Model) -> Bounds:
-    """The columns' own bounds, and what they make of each nonlinear term."""
+    """Return the columns' own bounds, and the bounds that follow from them for each nonlinear term."""
     bounds = Bounds(model.columns.lower.copy(), model.columns.upper.copy())
     for _ in range(2):  # a pass may make an atom after one that reads it
         _through_atoms(model, bounds)
@@ -19,22 +19,22 @@ def declared(model: Model) -> Bounds:
 
 
 def implied(model: Model) -> Bounds:
-    """Bounds from the rows too, through other columns, repeatedly."""
+    """Return the bounds that also follow from the rows, by propagating them repeatedly."""
     bounds = declared(model)
     body = Linear.stack(_valid_inequalities(model))
-    readers = body.matrix(len(model.columns)).tocsc()
+    by_column = body.matrix(len(model.columns)).tocsc()
     changed, rounds = np.arange(len(model.columns)), 0
     while len(changed) and rounds < TIGHTENING_ROUNDS:
-        changed, opened = _through_rows(body.take(np.unique(readers[:, changed].indices)), bounds)
-        if not opened:
-            more, opened = _through_atoms(model, bounds)
+        changed, became_finite = _through_rows(body.take(np.unique(by_column[:, changed].indices)), bounds)
+        if not became_finite:
+            more, became_finite = _through_atoms(model, bounds)
             changed = np.union1d(changed, more)
-        rounds += not opened
+        rounds += not became_finite
     return bounds
 
 
 def _valid_inequalities(model: Model) -> list[Linear]:
-    """Rows that are at most 0 on every plan."""
+    """Return rows that are at most 0 for every feasible plan."""
     rows = [block.body for block in model.rows] + [-block.body for block in model.rows if block.equal]
     for atoms in model.converted_atoms + model.atoms:
         rows += atoms.kind.valid_inequalities(atoms)
@@ -42,37 +42,39 @@ def _valid_inequalities(model: Model) -> list[Linear]:
         if isinstance(cones, ConeRows) and cones.kind != "exponential":
             first = np.repeat(cones.starts[:-1], np.diff(cones.starts))
             head = cones.body.take(first)
-            rest = np.arange(len(first)) > first + (cones.kind == "rotated")
+            tail = np.arange(len(first)) > first + (cones.kind == "rotated")
             if cones.kind == "rotated":  # sqrt(u * v) <= (u + v) / 2
                 head = 0.5 * (head + cones.body.take(first + 1))
-            rows += [(sign * cones.body - head).take(rest) for sign in (1.0, -1.0)]
+            rows += [(sign * cones.body - head).take(tail) for sign in (1.0, -1.0)]
     return rows
 
 
 def _through_rows(body: Linear, bounds: Bounds) -> tuple[np.ndarray, bool]:
-    """In  w * x + others <= 0,  w * x is at most minus the least that the others can be."""
-    rows, rising = body.rows, body.weights > 0
-    least = body.weights * np.where(rising, bounds.lower[body.columns], bounds.upper[body.columns])
+    """Tighten the bounds by the rows. In  w * x + others <= 0,  w * x is at most minus the least of the others."""
+    rows, positive = body.rows, body.weights > 0
+    least = body.weights * np.where(positive, bounds.lower[body.columns], bounds.upper[body.columns])
     unbounded = np.isinf(least)
     least[unbounded] = 0
     others = (ragged.total(rows, least, len(body)) + body.constant)[rows] - least
     rounding = 1e-14 * (ragged.total(rows, np.abs(least), len(body)) + np.abs(body.constant))[rows]
     usable = (body.count(unbounded)[rows] == unbounded) & np.isfinite(others)
-    columns, rising = body.columns[usable], rising[usable]
+    columns, positive = body.columns[usable], positive[usable]
     limit = (np.where(np.abs(others) > rounding, rounding, 0) - others)[usable] / body.weights[usable]
     columns, which = np.unique(columns, return_inverse=True)
-    upper = ragged.smallest(which[rising], limit[rising], len(columns))
-    return _tighten(bounds, columns, ragged.largest(which[~rising], limit[~rising], len(columns)), upper)
+    upper = ragged.smallest(which[positive], limit[positive], len(columns))
+    return _tighten(bounds, columns, ragged.largest(which[~positive], limit[~positive], len(columns)), upper)
 
 
 def _through_atoms(model: Model, bounds: Bounds) -> tuple[np.ndarray, bool]:
     blocks = sorted(filter(len, model.converted_atoms + model.atoms), key=lambda atoms: atoms.columns[0])
     moves = [_tighten(bounds, atoms.columns, *atoms.kind.bounds(atoms, bounds)) for atoms in blocks]
-    return np.concatenate([np.empty(0, int), *(moved for moved, _ in moves)]), any(opened for _, opened in moves)
+    return np.concatenate([np.empty(0, int), *(moved for moved, _ in moves)]), any(
+        became_finite for _, became_finite in moves
+    )
 
 
 def _tighten(bounds: Bounds, columns: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> tuple[np.ndarray, bool]:
-    """The columns that moved, and whether some bound became finite."""
+    """Apply new bounds. Return the columns whose bounds moved, and whether some bound became finite."""
     old_lower, old_upper = bounds.lower[columns], bounds.upper[columns]
     # Bounds that cross mean that there is no plan. The solver will say so, and name the conflict.
     lower = np.minimum(np.fmax(lower, old_lower), old_upper)
@@ -80,5 +82,5 @@ def _tighten(bounds: Bounds, columns: np.ndarray, lower: np.ndarray, upper: np.n
     bounds.lower[columns], bounds.upper[columns] = lower, upper
     with np.errstate(invalid="ignore"):
         moved = (lower - old_lower > 1e-4 * np.abs(lower)) | (old_upper - upper > 1e-4 * np.abs(upper))
-    opened = (np.isinf(old_lower) & np.isfinite(lower)) | (np.isinf(old_upper) & np.isfinite(upper))
-    return columns[moved], bool(opened.any())
+    became_finite = (np.isinf(old_lower) & np.isfinite(lower)) | (np.isinf(old_upper) & np.isfinite(upper))
+    return columns[moved], bool(became_finite.any())

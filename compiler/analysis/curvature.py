@@ -1,8 +1,8 @@
-"""Curvature analysis, as in disciplined convex programming: what each term must be for the model to be convex.
+"""This module finds the curvature that each term needs for the model to be convex, by the rules of DCP.
 
 A term is used convexly where the model gains from a smaller value, as in a cost or on the left of <=. A convex term
 that is used only so needs just its epigraph, column >= term. The requirement passes from the constraints and the
-objective into each term's arguments, and turns round wherever the term falls as its argument rises.
+objective into each term's arguments, and is reversed wherever the term decreases in its argument.
 """
 
 import functools
@@ -20,7 +20,7 @@ OPPOSITE = np.array([0, CONCAVE, CONVEX, BOTH], np.int8)
 
 
 def required_curvature(model: Model) -> np.ndarray:
-    """CONVEX, CONCAVE or BOTH for each column, or 0 for one that nothing reads."""
+    """Return CONVEX, CONCAVE or BOTH for each column, or 0 for one that nothing reads."""
     found = np.zeros(len(model.columns), np.int8)
     known = functools.cache(lambda: bounds.declared(model))
 
@@ -45,7 +45,7 @@ def required_curvature(model: Model) -> np.ndarray:
 
 
 def _composed(required: np.ndarray, monotonicity: np.ndarray) -> np.ndarray:
-    """What is required of the arguments of functions of which `required` is required."""
+    """Return the curvature that arguments need, given what their function needs and its monotonicity in each."""
     return np.select([monotonicity > 0, monotonicity < 0], [required, OPPOSITE[required]], BOTH * (required > 0))
 
 
@@ -68,7 +68,7 @@ def _requirements(block: Constraint, known: Callable[[], Bounds]) -> list[tuple[
 
 
 def worst_direction(atoms: Atoms, required: np.ndarray) -> np.ndarray:
-    """For a risk measure: 1 where a higher value is worse, and -1 where a lower one is."""
+    """Return 1 for each risk measure for which a higher value is worse, and -1 where a lower one is."""
     if (both := required == BOTH).any():
         term = f"{atoms.origin.text}{atoms.frame.describe(int(np.argmax(both)))}"
         remedy = "Use it in the objective, or on one side of <= or >=."
@@ -77,7 +77,7 @@ def worst_direction(atoms: Atoms, required: np.ndarray) -> np.ndarray:
 
 
 def atoms_in_use(model: Model, *kinds: AtomKind) -> list[tuple[Atoms, np.ndarray]]:
-    """The blocks of these kinds, each with the curvature required of its atoms. Unread atoms are dropped."""
+    """Return the blocks of these kinds, each with the curvature required of its atoms. Unread atoms are dropped."""
     blocks = model.atoms_of(*kinds)
     if not blocks:
         return []

@@ -1,4 +1,4 @@
-"""Ways to read an expression that varies with the uncertain values: by coefficients, by pieces, and at points."""
+"""This module expands expressions in the uncertain values: into coefficients, into affine pieces, or at points."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -19,7 +19,10 @@ MOST_PIECES = 100_000  # of one row
 
 @dataclass(frozen=True)
 class Coefficients:
-    """Row i is  nominal[i] + sum(slope[k] * u[entry[k]] for each k with row[k] == i), sorted by row and entry."""
+    """These rows are affine in the uncertain values u, with coefficients that are affine in the decisions.
+
+    Row i is  nominal[i] + sum(slope[k] * u[entry[k]] for each k with row[k] == i).  Terms are sorted by row and entry.
+    """
 
     nominal: Linear
     row: np.ndarray
@@ -37,26 +40,25 @@ class Coefficients:
         return Coefficients(self.nominal, self.row[which], self.entry[which], self.slope.take(which))
 
     def of_rows(self, rows: np.ndarray, factor: np.ndarray) -> "Coefficients":
-        """The listed rows, which may repeat, each times its factor."""
+        """Return the listed rows, which may repeat, each times its factor."""
         row, term = ragged.items_of(np.searchsorted(self.row, np.arange(len(self.nominal) + 1)), rows)
-        return Coefficients(
-            self.nominal.take(rows) * factor, row, self.entry[term], self.slope.take(term) * factor[row]
-        )
+        nominal, slope = self.nominal.take(rows) * factor, self.slope.take(term) * factor[row]
+        return Coefficients(nominal, row, self.entry[term], slope)
 
     def at(self, values: np.ndarray) -> Linear:
-        """With a value for each of `entry`."""
+        """Return the rows with a value put in for each of `entry`."""
         return self.nominal + (self.slope * values).sum_by(self.row, len(self.nominal))
 
     def with_entries_fixed(self, which: np.ndarray, values: np.ndarray) -> "Coefficients":
-        """With some entries replaced by their values."""
+        """Return the rows with the terms that the mask selects evaluated at their `values`."""
         return replace(self.take(~which), nominal=self.take(which).at(values[which]))
 
 
 def coefficients(model: Model, linear: Linear) -> Coefficients:
-    """Split rows that are affine in the uncertain values."""
+    """Return the coefficients of rows that are affine in the uncertain values. Any other row is refused."""
     rows, role = linear.rows, model.columns.role[linear.columns]
-    plain = role == UNCERTAIN
-    row, entry, slope = [rows[plain]], [linear.columns[plain]], [Linear.of(linear.weights[plain])]
+    direct = role == UNCERTAIN
+    row, entry, slope = [rows[direct]], [linear.columns[direct]], [Linear.of(linear.weights[direct])]
     for atoms, terms, place in model.atoms_in(linear.keep(role == VARYING_ATOM)):
         if atoms.kind is not COEFFICIENT:
             raise not_affine_error(atoms, int(place[0]))
@@ -64,7 +66,7 @@ def coefficients(model: Model, linear: Linear) -> Coefficients:
         row.append(rows[terms])
         entry.append(atoms.parameter[place])
         slope.append(atoms.arguments.take(place) * linear.weights[terms])
-    nominal = linear.keep(~plain & (role != VARYING_ATOM))
+    nominal = linear.keep(~direct & (role != VARYING_ATOM))
     return Coefficients.from_terms(nominal, np.concatenate(row), np.concatenate(entry), Linear.stack(slope))
 
 
@@ -77,7 +79,7 @@ def not_affine_error(atoms: Atoms, place: int) -> SpecError:
 
 
 def uncertain_maxima(model: Model, linear: Linear) -> np.ndarray:
-    """Which terms are a `max` that varies. Each must count against its row, or the row is not convex."""
+    """Return a mask of the terms that are maxima of uncertain values. One with a negative weight is refused."""
     found = (model.columns_of(MAX) & model.columns.varies)[linear.columns]
     for atoms, _, place in model.atoms_in(linear.keep(found & (linear.weights < 0))):
         raise not_affine_error(atoms, int(place[0]))
@@ -85,37 +87,39 @@ def uncertain_maxima(model: Model, linear: Linear) -> np.ndarray:
 
 
 def expand_maxima(model: Model, linear: Linear, terms: np.ndarray) -> tuple[np.ndarray, Linear]:
-    """rest + w * max(a, b) is the larger of rest + w * a and rest + w * b. `terms` marks at most one in a row.
+    """Replace each row  rest + w * max(a, b)  by the two rows  rest + w * a  and  rest + w * b.
 
-    Gives the row that each new row comes from, and the new rows.
+    `terms` marks at most one maximum in a row. Return the row that each new row comes from, and the new rows.
     """
-    opened, rest = linear.keep(terms), linear.keep(~terms)
-    untouched = np.flatnonzero(opened.lengths == 0)
+    maxima, rest = linear.keep(terms), linear.keep(~terms)
+    untouched = np.flatnonzero(maxima.lengths == 0)
     owners, parts = [untouched], [rest.take(untouched)]
-    for atoms, reading, place in model.atoms_in(opened, MAX):
+    for atoms, own, place in model.atoms_in(maxima, MAX):
         term, argument = ragged.items_of(atoms.starts, place)
-        owners.append(opened.rows[reading][term])
-        parts.append(rest.take(owners[-1]) + atoms.arguments.take(argument) * opened.weights[reading][term])
+        owners.append(maxima.rows[own][term])
+        parts.append(rest.take(owners[-1]) + atoms.arguments.take(argument) * maxima.weights[own][term])
     order = np.argsort(np.concatenate(owners), kind="stable")
     return np.concatenate(owners)[order], Linear.stack(parts).take(order)
 
 
 def affine_pieces(model: Model, linear: Linear) -> tuple[np.ndarray, Linear]:
-    """Each row as the largest of some rows that have no kink: the row of each piece, and the pieces."""
+    """Write each row as a maximum of affine pieces. Return the row of each piece, and the pieces."""
     owner = np.arange(len(linear))
     while (found := uncertain_maxima(model, linear)).any():
         if np.bincount(owner).max() > MOST_PIECES:
             atoms, _, _ = next(model.atoms_in(linear.keep(found)))
             remedy = "Give the inner terms adapting variables of their own, or split the rule."
-            raise atoms.origin.error(f"has more than {MOST_PIECES:,} cases once {atoms.origin.text} is opened", remedy)
+            complaint = f"has more than {MOST_PIECES:,} pieces once {atoms.origin.text} is expanded"
+            raise atoms.origin.error(complaint, remedy)
         before = ragged.starts_of(found)
-        parent, linear = expand_maxima(model, linear, found & (before[:-1] == before[linear.starts[linear.rows]]))
+        first_in_row = found & (before[:-1] == before[linear.starts[linear.rows]])
+        parent, linear = expand_maxima(model, linear, first_in_row)
         owner = owner[parent]
     return owner, linear
 
 
 def _subexpressions(model: Model, linear: Linear) -> Iterator[tuple[np.ndarray, Linear]]:
-    """The rows, and then the arguments of their varying atoms at any depth, each with the row that it lies under."""
+    """Yield the rows, and then the arguments of their varying atoms at any depth, each with its outermost row."""
     waiting = [(np.arange(len(linear)), linear)]
     while waiting:
         owner, linear = waiting.pop()
@@ -130,23 +134,23 @@ def _subexpressions(model: Model, linear: Linear) -> Iterator[tuple[np.ndarray, 
 
 
 def entries_read(model: Model, linear: Linear, role: int = UNCERTAIN) -> tuple[np.ndarray, np.ndarray]:
-    """Each distinct row and uncertain column that it reads, at any depth."""
+    """Return the distinct pairs of a row and a column of this role that the row reads, at any depth."""
     rows, entries = [], []
     for owner, part in _subexpressions(model, linear):
-        plain = model.columns.role[part.columns] == role
-        rows.append(owner[part.rows[plain]])
-        entries.append(part.columns[plain])
+        direct = model.columns.role[part.columns] == role
+        rows.append(owner[part.rows[direct]])
+        entries.append(part.columns[direct])
     return ragged.distinct_pairs(np.concatenate(rows), np.concatenate(entries))[:2]
 
 
-Values = Callable[[np.ndarray, np.ndarray], np.ndarray]  # of uncertain columns, at points
+ValuesAt = Callable[[np.ndarray, np.ndarray], np.ndarray]  # gives the values of uncertain columns at points
 
 
-def at_points(model: Model, linear: Linear, point: np.ndarray, values: Values) -> Linear:
-    """Row i where the uncertain values are those of point[i]. Nonlinear terms are made anew for each point."""
+def at_points(model: Model, linear: Linear, point: np.ndarray, values: ValuesAt) -> Linear:
+    """Return row i with the uncertain values of point[i] put in. Nonlinear terms are copied for each point."""
     role = model.columns.role[linear.columns]
-    plain, varying = linear.keep(role == UNCERTAIN), linear.keep(role == VARYING_ATOM)
-    known = ragged.total(plain.rows, plain.weights * values(plain.columns, point[plain.rows]), len(linear))
+    direct, varying = linear.keep(role == UNCERTAIN), linear.keep(role == VARYING_ATOM)
+    known = ragged.total(direct.rows, direct.weights * values(direct.columns, point[direct.rows]), len(linear))
     found = linear.keep((role != UNCERTAIN) & (role != VARYING_ATOM)) + known
     for atoms, terms, place in model.atoms_in(varying):
         rows = varying.rows[terms]
@@ -159,12 +163,17 @@ def at_points(model: Model, linear: Linear, point: np.ndarray, values: Values) -
 
 
 def at_samples(model: UncertainModel, linear: Linear, count: int) -> Linear:
-    """Each row at each observation, the observations running fastest."""
+    """Return each row at each sample, with the samples running fastest."""
     rows, sample = np.divmod(np.arange(len(linear) * count), count)
     return at_points(model, linear.take(rows), sample, lambda entry, at: model.distributions.samples[entry, at])
 
 
+def at_point(model: Model, linear: Linear, point: np.ndarray) -> Linear:
+    """Return the rows with one value put in for each uncertain entry."""
+    return at_points(model, linear, np.zeros(len(linear), int), lambda entry, _: point[entry])
+
+
 def pieces_of_maxima(model: Model, linear: Linear) -> tuple[np.ndarray, np.ndarray, Linear]:
-    """For rows whose every term is a kink: the row of each kink, the kink of each piece, and the pieces."""
+    """Split sums of maxima. Return the row of each maximum, the maximum of each piece, and the pieces."""
     each = Linear.of_columns(linear.columns) * linear.weights
     return linear.rows, *affine_pieces(model, each)

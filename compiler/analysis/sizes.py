@@ -1,5 +1,6 @@
-"""How large the terms of a model are, so that a tolerance can be a share of that and needs no unit."""
+"""This module estimates the size of a model's terms, so that a tolerance can be relative and needs no unit."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -19,7 +20,7 @@ SHARE_OF_TYPICAL = 0.1  # and as at least this share of the size that the model'
 
 
 def typical_columns(model: Model) -> np.ndarray:
-    """A magnitude for each column, from the model's numbers alone."""
+    """Return a magnitude for each column, from the model's numbers alone."""
     columns, width = model.columns, len(model.columns)
     constraints = [*model.constraints(), *(model.within if isinstance(model, UncertainModel) else ())]
     at_most_0, cones = list[Linear](), list[Cones]()
@@ -38,43 +39,31 @@ def typical_columns(model: Model) -> np.ndarray:
         elif atoms.kind.is_homogeneous:
             at_most_0.append(atoms.arguments - atoms.value.take(atoms.owner))
     body, lower, upper = Linear.stack(at_most_0), columns.lower.copy(), columns.upper.copy()
-    reached = large_uncertain_values(model)
-    forced = np.flatnonzero(np.abs(reached) > 0)
-    lower[forced], upper[forced] = np.abs(reached[forced]), np.inf
-    cost, unlimited = model.objective.matrix(width).toarray()[0], np.full(len(body), -np.inf)
-    program = Program(
-        cost,
-        lower,
-        upper,
-        columns.integer,
-        body.matrix(width),
-        unlimited,
-        -body.constant,
-        cones=tuple(cones),
-        blocks=columns.block_numbers,
-    )
-    return typical_values(program)
+    # The plan must withstand large uncertain values, so they count as forced.
+    large = np.abs(large_uncertain_values(model))
+    forced = np.flatnonzero(large > 0)
+    lower[forced], upper[forced] = large[forced], np.inf
+    cost, no_limit = model.objective.matrix(width).toarray()[0], np.full(len(body), -np.inf)
+    program = Program(cost, lower, upper, columns.integer, body.matrix(width), no_limit, -body.constant)
+    return typical_values(replace(program, cones=tuple(cones), blocks=columns.block_numbers))
 
 
 def large_uncertain_values(model: Model) -> np.ndarray:
-    """For each uncertain entry, a large value that it does take. It is 0 where only `within` limits the entry."""
+    """Return a large value that each uncertain entry does take, or 0 where only `within` limits the entry."""
     size = int(np.argmin(np.append(model.columns.role, DECISION) == UNCERTAIN))  # they are the first columns
     ends = np.nan_to_num([model.columns.lower[:size], model.columns.upper[:size]], posinf=0, neginf=0)
-    reach = np.where(np.abs(ends[0]) > np.abs(ends[1]), ends[0], ends[1])
+    farthest = np.where(np.abs(ends[0]) > np.abs(ends[1]), ends[0], ends[1])
     if not isinstance(model, UncertainModel) or not model.uncertain_entries:
-        return reach
-    distributions, reach = model.distributions, reach[: model.uncertain_entries]
-    likely = np.fmax(
-        np.abs(distributions.mean) + np.nan_to_num(distributions.std),
-        np.fmax.reduce(np.abs(distributions.samples), 1, initial=0),
-    )
-    return np.where(
-        (distributions.of_entry >= 0) & (likely > 0), np.where(distributions.mean < 0, -likely, likely), reach
-    )
+        return farthest
+    distributions, farthest = model.distributions, farthest[: model.uncertain_entries]
+    by_moments = np.abs(distributions.mean) + np.nan_to_num(distributions.std)
+    likely = np.fmax(by_moments, np.fmax.reduce(np.abs(distributions.samples), 1, initial=0))
+    is_random = (distributions.of_entry >= 0) & (likely > 0)
+    return np.where(is_random, np.where(distributions.mean < 0, -likely, likely), farthest)
 
 
 class RowSizes:
-    """The size of rows at a point `x`, which has a value for each of the model's columns."""
+    """This gives the size of rows at a point `x`, which has a value for each of the model's columns."""
 
     def __init__(self, model: Model, x: np.ndarray) -> None:
         self.model, self.x = model, np.nan_to_num(x)
@@ -88,22 +77,22 @@ class RowSizes:
         return typical_columns(self.model)
 
     def of(self, body: Linear, excess: np.ndarray | None = None) -> np.ndarray:
-        """Each row's largest term. Where `excess` is given, a row that it shows to be met gets no closer look.
+        """Return each row's largest term, raised to a floor unless its `excess` shows that the row is met anyway.
 
         The terms of binaries are added to the constant, since a big-M and the constant that it cancels are no size.
         """
         constant = body.keep(self.binary[body.columns]).at(self.x) if self.binary.any() else body.constant
         terms = ragged.largest(body.rows, np.abs(body.weights) * self.values[body.columns], len(body), 0.0)
         sizes = np.fmax(terms, np.nan_to_num(np.abs(constant), posinf=0))
-        doubtful = np.ones(len(body), bool) if excess is None else ~(excess <= 1e-3 * FEASIBILITY_TOL * sizes)
-        if doubtful.any():
-            sizes[doubtful] = np.maximum(sizes[doubtful], self._floors(body.take(doubtful)))
+        needs_floor = np.ones(len(body), bool) if excess is None else ~(excess <= 1e-3 * FEASIBILITY_TOL * sizes)
+        if needs_floor.any():
+            sizes[needs_floor] = np.maximum(sizes[needs_floor], self._floors(body.take(needs_floor)))
         return sizes.clip(min=1e-300)
 
     def _floors(self, body: Linear) -> np.ndarray:
-        """For rows whose terms are all traces of 0. A penalty on a value that is exactly 0 must not set the size."""
+        """Return a size for rows whose terms are all near 0. A large weight on an exact 0 must not set it."""
         rows, is_binary = body.rows, self.binary[body.columns]
         terms = np.abs(body.weights) * self.typical[body.columns]
-        traces = ragged.largest(rows, terms * (self.x[body.columns] != 0) * ~is_binary, len(body), 0.0)
+        of_nonzeros = ragged.largest(rows, terms * (self.x[body.columns] != 0) * ~is_binary, len(body), 0.0)
         counted = ~is_binary | (body.count(~is_binary) == 0)[rows]
-        return SHARE_OF_TYPICAL * np.fmax(traces, ragged.quantile(rows[counted], terms[counted], len(body), 0.5))
+        return SHARE_OF_TYPICAL * np.fmax(of_nonzeros, ragged.quantile(rows[counted], terms[counted], len(body), 0.5))

@@ -1,4 +1,4 @@
-"""The kinds of nonlinear term, one in each module.
+"""This package holds the kinds of nonlinear term, one in each module.
 
 The frontend, the binder, the passes, the check and the typesetter all look a kind up here. Importing a kind below is
 all that registers it.

@@ -1,4 +1,4 @@
-"""abs(a), which is  max(a, -a)."""
+"""This module defines abs(a), which is  max(a, -a)."""
 
 import numpy as np
 
@@ -11,6 +11,8 @@ from hedgespec.compiler.ir.origin import Origin
 
 
 class AbsoluteValue(AtomKind):
+    """The absolute value becomes a maximum at once, so no model holds atoms of this kind."""
+
     name = "abs"
     signature = Signature(1, 1, "never", "abs(x)")
     curvature = CONVEX

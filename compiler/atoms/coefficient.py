@@ -1,4 +1,4 @@
-"""An expression of the decisions, times one uncertain value. The atom's `parameter` is that value's column."""
+"""This module defines the product of an uncertain value and an affine expression of the decisions."""
 
 from collections.abc import Callable
 
@@ -12,6 +12,8 @@ from hedgespec.compiler.ir.origin import Origin
 
 
 class UncertainCoefficient(AtomKind):
+    """This atom is its argument times one uncertain value, whose column is the atom's `parameter`."""
+
     name = "coefficient"
     has_value = False
 
@@ -23,7 +25,7 @@ COEFFICIENT = UncertainCoefficient()
 
 
 def times_uncertain(model: Model, origin: Origin, frame: Frame, slope: Linear, entries: np.ndarray) -> Linear:
-    """Each row of `slope`, which is certain, times its uncertain column."""
-    live = slope.lengths > 0
-    atoms = Atoms.of(COEFFICIENT, origin, frame, slope.with_constant(0.0), parameter=entries).take(live)
-    return Linear.of_columns(entries) * slope.constant + model.define(atoms).sum_by(np.flatnonzero(live), len(slope))
+    """Return each row of `slope`, which must not vary, times its uncertain column."""
+    has_terms = slope.lengths > 0
+    atoms = Atoms.of(COEFFICIENT, origin, frame, slope.with_constant(0.0), parameter=entries).take(has_terms)
+    return Linear.of_columns(entries) * slope.constant + model.define(atoms).scatter(has_terms)

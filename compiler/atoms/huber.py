@@ -1,4 +1,4 @@
-"""The Huber function: x^2 where |x| <= delta, and 2 delta |x| - delta^2 elsewhere."""
+"""This module defines the Huber function: x^2 where |x| <= delta, and 2 delta |x| - delta^2 elsewhere."""
 
 from collections.abc import Callable
 
@@ -24,7 +24,7 @@ HUBER_SPLIT = Rewrite(
 
 
 class Huber(AtomKind):
-    """The Huber function of one argument. The `parameter` of each atom is its delta."""
+    """This atom has one argument, and its `parameter` is delta."""
 
     name = "huber"
     signature = Signature(2, 2, "never", "huber(x, delta)", data=(1,))

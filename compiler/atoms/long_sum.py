@@ -1,4 +1,4 @@
-"""A long sum that many rows read. It gets a column, since writing it out would make all those rows dense."""
+"""This module gives a column to a long sum that many rows read, since writing it out would make them all dense."""
 
 from collections.abc import Callable
 
@@ -11,10 +11,12 @@ from hedgespec.compiler.ir.linear import Bounds, Linear
 from hedgespec.compiler.ir.model import Model
 from hedgespec.compiler.ir.origin import Origin
 
-LONG, OFTEN = 16, 8  # terms in the sum, and rows that read it
+LEAST_TERMS, LEAST_READS = 16, 8  # terms in the sum, and rows that read it
 
 
 class LongSum(AtomKind):
+    """This atom equals its one argument."""
+
     name = "named"
     curvature = BOTH
     is_homogeneous = True
@@ -33,12 +35,12 @@ LONG_SUM = LongSum()
 
 
 def with_long_sums_named(model: Model, origin: Origin, frame: Frame, value: Linear, reads: np.ndarray) -> Linear:
-    """`value`, with a column for each row that is a long sum of continuous variables and has many `reads`."""
-    long = (value.lengths >= LONG) & (reads >= OFTEN)
+    """Return `value`, with a column for each row that is a long sum of continuous variables and has many `reads`."""
+    long = (value.lengths >= LEAST_TERMS) & (reads >= LEAST_READS)
     if long.any():
         read = value.columns
         long &= value.count((model.columns.role[read] != DECISION) | model.columns.integer[read]) == 0
     if not long.any():
         return value
     columns = model.define(Atoms.of(LONG_SUM, origin, frame.take(long), value.with_constant(0.0).take(long)))
-    return value.keep(~long[value.rows]) + columns.sum_by(np.flatnonzero(long), len(value))
+    return value.keep(~long[value.rows]) + columns.scatter(long)

@@ -1,4 +1,4 @@
-"""max(a, b, ...). Since `min`, `abs` and convex curves are written with it, it is every piecewise-linear term."""
+"""This module defines max(a, b, ...). `min`, `abs` and convex piecewise-linear curves are written with it."""
 
 import math
 from collections.abc import Callable
@@ -31,12 +31,14 @@ EPIGRAPH = Rewrite(
 
 
 class Maximum(AtomKind):
+    """This atom is the largest of its arguments."""
+
     name = "max"
     signature = Signature(1, math.inf, "may", "max(a, b) or max(x[t] for t)")
     curvature = CONVEX
     latex = (r"\max\lbrace", r"\rbrace")
     rewrite = EPIGRAPH
-    advice = "Use it only where a larger max or abs, or a smaller min, hurts, and not in an equality."
+    advice = "Minimise max and abs, or keep them on the smaller side of <=. For min it is the reverse."
     is_homogeneous = takes_inf = True
 
     def apply(self, call: AtomCall) -> Linear:
@@ -59,7 +61,7 @@ class Maximum(AtomKind):
         return [atoms.arguments - atoms.value.take(atoms.owner)]
 
     def conic_form(self, model: ConicModel, atoms: Atoms) -> Linear:
-        """y >= a for each argument a. An argument that is data becomes a bound."""
+        """Require  y >= a  for each argument a. An argument that is data becomes a bound."""
         known = atoms.arguments.lengths == 0
         np.maximum.at(model.columns.lower, atoms.columns[atoms.owner[known]], atoms.arguments.constant[known])
         above = atoms.arguments - atoms.value.take(atoms.owner)
@@ -71,26 +73,26 @@ MAX = Maximum()
 
 
 def maximum(model: Model, origin: Origin, frame: Frame, arguments: Linear, owner: np.ndarray) -> Linear:
-    """The largest of the rows that each owner has. One row alone needs no atom."""
+    """Return the largest of the rows that each owner has. A single row needs no atom."""
     alone = np.bincount(owner, minlength=frame.size) == 1
     several = Atoms.grouped(MAX, origin, frame, arguments, owner).take(~alone)
     single = arguments.take(alone[owner]).sum_by(owner[alone[owner]], frame.size)
-    return single + model.define(several).sum_by(np.flatnonzero(~alone), frame.size)
+    return single + model.define(several).scatter(~alone)
 
 
 def largest_argument(call: AtomCall, name: str) -> Linear:
-    """The maximum as an author writes it, who may give it no argument, several that are data, or infinite ones."""
+    """Return the maximum of a call, which may have no argument, several that are data, or infinite ones."""
     values, owner, size, text = call.arguments, call.owner, call.frame.size, call.origin.text
     empty = np.bincount(owner, minlength=size) == 0
     call.undefined(empty, f"takes {name} of nothing<at>, in {text}", "Rule the case out with a condition.")
-    # Of the arguments that are data only the largest matters, and -inf not even that.
-    known = values.lengths == 0
-    floor = np.where(empty, np.nan, ragged.largest(owner[known], values.constant[known], size))
-    live = ragged.mask_of(owner[~known], size)
-    if not live.any():
-        return Linear.of(floor)
-    infinite = np.isinf(values.constant) & (~known | (values.constant > 0) & live[owner])
+    # Of the arguments that are data only the largest matters, and it is dropped too if it is -inf.
+    is_data = values.lengths == 0
+    of_data = np.where(empty, np.nan, ragged.largest(owner[is_data], values.constant[is_data], size))
+    has_terms = ragged.mask_of(owner[~is_data], size)
+    if not has_terms.any():
+        return Linear.of(of_data)
+    infinite = np.isinf(values.constant) & (~is_data | (values.constant > 0) & has_terms[owner])
     call.undefined(ragged.mask_of(owner[infinite], size), f"has inf in {text}<at>", INF_ADVICE)
-    floored = np.flatnonzero(~live | (floor != -np.inf))
-    arguments = Linear.stack([values.take(~known), Linear.of(floor[floored])])
-    return maximum(call.model, call.origin, call.frame, arguments, np.append(owner[~known], floored))
+    with_data = np.flatnonzero(~has_terms | (of_data != -np.inf))
+    arguments = Linear.stack([values.take(~is_data), Linear.of(of_data[with_data])])
+    return maximum(call.model, call.origin, call.frame, arguments, np.append(owner[~is_data], with_data))

@@ -1,4 +1,4 @@
-"""min(a, b, ...), which is  -max(-a, -b, ...)."""
+"""This module defines min(a, b, ...), which is  -max(-a, -b, ...)."""
 
 import math
 from dataclasses import replace
@@ -9,6 +9,8 @@ from hedgespec.compiler.ir.linear import Linear
 
 
 class Minimum(AtomKind):
+    """The minimum becomes a maximum at once, so no model holds atoms of this kind."""
+
     name = "min"
     signature = Signature(1, math.inf, "may", "min(a, b) or min(x[t] for t)")
     curvature = CONCAVE

@@ -1,4 +1,4 @@
-"""The Euclidean norm."""
+"""This module defines the Euclidean norm."""
 
 import math
 from collections.abc import Callable
@@ -33,6 +33,8 @@ SECOND_ORDER_CONE = Rewrite(
 
 
 class Norm(AtomKind):
+    """This atom is the Euclidean norm of its arguments."""
+
     name = "norm"
     signature = Signature(1, math.inf, "may", "norm(a, b) or norm(x[t] for t)")
     curvature = CONVEX
@@ -70,10 +72,10 @@ NORM = Norm()
 
 
 def norm(model: Model, origin: Origin, frame: Frame, arguments: Linear, owner: np.ndarray) -> Linear:
-    """The norm of the rows that each owner has. That of one row is its absolute value, which needs no cone."""
-    there = ~((arguments.lengths == 0) & (arguments.constant == 0))
-    atoms = Atoms.grouped(NORM, origin, frame, arguments.take(there), owner[there])
+    """Return the norm of the rows that each owner has. That of one row is its absolute value, which needs no cone."""
+    nonzero = ~((arguments.lengths == 0) & (arguments.constant == 0))
+    atoms = Atoms.grouped(NORM, origin, frame, arguments.take(nonzero), owner[nonzero])
     alone = atoms.counts == 1
     single = absolute(model, origin, frame.take(alone), atoms.take(alone).arguments)
     several = model.define(atoms.take(~alone))
-    return single.sum_by(np.flatnonzero(alone), frame.size) + several.sum_by(np.flatnonzero(~alone), frame.size)
+    return single.scatter(alone) + several.scatter(~alone)

@@ -1,4 +1,4 @@
-"""Straight lines through points. An atom's arguments are x, and then each point's x and y in turn."""
+"""This module defines the piecewise-linear curve through given breakpoints."""
 
 import math
 from typing import NamedTuple
@@ -13,12 +13,16 @@ from hedgespec.compiler.ir.model import Model
 
 
 class Points(NamedTuple):
+    """These are the breakpoints of a block of curves."""
+
     owner: np.ndarray  # the atom of each point
     x: np.ndarray
     y: np.ndarray
 
 
 class Segments(NamedTuple):
+    """These are the straight segments of a block of curves."""
+
     owner: np.ndarray  # the atom of each segment
     x: np.ndarray  # where it starts
     y: np.ndarray
@@ -27,26 +31,28 @@ class Segments(NamedTuple):
 
 
 class PiecewiseLinear(AtomKind):
+    """This atom's arguments are x, and then the x and the y of each breakpoint in turn."""
+
     name = "piecewise"
     signature = Signature(2, math.inf, "may", "piecewise(x, (xs[j], ys[j]) for j)")
     advice = MAX.advice
 
     def apply(self, call: AtomCall) -> Linear:
-        """It also adds the rows that keep x within the points."""
+        """Return the curve's value, and add the rows that keep x within the breakpoints."""
         model, origin, frame = call.model, call.origin, call.frame
         curves = _without_repeated_points(Atoms.grouped(self, origin, frame, call.arguments, call.owner))
         x, (owner, xs, _) = curves.argument(0), points(curves)
         low, high = ragged.smallest(owner, xs, frame.size), ragged.largest(owner, xs, frame.size)
-        live, reach = x.lengths > 0, 1e-5 * np.maximum(np.abs(low), np.abs(high))
-        outside = ~live & ((x.constant < low - reach) | (x.constant > high + reach))
+        has_terms, tolerance = x.lengths > 0, 1e-5 * np.maximum(np.abs(low), np.abs(high))
+        outside = ~has_terms & ((x.constant < low - tolerance) | (x.constant > high + tolerance))
         call.undefined(outside, f"reads {origin.text} beyond its points<at>", "Add a point that covers it.")
         for body in (low - x, x - high):
-            model.require("", origin, frame.take(live), body.take(live))
+            model.require("", origin, frame.take(has_terms), body.take(has_terms))
         # A curve of uncertain values can be compiled, and searched by the check, only as a maximum of lines.
-        up, down = slope_changes(curves)
-        of_lines = model.varying(x) & ~(up & down) & (curves.counts > 3)
-        value = as_maximum(model, curves.take(of_lines)).sum_by(np.flatnonzero(of_lines), frame.size)
-        value += model.define(curves.take(~of_lines)).sum_by(np.flatnonzero(~of_lines), frame.size)
+        rises, falls = slope_changes(curves)
+        of_lines = model.varying(x) & ~(rises & falls) & (curves.counts > 3)
+        value = as_maximum(model, curves.take(of_lines)).scatter(of_lines)
+        value += model.define(curves.take(~of_lines)).scatter(~of_lines)
         return value + np.where(outside, np.nan, 0)
 
     def value(self, atoms: Atoms, arguments: np.ndarray) -> np.ndarray:
@@ -79,15 +85,15 @@ def segments(curves: Atoms) -> Segments:
 
 
 def slope_changes(curves: Atoms) -> tuple[np.ndarray, np.ndarray]:
-    """Which curves have a slope that rises somewhere, and which have one that falls."""
+    """Return a mask of the curves whose slope rises somewhere, and a mask of those whose slope falls somewhere."""
     owner, _, _, _, slope = segments(curves)
-    turn = np.diff(slope, prepend=0) * (np.diff(owner, prepend=-1) == 0)
-    up, down = (ragged.mask_of(owner[sign * turn > 1e-12 * np.abs(slope)], len(curves)) for sign in (1, -1))
-    return up, down
+    change = np.diff(slope, prepend=0) * (np.diff(owner, prepend=-1) == 0)
+    rises, falls = (ragged.mask_of(owner[sign * change > 1e-12 * np.abs(slope)], len(curves)) for sign in (1, -1))
+    return rises, falls
 
 
 def as_maximum(model: Model, curves: Atoms) -> Linear:
-    """A convex curve is the largest of its segments' lines, and a concave one is the smallest."""
+    """Return each convex curve as the largest of its segments' lines, and each concave one as the smallest."""
     sign = np.where(slope_changes(curves)[1], -1.0, 1.0)
     owner, xs, ys, _, slope = segments(curves)
     new = (np.diff(owner, prepend=-1) != 0) | (np.abs(np.diff(slope, prepend=0)) > 1e-12 * np.abs(slope))
@@ -96,7 +102,7 @@ def as_maximum(model: Model, curves: Atoms) -> Linear:
 
 
 def _without_repeated_points(curves: Atoms) -> Atoms:
-    """It refuses a curve that has no point, or whose points do not run from left to right."""
+    """Drop repeated breakpoints. Refuse a curve that has none, or whose x does not increase."""
     origin, frame, (owner, xs, ys) = curves.origin, curves.frame, points(curves)
     if (empty := curves.counts == 1).any():
         raise origin.error(f"gives piecewise no point{frame.describe(int(np.argmax(empty)))}", "Give it at least one.")

@@ -1,4 +1,4 @@
-"""The product of two expressions. It is neither convex nor concave, so passes look for the forms that can be solved."""
+"""This module defines the product of two expressions."""
 
 from collections.abc import Callable
 
@@ -13,6 +13,8 @@ from hedgespec.compiler.ir.origin import Origin
 
 
 class Bilinear(AtomKind):
+    """A product is neither convex nor concave, so the passes look for special cases that can be solved."""
+
     name = "product"
     advice = (
         "A product can be compiled if one factor is binary; as x * y == 0, or as squares <= u * v, with factors that "
@@ -23,7 +25,7 @@ class Bilinear(AtomKind):
         return arguments[0::2] * arguments[1::2]
 
     def monotonicity(self, atoms: Atoms, bounds: Callable[[], Bounds]) -> np.ndarray:
-        """Each factor counts with the sign of the other."""
+        """Return for each factor the sign of the other."""
         return atoms.arguments.sign(bounds())[np.arange(len(atoms.arguments)) ^ 1]
 
     def bounds(self, atoms: Atoms, bounds: Bounds) -> tuple[np.ndarray, np.ndarray]:
@@ -35,7 +37,7 @@ class Bilinear(AtomKind):
 
 
 class BinaryProduct(Bilinear):
-    """A product whose first factor is one binary variable."""
+    """This is a product whose first factor is one binary variable."""
 
     name = "binary_product"
 
@@ -44,8 +46,7 @@ PRODUCT, BINARY_PRODUCT = Bilinear(), BinaryProduct()
 
 
 def product(model: Model, origin: Origin, frame: Frame, a: Linear, b: Linear) -> Linear:
-    """a * b: linear where either is data, a square where one is a multiple of the other, and else a product atom."""
-    size = frame.size
+    """Return a * b, which is linear where either is data, a square where they are proportional, and else an atom."""
     scaled = (a.lengths == 0) | (b.lengths == 0)
     ratio = b.leading_weights() / a.leading_weights()
     squared = ~scaled & (b - a * ratio).is_zero()
@@ -53,4 +54,4 @@ def product(model: Model, origin: Origin, frame: Frame, a: Linear, b: Linear) ->
     squares = square(model, origin, frame.take(squared), a.take(squared)) * ratio[squared]
     products = model.define(Atoms.of(PRODUCT, origin, frame.take(rest), a.take(rest), b.take(rest)))
     linear = a * np.where(scaled, b.constant, 0) + b.with_constant(0.0) * np.where(scaled, a.constant, 0)
-    return linear + squares.sum_by(np.flatnonzero(squared), size) + products.sum_by(np.flatnonzero(rest), size)
+    return linear + squares.scatter(squared) + products.scatter(rest)

@@ -1,4 +1,4 @@
-"""`worst`, `expected` and `cvar`. Each turns a value that varies into one number, in the direction that hurts."""
+"""This module defines the risk measures `worst`, `expected` and `cvar`."""
 
 from collections.abc import Callable
 
@@ -22,6 +22,8 @@ WORST_IN_SCENARIOS = Rewrite(
 
 
 class RiskMeasure(AtomKind):
+    """A risk measure turns a value that varies into one number, in the direction that is worse for the model."""
+
     has_value = False
     is_risk_measure = is_homogeneous = True
 
@@ -30,19 +32,19 @@ class RiskMeasure(AtomKind):
 
 
 class WorstValue(RiskMeasure):
-    """The worst value of its argument on the uncertainty set."""
+    """This is the worst value of its argument on the uncertainty set."""
 
     name = "worst"
 
 
 class Expectation(RiskMeasure):
-    """The mean of its argument under the worst distribution that the spec allows."""
+    """This is the mean of its argument under the worst distribution that the spec allows."""
 
     name = "expected"
 
 
 class ScenarioMeasure(RiskMeasure):
-    """A measure with one argument for each scenario."""
+    """This is a risk measure with one argument for each scenario."""
 
     def bounds(self, atoms: Atoms, bounds: Bounds) -> tuple[np.ndarray, np.ndarray]:
         low, high = atoms.arguments.lowest(*bounds), atoms.arguments.highest(*bounds)
@@ -50,15 +52,19 @@ class ScenarioMeasure(RiskMeasure):
 
 
 class WorstScenario(ScenarioMeasure):
+    """This is the worst of its arguments."""
+
     name = "scenario_worst"
 
 
 class ScenarioMean(ScenarioMeasure):
+    """This is the mean of its arguments under the worst probabilities that the spec allows."""
+
     name = "scenario_expected"
 
 
 class ConditionalValueAtRisk(ScenarioMeasure):
-    """The mean of the worst scenarios. The atom's `parameter` is the level."""
+    """This is the mean of the worst scenarios. The atom's `parameter` is the level."""
 
     name = "scenario_cvar"
 

@@ -1,4 +1,4 @@
-"""a^2."""
+"""This module defines the square of an expression."""
 
 from collections.abc import Callable
 
@@ -13,6 +13,8 @@ from hedgespec.compiler.ir.origin import Origin
 
 
 class Square(AtomKind):
+    """This atom is a^2, for one argument a."""
+
     name = "square"
     curvature = CONVEX
     rewrite = SECOND_ORDER_CONE
@@ -29,11 +31,11 @@ class Square(AtomKind):
         return np.clip(0, low, high) ** 2, np.maximum(-low, high) ** 2
 
     def valid_inequalities(self, atoms: Atoms) -> list[Linear]:
-        """|a| <= (1 + a^2) / 2."""
+        """Return the rows for  |a| <= (1 + a^2) / 2."""
         return [sign * atoms.arguments - 0.5 * atoms.value - 0.5 for sign in (1.0, -1.0)]
 
     def conic_form(self, model: ConicModel, atoms: Atoms) -> Linear:
-        """y * 1 >= a^2."""
+        """Require the rotated cone  y * 1 >= a^2."""
         one = Linear.of(1.0, len(atoms))
         model.require_cone("cone", atoms.origin, atoms.frame, "rotated", atoms.value, one, atoms.arguments)
         return atoms.value

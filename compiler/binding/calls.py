@@ -106,7 +106,7 @@ def _measure(by: Evaluator, node: n.Call, frame: Frame) -> Value:
         varying = by.model.varying(values)
         kind = WORST if node.name == "worst" else EXPECTED
         measured = by.model.define(Atoms.of(kind, origin, frame.take(varying), values.take(varying)))
-        return values * ~varying + measured.sum_by(np.flatnonzero(varying), frame.size)
+        return values * ~varying + measured.scatter(varying)
     over = node.loop.binders[0].set
     scenarios, level = by.constants.scenarios(over), np.empty(0)
     if node.name == "cvar":

@@ -62,7 +62,7 @@ def _off(model: ConicModel, indicator: Indicator, most: np.ndarray) -> Linear:
     frame = indicator.frame.take(lossy)
     off = model.binary("off", indicator.origin, frame)
     model.require("off", indicator.origin, frame, off - indicator.off.take(lossy), equal=True)
-    return indicator.off * ~lossy + off.sum_by(np.flatnonzero(lossy), len(lossy))
+    return indicator.off * ~lossy + off.scatter(lossy)
 
 
 def _unbounded(model: ConicModel, indicator: Indicator, row: int, known: Bounds) -> SpecError:

@@ -67,7 +67,7 @@ def _affine_arguments(model: ConicModel, atoms: Atoms) -> Linear:
     inner, frame = atoms.arguments.take(which), atoms.frame.take(atoms.owner[which])
     epigraph = model.variable("argument", atoms.origin, frame, inner.lowest(*known), inner.highest(*known))
     model.require("argument", atoms.origin, frame, (inner - epigraph) * direction[which])
-    return atoms.arguments * ~which + epigraph.sum_by(np.flatnonzero(which), len(which))
+    return atoms.arguments * ~which + epigraph.scatter(which)
 
 
 def _sign(kind: AtomKind) -> float:

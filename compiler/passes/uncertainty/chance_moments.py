@@ -116,4 +116,4 @@ def _chosen_split(
     model.require_cone("risk", origin, frame, "rotated", risk, Linear.of(1.0, frame.size), inverse)
     spent = (risk * shape).sum_by(owner[which], chance.frame.size) + 100.0 * (chance.level - 1.0)
     model.require("", origin, chance.frame.take(rows), spent.take(rows))
-    return margin.sum_by(np.flatnonzero(which), len(which))
+    return margin.scatter(which)

@@ -107,7 +107,7 @@ def _quadratic_bound(model: RobustModel, origin: Origin, frame: Frame, lines: Li
         & np.isinf(model.columns.upper[entries])
         & (model.uncertainty_set.local_index(entries) < 0)
     )
-    held = model.variable("held", origin, each.take(~free)).sum_by(np.flatnonzero(~free), len(piece))
+    held = model.variable("held", origin, each.take(~free)).scatter(~free)
     gain = model.variable("gain", origin, each, 0)
     model.require_cone(
         "gain", origin, each, "rotated", 2.0 * gain, 2.0 * bend.take(pair), slope - tilt.take(pair) - held

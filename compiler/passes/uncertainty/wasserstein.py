@@ -58,7 +58,7 @@ def under_wasserstein(model: RobustModel, atoms: Atoms, body: Linear, law: int) 
         shares = model.variable("share", origin, frame.take(reader[shared]), 0)
         total = shares.sum_by(which[shared], len(asker)) - toll.take(asker)
         model.require("shares", origin, atoms.frame.take(asker[contested]), total.take(contested))
-        tolls = (toll.take(row[reader]) * ~shared + shares.sum_by(np.flatnonzero(shared), len(reader))).take(pair)
+        tolls = (toll.take(row[reader]) * ~shared + shares.scatter(shared)).take(pair)
         if shared.any() or any(np.isin(entry, one.columns).any() for one in model.ranges):
             record.exactness = "safe"
 
@@ -133,7 +133,7 @@ def _on_box(
         slope = split.slope * sign
         tempted = slope.highest(*support.bounds) > 0
         stops = tempted & np.isfinite(ends)
-        gain = model.variable("gain", origin, inner.take(stops), 0).sum_by(np.flatnonzero(stops), len(slope))
+        gain = model.variable("gain", origin, inner.take(stops), 0).scatter(stops)
         model.require("gain", origin, inner.take(tempted), (slope - tolls - gain).take(tempted))
         value += gain.take(term) * np.where(stops[term], sign * (ends[term] - seen), 0).clip(min=0)
     return value.sum_by(row, frame.size * count)
