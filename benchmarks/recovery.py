@@ -1,6 +1,6 @@
-"""Mapping back, checking and writing a result, beside the compile. The target is at most twice the compile.
+"""Time recovering, checking and writing a solution. The target is at most twice the time to compile.
 
-    python benchmarks/way_back.py [MODEL ...]
+    python benchmarks/recovery.py [MODEL ...]
 
 Each model runs in a process of its own, and the figures are CPU seconds. The compile is shown with and without the
 imports. The two large linear programs would take hours to solve, so they get the first plan that meets their rules, and
