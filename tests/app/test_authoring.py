@@ -27,7 +27,7 @@ def essence(reference):
 def test_the_catalogue():
     listed = {entry.name: entry for entry in shipped()}
     assert (listed["storage"].kind, listed["microgrid"].kind) == ("component", "example")
-    assert listed["microgrid"].variants["worst_case"] == "Only the dearest day counts"
+    assert listed["microgrid"].variants["worst_case"] == "Only the most expensive day counts"
     assert all(entry.description for entry in listed.values())
 
 
