@@ -193,6 +193,14 @@ def test_every_link_leads_somewhere(page):
     ] == []
 
 
+def test_every_page_that_a_spec_or_the_source_names_exists():
+    folders = ("app", "backends", "compiler", "schemas", "specs")
+    files = [file for folder in folders for kind in ("*.py", "*.toml") for file in (ROOT / folder).rglob(kind)]
+    named = {page for file in files for page in re.findall(r"docs/[\w/]+\.md", text_of(file))}
+    assert named
+    assert [page for page in named if not (ROOT / page).exists()] == []
+
+
 def test_the_readme_lists_every_page():
     listed = {to for to, _ in links(ROOT / "README.md")}
     assert [page for page in PAGES[1:] if page.resolve() not in listed and page.name != "CREDITS.md"] == []
