@@ -21,9 +21,9 @@ EPIGRAPH = Rewrite(
     Each maximum that comes from `TERM` becomes a variable that lies above all its pieces `a[j]`:
         max(a[j] for j) becomes value
         [above] a[j] <= value for j
-    A minimum and an absolute value are written as maxima. A piece that is data becomes a bound. In the objective,
-    one piece may first be subtracted from all of them and added outside the maximum.
-    [!value] The variable is counted under the rewrite that also bounds it from above.
+    A minimum is `-max(-a, -b)`, and an absolute value is `max(a, -a)`. A piece that is data becomes a bound.
+    In the objective, one piece may first be subtracted from all of them and added outside the maximum.
+    [!value] A later rewrite bounds this same variable from above, and lists it among its blocks.
     """,
     "nothing gains from a larger variable",
     symbols={"value": "y"},

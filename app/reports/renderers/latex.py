@@ -88,9 +88,10 @@ def _table(table: ReportTable) -> list[str]:
         return []
     alignments = table.alignments()
     widths = table.widths or [round(1 / len(alignments), 3)] * len(alignments)
+    gaps = round(2 - 2 / len(alignments), 3)  # each column's share of the space between columns
     ragged = {"left": r"\raggedright", "right": r"\raggedleft"}
     columns = "".join(
-        rf">{{{ragged[alignment]}\arraybackslash}}p{{\dimexpr{width}\linewidth-1.5\tabcolsep}}"
+        rf">{{{ragged[alignment]}\arraybackslash}}p{{\dimexpr{width}\linewidth-{gaps}\tabcolsep}}"
         for alignment, width in zip(alignments, widths, strict=True)
     )
     header, *body = (" & ".join(map(_words, row)) + r" \\" for row in (table.header, *table.rows))

@@ -15,7 +15,7 @@ from hedgespec.schemas.result import Size
 
 SECTIONS = ("uncertain", "scenarios", "variables", "functions", "expressions", "constraints")
 HOW_TO_READ: tuple[str | Maths, ...] = (
-    " A declaration that is not listed here stands as it is written. The sign ",
+    " Apart from the rewrites below, every declaration stands as it is written. The sign ",
     Maths(r"\leadsto"),
     " marks a replacement. Each rewrite is numbered, and its new variables carry that number. Names in sans serif"
     " belong to the rewrite's formula, and may differ from row to row. Under each rewrite are the blocks that the"

@@ -32,14 +32,14 @@ SHARED_MAXIMUM = Rewrite(
     The pieces of `TERM` differ by a multiple `r` of the same `d` as those of another term, so both use `max(d, 0)`:
         max(b + r * d, b) becomes b + abs(r) * max(d, 0) + min(r, 0) * d
     """,
-    "this is an identity",
+    "the two sides are equal",
 )
 SELECTION = Rewrite(
     "selection",
     "maximum by binaries",
     """
     Each maximum that comes from `TERM` becomes a variable `value` that may not exceed one chosen piece.
-    A minimum and an absolute value are written as maxima.
+    A minimum is `-max(-a, -b)`, and an absolute value is `max(a, -a)`.
     [second] For two pieces, `value <= a` where `second` is 0, and `value <= b` where it is 1.
     [chosen] For more pieces, `value <= a[j]` where `chosen[j]` is 1, and one is chosen:
         [one] sum(chosen[j] for j) == 1

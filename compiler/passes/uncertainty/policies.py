@@ -25,7 +25,7 @@ AFFINE_POLICY = Rewrite(
     """
     The variable becomes an affine function of the entries `u[k]` that it observes, which are `UNCERTAIN`:
         ENTRY becomes intercept + sum(slope[k] * u[k] for k)
-    An entry that is known only by a finite range is measured from 0 to 1 across that range.
+    An entry with a chosen range, or with only a finite range, is measured from 0 to 1 across it.
     """,
     "a policy that is not affine may do better",
     symbols={"intercept": r"\alpha", "slope": r"\gamma"},
@@ -36,7 +36,7 @@ ROBUST_MAXIMUM = Rewrite(
     """
     A row here holds one maximum of affine pieces `a[j]` that depend on `UNCERTAIN`:
         RULE
-    It is stated once for each piece. A minimum and an absolute value are written as maxima.
+    It is stated once for each piece. A minimum is `-max(-a, -b)`, and an absolute value is `max(a, -a)`.
         rest + max(a[j] for j) <= 0 becomes rest + a[j] <= 0 for j
     """,
     "a maximum is at most 0 just when every piece is",

@@ -86,7 +86,7 @@ PROBABILITY_CUTS = Rewrite(
     """
     A variable stands for the mean in `TERM` at its worst probabilities. With `b[SCENARIO]` for each scenario's
     cost, or its excess in a CVaR, there is one cut for each vector of probabilities found so far:
-        [cut] sum(p[l, SCENARIO] * b[SCENARIO] for SCENARIO) <= estimate for l
+        [cut] sum(p[n, SCENARIO] * b[SCENARIO] for SCENARIO) <= estimate for n
     The compiled model has the cut for the stated probabilities. Each solve adds the worst ones for its plan.
     """,
     "cuts are added until the bounds meet",

@@ -29,7 +29,7 @@ TWO_STAGE = Rewrite(
     """
     `ENTRY` and all other variables that adapt form the second stage. With `x` for the first stage, and
     `g(x, y, u) <= 0` for the rows that depend on the uncertain values `u`, each outcome found gets its own copy:
-        g(x, answer[l], u[l]) <= 0 for l
+        g(x, answer[n], u[n]) <= 0 for n
     The compiled model has one copy, for an outcome in the middle of the set. Column-and-constraint generation adds
     the worst outcome for each plan.
     """,
