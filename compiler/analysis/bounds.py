@@ -68,9 +68,8 @@ def _through_rows(body: Linear, bounds: Bounds) -> tuple[np.ndarray, bool]:
 def _through_atoms(model: Model, bounds: Bounds) -> tuple[np.ndarray, bool]:
     blocks = sorted(filter(len, model.converted_atoms + model.atoms), key=lambda atoms: atoms.columns[0])
     moves = [_tighten(bounds, atoms.columns, *atoms.kind.bounds(atoms, bounds)) for atoms in blocks]
-    return np.concatenate([np.empty(0, int), *(moved for moved, _ in moves)]), any(
-        became_finite for _, became_finite in moves
-    )
+    moved = np.concatenate([np.empty(0, int), *(columns for columns, _ in moves)])
+    return moved, any(became_finite for _, became_finite in moves)
 
 
 def _tighten(bounds: Bounds, columns: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> tuple[np.ndarray, bool]:

@@ -168,6 +168,10 @@ def at_samples(model: UncertainModel, linear: Linear, count: int) -> Linear:
     return at_points(model, linear.take(rows), sample, lambda entry, at: model.distributions.samples[entry, at])
 
 
+def sample_mean(model: UncertainModel, linear: Linear, count: int) -> Linear:
+    return at_samples(model, linear, count).sum_by(np.arange(len(linear)).repeat(count), len(linear)) * (1 / count)
+
+
 def at_point(model: Model, linear: Linear, point: np.ndarray) -> Linear:
     """Return the rows with one value put in for each uncertain entry."""
     return at_points(model, linear, np.zeros(len(linear), int), lambda entry, _: point[entry])

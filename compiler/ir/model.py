@@ -78,9 +78,8 @@ class Model:
     def variable(
         self, label: str, origin: Origin, frame: Frame, lower: Numbers = -np.inf, upper: Numbers = np.inf, **kind: Any
     ) -> Linear:
-        return Linear.of_columns(
-            self.columns.add(f"{origin.name}.{label}", origin, frame, lower, upper, **kind).columns
-        )
+        block = self.columns.add(f"{origin.name}.{label}", origin, frame, lower, upper, **kind)
+        return Linear.of_columns(block.columns)
 
     def binary(self, label: str, origin: Origin, frame: Frame) -> Linear:
         return self.variable(label, origin, frame, 0, 1, integer=True)
@@ -197,9 +196,8 @@ class Model:
 
     def _added_variables(self, label: str, frame: Frame, own: np.ndarray) -> AddedBlock:
         ends = (self.columns.lower[own].min(), self.columns.upper[own].max())
-        domain = {(-np.inf, np.inf): "free", (0, np.inf): "nonnegative", (-np.inf, 0): "nonpositive"}.get(
-            ends, "bounded"
-        )
+        domains = {(-np.inf, np.inf): "free", (0, np.inf): "nonnegative", (-np.inf, 0): "nonpositive"}
+        domain = domains.get(ends, "bounded")
         is_binary = self.columns.integer[own[0]] and ends == (0, 1)
         return AddedBlock("variables", label, frame.axes, frame.size, "binary" if is_binary else domain)
 

@@ -129,6 +129,12 @@ class RobustModel(UncertainModel, ConicModel):
         lower, upper = (ends[: self.uncertain_entries].copy() for ends in (self.columns.lower, self.columns.upper))
         return Outcomes(lower, upper, self.uncertainty_set, self.solve)
 
+    def component_of(self, entries: np.ndarray) -> np.ndarray:
+        """Return a number for each uncertain entry, which it shares with the entries that are linked to it."""
+        local = self.uncertainty_set.local_index(entries)
+        components = self.uncertain_entries + np.append(self.uncertainty_set.component, 0)[local]
+        return np.where(local >= 0, components, entries)
+
     def constraints(self) -> Iterator[Constraint]:
         yield from (*super().constraints(), *self.recovery.ranges, *self.deferred.rows)
 

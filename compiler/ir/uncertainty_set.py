@@ -119,9 +119,8 @@ class UncertaintySet:
         reference = np.clip(reference, conic.lower, conic.upper)
         constant = body.at(reference)
         constant = np.where(np.abs(constant) <= 1e-13 * np.abs(body.constant), 0, constant)
-        shifted = replace(
-            conic, lower=conic.lower - reference, upper=conic.upper - reference, body=body.with_constant(constant)
-        )
+        lower, upper = conic.lower - reference, conic.upper - reference
+        shifted = replace(conic, lower=lower, upper=upper, body=body.with_constant(constant))
         return UncertaintySet(entries, shifted, reference, is_coupling)
 
     def local_index(self, columns: np.ndarray) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""The contract of a pass, and the driver that holds a pipeline to its contracts.
+"""This module defines the contract of a pass, and the driver that holds a pipeline to its contracts.
 
 A contract speaks of what a model holds: kinds of atom, and the kinds of statement that `ir/phases.py` names.
 """
@@ -19,7 +19,7 @@ class PipelineError(Exception):
 
 @dataclass(frozen=True)
 class Pass:
-    """A function that changes a model of the type `phase` in place. One that ends its phase returns the new model."""
+    """A pass changes a model of the type `phase` in place. One that ends its phase returns the new model."""
 
     run: Callable[[Any], Any]
     phase: type[Model]
@@ -49,19 +49,20 @@ def compiler_pass(
 
 def check_order(passes: Sequence[Pass], phase: type[Model]) -> None:
     """Refuse a pipeline in which some pass could meet a model that it is not written for."""
-    remover = {content: one.name for one in passes for content in one.removes}
-    ender = {one.phase: one.name for one in passes if one.gives is not one.phase}
+    removed_by = {content: step.name for step in passes for content in step.removes}
+    ended_by = {step.phase: step.name for step in passes if step.gives is not step.phase}
     gone, faults = set[Content](), []
-    for one in passes:
-        if one.phase is not phase:
-            enders = " and ".join(ender[each] for each in (phase, one.phase) if each in ender)
-            faults.append(f"{one.name} takes a {one.phase.__name__}, and would get a {phase.__name__}. See {enders}.")
-        for content in (one.after & remover.keys()) - gone:
-            faults.append(f"{one.name} must come after {remover[content]}, which removes {content}.")
-        for content in (one.takes | one.adds) & gone:
-            faults.append(f"{one.name} must come before {remover[content]}, which removes {content}.")
-        gone |= one.removes
-        phase = one.gives if one.gives is not one.phase else phase
+    for step in passes:
+        if step.phase is not phase:
+            boundaries = " and ".join(ended_by[each] for each in (phase, step.phase) if each in ended_by)
+            takes, gets = step.phase.__name__, phase.__name__
+            faults.append(f"{step.name} takes a {takes}, and would get a {gets}. See {boundaries}.")
+        for content in (step.after & removed_by.keys()) - gone:
+            faults.append(f"{step.name} must come after {removed_by[content]}, which removes {content}.")
+        for content in (step.takes | step.adds) & gone:
+            faults.append(f"{step.name} must come before {removed_by[content]}, which removes {content}.")
+        gone |= step.removes
+        phase = step.gives if step.gives is not step.phase else phase
     if faults:
         raise PipelineError("\n".join(faults))
 
@@ -70,10 +71,10 @@ def run_passes(passes: Sequence[Pass], model: Model) -> Any:
     """Run the passes in turn, and verify after each that it kept its contract."""
     check_order(passes, type(model))
     before = model.contents()
-    for one in passes:
-        model = one.run(model) or model
+    for step in passes:
+        model = step.run(model) or model
         after = model.contents()
-        for content in (after - before - one.adds) | (after & one.removes):
-            raise PipelineError(f"{one.name} left {content}, which its contract does not allow.")
+        for content in (after - before - step.adds) | (after & step.removes):
+            raise PipelineError(f"{step.name} left {content}, which its contract does not allow.")
         before = after
     return model

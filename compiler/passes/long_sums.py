@@ -1,4 +1,4 @@
-"""Long sums that many rows read."""
+"""This pass defines the variables that stand for long sums which many rows read."""
 
 from hedgespec.compiler.analysis.curvature import atoms_in_use
 from hedgespec.compiler.atoms import LONG_SUM
@@ -20,7 +20,7 @@ NAMED_SUM = Rewrite(
 
 @compiler_pass(StatedModel, removes=[LONG_SUM])
 def long_sums(model: StatedModel) -> None:
-    """The binder gave the sum a column y. Here  y == the sum  is stated, once."""
+    """Add the row  y == the sum,  for the column y that the binder gave the sum."""
     for atoms, _ in atoms_in_use(model, LONG_SUM):
         with model.rewriting(atoms.origin, NAMED_SUM):
             model.require("sum", atoms.origin, atoms.frame, atoms.arguments - atoms.value, equal=True)

@@ -1,4 +1,4 @@
-"""The passes, in the order in which they run.
+"""This module lists the passes in the order in which they run.
 
 A pass only ever adds columns, so a solution is recovered by reading the author's own.
 """
@@ -73,6 +73,6 @@ PIPELINE = (*TO_ROBUST, *TO_DETERMINISTIC, *TO_CONIC)
 
 
 def reformulate(stated: StatedModel) -> DeterministicModel:
-    """The model that a solver can take. The stated one is left as it is."""
+    """Return the model in a form that a solver can take. The stated one is left as it is."""
     # Passes change only the columns of nonlinear terms and of uncertain values, and the largest models have neither.
     return run_passes(PIPELINE, stated.copy(only_to_add=not (stated.atoms or stated.columns.varies.any())))

@@ -1,4 +1,4 @@
-"""Cumulative sums as running sums."""
+"""This pass writes cumulative sums as recurrences, which have far fewer terms."""
 
 from dataclasses import replace
 
@@ -31,54 +31,59 @@ RUNNING_SUMS = Rewrite(
     symbols={"sum": "y", "intercept": r"\alpha", "slope": r"\gamma"},
 )
 
-LONG = 12  # terms in an average row
+LEAST_TERMS = 12  # terms in an average row
 SAVING = 4  # how many times fewer terms make it worth the columns
 
 
 @compiler_pass(RobustModel, takes=[WORST], adds=[POLICIES])
 def running_sums(model: RobustModel) -> None:
-    """x[1] + ... + x[t]   becomes   y[t],  with  y[t] == y[t-1] + x[t].   A sliding window likewise.
+    """Replace  x[1] + ... + x[t]  by y[t], with  y[t] == y[t-1] + x[t],  and treat a sliding window likewise.
 
-    Exact, since y only names the sum. Where x adapts, y sees all that its terms see, so a policy can follow them.
+    Where x adapts, y observes all that its terms observe, so that an affine policy for y loses nothing.
     """
     last: tuple[Linear, Linear] | None = None
     for rows in list(model.rows):
-        if rows.body.terms < LONG * rows.frame.size or rows.frame.size < SAVING:
+        if rows.body.terms < LEAST_TERMS * rows.frame.size or rows.frame.size < SAVING:
             continue
-        role, affine = model.columns.role[rows.body.columns], not any(one.exact for one in model.adaptive_stages)
-        summed = (role == DECISION) | (role == ADAPTING) & affine
+        role = model.columns.role[rows.body.columns]
+        summed = (role == DECISION) | (role == ADAPTING) & (not model.is_two_stage)
         sums = rows.body.keep(summed).with_constant(0.0)
-        names = _as_before(sums, *last) if last else None  # the other limit of a chain
-        if names is None and (names := _named(model, rows, sums)) is not None:
-            last = sums, names
-        if names is not None:
-            rows.body = rows.body.keep(~summed) + names
+        variables = _reused(sums, *last) if last else None  # the other limit of a chain
+        if variables is None and (variables := _recurrence(model, rows, sums)) is not None:
+            last = sums, variables
+        if variables is not None:
+            rows.body = rows.body.keep(~summed) + variables
 
 
-def _as_before(sums: Linear, before: Linear, names: Linear) -> Linear | None:
+def _reused(sums: Linear, before: Linear, variables: Linear) -> Linear | None:
+    """Return the variables of the previous block if it has the same sums, or their negatives."""
     if np.array_equal(sums.starts, before.starts) and np.array_equal(sums.columns, before.columns):
-        return next((sign * names for sign in (1.0, -1.0) if np.array_equal(sums.weights, sign * before.weights)), None)
+        for sign in (1.0, -1.0):
+            if np.array_equal(sums.weights, sign * before.weights):
+                return sign * variables
     return None
 
 
-def _named(model: RobustModel, rows: Rows, sums: Linear) -> Linear | None:
-    tries = [_steps(sums, previous) for previous in _neighbours(rows.frame)]
-    if not tries:
+def _recurrence(model: RobustModel, rows: Rows, sums: Linear) -> Linear | None:
+    """Return variables that equal the sums by a recurrence, or None if that would save too few terms."""
+    candidates = [_increments(sums, previous) for previous in _neighbours(rows.frame)]
+    if not candidates:
         return None
-    steps, previous, kept = min(tries, key=lambda found: found[0].terms)
-    if SAVING * (steps.terms + 3 * len(sums)) > sums.terms:
+    increments, previous, retention = min(candidates, key=lambda found: found[0].terms)
+    if SAVING * (increments.terms + 3 * len(sums)) > sums.terms:
         return None
     with model.rewriting(rows.origin, RUNNING_SUMS):
         adapts = sums.reads(model.columns.role == ADAPTING).any()
-        names = model.variable("sum", rows.origin, rows.frame, role=ADAPTING if adapts else DECISION)
-        model.require("sum", rows.origin, rows.frame, names - names.take(previous) * kept - steps, equal=True)
+        variables = model.variable("sum", rows.origin, rows.frame, role=ADAPTING if adapts else DECISION)
+        residual = variables - variables.take(previous) * retention - increments
+        model.require("sum", rows.origin, rows.frame, residual, equal=True)
         if adapts:
-            model.stages[f"sum {names.columns[0]}"] = _seeing_all(model, rows, sums, names)
-    return names
+            model.stages[f"sum {variables.columns[0]}"] = _stage_of_sums(model, rows, sums, variables)
+    return variables
 
 
 def _neighbours(frame: Frame) -> list[np.ndarray]:
-    """For each of the frame's sets, each row's neighbour one step back along it, or -1."""
+    """Return, for each of the frame's sets, each row's predecessor along it, or -1."""
     flat, shape = frame.flat(), shape_of(frame.axes)
     if (flat[1:] <= flat[:-1]).any():
         return []
@@ -89,18 +94,21 @@ def _neighbours(frame: Frame) -> list[np.ndarray]:
     ]
 
 
-def _steps(sums: Linear, previous: np.ndarray) -> tuple[Linear, np.ndarray, np.ndarray]:
-    """Each sum less the share `kept` of its neighbour's. A share below 1 is a stock that decays."""
-    there, previous = previous >= 0, previous.clip(min=0)
+def _increments(sums: Linear, previous: np.ndarray) -> tuple[Linear, np.ndarray, np.ndarray]:
+    """Subtract from each sum its predecessor, times a retention factor that is below 1 for a stock that decays."""
+    has_previous, previous = previous >= 0, previous.clip(min=0)
     first, leading = np.append(sums.columns, -1)[sums.starts[:-1]], sums.leading_weights()
     decay = leading / leading[previous]
-    kept = there * np.where((first == first[previous]) & (np.abs(decay) <= 1), decay, 1.0)
-    return sums - sums.take(previous) * kept, previous, kept
+    retention = has_previous * np.where((first == first[previous]) & (np.abs(decay) <= 1), decay, 1.0)
+    return sums - sums.take(previous) * retention, previous, retention
 
 
-def _seeing_all(model: RobustModel, rows: Rows, sums: Linear, names: Linear) -> AdaptiveStage:
-    width, declared = len(model.columns), [one for one in model.adaptive_stages if one.name]
-    viewer = np.concatenate([one.columns[one.entry] for one in declared])
-    views = Linear.from_terms(viewer, np.concatenate([one.observed for one in declared]), np.ones(len(viewer)), width)
-    seen = (replace(sums, weights=np.ones(sums.terms)).matrix(width) @ views.matrix(width)).sorted_indices().tocoo()
-    return AdaptiveStage("", rows.origin, rows.frame, names.columns, seen.row, seen.col, "affine", FirstStage(True))
+def _stage_of_sums(model: RobustModel, rows: Rows, sums: Linear, variables: Linear) -> AdaptiveStage:
+    width, declared = len(model.columns), [stage for stage in model.adaptive_stages if stage.name]
+    observer = np.concatenate([stage.columns[stage.entry] for stage in declared])
+    entries = np.concatenate([stage.observed for stage in declared])
+    observations = Linear.from_terms(observer, entries, np.ones(len(observer)), width)
+    pattern = replace(sums, weights=np.ones(sums.terms)).matrix(width)
+    observed = (pattern @ observations.matrix(width)).sorted_indices().tocoo()
+    entry, columns = observed.row, observed.col
+    return AdaptiveStage("", rows.origin, rows.frame, variables.columns, entry, columns, "affine", FirstStage(True))

@@ -1,4 +1,4 @@
-"""Rules that the author lets give way: by `relax`, by `penalty`, or by a limit of inf."""
+"""These passes rewrite the rules that the author has softened: by `relax`, by `penalty`, or by a limit of inf."""
 
 from dataclasses import replace
 
@@ -35,9 +35,9 @@ PENALTY = Rewrite(
 
 @compiler_pass(StatedModel, removes=[RELAXED_EQUALITIES], adds=[INFINITE_LIMITS])
 def relax(model: StatedModel) -> None:
-    """squares == rest   becomes   squares <= rest.
+    """Replace  squares == rest  by  squares <= rest.
 
-    Relaxed, unless the plan turns out to meet the equality. A row that holds no square stays an equality.
+    This is a relaxation, unless the plan turns out to meet the equality. A row with no square stays an equality.
     """
     for rows, sides in model.relaxed.items():
         if not sides.any():
@@ -58,9 +58,9 @@ def relax(model: StatedModel) -> None:
 
 @compiler_pass(StatedModel, removes=[PENALTIES], after=[RELAXED_EQUALITIES])
 def penalties(model: StatedModel) -> None:
-    """body <= 0   becomes   body <= slack,  slack >= 0,  and the objective pays for the slack.
+    """Replace  body <= 0  by  body <= slack,  with a slack that is not negative and that the objective pays for.
 
-    All the limits of one rule share its slack, which is therefore the most by which any of them is broken.
+    All the limits of one rule share its slack, which is therefore the largest violation among them.
     """
     for penalty in model.penalties:
         first = penalty.rows[0]
@@ -78,7 +78,7 @@ def penalties(model: StatedModel) -> None:
 
 @compiler_pass(StatedModel, removes=[INFINITE_LIMITS], after=[PENALTIES])
 def infinite_limits(model: StatedModel) -> None:
-    """x <= inf is no row."""
+    """Drop the rows that say  x <= inf."""
     for rows in model.rows:
         rows.keep_only(rows.body.constant > -np.inf)
 

@@ -1,1 +1,1 @@
-"""The passes that replace nonlinear terms by rows, cones and binaries."""
+"""These passes replace nonlinear terms by rows, cones and binaries."""

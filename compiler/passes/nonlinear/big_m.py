@@ -1,4 +1,4 @@
-"""Rows that a binary indicators off."""
+"""This pass turns indicator constraints into big-M rows."""
 
 import numpy as np
 
@@ -26,37 +26,36 @@ BIG_M = Rewrite(
     symbols={"off": r"\zeta"},
 )
 
-# A row that is switched off must not bind, or it would take the price of the rule that its M came from.
+# A row that is switched off must not bind, or it would take the dual of the rule that its M came from.
 HEADROOM = 1e-3
 
 
 @compiler_pass(DeterministicModel, removes=[INDICATORS], after=[PRODUCT])
 def big_m(model: DeterministicModel) -> None:
-    """body <= 0 unless off   becomes   body <= M * off,   where M is the most that the spec lets the body be."""
+    """Replace each indicator constraint by  body <= M * off,  where M is the most that the spec lets the body be."""
     indicators, problems = [indicator for indicator in model.indicators if indicator.frame.size], Problems()
-    own, known = (bounds.declared(model), bounds.implied(model)) if indicators else (None, None)
+    declared, implied = (bounds.declared(model), bounds.implied(model)) if indicators else (None, None)
     for indicator in indicators:
-        assert own and known
-        most = indicator.excess.highest(*known)
-        if np.isinf(most).any():
-            problems.add(*_unbounded(model, indicator, int(np.argmax(np.isinf(most))), known).problems)
+        assert declared and implied
+        m = indicator.excess.highest(*implied)
+        if np.isinf(m).any():
+            problems.add(*_unbounded_error(model, indicator, int(np.argmax(np.isinf(m))), implied).problems)
             continue
         with model.rewriting(indicator.origin, BIG_M):
-            from_rules = most < indicator.excess.highest(*own)
-            cancels = np.abs(most) < 1e-12 * np.abs(indicator.excess.constant)
-            most = np.where(cancels, 0, most + from_rules * HEADROOM * np.abs(most))
-            model.require(
-                indicator.label, indicator.origin, indicator.frame, indicator.body - _off(model, indicator, most) * most
-            )
+            from_rules = m < indicator.excess.highest(*declared)
+            cancels = np.abs(m) < 1e-12 * np.abs(indicator.excess.constant)
+            m = np.where(cancels, 0, m + from_rules * HEADROOM * np.abs(m))
+            body = indicator.body - _off(model, indicator, m) * m
+            model.require(indicator.label, indicator.origin, indicator.frame, body)
             model.indicators.remove(indicator)
     problems.raise_any()
     model.indicators = []
 
 
-def _off(model: ConicModel, indicator: Indicator, most: np.ndarray) -> Linear:
-    """With off = 1 - b, a huge M would join the row's constant and take its digits. Such an `off` gets a column."""
+def _off(model: ConicModel, indicator: Indicator, m: np.ndarray) -> Linear:
+    """Return `off`, with a column of its own where it is  1 - b  and a huge M would swamp the row's constant."""
     constant = np.abs(indicator.body.constant)
-    lossy = (indicator.off.constant != 0) & (constant > 0) & (np.abs(most) > 1e6 * constant)
+    lossy = (indicator.off.constant != 0) & (constant > 0) & (np.abs(m) > 1e6 * constant)
     if not lossy.any():
         return indicator.off
     frame = indicator.frame.take(lossy)
@@ -65,18 +64,15 @@ def _off(model: ConicModel, indicator: Indicator, most: np.ndarray) -> Linear:
     return indicator.off * ~lossy + off.scatter(lossy)
 
 
-def _unbounded(model: ConicModel, indicator: Indicator, row: int, known: Bounds) -> SpecError:
-    name, key = _culprit(model, indicator.excess.take(np.array([row])), known)
-    complaint = (
-        f"needs binaries for {indicator.origin.text}{indicator.frame.describe(row)}, and they need a bound on {name}"
-    )
-    return indicator.origin.error(
-        complaint, f"Nothing in the spec implies one, and none is guessed. Give it a `{key}`."
-    )
+def _unbounded_error(model: ConicModel, indicator: Indicator, row: int, known: Bounds) -> SpecError:
+    name, key = _missing_bound(model, indicator.excess.take(np.array([row])), known)
+    term = f"{indicator.origin.text}{indicator.frame.describe(row)}"
+    remedy = f"Nothing in the spec implies one, and none is guessed. Give it a `{key}`."
+    return indicator.origin.error(f"needs binaries for {term}, and they need a bound on {name}", remedy)
 
 
-def _culprit(model: ConicModel, linear: Linear, known: Bounds) -> tuple[str, str]:
-    """A variable that lets the rows grow without end, and the bound that it lacks."""
+def _missing_bound(model: ConicModel, linear: Linear, known: Bounds) -> tuple[str, str]:
+    """Return the name of a variable through which the rows are unbounded, and the bound that it lacks."""
     ends = np.where(linear.weights > 0, known.upper[linear.columns], known.lower[linear.columns])
     term = int(np.argmax(np.isinf(ends)))
     column, rising = linear.columns[term], linear.weights[term] > 0
@@ -85,5 +81,5 @@ def _culprit(model: ConicModel, linear: Linear, known: Bounds) -> tuple[str, str
             inner = atoms.take(atoms.columns == column).arguments
             for side in (inner, -inner) if rising else (-inner, inner):
                 if np.isinf(side.highest(*known)).any():
-                    return _culprit(model, side, known)
+                    return _missing_bound(model, side, known)
     return model.columns.describe(column), "max" if rising else "min"

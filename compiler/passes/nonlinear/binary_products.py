@@ -1,4 +1,4 @@
-"""Products with a binary, and products that must be 0. Both become rows that a binary indicators off."""
+"""These passes turn products with a binary, and products that must be 0, into indicator constraints."""
 
 import numpy as np
 
@@ -54,21 +54,21 @@ COMPLEMENTARITY = Rewrite(
     adds=[INDICATORS, EPIGRAPHS],
 )
 def binary_products(model: DeterministicModel) -> None:
-    """y = b * x, for a binary b,   becomes   y = x where b = 1,  and y = 0 where b = 0.
+    """Replace  y = b * x,  for a binary b, by  y = x where b = 1  and  y = 0 where b = 0.
 
-    Only the sides that the model presses against are stated. A factor may be any affine expression of binaries.
+    Only the inequalities that the use of y requires are stated. A factor may be any affine expression of binaries.
     """
     for atoms, required in atoms_in_use(model, PRODUCT, SQUARE):
         of_binaries = atoms.arguments.count(~model.columns.binary[atoms.arguments.columns]) == 0
         which = atoms.any(of_binaries) & ((atoms.kind is PRODUCT) | (required & CONCAVE > 0))
         if which.any():
             second = ~of_binaries[atoms.starts[:-1]][which]
-            _into_gates(model, model.remove_atoms(atoms, which), second)
-    gates = model.atoms_of(BINARY_PRODUCT)
-    found = required_curvature(model) if gates else np.empty(0, int)
-    for atoms in gates:
+            _multiply_out(model, model.remove_atoms(atoms, which), second)
+    products = model.atoms_of(BINARY_PRODUCT)
+    found = required_curvature(model) if products else np.empty(0, int)
+    for atoms in products:
         with model.rewriting(atoms.origin, PRODUCT_WITH_BINARY):
-            # One that may be a factor in turn is stated from both sides.
+            # A product that is itself a binary may be a factor in turn, so it needs both inequalities.
             required = found[atoms.columns] | (CONVEX | CONCAVE) * model.columns.binary[atoms.columns]
             for bit, sign in ((CONVEX, 1.0), (CONCAVE, -1.0)):
                 side = atoms.take(required & bit > 0)
@@ -80,32 +80,32 @@ def binary_products(model: DeterministicModel) -> None:
             model.convert_to_variables(atoms)
 
 
-def _into_gates(model: ConicModel, atoms: Atoms, second: np.ndarray) -> None:
+def _multiply_out(model: ConicModel, atoms: Atoms, second: np.ndarray) -> None:
+    """Write the atoms as sums of products with one binary. `second` marks those whose second factor is of binaries."""
     first = atoms.starts[:-1]
     binaries = atoms.arguments.take(first + second)
     other = atoms.arguments.take(first + (~second & (atoms.kind is PRODUCT)))
     value = other * binaries.constant + binaries.with_constant(0.0) * other.constant
     # Where the other factor is of binaries too, it is taken term by term, so that each product is itself a binary.
-    apart = other.count(~model.columns.binary[other.columns]) == 0
-    single = other.take(apart)
-    parts = Linear.stack([other.with_constant(0.0).take(~apart), Linear.of_columns(single.columns)])
-    owner = np.append(np.flatnonzero(~apart), np.flatnonzero(apart)[single.rows])
-    weight = np.append(np.ones((~apart).sum()), single.weights)
+    by_term = other.count(~model.columns.binary[other.columns]) == 0
+    single = other.take(by_term)
+    parts = Linear.stack([other.with_constant(0.0).take(~by_term), Linear.of_columns(single.columns)])
+    owner = np.append(np.flatnonzero(~by_term), np.flatnonzero(by_term)[single.rows])
+    weight = np.append(np.ones((~by_term).sum()), single.weights)
     ENTRIES.enforce(binaries.lengths[owner].sum(), f"{atoms.origin.text}, multiplied out,", atoms.origin.path)
     part, term = ragged.items_of(binaries.starts, owner)
     frame = atoms.frame.take(owner[part])
     factors = Linear.of_columns(binaries.columns[term]), parts.take(part)
-    gates = model.define(Atoms.of(BINARY_PRODUCT, atoms.origin, frame, *factors))
-    whole = gates.columns[apart[owner[part]]]
-    model.columns.lower[whole], model.columns.upper[whole], model.columns.integer[whole] = 0, 1, True
-    model.substitute(
-        atoms.columns, value + (gates * (weight[part] * binaries.weights[term])).sum_by(owner[part], len(atoms))
-    )
+    products = model.define(Atoms.of(BINARY_PRODUCT, atoms.origin, frame, *factors))
+    binary = products.columns[by_term[owner[part]]]
+    model.columns.lower[binary], model.columns.upper[binary], model.columns.integer[binary] = 0, 1, True
+    value += (products * (weight[part] * binaries.weights[term])).sum_by(owner[part], len(atoms))
+    model.substitute(atoms.columns, value)
 
 
 @compiler_pass(DeterministicModel, takes=[SHIFTED_SQUARES], removes=[ZERO_PRODUCTS], adds=[INDICATORS])
 def complementarity(model: DeterministicModel) -> None:
-    """x * y == 0, with x, y >= 0,   becomes   x = 0 where b = 0,  and y = 0 where b = 1,   for a new binary b."""
+    """Replace  x * y == 0,  with x, y >= 0,  by  x = 0 where b = 0  and  y = 0 where b = 1,  for a new binary b."""
     if not model.atoms_of(PRODUCT):
         return
     is_product, known = model.columns_of(PRODUCT), bounds.declared(model)

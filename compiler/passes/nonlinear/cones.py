@@ -1,4 +1,4 @@
-"""Squares and norms."""
+"""These passes turn squares and norms into cones, or into a quadratic objective."""
 
 from dataclasses import replace
 
@@ -59,7 +59,7 @@ QUADRATIC_OBJECTIVE = Rewrite(
     after=[REDUNDANT_MAXIMA],
 )
 def cones_of_rows(model: DeterministicModel) -> None:
-    """A row of squares is one cone.
+    """Turn each row of squares into one cone.
 
     sum(w * a^2) <= c       becomes   norm(sqrt(w) * a) <= sqrt(c)
     sum(w * a^2) <= y       becomes   the rotated cone  sum(w * a^2) <= y * 1
@@ -69,60 +69,60 @@ def cones_of_rows(model: DeterministicModel) -> None:
         return
     square, product = model.columns_of(SQUARE), model.columns_of(PRODUCT)
     blocks = [rows for rows in model.rows if not rows.equal and rows.body.reads(square | product).any()]
-    side = _signs_of_factors(model, [rows.body.keep(rows.body.weights < 0) for rows in blocks])
-    gated = np.zeros_like(product)
+    sign = _signs_of_factors(model, [rows.body.keep(rows.body.weights < 0) for rows in blocks])
+    has_binary_factor = np.zeros_like(product)
     for atoms in model.atoms_of(SQUARE, PRODUCT):
-        gated[atoms.columns] = atoms.any(~atoms.arguments.reads(~model.columns.binary))
+        has_binary_factor[atoms.columns] = atoms.any(~atoms.arguments.reads(~model.columns.binary))
     for rows in blocks:
         body = rows.body
         convex = square[body.columns] & (body.weights > 0)
         other = (square | product)[body.columns] & ~convex
         squares, others = body.count(convex), body.count(other)
-        curved = (squares > 0) | (body.constant > 0) & ~body.reads(gated)  # b * x >= c needs only linear rows
-        alone = (others == 1) & (squares + 1 == body.lengths) & (body.constant >= 0) & curved
-        under_product = alone & (body.count(other & (body.weights < 0) & (side[body.columns] != 0)) == 1)
-        under_data = (squares > 0) & (squares == body.lengths)
-        under_rest = (squares > 0) & (squares < body.lengths) & (others == 0)
-        if not (taken := under_product | under_data | under_rest).any():
+        # The row  b * x >= c,  for a binary b, needs only linear rows.
+        needs_cone = (squares > 0) | (body.constant > 0) & ~body.reads(has_binary_factor)
+        alone = (others == 1) & (squares + 1 == body.lengths) & (body.constant >= 0) & needs_cone
+        below_product = alone & (body.count(other & (body.weights < 0) & (sign[body.columns] != 0)) == 1)
+        below_data = (squares > 0) & (squares == body.lengths)
+        below_affine = (squares > 0) & (squares < body.lengths) & (others == 0)
+        if not (taken := below_product | below_data | below_affine).any():
             continue
-        with model.rewriting(rows.origin, ROTATED_CONE if under_product.any() else SECOND_ORDER_CONE):
+        with model.rewriting(rows.origin, ROTATED_CONE if below_product.any() else SECOND_ORDER_CONE):
             rest = -body.keep(~convex)
             radius = np.sign(rest.constant) * np.sqrt(np.abs(rest.constant))
-            _add(model, rows, under_data, convex, "second_order", [Linear.of(radius)])
-            _add(model, rows, under_rest, convex, "rotated", [rest, Linear.of(1.0, len(rest))])
-            factors = _factors(model, rest.keep((side[rest.columns] != 0) & under_product[rest.rows]), side)
-            _add(model, rows, under_product, convex, "rotated", factors, np.sqrt(body.constant.clip(min=0)))
+            _add_cones(model, rows, below_data, convex, "second_order", [Linear.of(radius)])
+            _add_cones(model, rows, below_affine, convex, "rotated", [rest, Linear.of(1.0, len(rest))])
+            factors = _factors(model, rest.keep((sign[rest.columns] != 0) & below_product[rest.rows]), sign)
+            _add_cones(model, rows, below_product, convex, "rotated", factors, np.sqrt(body.constant.clip(min=0)))
             rows.keep_only(~taken)
 
 
 def _signs_of_factors(model: ConicModel, bodies: list[Linear]) -> np.ndarray:
-    """For each product or square that they read: 1 if no factor is negative, -1 if none is positive, else 0."""
-    side = np.zeros(len(model.columns))
-    read = [
-        atoms.take(np.unique(place)) for body in bodies for atoms, _, place in model.atoms_in(body, SQUARE, PRODUCT)
-    ]
+    """Return for each product or square: 1 if no factor is negative, -1 if none is positive, else 0."""
+    sign = np.zeros(len(model.columns))
+    found = (found for body in bodies for found in model.atoms_in(body, SQUARE, PRODUCT))
+    read = [atoms.take(np.unique(place)) for atoms, _, place in found]
     for find in (bounds.declared, bounds.implied):
-        if all(side[atoms.columns].all() for atoms in read):
+        if all(sign[atoms.columns].all() for atoms in read):
             break
         known = find(model)
         for atoms in read:
             negative = atoms.any(atoms.arguments.lowest(*known) < -1e-9)
             positive = atoms.any(atoms.arguments.highest(*known) > 1e-9)
-            side[atoms.columns] = np.where(~negative, 1, np.where(~positive, -1, 0))
-    return side
+            sign[atoms.columns] = np.where(~negative, 1, np.where(~positive, -1, 0))
+    return sign
 
 
-def _factors(model: ConicModel, heads: Linear, side: np.ndarray) -> list[Linear]:
-    """For rows  w * u * v:  sqrt(w) * u  and  sqrt(w) * v."""
+def _factors(model: ConicModel, heads: Linear, sign: np.ndarray) -> list[Linear]:
+    """Return  sqrt(w) * u  and  sqrt(w) * v  for the rows  w * u * v."""
     factors = [Linear.of(0.0, len(heads))] * 2
     for atoms, terms, place in model.atoms_in(heads, SQUARE, PRODUCT):
-        weight = np.sqrt(heads.weights[terms]) * side[heads.columns[terms]]
+        weight = np.sqrt(heads.weights[terms]) * sign[heads.columns[terms]]
         for k, at in enumerate((atoms.starts[place], atoms.starts[place + 1] - 1)):
             factors[k] += (atoms.arguments.take(at) * weight).sum_by(heads.rows[terms], len(heads))
     return factors
 
 
-def _add(
+def _add_cones(
     model: ConicModel,
     rows: Rows,
     which: np.ndarray,
@@ -131,6 +131,7 @@ def _add(
     heads: list[Linear],
     extra: np.ndarray | None = None,
 ) -> None:
+    """Add a cone for each selected row. Its entries are the `heads`, the bases of the `squares`, and `extra`."""
     if not which.any():
         return
     body, count = rows.body.keep(squares).take(which), int(which.sum())
@@ -147,7 +148,7 @@ def _add(
 
 @compiler_pass(DeterministicModel, takes=[CONVEX_TERMS], removes=[OBJECTIVE_SQUARES])
 def quadratic_objective(model: DeterministicModel) -> None:
-    """w * a^2 in the objective, with w > 0,   becomes   w * d^2  with  d == a,   which solvers take as it is."""
+    """Replace  w * a^2  in the objective, with w > 0, by  w * d^2  with  d == a,  which solvers take as it is."""
     objective = model.objective
     convex = model.columns_of(SQUARE)[objective.columns] & (objective.weights > 0) if model.atoms else np.empty(0, bool)
     if not convex.any():
@@ -158,26 +159,21 @@ def quadratic_objective(model: DeterministicModel) -> None:
             base, frame, weight = atoms.arguments.take(place), atoms.frame.take(place), squares.weights[terms]
             base = base * np.where(base.highest(*known) <= 0, -1.0, 1.0)
             nested = base.reads(model.columns.role != DECISION)
-            bare = (base.lengths == 1) & (base.constant == 0) & ~nested
+            is_variable = (base.lengths == 1) & (base.constant == 0) & ~nested
             # A base that is not negative may be overstated, which keeps the terms inside it convex.
-            one_sided = (nested & (base.lowest(*known) >= 0))[~bare]
-            own = model.variable("base", atoms.origin, frame.take(~bare))
+            one_sided = (nested & (base.lowest(*known) >= 0))[~is_variable]
+            frame = frame.take(~is_variable)
+            own = model.variable("base", atoms.origin, frame)
+            gap = base.take(~is_variable) - own
             for which, equal in ((one_sided, False), (~one_sided, True)):
-                model.require(
-                    "base",
-                    atoms.origin,
-                    frame.take(~bare).take(which),
-                    (base.take(~bare) - own).take(which),
-                    equal=equal,
-                )
-            model.squares += (own * weight[~bare]).total() + (base * (weight * base.leading_weights())).take(
-                bare
-            ).total()
+                model.require("base", atoms.origin, frame.take(which), gap.take(which), equal=equal)
+            direct = (base * (weight * base.leading_weights())).take(is_variable)
+            model.squares += (own * weight[~is_variable]).total() + direct.total()
 
 
 @compiler_pass(DeterministicModel, takes=[EPIGRAPHS], removes=[CONVEX_TERMS])
 def cones_of_terms(model: DeterministicModel) -> None:
-    """y = norm(a, b), required down,   becomes   y >= norm(a, b);   and  y = a^2  becomes  y * 1 >= a^2."""
+    """Replace each norm or square that is used convexly by its epigraph, which is a cone."""
     for atoms, which in convexly_used(model, NORM, SQUARE):
         with model.rewriting(atoms.origin, SECOND_ORDER_CONE):
             atoms.kind.conic_form(model, atoms.take(which))
@@ -185,7 +181,7 @@ def cones_of_terms(model: DeterministicModel) -> None:
 
 
 def as_second_order(cones: ConeRows) -> Linear:
-    """u * v >= sum(a^2)   is   (u + v) / 2 >= norm((u - v) / 2, a)."""
+    """Return the entries, with  u * v >= sum(a^2)  written as  (u + v) / 2 >= norm((u - v) / 2, a)."""
     if cones.kind != "rotated":
         return cones.body
     first, size = cones.starts[:-1], len(cones.body)

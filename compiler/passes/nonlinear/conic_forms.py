@@ -1,4 +1,4 @@
-"""Convex and concave terms, each replaced by the conic form that its own module gives."""
+"""This pass replaces convex and concave terms by the conic forms that their own modules give."""
 
 from collections.abc import Iterator
 from dataclasses import replace

@@ -1,4 +1,4 @@
-"""`max`, and with it `min` and `abs`, of decisions."""
+"""These passes rewrite the maxima of decisions, and with them `min` and `abs`."""
 
 import numpy as np
 
@@ -51,45 +51,45 @@ SELECTION = Rewrite(
 
 @compiler_pass(DeterministicModel, takes=[EPIGRAPHS], removes=[REDUNDANT_MAXIMA])
 def redundant_maxima(model: DeterministicModel) -> None:
-    """Spare the binaries of a `max` whose larger side the bounds decide, or whose kink another term has too."""
+    """Avoid the binaries of a maximum whose larger piece the bounds decide, or whose breakpoint another one has."""
     blocks = atoms_in_use(model, MAX)
     if not any((required & CONCAVE).any() for _, required in blocks):
         return
     known = bounds.declared(model)
     for atoms, required in blocks:
-        _decided(model, atoms, required & CONCAVE > 0, known)
-    _shared(model)
+        _drop_dominated(model, atoms, required & CONCAVE > 0, known)
+    _share_breakpoints(model)
 
 
-def _decided(model: ConicModel, atoms: Atoms, wanted: np.ndarray, known: Bounds) -> None:
-    """max(a, b) = a  where  a >= b  within the variables' bounds."""
-    leader = atoms.arguments.take(ragged.argmax(atoms.owner, atoms.arguments.lowest(*known)))
-    decided = wanted & ~atoms.any((atoms.arguments - leader.take(atoms.owner)).highest(*known) > 0)
+def _drop_dominated(model: ConicModel, atoms: Atoms, wanted: np.ndarray, known: Bounds) -> None:
+    """Replace max(a, b) by a, where a >= b within the bounds of the variables."""
+    largest = atoms.arguments.take(ragged.argmax(atoms.owner, atoms.arguments.lowest(*known)))
+    decided = wanted & ~atoms.any((atoms.arguments - largest.take(atoms.owner)).highest(*known) > 0)
     if decided.any():
         with model.rewriting(atoms.origin, DECIDED_MAXIMUM):
-            model.substitute(model.remove_atoms(atoms, decided).columns, leader.take(decided))
+            model.substitute(model.remove_atoms(atoms, decided).columns, largest.take(decided))
 
 
-def _shared(model: ConicModel) -> None:
-    """max(a, b) = b + pos(a - b),  and  pos(-d) = pos(d) - d.  So  3 max(x, 0) + 2 min(x, 0)  is convex."""
-    plain = model.columns.role == DECISION
-    blocks = [(atoms, (atoms.counts == 2) & ~atoms.any(atoms.arguments.reads(~plain))) for atoms in model.atoms_of(MAX)]
+def _share_breakpoints(model: ConicModel) -> None:
+    """Use  max(a, b) = b + pos(a - b)  and  pos(-d) = pos(d) - d,  so that  3 max(x, 0) + 2 min(x, 0)  is convex."""
+    is_variable = model.columns.role == DECISION
+    blocks = [(one, (one.counts == 2) & ~one.any(one.arguments.reads(~is_variable))) for one in model.atoms_of(MAX)]
     pairs = [atoms.take(which) for atoms, which in blocks]
     base, value = Linear.stack([pair.argument(1) for pair in pairs]), Linear.stack([pair.value for pair in pairs])
     difference = Linear.stack([pair.argument(0) for pair in pairs]) - base
-    twin, ratio = difference.parallel_rows()
-    rewritten = base + (value - base).take(twin) * np.abs(ratio) + difference * (ratio < 0)
+    match, ratio = difference.parallel_rows()
+    rewritten = base + (value - base).take(match) * np.abs(ratio) + difference * (ratio < 0)
     for (atoms, which), start in zip(blocks, ragged.starts_of(np.array(list(map(len, pairs)), int)), strict=False):
         own = start + np.arange(which.sum())
-        which[which] = twin[own] != own
+        which[which] = match[own] != own
         if which.any():
             with model.rewriting(atoms.origin, SHARED_MAXIMUM):
-                model.substitute(model.remove_atoms(atoms, which).columns, rewritten.take(own[twin[own] != own]))
+                model.substitute(model.remove_atoms(atoms, which).columns, rewritten.take(own[match[own] != own]))
 
 
 @compiler_pass(DeterministicModel, takes=[MAX], removes=[EPIGRAPHS])
 def epigraphs(model: DeterministicModel) -> None:
-    """y = max(a, b), required down,   becomes   y >= a,  y >= b."""
+    """Replace  y = max(a, b),  where it is used convexly, by  y >= a  and  y >= b."""
     blocks = atoms_in_use(model, MAX)
     in_rows = _read_beyond_objective(model) if blocks else np.empty(0, bool)
     for atoms, required in blocks:
@@ -97,7 +97,7 @@ def epigraphs(model: DeterministicModel) -> None:
         if not (required & CONVEX).any():
             continue
         with model.rewriting(atoms.origin, EPIGRAPH):
-            _from_shortest(model, atoms, (required == CONVEX) & ~in_rows[atoms.columns])
+            _subtract_shortest(model, atoms, (required == CONVEX) & ~in_rows[atoms.columns])
             MAX.conic_form(model, atoms.take(required & CONVEX > 0))
             model.convert_to_variables(atoms, required == CONVEX)
 
@@ -111,11 +111,11 @@ def _read_beyond_objective(model: ConicModel) -> np.ndarray:
     return read
 
 
-def _from_shortest(model: ConicModel, atoms: Atoms, which: np.ndarray) -> None:
-    """max(a, b) = a + max(0, b - a).  In the objective a costs no row, and the 0 is a bound."""
-    plain = ~atoms.arguments.reads(model.columns.role != DECISION)
-    shortest = ragged.argmax(atoms.owner, np.where(plain, -atoms.arguments.lengths, -np.inf))
-    base = atoms.arguments.take(shortest) * (which & plain[shortest] & (atoms.arguments.lengths[shortest] == 1))
+def _subtract_shortest(model: ConicModel, atoms: Atoms, which: np.ndarray) -> None:
+    """Use  max(a, b) = a + max(0, b - a).  In the objective the a needs no row, and the 0 is a bound."""
+    is_affine = ~atoms.arguments.reads(model.columns.role != DECISION)
+    shortest = ragged.argmax(atoms.owner, np.where(is_affine, -atoms.arguments.lengths, -np.inf))
+    base = atoms.arguments.take(shortest) * (which & is_affine[shortest] & (atoms.arguments.lengths[shortest] == 1))
     if base.terms:
         atoms.arguments -= base.take(atoms.owner)
         model.objective = model.objective.substitute(atoms.columns, atoms.value + base)
@@ -123,7 +123,7 @@ def _from_shortest(model: ConicModel, atoms: Atoms, which: np.ndarray) -> None:
 
 @compiler_pass(DeterministicModel, removes=[MAX], adds=[INDICATORS], after=[EPIGRAPHS])
 def selections(model: DeterministicModel) -> None:
-    """y = max(a, b), required up,   becomes   y <= a  or  y <= b,   as binaries choose."""
+    """Replace  y = max(a, b),  where a larger y helps, by  y <= a  or  y <= b,  as binaries choose."""
     for atoms, _ in atoms_in_use(model, MAX):
         with model.rewriting(atoms.origin, SELECTION):
             origin, pairs, longer = atoms.origin, atoms.take(atoms.counts == 2), atoms.take(atoms.counts != 2)

@@ -1,4 +1,4 @@
-"""Straight lines through points. The binder has already kept each argument within its points."""
+"""These passes rewrite piecewise-linear curves. The binder has already kept each argument within its breakpoints."""
 
 import numpy as np
 
@@ -40,10 +40,10 @@ PIECEWISE_BINARIES = Rewrite(
 
 @compiler_pass(DeterministicModel, takes=[PIECEWISE], removes=[CONVEX_CURVES], adds=[MAX, REDUNDANT_MAXIMA])
 def convex_piecewise(model: DeterministicModel) -> None:
-    """A curve that bends one way, and is required the convex way, needs only the lines of its segments."""
+    """Replace a convex or concave curve that is used as its curvature allows by the lines of its segments."""
     for atoms, required in atoms_in_use(model, PIECEWISE):
-        up, down = slope_changes(atoms)
-        which = (~down | (required == CONCAVE)) & (~up | (required == CONVEX)) & (atoms.counts > 3)
+        rises, falls = slope_changes(atoms)
+        which = (~falls | (required == CONCAVE)) & (~rises | (required == CONVEX)) & (atoms.counts > 3)
         if which.any():
             with model.rewriting(atoms.origin, PIECEWISE_CONVEX):
                 curves = model.remove_atoms(atoms, which)
@@ -52,9 +52,9 @@ def convex_piecewise(model: DeterministicModel) -> None:
 
 @compiler_pass(DeterministicModel, takes=[EPIGRAPHS], removes=[PIECEWISE])
 def piecewise(model: DeterministicModel) -> None:
-    """x = x0 + sum(width[k] * fill[k]),  y = y0 + sum(rise[k] * fill[k]),  fill[k+1] <= b[k] <= fill[k].
+    """Write any other curve in the incremental formulation, in which binaries b make the segments fill in order.
 
-    The binaries b make the segments fill in order.
+    It is  x = x0 + sum(width[k] * fill[k])  and  y = y0 + sum(rise[k] * fill[k]),  with  fill[k+1] <= b[k] <= fill[k].
     """
     for atoms, _ in atoms_in_use(model, PIECEWISE):
         if (varies := model.columns.varies[atoms.columns]).any():

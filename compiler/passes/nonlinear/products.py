@@ -1,4 +1,4 @@
-"""Products: by what is pinned, by an uncertain value, and those that are squares after all."""
+"""These passes simplify products: with a pinned variable, with an uncertain value, and those that are squares."""
 
 import numpy as np
 
@@ -58,7 +58,7 @@ SHIFTED_SQUARE = Rewrite(
 
 @compiler_pass(StatedModel, takes=[LONG_SUM, PRODUCT], adds=[SQUARE])
 def pinned_terms(model: StatedModel) -> None:
-    """Inside a nonlinear term, a variable whose bounds meet is data."""
+    """Put in the value of each variable whose bounds meet, wherever it stands inside a nonlinear term."""
     if not model.atoms:
         return
     columns = model.columns
@@ -80,7 +80,7 @@ def pinned_terms(model: StatedModel) -> None:
     RobustModel, takes=[POLICIES], removes=[UNCERTAIN_PRODUCTS], adds=[COEFFICIENT, SQUARE, UNCERTAIN_MAXIMA]
 )
 def uncertain_coefficients(model: RobustModel) -> None:
-    """(a + sum(b[k] * u[k])) * x   becomes   a * x + sum((b[k] * x) * u[k]),   for x that is certain."""
+    """Replace  (a + sum(b[k] * u[k])) * x  by  a * x + sum((b[k] * x) * u[k]),  where x does not vary."""
     if not model.columns_of(PRODUCT)[model.columns.varies].any():
         return
     again = False
@@ -95,39 +95,38 @@ def uncertain_coefficients(model: RobustModel) -> None:
             continue
         taken, on_right = model.remove_atoms(atoms, single), right[single]
         with model.rewriting(taken.origin, UNCERTAIN_COEFFICIENT):
-            moving, other = (taken.arguments.take(taken.starts[:-1] + side) for side in (on_right, ~on_right))
-            moving, scaled = _scaled_kinks(model, taken, moving, other)
-            split, again = coefficients(model, moving), again or bool(scaled.terms)
+            varying, other = (taken.arguments.take(taken.starts[:-1] + side) for side in (on_right, ~on_right))
+            varying, scaled = _scaled_maxima(model, taken, varying, other)
+            split, again = coefficients(model, varying), again or bool(scaled.terms)
             frame = taken.frame.take(split.row)
             slopes = product(model, taken.origin, frame, split.slope, other.take(split.row))
             value = times_uncertain(model, taken.origin, frame, slopes, split.entry).sum_by(split.row, len(taken))
             value += scaled + product(model, taken.origin, taken.frame, split.nominal, other)
             model.substitute(taken.columns, value)
-    if again:  # the pieces of a scaled kink are products in turn
+    if again:  # the pieces of a scaled maximum are products in turn
         uncertain_coefficients.run(model)
 
 
-def _scaled_kinks(model: Model, products: Atoms, moving: Linear, factor: Linear) -> tuple[Linear, Linear]:
-    """max(a, b) * x = max(a * x, b * x)  for x >= 0.  Gives the rest of `moving`, and its kinks times the factor."""
-    found, scaled = (model.columns_of(MAX) & model.columns.varies)[moving.columns], Linear.of(0.0, len(moving))
+def _scaled_maxima(model: Model, products: Atoms, varying: Linear, factor: Linear) -> tuple[Linear, Linear]:
+    """Use  max(a, b) * x = max(a * x, b * x)  for x >= 0. Return the other terms, and the maxima times the factor."""
+    found, scaled = (model.columns_of(MAX) & model.columns.varies)[varying.columns], Linear.of(0.0, len(varying))
     if not found.any():
-        return moving, scaled
-    known = bounds.declared(model)
-    sign = np.where(factor.lowest(*known) >= 0, 1.0, np.where(factor.highest(*known) <= 0, -1.0, 0.0))
-    found &= sign[moving.rows] != 0
-    kinked = moving.keep(found)
-    for atoms, terms, place in model.atoms_in(kinked, MAX):
-        each, row = atoms.take(place), kinked.rows[terms]
+        return varying, scaled
+    sign = factor.sign(bounds.declared(model))
+    found &= sign[varying.rows] != 0
+    maxima = varying.keep(found)
+    for atoms, terms, place in model.atoms_in(maxima, MAX):
+        each, row = atoms.take(place), maxima.rows[terms]
         frame, size = products.frame.take(row), (factor * sign).take(row[each.owner])
-        lines = product(model, products.origin, frame.take(each.owner), each.arguments, size)
-        kinks = maximum(model, atoms.origin, frame, lines, each.owner)
-        scaled += (kinks * (kinked.weights[terms] * sign[row])).sum_by(row, len(moving))
-    return moving.keep(~found), scaled
+        pieces = product(model, products.origin, frame.take(each.owner), each.arguments, size)
+        scaled_maxima = maximum(model, atoms.origin, frame, pieces, each.owner)
+        scaled += (scaled_maxima * (maxima.weights[terms] * sign[row])).sum_by(row, len(varying))
+    return varying.keep(~found), scaled
 
 
 @compiler_pass(DeterministicModel, removes=[SHIFTED_SQUARES], adds=[SQUARE, OBJECTIVE_SQUARES, CONVEX_TERMS])
 def shifted_squares(model: DeterministicModel) -> None:
-    """a * (r * a + c)   becomes   r * a^2 + c * a."""
+    """Replace  a * (r * a + c)  by  r * a^2 + c * a."""
     for atoms, _ in atoms_in_use(model, PRODUCT):
         a, b = atoms.argument(0), atoms.argument(1)
         ratio = b.leading_weights() / a.leading_weights()

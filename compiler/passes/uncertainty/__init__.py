@@ -1,1 +1,1 @@
-"""The passes that replace uncertain values by their deterministic counterparts."""
+"""These passes replace uncertain values by their deterministic counterparts."""

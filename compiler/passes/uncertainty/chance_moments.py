@@ -1,4 +1,4 @@
-"""Chance constraints on values that are known by their mean and covariance."""
+"""This module reformulates chance constraints on values that are known by their mean and covariance."""
 
 import numpy as np
 
@@ -46,52 +46,53 @@ CHANCE_SPLIT = Rewrite(
     symbols={"margin": "r", "inverse": "w", "risk": r"\rho"},
 )
 
-# The bounds of Chebyshev and Cantelli shrink by this for one peak (Gauss; Vysochanskij and Petunin).
+# Unimodality shrinks the bounds of Chebyshev and Cantelli by this factor (Gauss; Vysochanskij and Petunin).
 SHAPE = {"any": 1.0, "unimodal": 4 / 9}
-# The largest risk for which each formula holds: with one limit, and with two.
+# Each formula holds up to these risks: with one limit, and with two.
 MOST_RISK = {"normal": (1 / 2, 1.0), "any": (1.0, 1.0), "unimodal": (1 / 6, 1 / 3)}
 
 
 def by_moments(model: RobustModel, chance: ChanceConstraint, kind: str) -> None:
-    """mean + r * std <= 0  for each limit, where r follows from the row's share of the risk 1 - p."""
+    """Require  mean + r * std <= 0  for each limit, where r follows from its share of the risk 1 - p."""
     origin, frame, level = chance.origin, chance.frame, chance.level
     _, first, event = np.unique(chance.event, return_index=True, return_inverse=True)
     owner, two_limits = chance.owner[first], np.bincount(event, minlength=len(first)) == 2
     with model.rewriting(origin, CHANCE_MOMENTS) as record:
-        split, lead = coefficients(model, chance.body), coefficients(model, chance.body.take(first))
-        mean = split.at(model.distributions.mean[split.entry])
-        std = norm(model, origin, frame.take(owner), *model.distributions.deviations(lead.row, lead.entry, lead.slope))
+        affine, of_events = coefficients(model, chance.body), coefficients(model, chance.body.take(first))
+        mean = affine.at(model.distributions.mean[affine.entry])
+        deviations = model.distributions.deviations(of_events.row, of_events.entry, of_events.slope)
+        std = norm(model, origin, frame.take(owner), *deviations)
         risky = (std.lengths > 0) | (std.constant > 0)
-        rows = np.bincount(owner[risky], minlength=frame.size)
-        if (rows > 1).any() or (risky & (two_limits | (kind == "unimodal"))).any():
+        events = np.bincount(owner[risky], minlength=frame.size)
+        if (events > 1).any() or (risky & (two_limits | (kind == "unimodal"))).any():
             record.exactness = "safe"
-        unfit = ragged.mask_of(owner[risky & (~two_limits | (std.lengths > 0) | (kind == "normal"))], frame.size)
-        if (unfit & (level.lengths > 0)).any():
+        can_optimise = two_limits & (std.lengths == 0) & (kind != "normal")
+        needs_equal_split = ragged.mask_of(owner[risky & ~can_optimise], frame.size)
+        if (needs_equal_split & (level.lengths > 0)).any():
             remedy = "That needs two limits on each row, distribution any or unimodal, and a std that is data."
             raise origin.error("has a probability that is a variable", remedy)
-        chosen = ~unfit & ((rows > 1) | (level.lengths > 0))
+        optimised = ~needs_equal_split & ((events > 1) | (level.lengths > 0))
 
-        most = 1 - level.lowest(*bounds.declared(model))
-        risk = np.where(chosen, most, most / rows.clip(min=1))[owner]
-        limit = np.where(two_limits, *MOST_RISK[kind][::-1])
-        if (beyond := risky & (risk > limit + 1e-9)).any():
+        total_risk = 1 - level.lowest(*bounds.declared(model))
+        risk = np.where(optimised, total_risk, total_risk / events.clip(min=1))[owner]
+        valid_up_to = np.where(two_limits, *MOST_RISK[kind][::-1])
+        if (beyond := risky & (risk > valid_up_to + 1e-9)).any():
             k = int(np.argmax(beyond))
             complaint = f"allows a probability of {1 - risk[k]:g}{frame.describe(owner[k])}"
-            complaint += f", and the bound for {kind} holds from {1 - limit[k]:.4g}"
+            complaint += f", and the bound for {kind} holds from {1 - valid_up_to[k]:.4g}"
             raise origin.error(complaint, "Ask for at least that, or give the variable that `min`.")
         if (risky & (risk <= 0)).any():
-            raise origin.error(
-                "asks for a probability of 1, which no margin gives",
-                "Ask for less, or state the rule without prob over a range.",
-            )
+            remedy = "Ask for less, or state the rule without prob over a range."
+            raise origin.error("asks for a probability of 1, which no margin gives", remedy)
 
-        equal = risky & ~chosen[owner]
+        equal = risky & ~optimised[owner]
         factor = np.zeros(len(first))
-        factor[equal] = _safety_factor(kind, np.minimum(risk, limit)[equal], two_limits[equal])
+        factor[equal] = _safety_factor(kind, np.minimum(risk, valid_up_to)[equal], two_limits[equal])
         margin = std * factor
-        if chosen.any():
+        if optimised.any():
             record.rewrite = CHANCE_SPLIT
-            margin += _chosen_split(model, chance, chosen, owner, risky & chosen[owner], SHAPE[kind]) * std.constant
+            factors = _chosen_split(model, chance, optimised, owner, risky & optimised[owner], SHAPE[kind])
+            margin += factors * std.constant
         model.require("", origin, frame.take(chance.owner), mean + margin.take(event))
 
 
@@ -106,9 +107,9 @@ def _safety_factor(kind: str, risk: np.ndarray, two_limits: np.ndarray) -> np.nd
 def _chosen_split(
     model: RobustModel, chance: ChanceConstraint, rows: np.ndarray, owner: np.ndarray, which: np.ndarray, shape: float
 ) -> Linear:
-    """Margins r, in standard deviations, with  sum(shape / r^2) <= 1 - p:   r * w >= 1,  risk * 1 >= w^2.
+    """Return safety factors r that are variables, with  sum(shape / r^2) <= 1 - p  as rotated cones.
 
-    Risk is counted in hundredths, so that each cone's entries are of one size.
+    Risk is counted in percent, so that each cone's entries are of one size.
     """
     origin, frame = chance.origin, chance.frame.take(owner[which])
     margin, inverse, risk = (model.variable(label, origin, frame, 0) for label in ("margin", "inverse", "risk"))

@@ -1,9 +1,9 @@
-"""`expected` of uncertain values, under the worst distribution that their declarations allow."""
+"""This pass rewrites `expected` of uncertain values, under the worst distribution that their declarations allow."""
 
 import numpy as np
 
 from hedgespec.compiler.analysis.curvature import atoms_in_use, worst_direction
-from hedgespec.compiler.analysis.expansion import at_points, at_samples, coefficients, entries_read
+from hedgespec.compiler.analysis.expansion import at_point, at_samples, coefficients, entries_read, sample_mean
 from hedgespec.compiler.atoms import COEFFICIENT, EXPECTED, MAX, NORM
 from hedgespec.compiler.ir import ragged
 from hedgespec.compiler.ir.atoms import Atoms
@@ -37,63 +37,57 @@ EXPECTED_SAMPLES = Rewrite(
 
 @compiler_pass(RobustModel, takes=[CHOSEN_RANGES], removes=[EXPECTED], adds=[MAX, NORM], after=[POLICIES])
 def expectations(model: RobustModel) -> None:
+    """Replace each expectation by the form that suits its distribution, the outer ones first."""
     for atoms, required in reversed(atoms_in_use(model, EXPECTED)):
         model.remove_atoms(atoms)
         row, entry = entries_read(model, atoms.arguments)
-        law = model.distributions.of_rows(row, entry, len(atoms), atoms.origin, model.columns)
+        numbers = model.distributions.of_rows(row, entry, len(atoms), atoms.origin, model.columns)
         _refuse_outside_support(model, np.unique(entry))
-        for number in np.unique(law):
-            part = atoms.take(law == number)
-            model.substitute(
-                part.columns, _expected(model, part, required[law == number], number) if number >= 0 else part.arguments
-            )
+        for number in np.unique(numbers):
+            part = atoms.take(numbers == number)
+            value = _expected(model, part, required[numbers == number], number) if number >= 0 else part.arguments
+            model.substitute(part.columns, value)
 
 
 def _expected(model: RobustModel, atoms: Atoms, required: np.ndarray, number: int) -> Linear:
-    law, body, count = model.distributions.declared[number], atoms.arguments, model.distributions.sample_counts[number]
-    if law.radius:
+    distribution, body = model.distributions.declared[number], atoms.arguments
+    if distribution.radius:
         sign = worst_direction(atoms, required)
         return under_wasserstein(model, atoms, body * sign, number) * sign
-    curved = (model.columns.role[body.columns] == VARYING_ATOM) & ~model.columns_of(COEFFICIENT)[body.columns]
-    affine, rest = coefficients(model, body.keep(~curved)), body.keep(curved).with_constant(0.0)
+    nonlinear = (model.columns.role[body.columns] == VARYING_ATOM) & ~model.columns_of(COEFFICIENT)[body.columns]
+    affine, rest = coefficients(model, body.keep(~nonlinear)), body.keep(nonlinear).with_constant(0.0)
     value = affine.at(model.distributions.mean[affine.entry])
     if not rest.terms:
         model.note(atoms.origin, EXPECTED_MEAN)
         return value
-    if law.kind == "samples":
+    if distribution.kind == "samples":
         with model.rewriting(atoms.origin, EXPECTED_SAMPLES):
-            return value + at_samples(model, rest, count).sum_by(
-                np.repeat(np.arange(len(atoms)), count), len(atoms)
-            ) * (1 / count)
-    if law.kind != "any":
+            return value + sample_mean(model, rest, model.distributions.sample_counts[number])
+    if distribution.kind != "any":
         remedy = 'Give `samples`, or distribution = "any" to plan for the worst one with these moments.'
-        raise atoms.origin.error(
-            f"takes the expectation of a nonlinear term under {law}, in {atoms.origin.text}", remedy
-        )
+        complaint = f"takes the expectation of a nonlinear term under {distribution}, in {atoms.origin.text}"
+        raise atoms.origin.error(complaint, remedy)
     sign = worst_direction(atoms, required * (rest.lengths > 0))
     return value + maxima_under_moments(model, atoms, rest * sign) * sign
 
 
 def _refuse_outside_support(model: RobustModel, entries: np.ndarray) -> None:
-    """No distribution would be left to take the worst of."""
+    """Refuse samples or moments that the support cannot hold, since no distribution would then be allowed."""
     distributions, low, high = model.distributions, model.columns.lower[entries], model.columns.upper[entries]
     mean, variance = distributions.mean[entries], np.nan_to_num(distributions.std[entries]) ** 2
     if (linked := (variance > 0) & (model.uncertainty_set.local_index(entries) >= 0)).any():
-        near, far = model.outcomes.extents(entries[linked], tight=True)
+        least, most = model.outcomes.extents(entries[linked], tight=True)
         noise = 1e-6 * np.sqrt(variance[linked])  # a solver found these ends
-        low[linked], high[linked] = near - noise, far + noise
-    seen = np.column_stack([mean, distributions.samples[entries]])
-    reach = 1e-9 * np.maximum(1, np.abs(seen))
-    outside = ((seen < low[:, None] - reach) | (seen > high[:, None] + reach)).any(axis=1)
+        low[linked], high[linked] = least - noise, most + noise
+    points = np.column_stack([mean, distributions.samples[entries]])
+    tolerance = 1e-9 * np.maximum(1, np.abs(points))
+    outside = ((points < low[:, None] - tolerance) | (points > high[:, None] + tolerance)).any(axis=1)
     with np.errstate(invalid="ignore"):  # Bhatia and Davis: no distribution on the range has more
-        room = np.nan_to_num((high - mean) * (mean - low), nan=0.0, posinf=np.inf)
-    if (wrong := outside | (variance > room * (1 + 1e-9) + 1e-18)).any():
+        largest_variance = np.nan_to_num((high - mean) * (mean - low), nan=0.0, posinf=np.inf)
+    if (wrong := outside | (variance > largest_variance * (1 + 1e-9) + 1e-18)).any():
         k = int(np.argmax(wrong))
-        what = (
-            "samples"
-            if distributions.declared[distributions.of_entry[entries[k]]].kind == "samples"
-            else "a mean and a std"
-        )
+        distribution = distributions.declared[distributions.of_entry[entries[k]]]
+        what = "samples" if distribution.kind == "samples" else "a mean and a std"
         complaint = f"has {what} that its support, from {low[k]:g} to {high[k]:g}, cannot hold"
         complaint += f", at {model.columns.describe(entries[k])}"
         raise model.columns.block_of(entries[k]).origin.error(complaint, "Widen `min` and `max`, or correct the data.")
@@ -103,28 +97,23 @@ def _refuse_outside_support(model: RobustModel, entries: np.ndarray) -> None:
 
 def _refuse_outside_rule(model: RobustModel, rows: Rows, entries: np.ndarray) -> None:
     distributions, (row, entry) = model.distributions, entries_read(model, rows.body)
-    size, law = len(rows.body), distributions.of_entry[entry]
+    size, numbers = len(rows.body), distributions.of_entry[entry]
     for number in np.unique(distributions.of_entry[entries]):
-        testable = ragged.mask_of(row[np.isin(entry, entries)], size) & ~ragged.mask_of(row[law != number], size)
+        testable = ragged.mask_of(row[np.isin(entry, entries)], size) & ~ragged.mask_of(row[numbers != number], size)
         body, count = rows.body.take(testable), distributions.sample_counts[number]
         if count:
             excess = at_samples(model, body, count).constant
         else:
-            excess = at_points(
-                model, body, np.zeros(len(body), int), lambda entry, _: distributions.mean[entry]
-            ).constant
+            excess = at_point(model, body, distributions.mean).constant
             # A row that is affine, and that the mean meets with no slack, leaves no room to vary across it.
             affine = ~body.reads(model.columns.role == VARYING_ATOM)
             split = coefficients(model, body * affine)
             deviations, owner = distributions.deviations(split.row, split.entry, split.slope)
             spread = np.sqrt(ragged.total(owner, deviations.constant**2, len(body)))
             excess = np.where(np.abs(excess) < 1e-9, spread, excess)
-        if (
-            wrong := (np.abs(excess) if rows.equal else excess) > 1e-7 * max(1, np.abs(body.constant).max(initial=0))
-        ).any():
+        tolerance = 1e-7 * max(1, np.abs(body.constant).max(initial=0))
+        if (wrong := (np.abs(excess) if rows.equal else excess) > tolerance).any():
             where = rows.frame.take(testable).describe(int(np.argmax(wrong)) // max(1, count))
             what = "samples" if count else "moments"
-            raise rows.origin.error(
-                f"has {what} that its support cannot hold: they break {rows.origin.text}{where}",
-                "Loosen `within`, or correct the data.",
-            )
+            complaint = f"has {what} that its support cannot hold: they break {rows.origin.text}{where}"
+            raise rows.origin.error(complaint, "Loosen `within`, or correct the data.")

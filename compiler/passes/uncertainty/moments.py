@@ -1,4 +1,4 @@
-"""The worst expectation of kinks, over all distributions with a given mean and covariance."""
+"""This module bounds the expectation of maxima over all distributions with a given mean and covariance."""
 
 import numpy as np
 
@@ -46,80 +46,70 @@ EXPECTED_MOMENTS = Rewrite(
 
 
 def maxima_under_moments(model: RobustModel, atoms: Atoms, body: Linear) -> Linear:
-    """Each kink meets its own worst distribution. That is exact where one distribution can be worst for all."""
-    distributions, columns = model.distributions, model.columns
-    row, kink, lines = pieces_of_maxima(model, body)
-    split = coefficients(model, lines)
-    reader, entry, _ = ragged.distinct_pairs(kink[split.row], split.entry)
-    chosen = np.isin(entry, np.concatenate([np.empty(0, int), *(one.columns for one in model.ranges)]))
-    tied = (model.uncertainty_set.local_index(entry) >= 0) | chosen
-    supported = ragged.mask_of(
-        reader[tied | np.isfinite(columns.lower[entry]) | np.isfinite(columns.upper[entry])], len(row)
-    )
-    several, two = np.bincount(reader, minlength=len(row)) > 1, np.bincount(kink) == 2
+    """Take each maximum at its own worst distribution. That is exact where one distribution can be worst for all."""
+    columns = model.columns
+    row, maximum, pieces = pieces_of_maxima(model, body)
+    affine = coefficients(model, pieces)
+    reader, entry, _ = ragged.distinct_pairs(maximum[affine.row], affine.entry)  # each maximum with each of its entries
+    linked = (model.uncertainty_set.local_index(entry) >= 0) | model.has_chosen_range(entry)
+    bounded = np.isfinite(columns.lower[entry]) | np.isfinite(columns.upper[entry])
+    has_support = ragged.mask_of(reader[linked | bounded], len(row))
+    several_entries, two_pieces = np.bincount(reader, minlength=len(row)) > 1, np.bincount(maximum) == 2
 
     _, _, which = ragged.distinct_pairs(row[reader], entry)
-    entangled = several | ragged.mask_of(
-        reader[tied | distributions.correlated[entry] | (np.bincount(which)[which] > 1)], len(row)
-    )
-    exact = ~entangled | (two & ~supported & (np.bincount(row)[row] == 1))
-    closed = two & (several | ~supported)
+    dependent = linked | model.distributions.correlated[entry] | (np.bincount(which)[which] > 1)
+    coupled = several_entries | ragged.mask_of(reader[dependent], len(row))
+    exact = ~coupled | (two_pieces & ~has_support & (np.bincount(row)[row] == 1))
+    by_scarf = two_pieces & (several_entries | ~has_support)
     value = Linear.of(0.0, len(atoms))
-    for rewrite, taken, lower in ((EXPECTED_SCARF, closed, _scarf), (EXPECTED_MOMENTS, ~closed, _quadratic_bound)):
+    for rewrite, taken, bound in ((EXPECTED_SCARF, by_scarf, _scarf), (EXPECTED_MOMENTS, ~by_scarf, _quadratic_bound)):
         if taken.any():
             with model.rewriting(atoms.origin, rewrite, "exact" if exact[taken].all() else "safe"):
-                owner = ragged.starts_of(taken)[kink[taken[kink]]]
-                each = lower(model, atoms.origin, atoms.frame.take(row[taken]), lines.take(taken[kink]), owner)
+                owner = ragged.starts_of(taken)[maximum[taken[maximum]]]
+                each = bound(model, atoms.origin, atoms.frame.take(row[taken]), pieces.take(taken[maximum]), owner)
                 value += each.sum_by(row[taken], len(atoms))
     return value
 
 
-def _scarf(model: RobustModel, origin: Origin, frame: Frame, lines: Linear, owner: np.ndarray) -> Linear:
-    """E max(a, b) <= (E a + E b + norm(E(a - b), std(a - b))) / 2,  which some distribution reaches (Scarf 1958)."""
-    both = coefficients(model, lines)
-    gap = coefficients(model, (lines * np.tile([1.0, -1.0], frame.size)).sum_by(owner, frame.size))
+def _scarf(model: RobustModel, origin: Origin, frame: Frame, pieces: Linear, owner: np.ndarray) -> Linear:
+    """Return  (E a + E b + norm(E(a - b), std(a - b))) / 2,  the tight bound on  E max(a, b)  of Scarf (1958)."""
+    both = coefficients(model, pieces)
+    gap = coefficients(model, (pieces * np.tile([1.0, -1.0], frame.size)).sum_by(owner, frame.size))
     deviations, deviating = model.distributions.deviations(gap.row, gap.entry, gap.slope)
     parts = Linear.stack([gap.at(model.distributions.mean[gap.entry]), deviations])
     spread = norm(model, origin, frame, parts, np.append(np.arange(frame.size), deviating))
     return 0.5 * (both.at(model.distributions.mean[both.entry]).sum_by(owner, frame.size) + spread)
 
 
-def _quadratic_bound(model: RobustModel, origin: Origin, frame: Frame, lines: Linear, owner: np.ndarray) -> Linear:
-    """With w = (u - mean) / std, the least  top + sum(bend)  for which  top + tilt.w + bend.w^2  is above every piece.
+def _quadratic_bound(model: RobustModel, origin: Origin, frame: Frame, pieces: Linear, owner: np.ndarray) -> Linear:
+    """Return the mean of a quadratic  intercept + slope.w + curvature.w^2  that lies above every piece.
 
-    For a piece c + a.w that means: for some g,  c + (the largest g.w on the support) + sum(q) <= top,  where
-    4 * q * bend >= (a - tilt - g)^2.  Only each entry's own variance is used.
+    Here w = (u - mean) / std, so only each entry's own variance is used. The quadratic lies above the piece c + a.w
+    if, for some multiplier g,  c + (the largest g.w on the support) + sum(gain) <= intercept,  where
+    4 * gain * curvature >= (a - slope - g)^2.
     """
-    distributions, split = model.distributions, coefficients(model, lines)
-    centre = split.at(distributions.mean[split.entry])
-    split = split.take(distributions.std[split.entry] > 0)
-    reader, entry, which = ragged.distinct_pairs(owner[split.row], split.entry)
-    top, inner = model.variable("top", origin, frame), frame.take(reader)
-    tilt, bend = model.variable("tilt", origin, inner), model.variable("bend", origin, inner, 0)
+    distributions, affine = model.distributions, coefficients(model, pieces)
+    at_mean = affine.at(distributions.mean[affine.entry])
+    affine = affine.take(distributions.std[affine.entry] > 0)
+    reader, entry, which = ragged.distinct_pairs(owner[affine.row], affine.entry)
+    intercept, inner = model.variable("top", origin, frame), frame.take(reader)
+    slope, curvature = model.variable("tilt", origin, inner), model.variable("bend", origin, inner, 0)
 
+    # Each piece gets a term for every entry that its maximum reads.
     starts = ragged.starts_of(np.bincount(reader, minlength=frame.size))
     piece, pair = ragged.items_of(starts, owner)
-    place = ragged.starts_of(np.diff(starts)[owner])[split.row] + which - starts[owner[split.row]]
+    place = ragged.starts_of(np.diff(starts)[owner])[affine.row] + which - starts[owner[affine.row]]
     entries, each = entry[pair], frame.take(owner[piece])
-    slope = split.slope.sum_by(place, len(piece)) * distributions.std[entries]
-    free = (
-        np.isinf(model.columns.lower[entries])
-        & np.isinf(model.columns.upper[entries])
-        & (model.uncertainty_set.local_index(entries) < 0)
-    )
-    held = model.variable("held", origin, each.take(~free)).scatter(~free)
-    gain = model.variable("gain", origin, each, 0)
-    model.require_cone(
-        "gain", origin, each, "rotated", 2.0 * gain, 2.0 * bend.take(pair), slope - tilt.take(pair) - held
-    )
+    a = affine.slope.sum_by(place, len(piece)) * distributions.std[entries]
+    bounded = np.isfinite(model.columns.lower[entries]) | np.isfinite(model.columns.upper[entries])
+    has_support = bounded | (model.uncertainty_set.local_index(entries) >= 0)
+    multiplier = model.variable("held", origin, each.take(has_support)).scatter(has_support)
+    gain, residual = model.variable("gain", origin, each, 0), a - slope.take(pair) - multiplier
+    model.require_cone("gain", origin, each, "rotated", 2.0 * gain, 2.0 * curvature.take(pair), residual)
 
-    held = held * (1 / distributions.std[entries])
-    nominal = centre + (gain - held * distributions.mean[entries]).sum_by(piece, len(lines)) - top.take(owner)
-    on_support = Coefficients(nominal, piece, entries, held).take(~free)
-    model.require(
-        "top",
-        origin,
-        frame.take(owner),
-        SupportFunction(model, model.uncertainty_set).largest(origin, frame.take(owner), on_support),
-    )
-    return top + bend.sum_by(reader, frame.size)
+    per_unit = multiplier * (1 / distributions.std[entries])
+    nominal = at_mean + (gain - per_unit * distributions.mean[entries]).sum_by(piece, len(pieces))
+    on_support = Coefficients(nominal - intercept.take(owner), piece, entries, per_unit).take(has_support)
+    worst = SupportFunction(model, model.uncertainty_set).largest(origin, frame.take(owner), on_support)
+    model.require("top", origin, frame.take(owner), worst)
+    return intercept + curvature.sum_by(reader, frame.size)

@@ -1,4 +1,4 @@
-"""Decisions that adapt, and kinks in rows that must hold for every uncertain value."""
+"""These passes put in affine policies: for the variables that adapt, and for maxima in robust rows."""
 
 import numpy as np
 
@@ -61,50 +61,44 @@ ROBUST_MAXIMA = Rewrite(
 
 @compiler_pass(RobustModel, removes=[POLICIES], adds=[COEFFICIENT], after=[RANGES_WITHOUT_UNITS])
 def affine_policies(model: RobustModel) -> None:
-    """y   becomes   y0 + sum(slope[k] * u[k])   over exactly the entries that y sees.
+    """Replace y by  y0 + sum(slope[k] * u[k]),  over exactly the entries that y observes.
 
-    Safe: some other function of them may do better.
+    This is only safe, since some other function of them may do better.
     """
     columns = model.columns
-    for name, adapting in list(model.stages.items()):
-        if not isinstance(adapting, AdaptiveStage) or adapting.exact:
+    for name, stage in list(model.stages.items()):
+        if not isinstance(stage, AdaptiveStage) or stage.exact:
             continue
-        rewrite: tuple[Rewrite, Exactness] = (AFFINE_POLICY, "safe") if adapting.name else (RUNNING_SUMS, "exact")
-        with model.rewriting(adapting.origin, *rewrite):
-            seen = adapting.observed
-            moves = (
-                (columns.lower[seen] < columns.upper[seen])
-                | (model.distributions.std[seen] > 0)
-                | ~np.isnan(model.distributions.samples[seen, :1]).all(axis=1)
-            )
-            policy, value = _affine(model, adapting.origin, adapting.frame, adapting.entry[moves], seen[moves])
-            if adapting.name:
+        rewrite: tuple[Rewrite, Exactness] = (AFFINE_POLICY, "safe") if stage.name else (RUNNING_SUMS, "exact")
+        with model.rewriting(stage.origin, *rewrite):
+            observed = stage.observed
+            has_samples = ~np.isnan(model.distributions.samples[observed, :1]).all(axis=1)
+            has_range = columns.lower[observed] < columns.upper[observed]
+            varies = has_range | has_samples | (model.distributions.std[observed] > 0)
+            policy, value = _affine(model, stage.origin, stage.frame, stage.entry[varies], observed[varies])
+            if stage.name:
                 model.recovery.policies[name] = policy
-                model.stages |= {
-                    f"{adapting.origin.name}.{part}": adapting.policy_stage for part in ("intercept", "slope")
-                }
+                model.stages |= {f"{stage.origin.name}.{part}": stage.policy_stage for part in ("intercept", "slope")}
             del model.stages[name]
-            model.substitute(adapting.columns, value)
+            model.substitute(stage.columns, value)
 
 
 def _affine(
-    model: RobustModel, origin: Origin, frame: Frame, entry: np.ndarray, seen: np.ndarray
+    model: RobustModel, origin: Origin, frame: Frame, entry: np.ndarray, observed: np.ndarray
 ) -> tuple[AffinePolicy, Linear]:
     inner = frame.take(entry)
     intercept, slope = model.variable("intercept", origin, frame), model.variable("slope", origin, inner)
-    value = intercept + times_uncertain(model, origin, inner, slope, policy_basis(model, seen)).sum_by(
-        entry, frame.size
-    )
-    return AffinePolicy(intercept, entry, seen, slope), value
+    terms = times_uncertain(model, origin, inner, slope, policy_basis(model, observed))
+    return AffinePolicy(intercept, entry, observed, slope), intercept + terms.sum_by(entry, frame.size)
 
 
 @compiler_pass(
     RobustModel, takes=[CHOSEN_RANGES], removes=[UNCERTAIN_MAXIMA], adds=[COEFFICIENT], after=[POLICIES, EXPECTED]
 )
 def robust_maxima(model: RobustModel) -> None:
-    """rest + max(a, b) <= 0   becomes   rest + a <= 0  and  rest + b <= 0,   which is exact.
+    """Replace  rest + max(a, b) <= 0  by  rest + a <= 0  and  rest + b <= 0,  which is exact.
 
-    In a sum of several, each becomes an affine function of what it reads that lies above all its pieces: safe.
+    In a sum of several maxima, each becomes an affine function that lies above all its pieces, which is only safe.
     """
     if not (model.columns_of(MAX) & model.columns.varies).any():
         return
@@ -112,13 +106,13 @@ def robust_maxima(model: RobustModel) -> None:
     while waiting:
         rows = waiting.pop()
         if rows.equal:
-            uncertain_maxima(model, -rows.body)
+            uncertain_maxima(model, -rows.body)  # refuses those with a positive weight too
         found = uncertain_maxima(model, rows.body)
         if not found.any():
             continue
         # A second stage has one cost, so there the row of `worst` stays one row.
-        whole = rows.is_cost_row and any(adapting.exact for adapting in model.adaptive_stages)
-        several = found & ((rows.body.count(found) > 1) | whole)[rows.body.rows]
+        stays_one_row = rows.is_cost_row and model.is_two_stage
+        several = found & ((rows.body.count(found) > 1) | stays_one_row)[rows.body.rows]
         if several.any():
             waiting += _bound_each(model, rows, several)
         else:
@@ -129,21 +123,20 @@ def robust_maxima(model: RobustModel) -> None:
 
 
 def _bound_each(model: RobustModel, rows: Rows, terms: np.ndarray) -> list[Rows]:
-    two_stage = any(adapting.exact for adapting in model.adaptive_stages)
+    """Replace the selected maxima by functions that lie above their pieces, and return the rows that say so."""
     added, summed, rows.body = [], rows.body.keep(terms).with_constant(0.0), rows.body.keep(~terms)
-    with model.rewriting(rows.origin, ROBUST_MAXIMA, "exact" if two_stage else "safe"):
+    with model.rewriting(rows.origin, ROBUST_MAXIMA, "exact" if model.is_two_stage else "safe"):
         for atoms, _, place in model.atoms_in(summed, MAX):
             each = atoms.take(np.unique(place))
-            if two_stage:
+            if model.is_two_stage:
                 above = model.variable("above", each.origin, each.frame, role=ADAPTING)
             else:
-                kink, read = entries_read(model, each.value)
-                moves = model.columns.lower[read] < model.columns.upper[read]
-                kink, read, _ = ragged.distinct_pairs(kink[moves], policy_basis(model, read[moves]))
-                _, above = _affine(model, each.origin, each.frame, kink, read)
-            added.append(
-                Rows(each.origin, each.frame.take(each.owner), each.arguments - above.take(each.owner), label="above")
-            )
+                maximum, read = entries_read(model, each.value)
+                varies = model.columns.lower[read] < model.columns.upper[read]
+                maximum, read, _ = ragged.distinct_pairs(maximum[varies], policy_basis(model, read[varies]))
+                _, above = _affine(model, each.origin, each.frame, maximum, read)
+            excess = each.arguments - above.take(each.owner)
+            added.append(Rows(each.origin, each.frame.take(each.owner), excess, label="above"))
             summed = summed.substitute(each.columns, above)
         rows.body += summed
         model.rows += added

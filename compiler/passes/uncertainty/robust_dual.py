@@ -1,4 +1,4 @@
-"""The robust counterpart of every row that varies with the uncertain values."""
+"""These passes write the robust counterpart of every row that varies with the uncertain values."""
 
 import functools
 from collections.abc import Callable
@@ -85,7 +85,7 @@ ROBUST_EQUALITY = Rewrite(
 
 @compiler_pass(RobustModel, removes=[WORST], adds=[ROBUST_ROWS, UNCERTAIN_MAXIMA])
 def worst_cases(model: RobustModel) -> None:
-    """y = worst(f)   becomes   f <= y  for every uncertain value, or the reverse where a low f hurts."""
+    """Replace  y = worst(f)  by  f <= y  for every uncertain value, or by the reverse where a low f is worse."""
     for atoms, required in atoms_in_use(model, WORST):
         with model.rewriting(atoms.origin, WORST_CASE):
             body = (atoms.arguments - atoms.value) * worst_direction(atoms, required)
@@ -95,9 +95,9 @@ def worst_cases(model: RobustModel) -> None:
 
 @compiler_pass(RobustModel, gives=DeterministicModel, removes=[ROBUST_ROWS], after=[EXACT_POLICIES, CHOSEN_RANGES])
 def robust_dual(model: RobustModel) -> DeterministicModel:
-    """a(x) + b(x).u <= 0 for every u in the set   becomes   a(x) + (the dual of the largest b(x).u) <= 0.
+    """Replace  a(x) + b(x).u <= 0  for every u in the set by  a(x) + (the dual of the largest b(x).u) <= 0.
 
-    An equality needs b(x) = 0 wherever the set has an interior, and is two inequalities where it may be flat.
+    An equality needs b(x) = 0 where the set has an interior, and is two inequalities where it may have none.
     """
     blocks = [rows for rows in model.rows if model.varying(rows.body).any()] if model.columns.varies.any() else []
     if blocks:
@@ -108,88 +108,83 @@ def robust_dual(model: RobustModel) -> DeterministicModel:
 
 def _dualise(model: RobustModel, blocks: list[Rows]) -> None:
     support, problems = SupportFunction(model, model.uncertainty_set), Problems()
-    flat = functools.cache(lambda: components_without_interior(model))
+    no_interior = functools.cache(lambda: components_without_interior(model))
     for rows in blocks:
-        with (
-            problems.collect(),
-            model.rewriting(rows.origin, ROBUST_EQUALITY if rows.equal else ROBUST_DUAL) as record,
-        ):
-            split = support.without_points(coefficients(model, rows.body))
-            linked = (model.uncertainty_set.local_index(split.entry) >= 0).any()
+        with problems.collect(), model.rewriting(rows.origin, ROBUST_EQUALITY) as record:
+            affine = support.without_points(coefficients(model, rows.body))
+            linked = (model.uncertainty_set.local_index(affine.entry) >= 0).any()
             if rows.equal:
-                _equality(support, rows, split, flat)
+                _equality(support, rows, affine, no_interior)
             else:
                 record.rewrite = ROBUST_DUAL if linked else ROBUST_BOX
-                _inequality(support, rows, split)
+                _inequality(support, rows, affine)
     problems.raise_any()
 
 
-def _inequality(support: SupportFunction, rows: Rows, split: Coefficients) -> None:
-    _refuse_unbounded(support, rows, split)
-    rows.body, rows.equal = support.largest(rows.origin, rows.frame, split), False
+def _inequality(support: SupportFunction, rows: Rows, affine: Coefficients) -> None:
+    _refuse_unbounded(support, rows, affine)
+    rows.body, rows.equal = support.largest(rows.origin, rows.frame, affine), False
 
 
-def _equality(support: SupportFunction, rows: Rows, split: Coefficients, flat: Callable[[], np.ndarray]) -> None:
-    model, local = support.model, support.uncertainty_set.local_index(split.entry)
-    tied = local >= 0
-    if tied.any():
-        tied[tied] = flat()[support.uncertainty_set.component[local[tied]]]
-    free = split.take(~tied)
+def _equality(
+    support: SupportFunction, rows: Rows, affine: Coefficients, no_interior: Callable[[], np.ndarray]
+) -> None:
+    model, local = support.model, support.uncertainty_set.local_index(affine.entry)
+    degenerate = local >= 0
+    if degenerate.any():
+        degenerate[degenerate] = no_interior()[support.uncertainty_set.component[local[degenerate]]]
+    free = affine.take(~degenerate)
     _refuse_unbounded(support, rows, free.take(free.slope.lengths == 0), both_ways=True)
-    # A slope is judged by what it comes to across the range.
+    # A slope that is data is scaled by its range, so that the tolerance applies to its whole effect.
     width = np.nan_to_num(model.columns.upper[free.entry] - model.columns.lower[free.entry], posinf=1.0)
     slopes = free.slope * np.where(free.slope.lengths > 0, 1.0, width)
     model.require(rows.label, rows.origin, rows.frame.take(free.row), slopes, equal=True)
-    rows.body = split.nominal
-    if tied.any():
-        both = ragged.mask_of(split.row[tied], len(split.nominal))
-        part = Coefficients(
-            split.nominal.take(both), ragged.starts_of(both)[split.row[tied]], split.entry[tied], split.slope.take(tied)
-        )
+    rows.body = affine.nominal
+    if degenerate.any():
+        both = ragged.mask_of(affine.row[degenerate], len(affine.nominal))
+        part = affine.take(degenerate)
+        part = replace(part, nominal=affine.nominal.take(both), row=ragged.starts_of(both)[part.row])
         for sign in (1.0, -1.0):
             model.rows.append(replace(rows, frame=rows.frame.take(both)))
             _inequality(support, model.rows[-1], replace(part, nominal=part.nominal * sign, slope=part.slope * sign))
         rows.keep_only(~both)
 
 
-def _refuse_unbounded(support: SupportFunction, rows: Rows, split: Coefficients, *, both_ways: bool = False) -> None:
-    """The dual would quietly force such a slope to 0, or find no plan."""
-    columns, region = support.model.columns, support.uncertainty_set
-    no_top, no_bottom = np.isinf(columns.upper[split.entry]), np.isinf(columns.lower[split.entry])
-    if not (no_top | no_bottom).any():
+def _refuse_unbounded(support: SupportFunction, rows: Rows, affine: Coefficients, *, both_ways: bool = False) -> None:
+    """Refuse a row that meets an unbounded direction of the set. The dual would silently force its slope to 0."""
+    columns, linked_set = support.model.columns, support.uncertainty_set
+    no_upper, no_lower = np.isinf(columns.upper[affine.entry]), np.isinf(columns.lower[affine.entry])
+    if not (no_upper | no_lower).any():
         return
-    linked = region.local_index(split.entry) >= 0
-    rises, falls = split.slope.highest(*support.bounds) > 0, split.slope.lowest(*support.bounds) < 0
-    endless = ~linked & (no_top & (rises | both_ways) | no_bottom & (falls | both_ways))
-    if not endless.any() and (linked & (no_top | no_bottom)).any() and not both_ways:
-        endless[linked] = _endless(support, split.take(linked))
-    if endless.any():
-        k = int(np.argmax(endless))
-        name = columns.block_of(split.entry[k]).name
-        complaint = f"must hold for every {columns.describe(split.entry[k])}{rows.frame.describe(split.row[k])}"
+    linked = linked_set.local_index(affine.entry) >= 0
+    rises, falls = affine.slope.highest(*support.bounds) > 0, affine.slope.lowest(*support.bounds) < 0
+    unbounded = ~linked & (no_upper & (rises | both_ways) | no_lower & (falls | both_ways))
+    if not unbounded.any() and (linked & (no_upper | no_lower)).any() and not both_ways:
+        unbounded[linked] = _unbounded_terms(support, affine.take(linked))
+    if unbounded.any():
+        k = int(np.argmax(unbounded))
+        name = columns.block_of(affine.entry[k]).name
+        complaint = f"must hold for every {columns.describe(affine.entry[k])}{rows.frame.describe(affine.row[k])}"
         remedy = f"Give {name} a `min` and a `max`, or bound it in `within`; or ask only for a probability, with prob."
         raise rows.origin.error(f"{complaint}, and the set is unbounded in a direction that matters", remedy)
 
 
-def _endless(support: SupportFunction, split: Coefficients) -> np.ndarray:
-    """Which coefficients lead along a direction in which the region has no end, for some value of some variable."""
-    region, slope, (lower, upper) = support.uncertainty_set, split.slope, support.bounds
+def _unbounded_terms(support: SupportFunction, affine: Coefficients) -> np.ndarray:
+    """Return a mask of the coefficients that can point along a recession direction of the set."""
+    linked_set, slope, (lower, upper) = support.uncertainty_set, affine.slope, support.bounds
+    # A row's slopes give a direction for their constants, and one for each sign that each variable can take.
     term = np.concatenate([slope.rows, slope.rows, np.arange(len(slope))])
     source = np.concatenate([2 * slope.columns + 1, 2 * slope.columns + 2, np.zeros(len(slope), int)])
-    weight = np.concatenate(
-        [slope.weights * (upper[slope.columns] > 0), -slope.weights * (lower[slope.columns] < 0), slope.constant]
-    )
-    asker, _, which = ragged.distinct_pairs(split.row[term], source)
-    leads = Linear.from_terms(which, region.local_index(split.entry)[term], weight, len(asker))
-    twin, ratio = leads.parallel_rows()
-    _, first, distinct = np.unique(2 * twin + (ratio < 0), return_index=True, return_inverse=True)
-    leads = leads.take(first)
-    slices = region.slices(leads.rows, leads.columns)
-    gain = (
-        leads.weights
-        * slices.maximise(slices.conic.recession_directions(), leads.weights, support.model.solve)[slices.place]
-    )
-    size = ragged.largest(leads.rows, np.abs(leads.weights) * region.conic.units[leads.columns], len(leads), 0.0)
-    return ragged.mask_of(
-        term[(ragged.total(leads.rows, gain, len(leads)) > 1e-4 * size)[distinct[which]] & (weight != 0)], len(slope)
-    )
+    can_rise, can_fall = upper[slope.columns] > 0, lower[slope.columns] < 0
+    weight = np.concatenate([slope.weights * can_rise, -slope.weights * can_fall, slope.constant])
+    row, _, which = ragged.distinct_pairs(affine.row[term], source)
+    directions = Linear.from_terms(which, linked_set.local_index(affine.entry)[term], weight, len(row))
+    match, ratio = directions.parallel_rows()
+    _, first, distinct = np.unique(2 * match + (ratio < 0), return_index=True, return_inverse=True)
+    directions = directions.take(first)
+    rows, columns, weights = directions.rows, directions.columns, directions.weights
+    slices = linked_set.slices(rows, columns)
+    rays = slices.maximise(slices.conic.recession_directions(), weights, support.model.solve)
+    gain = ragged.total(rows, weights * rays[slices.place], len(first))
+    size = ragged.largest(rows, np.abs(weights) * linked_set.conic.units[columns], len(first), 0.0)
+    return ragged.mask_of(term[(gain > 1e-4 * size)[distinct[which]] & (weight != 0)], len(slope))

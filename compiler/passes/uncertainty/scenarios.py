@@ -1,4 +1,4 @@
-"""`expected`, `cvar` and `worst` over scenarios."""
+"""This pass rewrites `expected`, `cvar` and `worst` over scenarios."""
 
 from dataclasses import replace
 
@@ -93,12 +93,16 @@ PROBABILITY_CUTS = Rewrite(
     symbols={"estimate": "w"},
 )
 
-OF_KIND = {SCENARIO_EXPECTED: MEAN_OVER_SCENARIOS, SCENARIO_CVAR: CVAR_OVER_SCENARIOS, SCENARIO_WORST: WORST_SCENARIO}
+REWRITE_OF_KIND = {
+    SCENARIO_EXPECTED: MEAN_OVER_SCENARIOS,
+    SCENARIO_CVAR: CVAR_OVER_SCENARIOS,
+    SCENARIO_WORST: WORST_SCENARIO,
+}
 
 
 @compiler_pass(RobustModel, takes=[WORST, EXPECTED], removes=SCENARIO_MEASURES, adds=[MAX, NORM])
 def scenario_measures(model: RobustModel) -> None:
-    """With c[s] >= cost[s]:
+    """Replace each risk measure by its linear form, in variables  c[s] >= cost[s].
 
     expected   the largest  sum(p[s] * c[s])  for p in the ambiguity set, by the robust dual
     cvar       eta + expected(max(c[s] - eta, 0)) / (1 - level)
@@ -106,22 +110,23 @@ def scenario_measures(model: RobustModel) -> None:
     """
     if not (measures := atoms_in_use(model, *SCENARIO_MEASURES)):
         return
-    aimed = required_curvature(Model(model.solve, model.columns, model.objective, atoms=model.atoms)) > 0
+    in_objective = required_curvature(Model(model.solve, model.columns, model.objective, atoms=model.atoms)) > 0
     of_objective, of_rules = list[Linear](), list[Linear]()
     for atoms, required in reversed(measures):
         scenarios = model.scenarios[atoms.scenarios]
-        plain = atoms.kind is SCENARIO_EXPECTED and not scenarios.ambiguity
-        weightless = atoms.kind is not SCENARIO_EXPECTED or _may_vanish(scenarios)
+        is_linear = atoms.kind is SCENARIO_EXPECTED and not scenarios.ambiguity
+        # A scenario with zero weight in the measure could get any decisions, so its cost is minimised afterwards.
+        needs_tie_break = atoms.kind is not SCENARIO_EXPECTED or _may_vanish(scenarios)
         model.remove_atoms(atoms)
-        if plain and (not weightless or (required == BOTH).any()):
+        if is_linear and (not needs_tie_break or (required == BOTH).any()):
             with model.rewriting(atoms.origin, MEAN_OVER_SCENARIOS):
                 model.substitute(atoms.columns, _weighted(atoms, atoms.arguments, scenarios))
             continue
-        with model.rewriting(atoms.origin, OF_KIND[atoms.kind]):
+        with model.rewriting(atoms.origin, REWRITE_OF_KIND[atoms.kind]):
             sign, frame = worst_direction(atoms, required), atoms.frame.take(atoms.owner)
             costs = model.variable("cost", atoms.origin, frame)
             model.require("cost", atoms.origin, frame, atoms.arguments * sign[atoms.owner] - costs)
-            (of_objective if aimed[atoms.columns].any() else of_rules).extend([costs] * weightless)
+            (of_objective if in_objective[atoms.columns].any() else of_rules).extend([costs] * needs_tie_break)
             if atoms.kind is SCENARIO_CVAR:
                 threshold = model.variable("threshold", atoms.origin, atoms.frame)
                 excess = model.variable("excess", atoms.origin, frame, 0)
@@ -140,7 +145,7 @@ def scenario_measures(model: RobustModel) -> None:
 
 
 def _may_vanish(scenarios: ScenarioSet) -> bool:
-    """Whether the ambiguity lets some scenario's probability fall to 0, or close enough that a solver ignores it."""
+    """Return whether some scenario's probability may fall to 0, or so near it that a solver ignores the scenario."""
     least = scenarios.probability.min()
     if least < 1e-6 or not scenarios.ambiguity:
         return bool(least < 1e-6)
@@ -160,16 +165,16 @@ def _expectation(model: RobustModel, atoms: Atoms, costs: Linear, scenarios: Sce
         if model.probability_cuts:
             estimate = model.variable("estimate", atoms.origin, atoms.frame)
             model.require("cut", atoms.origin, atoms.frame, nominal - estimate)
-            allowed = _searchable_set(atoms, scenarios, model.solve)
+            allowed = _allowed_probabilities(atoms, scenarios, model.solve)
             model.deferred.ambiguous_means.append(AmbiguousMean(estimate.columns, costs, allowed))
             return estimate
-        probabilities, region = _ambiguity_set(model, atoms, scenarios)
-        split = Coefficients(Linear.of(0.0, len(atoms)), atoms.owner, probabilities, costs)
-        return SupportFunction(model, region).largest(atoms.origin, atoms.frame, split)
+        probabilities, ambiguity_set = _ambiguity_set(model, atoms, scenarios)
+        mean = Coefficients(Linear.of(0.0, len(atoms)), atoms.owner, probabilities, costs)
+        return SupportFunction(model, ambiguity_set).largest(atoms.origin, atoms.frame, mean)
 
 
-def _searchable_set(atoms: Atoms, scenarios: ScenarioSet, solve: Solve) -> Outcomes:
-    """The probabilities that a block of measures may take. For the worst scenario those are all that add up to 1."""
+def _allowed_probabilities(atoms: Atoms, scenarios: ScenarioSet, solve: Solve) -> Outcomes:
+    """Return the probabilities that the measures may take. For the worst scenario, all that add up to 1."""
     model = Model(solve)
     if atoms.kind is SCENARIO_WORST:
         scenarios = replace(scenarios, ambiguity={"linf": 1.0})
@@ -178,24 +183,25 @@ def _searchable_set(atoms: Atoms, scenarios: ScenarioSet, solve: Solve) -> Outco
 
 
 def _ambiguity_set(model: Model, atoms: Atoms, scenarios: ScenarioSet) -> tuple[np.ndarray, UncertaintySet]:
-    """The probabilities as uncertain columns, a set of them for each atom."""
+    """Add the probabilities as uncertain columns, one vector for each atom. Return the columns and their set."""
     origin, owner, frame = atoms.origin, atoms.owner, atoms.frame.take(atoms.owner)
     radius, nominal = scenarios.ambiguity, np.tile(scenarios.probability, len(atoms))
-    reach = np.where((nominal == 0) & ("chi2" in radius or "kl" in radius), 0, radius.get("linf", np.inf))
-    p = model.variable("p", origin, frame, np.maximum(nominal - reach, 0), nominal + reach, role=UNCERTAIN)
+    largest_change = np.where((nominal == 0) & ("chi2" in radius or "kl" in radius), 0, radius.get("linf", np.inf))
+    lower, upper = np.maximum(nominal - largest_change, 0), nominal + largest_change
+    p = model.variable("p", origin, frame, lower, upper, role=UNCERTAIN)
     rules, cones = [Rows(origin, atoms.frame, p.sum_by(owner, len(atoms)) - 1.0, equal=True)], []
     possible = nominal > 0
-    moved, inner = (p - nominal).take(possible), frame.take(possible)
-    spent = {}
+    change, inner = (p - nominal).take(possible), frame.take(possible)
+    excess = {}
     if "l1" in radius:
-        spent["l1"] = absolute(model, origin, frame, p - nominal).sum_by(owner, len(atoms)) - radius["l1"]
+        excess["l1"] = absolute(model, origin, frame, p - nominal).sum_by(owner, len(atoms)) - radius["l1"]
     if "chi2" in radius:
-        spent["chi2"] = (
-            norm(model, origin, atoms.frame, moved * nominal[possible] ** -0.5, owner[possible]) - radius["chi2"] ** 0.5
-        )
+        distance = norm(model, origin, atoms.frame, change * nominal[possible] ** -0.5, owner[possible])
+        excess["chi2"] = distance - radius["chi2"] ** 0.5
     if "kl" in radius:  # p * log(p / p0) <= t   is   p * exp(-t / p) <= p0
         t = model.variable("divergence", origin, inner)
         body = Linear.interleave([-t, p.take(possible), Linear.of(nominal[possible])])
         cones.append(ConeRows(origin, inner, body, "exponential", 3 * np.arange(inner.size + 1)))
-        spent["kl"] = t.sum_by(owner[possible], len(atoms)) - radius["kl"]
-    return p.columns, conic_form_of(model, rules + [Rows(origin, atoms.frame, body) for body in spent.values()], cones)
+        excess["kl"] = t.sum_by(owner[possible], len(atoms)) - radius["kl"]
+    rules += [Rows(origin, atoms.frame, body) for body in excess.values()]
+    return p.columns, conic_form_of(model, rules, cones)

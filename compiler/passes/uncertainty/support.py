@@ -1,4 +1,4 @@
-"""The largest value of an affine function on an uncertainty set, as the least value of its dual."""
+"""This module writes the largest value of an affine function on an uncertainty set as the least value of its dual."""
 
 import numpy as np
 
@@ -31,12 +31,12 @@ SUPPORT_SYMBOLS = {"multiplier": r"\lambda", "above": r"\overline{\beta}", "belo
 
 
 class SupportFunction:
-    """Serves many rows, so that those with the same coefficient share the columns that split it."""
+    """This is the support function of a set. One serves many rows, so that equal slopes can share their columns."""
 
-    def __init__(self, model: RobustModel, region: UncertaintySet) -> None:
-        self.model, self.uncertainty_set, self._bounds = model, region, bounds.declared(model)
-        nothing = Linear.of(np.empty(0))
-        self._split, self._above, self._below = nothing, nothing, nothing  # split = above - below
+    def __init__(self, model: RobustModel, linked_set: UncertaintySet) -> None:
+        self.model, self.uncertainty_set, self._bounds = model, linked_set, bounds.declared(model)
+        empty = Linear.of(np.empty(0))
+        self._slopes, self._above, self._below = empty, empty, empty  # slopes = above - below
 
     @property
     def bounds(self) -> Bounds:
@@ -45,73 +45,64 @@ class SupportFunction:
             self._bounds = Bounds(*map(np.append, self._bounds, (columns.lower[known:], columns.upper[known:])))
         return self._bounds
 
-    def without_points(self, split: Coefficients) -> Coefficients:
-        """An entry whose range is a point is data."""
-        low, high = self.model.columns.lower[split.entry], self.model.columns.upper[split.entry]
-        return split.with_entries_fixed((low == high) & (self.uncertainty_set.local_index(split.entry) < 0), low)
+    def without_points(self, affine: Coefficients) -> Coefficients:
+        """Return the rows with each entry whose range is a point put in as data."""
+        low, high = self.model.columns.lower[affine.entry], self.model.columns.upper[affine.entry]
+        return affine.with_entries_fixed((low == high) & (self.uncertainty_set.local_index(affine.entry) < 0), low)
 
-    def largest(self, origin: Origin, frame: Frame, split: Coefficients) -> Linear:
-        """Never below each row's largest value, and equal to it for the best choice of the columns that this adds."""
-        split = self.without_points(split)
-        linked = self.uncertainty_set.local_index(split.entry) >= 0
-        alone, columns = split.take(~linked), self.model.columns
-        each = self._on_box(
-            origin,
-            frame.take(alone.row),
-            alone.slope,
-            columns.lower[alone.entry],
-            columns.upper[alone.entry],
-            share=True,
-        )
-        value = split.nominal + each.sum_by(alone.row, frame.size)
-        return value + self._on_region(origin, frame, split.take(linked)) if linked.any() else value
+    def largest(self, origin: Origin, frame: Frame, affine: Coefficients) -> Linear:
+        """Return an expression whose minimum over the variables that this adds is each row's largest value."""
+        affine = self.without_points(affine)
+        linked = self.uncertainty_set.local_index(affine.entry) >= 0
+        alone = affine.take(~linked)
+        low, high = self.model.columns.lower[alone.entry], self.model.columns.upper[alone.entry]
+        each = self._on_box(origin, frame.take(alone.row), alone.slope, low, high, share=True)
+        value = affine.nominal + each.sum_by(alone.row, frame.size)
+        return value + self._on_linked_set(origin, frame, affine.take(linked)) if linked.any() else value
 
-    def _on_region(self, origin: Origin, frame: Frame, split: Coefficients) -> Linear:
-        """For z in a box with A z + b in a cone K, the largest a.z is the least  b.y + max over the box of (a + A'y).z
-        for y in the dual cone of K."""
-        model, local = self.model, self.uncertainty_set.local_index(split.entry)
-        slices = self.uncertainty_set.slices(split.row, local)
+    def _on_linked_set(self, origin: Origin, frame: Frame, affine: Coefficients) -> Linear:
+        """Return the conic dual of the largest a.z, for z in a box with A z + b in a cone K.
+
+        It is the least  b.y + (the largest (a + A'y).z on the box)  over y in the dual cone of K.
+        """
+        model, local = self.model, self.uncertainty_set.local_index(affine.entry)
+        slices = self.uncertainty_set.slices(affine.row, local)
         copies, body = slices.conic, slices.conic.body
         inner = frame.take(slices.row_owner)
         dual = model.variable("multiplier", origin, inner, np.where(copies.kind == NONNEGATIVE, 0, -np.inf))
         rows, starts = copies.cones(SECOND_ORDER)
         if len(rows):
-            model.cones.append(
-                ConeRows(origin, inner.take(rows[starts[:-1]]), dual.take(rows), "second_order", starts, "dual_cone")
-            )
+            heads = inner.take(rows[starts[:-1]])
+            model.cones.append(ConeRows(origin, heads, dual.take(rows), "second_order", starts, "dual_cone"))
         first = np.flatnonzero(copies.heads & (copies.kind == EXPONENTIAL))
         u, v, w = (dual.take(first + k) for k in range(3))
         model.require_cone("dual_cone", origin, inner.take(first), "exponential", u - v, -u, w)
         width = len(copies.lower)
-        reduced = split.slope.sum_by(slices.place, width) + Linear.from_terms(
-            body.columns, dual.columns[body.rows], body.weights, width
-        )
+        transposed = Linear.from_terms(body.columns, dual.columns[body.rows], body.weights, width)
+        reduced = affine.slope.sum_by(slices.place, width) + transposed
         each = self._on_box(origin, frame.take(slices.owner), reduced, copies.lower, copies.upper, share=False)
-        at_rest = (split.slope * self.uncertainty_set.reference[local]).sum_by(split.row, frame.size)
-        return (
-            at_rest
-            + (dual * body.constant).sum_by(slices.row_owner, frame.size)
-            + each.sum_by(slices.owner, frame.size)
-        )
+        at_reference = (affine.slope * self.uncertainty_set.reference[local]).sum_by(affine.row, frame.size)
+        of_constants = (dual * body.constant).sum_by(slices.row_owner, frame.size)
+        return at_reference + of_constants + each.sum_by(slices.owner, frame.size)
 
     def _on_box(
         self, origin: Origin, frame: Frame, slope: Linear, low: np.ndarray, high: np.ndarray, *, share: bool
     ) -> Linear:
-        """The largest  a * z  for z in [low, high] is  low * a + (high - low) * max(a, 0).
+        """Return the largest  a * z  for z in [low, high], which is  low * a + (high - low) * max(a, 0).
 
-        A slope of known sign needs no column. Where the range has no end, the slope must not lead that way.
+        A slope of known sign needs no column. Where the range is unbounded, the slope must not point that way.
         """
         rises, falls = slope.highest(*self.bounds) > 0, slope.lowest(*self.bounds) < 0
-        no_top, no_bottom = np.isinf(high), np.isinf(low)
+        no_upper, no_lower = np.isinf(high), np.isinf(low)
         for which, body, equal in (
-            (no_top & no_bottom, slope, True),
-            (no_top & ~no_bottom & rises, slope, False),
-            (no_bottom & ~no_top & falls, -slope, False),
+            (no_upper & no_lower, slope, True),
+            (no_upper & ~no_lower & rises, slope, False),
+            (no_lower & ~no_upper & falls, -slope, False),
         ):
             self.model.require("dual", origin, frame.take(which), body.take(which), equal=equal)
-        end = np.where(no_bottom | (~no_top & ~falls), high, low)
-        either = rises & falls & ~no_top & ~no_bottom & (high > low)
-        # Splitting holds a slope from both sides, which a convex term inside it could not bear.
+        end = np.where(no_lower | (~no_upper & ~falls), high, low)
+        either = rises & falls & ~no_upper & ~no_lower & (high > low)
+        # A shared split is an equality, in which a nonlinear term would not be used convexly.
         shared = either & share & ~slope.reads(self.model.columns.role != DECISION)
         own = either & ~shared
         above = self.model.variable("above", origin, frame.take(own), 0)
@@ -121,18 +112,19 @@ class SupportFunction:
         return slope * np.where(np.isinf(end), 0, end) + (positive * (high[rows] - low[rows])).sum_by(rows, len(slope))
 
     def _positive_part(self, origin: Origin, frame: Frame, slope: Linear) -> Linear:
-        """a = above - below, both not negative. Every row wants both as small as can be, so all may share them."""
+        """Split each slope as  above - below.  Every row gains from smaller parts, so all rows may share them."""
         if not len(slope):
             return slope
-        alike = np.isin(self._split.lengths, slope.lengths)
+        alike = np.isin(self._slopes.lengths, slope.lengths)
         known = int(alike.sum())
-        twin, ratio = (part[known:] for part in Linear.stack([self._split.take(alike), slope]).parallel_rows())
-        new = twin == known + np.arange(len(slope))
+        match, ratio = (part[known:] for part in Linear.stack([self._slopes.take(alike), slope]).parallel_rows())
+        new = match == known + np.arange(len(slope))
         fresh, inner = slope.take(new), frame.take(new)
         above, below = (self.model.variable(label, origin, inner, 0) for label in ("above", "below"))
         self.model.require("split", origin, inner, fresh - above + below, equal=True)
-        place = ragged.starts_of(np.append(np.ones(known, bool), new))[twin]
-        tops, bottoms = Linear.stack([self._above.take(alike), above]), Linear.stack([self._below.take(alike), below])
-        self._split = Linear.stack([self._split, fresh])
+        place = ragged.starts_of(np.append(np.ones(known, bool), new))[match]
+        positive = Linear.stack([self._above.take(alike), above])
+        negative = Linear.stack([self._below.take(alike), below])
+        self._slopes = Linear.stack([self._slopes, fresh])
         self._above, self._below = Linear.stack([self._above, above]), Linear.stack([self._below, below])
-        return tops.take(place) * ratio.clip(min=0) - bottoms.take(place) * ratio.clip(max=0)
+        return positive.take(place) * ratio.clip(min=0) - negative.take(place) * ratio.clip(max=0)

@@ -1,16 +1,17 @@
-"""policy = "exact": the second stage is set aside, and the master gets a copy of it for each outcome found."""
+"""These passes set the second stage of an exact policy aside, for column-and-constraint generation."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from hedgespec.compiler.analysis.curvature import atoms_in_use
-from hedgespec.compiler.analysis.expansion import at_points, coefficients
-from hedgespec.compiler.atoms import EXPECTED, RISK_MEASURE_KINDS, SCENARIO_MEASURES, WORST
+from hedgespec.compiler.analysis.expansion import at_point, coefficients
+from hedgespec.compiler.atoms import RISK_MEASURE_KINDS, WORST
 from hedgespec.compiler.ir.blocks import SecondStage
 from hedgespec.compiler.ir.columns import ADAPTING
 from hedgespec.compiler.ir.frame import Frame
 from hedgespec.compiler.ir.linear import Linear
+from hedgespec.compiler.ir.origin import Origin
 from hedgespec.compiler.ir.phases import (
     CHANCE_CONSTRAINTS,
     EXACT_POLICIES,
@@ -22,6 +23,7 @@ from hedgespec.compiler.ir.phases import (
 from hedgespec.compiler.ir.records import Rewrite
 from hedgespec.compiler.ir.uncertainty_set import ZERO
 from hedgespec.compiler.passes.contracts import compiler_pass
+from hedgespec.schemas.errors import SpecError
 
 TWO_STAGE = Rewrite(
     "two_stage",
@@ -38,51 +40,43 @@ TWO_STAGE = Rewrite(
 )
 
 
-def is_two_stage(model: RobustModel) -> bool:
-    return any(adapting.exact for adapting in model.adaptive_stages)
-
-
 @compiler_pass(RobustModel, takes=[*RISK_MEASURE_KINDS, POLICIES, CHANCE_CONSTRAINTS, RANGES_WITHOUT_UNITS])
 def two_stage_conditions(model: RobustModel) -> None:
-    if not is_two_stage(model):
+    """Refuse a model with an exact policy that is not a two-stage robust model on a bounded polyhedron."""
+    if not model.is_two_stage:
         return
-    size, origin = model.uncertain_entries, next(one.origin for one in model.adaptive_stages if one.exact)
-    need = 'Under policy = "exact",'
-    for one in model.adaptive_stages:
-        if not one.exact:
-            raise one.origin.error(
-                "has an affine policy beside an exact one", f"{need} every adapting variable must have it."
-            )
-        if len(one.observed) < size * one.frame.size:
-            raise one.origin.error("leaves some uncertain entries out", f"{need} a variable adapts to all of them.")
-    for other in [one.origin for one in model.ranges] + [one.origin for one in model.chances]:
-        raise other.error("cannot go with an exact policy", f"{need} ranges are data, and there is no prob.")
-    measures = [atoms for atoms, _ in atoms_in_use(model, WORST, EXPECTED, *SCENARIO_MEASURES)]
-    for k, atoms in enumerate(measures):
-        direct = np.isin(atoms.columns, model.objective.columns).all()
+
+    def error(origin: Origin, complaint: str, requirement: str) -> SpecError:
+        return origin.error(complaint, f'Under policy = "exact", {requirement}.')
+
+    for stage in model.adaptive_stages:
+        if not stage.exact:
+            complaint = "has an affine policy beside an exact one"
+            raise error(stage.origin, complaint, "every adapting variable must have it")
+        if len(stage.observed) < model.uncertain_entries * stage.frame.size:
+            raise error(stage.origin, "leaves some uncertain entries out", "a variable adapts to all of them")
+    for origin in [chosen.origin for chosen in model.ranges] + [chance.origin for chance in model.chances]:
+        raise error(origin, "cannot go with an exact policy", "ranges are data, and there is no prob")
+    for k, (atoms, _) in enumerate(atoms_in_use(model, *RISK_MEASURE_KINDS)):
+        is_the_one_worst = k == 0 and atoms.kind is WORST and len(atoms) == 1
         elsewhere = [rows.body for rows in model.rows] + [other.arguments for other in model.atoms]
-        if (
-            k
-            or atoms.kind is not WORST
-            or len(atoms) > 1
-            or not direct
-            or any(atoms.columns[0] in part.columns for part in elsewhere)
-        ):
-            remedy = f"{need} the spec may hold one worst(...), as a term of the objective, and no expected."
-            raise atoms.origin.error(f"holds {atoms.origin.text}, which cannot go with an exact policy", remedy)
+        read_elsewhere = any(atoms.columns[0] in part.columns for part in elsewhere)
+        if not is_the_one_worst or read_elsewhere or atoms.columns[0] not in model.objective.columns:
+            allowed = "the spec may hold one worst(...), as a term of the objective, and no expected"
+            raise error(atoms.origin, f"holds {atoms.origin.text}, which cannot go with an exact policy", allowed)
+    origin = model.adaptive_stages[0].origin
     if (model.uncertainty_set.conic.kind > ZERO).any():
-        raise origin.error(
-            "is exact, and the uncertainty set is curved", f"{need} `within` takes linear rules, abs and max."
-        )
+        raise error(origin, "is exact, and the uncertainty set is curved", "`within` takes linear rules, abs and max")
     low, high = model.outcomes.extents()
-    if (endless := np.isinf(high - low)).any():
-        name = model.columns.describe(int(np.argmax(endless)))
+    if (unbounded := np.isinf(high - low)).any():
+        name = model.columns.describe(int(np.argmax(unbounded)))
         raise origin.error(f"is exact, and the set is unbounded in {name}", "Give it a `min` and a `max`.")
 
 
 @compiler_pass(RobustModel, removes=[EXACT_POLICIES], after=[UNCERTAIN_MAXIMA])
 def second_stage(model: RobustModel) -> None:
-    if not is_two_stage(model):
+    """Move the rows that vary into a second stage, and give the master problem a first copy of them."""
+    if not model.is_two_stage:
         return
     varying = []
     for rows in list(model.rows):
@@ -102,9 +96,8 @@ def _add_first_copy(model: RobustModel, stage: SecondStage) -> None:
     """Require a response to the middle outcome, which gives the first master problem."""
     counts = np.unique(model.columns.block_numbers[stage.columns], return_counts=True)[1]
     # Each variable's copy is a block of its own, since a block has one unit.
-    response = Linear.stack(
-        [model.variable("answer", model.adaptive_stages[0].origin, Frame(count)) for count in counts]
-    )
+    origin = model.adaptive_stages[0].origin
+    response = Linear.stack([model.variable("answer", origin, Frame(count)) for count in counts])
     for rows in stage.rows:
-        body = at_points(model, rows.body, np.zeros(len(rows.body), int), lambda entry, _: stage.first_outcome[entry])
+        body = at_point(model, rows.body, stage.first_outcome)
         model.rows.append(replace(rows, body=body.substitute(stage.columns, response)))

@@ -1,4 +1,4 @@
-"""Turn the rules in `within` into bounds and a conic region, with the passes that serve the author's own rules."""
+"""This pass turns the rules in `within` into bounds and a conic set, using the passes for the author's own rules."""
 
 import copy
 from collections.abc import Sequence
@@ -39,49 +39,45 @@ EMPTY_ADVICE = "Over an empty set any plan would look safe. Loosen `min`, `max` 
 
 @compiler_pass(StatedModel, gives=RobustModel, after=[INFINITE_LIMITS, LONG_SUM])
 def uncertainty_sets(stated: StatedModel) -> RobustModel:
-    """The model with its `within` rules as bounds and a conic set. An empty set is refused."""
+    """Return the model with its `within` rules as bounds and a conic set. An empty set is refused."""
     model = stated.into(RobustModel)
     if not model.within:
         return model
-    chosen = np.concatenate([np.empty(0, int), *(chosen.columns for chosen in model.ranges)])
     for rows in model.within:
-        read = [entries_read(model, rows.body, role)[1] for role in (DECISION, ATOM, ADAPTING)]
-        if len(culprits := np.concatenate([*read, np.intersect1d(entries_read(model, rows.body)[1], chosen)])):
-            remedy = (
-                "`within` takes data, and uncertain values whose range is data. A chosen range goes in `min` and `max`."
-            )
-            raise rows.origin.error(
-                f"reads {model.columns.describe(culprits[0])} in `within`, which the plan decides", remedy
-            )
+        decided = [entries_read(model, rows.body, role)[1] for role in (DECISION, ATOM, ADAPTING)]
+        entries = np.unique(entries_read(model, rows.body)[1])
+        if len(wrong := np.concatenate([*decided, entries[model.has_chosen_range(entries)]])):
+            complaint = f"reads {model.columns.describe(wrong[0])} in `within`, which the plan decides"
+            remedy = "`within` takes data, and uncertain values whose range is data."
+            raise rows.origin.error(complaint, f"{remedy} A chosen range goes in `min` and `max`.")
     model.uncertainty_set = conic_form_of(model, model.within)
-    region = model.uncertainty_set
-    if (
-        len(region.entries)
-        and model.solve(region.conic.program(np.zeros(len(region.reference)))).status == "infeasible"
-    ):
-        raise _empty(_first_empty(model))
+    if len(model.uncertainty_set.entries) and _is_empty(model, model.uncertainty_set.conic):
+        raise _empty_error(_empty_rule(model))
     return model
 
 
-def _first_empty(model: RobustModel) -> Origin:
-    region = model.uncertainty_set
+def _is_empty(model: Model, conic: ConicSet) -> bool:
+    return bool(len(conic.lower)) and model.solve(conic.program(np.zeros(len(conic.lower)))).status == "infeasible"
+
+
+def _empty_rule(model: RobustModel) -> Origin:
+    """Return the last rule whose entries lie in an empty component of the set."""
     for rows in reversed(model.within):
-        local = region.local_index(entries_read(model, rows.body)[1])
-        own = region.slices(np.zeros_like(local[local >= 0]), local[local >= 0], whole=True).conic
-        if len(own.lower) and model.solve(own.program(np.zeros(len(own.lower)))).status == "infeasible":
+        local = model.uncertainty_set.local_index(entries_read(model, rows.body)[1])
+        local = local[local >= 0]
+        if _is_empty(model, model.uncertainty_set.slices(np.zeros_like(local), local, whole=True).conic):
             return rows.origin
     return model.within[0].origin
 
 
-def _empty(origin: Origin, where: str = "") -> SpecError:
+def _empty_error(origin: Origin, where: str = "") -> SpecError:
     return origin.error(f"is empty: no value meets its range and its `within`{where}", EMPTY_ADVICE)
 
 
 def conic_form_of(model: Model, rules: Sequence[Rows], given: Sequence[ConeRows] = ()) -> UncertaintySet:
-    """The set of all uncertain values that meet the rules. A rule on one entry becomes that entry's bound."""
-    inner = DeterministicModel(
-        model.solve, model.columns.copy(), atoms=list(map(copy.copy, model.atoms)), cones=list(given)
-    )
+    """Return the set of all uncertain values that meet the rules. A rule on one entry becomes that entry's bound."""
+    inner = DeterministicModel(model.solve, model.columns.copy(), cones=list(given))
+    inner.atoms = [copy.copy(atoms) for atoms in model.atoms]
     inner.rows = [replace(rows, label="") for rows in rules]
     uncertain = np.flatnonzero(model.columns.role == UNCERTAIN)
     inner.columns.make_certain()
@@ -92,14 +88,14 @@ def conic_form_of(model: Model, rules: Sequence[Rows], given: Sequence[ConeRows]
         parent, rows.body = expand_maxima(inner, body, lone & (not rows.equal))
         rows.frame = rows.frame.take(parent)
     _into_bounds(inner)
-    _draw_in_far_bounds(inner, uncertain)
+    _tighten_far_bounds(inner, uncertain)
     points = uncertain[inner.columns.lower[uncertain] == inner.columns.upper[uncertain]]
     inner.substitute(points, Linear.of(inner.columns.lower[points]))
     inner.columns.lower[:] = bounds.declared(inner).lower
     for convex_pass in (conic_forms, cones.cones_of_rows, epigraphs.epigraphs, cones.cones_of_terms):
         convex_pass.run(inner)
     for atoms, _ in atoms_in_use(inner, *{atoms.kind for atoms in inner.atoms}):
-        remedy = "Use abs, max, norm and squares on the smaller side of <=."
+        remedy = "Keep convex terms, such as abs, max, norm and squares, on the smaller side of <=."
         raise atoms.origin.error(f"holds {atoms.origin.text}, which makes the set not convex", remedy)
     _into_bounds(inner)
     model.columns.lower[uncertain] = inner.columns.lower[uncertain]
@@ -107,8 +103,8 @@ def conic_form_of(model: Model, rules: Sequence[Rows], given: Sequence[ConeRows]
     return _conic_form(inner, ragged.mask_of(uncertain, len(inner.columns)))
 
 
-def _draw_in_far_bounds(inner: Model, uncertain: np.ndarray) -> None:
-    """A `min` or `max` far beyond what the rules allow would only put huge numbers that cancel into the duals."""
+def _tighten_far_bounds(inner: Model, uncertain: np.ndarray) -> None:
+    """Tighten a bound far beyond what the rules allow, which would put huge numbers that cancel into the duals."""
     lower, upper = inner.columns.lower[uncertain], inner.columns.upper[uncertain]
     if not (np.isfinite(lower) | np.isfinite(upper)).any():
         return
@@ -119,12 +115,13 @@ def _draw_in_far_bounds(inner: Model, uncertain: np.ndarray) -> None:
 
 
 def _into_bounds(inner: Model) -> None:
+    """Turn each row with one entry into that entry's bound."""
     lower, upper = inner.columns.lower, inner.columns.upper
     for rows in inner.rows:
         body = rows.body
         broken = (np.abs(body.constant) if rows.equal else body.constant) > 1e-9
         if (false := (body.lengths == 0) & broken).any():
-            raise _empty(rows.origin, rows.frame.describe(int(np.argmax(false))))
+            raise _empty_error(rows.origin, rows.frame.describe(int(np.argmax(false))))
         single = (body.lengths == 1) & ~body.reads(inner.columns.role == ATOM)
         bound = body.take(single)
         limit = -bound.constant / bound.weights
@@ -132,7 +129,7 @@ def _into_bounds(inner: Model) -> None:
         np.minimum.at(upper, bound.columns[above], limit[above])
         np.maximum.at(lower, bound.columns[below], limit[below])
         if (crossed := (lower - upper)[bound.columns] > 1e-9 * np.maximum(1e-3, np.abs(limit))).any():
-            raise _empty(rows.origin, rows.frame.take(single).describe(int(np.argmax(crossed))))
+            raise _empty_error(rows.origin, rows.frame.take(single).describe(int(np.argmax(crossed))))
         upper[bound.columns] = np.maximum(lower, upper)[bound.columns]
         rows.keep_only(~single & (body.lengths > 0))
 
@@ -140,12 +137,12 @@ def _into_bounds(inner: Model) -> None:
 def _conic_form(inner: ConicModel, uncertain: np.ndarray) -> UncertaintySet:
     parts = [-rows.body for rows in inner.rows]
     kinds = [np.full(len(rows.body), ZERO if rows.equal else NONNEGATIVE) for rows in inner.rows]
-    shared = [np.full(len(rows.body), not rows.label) for rows in inner.rows]
+    is_coupling = [np.full(len(rows.body), not rows.label) for rows in inner.rows]
     sizes = [np.ones(len(rows.body), int) for rows in inner.rows]
     for block in inner.cones:
         parts.append(cones.as_second_order(block))
         kinds.append(np.full(len(block.body), EXPONENTIAL if block.kind == "exponential" else SECOND_ORDER))
-        shared.append(np.ones(len(block.body), bool))
+        is_coupling.append(np.ones(len(block.body), bool))
         sizes.append(np.diff(block.starts))
     body = Linear.stack(parts)
     if not len(body):
@@ -156,24 +153,22 @@ def _conic_form(inner: ConicModel, uncertain: np.ndarray) -> UncertaintySet:
     number[used] = np.arange(len(used))
     cone = ragged.owners_of(np.concatenate(sizes))
     lower, upper, units = (part[used] for part in (inner.columns.lower, inner.columns.upper, typical_columns(inner)))
-    whole = ConicSet(lower, upper, body.renumbered(number), np.concatenate(kinds), cone, units)
-    return UncertaintySet.of(used[uncertain[used]], whole, np.concatenate(shared))
+    conic = ConicSet(lower, upper, body.renumbered(number), np.concatenate(kinds), cone, units)
+    return UncertaintySet.of(used[uncertain[used]], conic, np.concatenate(is_coupling))
 
 
 def components_without_interior(model: RobustModel) -> np.ndarray:
-    """For each component of the region, whether it may have no interior."""
-    region, whole = model.uncertainty_set, model.uncertainty_set.conic
-    count, width = region.component.max(initial=-1) + 1, len(region.reference)
-    flat = ragged.mask_of(region.row_component[np.isin(whole.kind, (ZERO, EXPONENTIAL))], count)
+    """Return a mask of the connected components of the set that may have no interior."""
+    linked_set, conic = model.uncertainty_set, model.uncertainty_set.conic
+    count, width = linked_set.component.max(initial=-1) + 1, len(linked_set.reference)
+    flat = ragged.mask_of(linked_set.row_component[np.isin(conic.kind, (ZERO, EXPONENTIAL))], count)
     # Each component gets a margin, by which every inequality must hold.
-    terms = np.abs(whole.body.weights) * whole.units[whole.body.columns]
-    size = ragged.largest(whole.cone[whole.body.rows], terms, whole.cone.max(initial=-1) + 1, 0.0)[whole.cone]
-    room = Linear.of_columns(width + region.row_component) * (size * (whole.heads & (whole.kind != ZERO)))
-    own, margin = Linear.of_columns(np.arange(width)), Linear.of_columns(width + region.component) * whole.units
-    ends = Linear.stack([own - whole.lower - margin, whole.upper - own - margin])
-    inner = replace(whole, body=whole.body - room).extended(
-        np.zeros(count), np.ones(count), ends.take(np.isfinite(ends.constant))
-    )
-    return flat | (
-        optimal_point(inner.program(np.append(np.zeros(width), -np.ones(count))), model.solve)[width:] < 1e-6
-    )
+    terms = np.abs(conic.body.weights) * conic.units[conic.body.columns]
+    size = ragged.largest(conic.cone[conic.body.rows], terms, conic.cone.max(initial=-1) + 1, 0.0)[conic.cone]
+    slack = Linear.of_columns(width + linked_set.row_component) * (size * (conic.heads & (conic.kind != ZERO)))
+    own, margin = Linear.of_columns(np.arange(width)), Linear.of_columns(width + linked_set.component) * conic.units
+    ends = Linear.stack([own - conic.lower - margin, conic.upper - own - margin])
+    shrunk = replace(conic, body=conic.body - slack)
+    shrunk = shrunk.extended(np.zeros(count), np.ones(count), ends.take(np.isfinite(ends.constant)))
+    margins = optimal_point(shrunk.program(np.append(np.zeros(width), -np.ones(count))), model.solve)[width:]
+    return flat | (margins < 1e-6)

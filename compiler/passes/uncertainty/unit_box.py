@@ -1,4 +1,4 @@
-"""Ranges as a fixed unit box."""
+"""These passes map ranges onto the unit box, so that the uncertainty set no longer depends on the plan."""
 
 import numpy as np
 
@@ -27,64 +27,59 @@ UNIT_BOX = Rewrite(
 
 @compiler_pass(RobustModel, removes=[RANGES_WITHOUT_UNITS], adds=[CHOSEN_RANGES])
 def unit_values(model: RobustModel) -> None:
-    """Give a unit value v in [0, 1] to each range that the plan chooses, and to each plain one that a policy sees.
+    """Give a unit value v in [0, 1] to each range that the plan chooses, and to each fixed one that is observed.
 
     Policies are written in v. `prob` and `expected` still read the author's own values, so those stay until `unit_box`.
     """
     for chosen in model.ranges:
         model.require("", chosen.origin, chosen.frame, chosen.low - chosen.high)
     columns = model.columns
-    seen = np.unique(
-        np.concatenate([np.empty(0, int), *(one.observed for one in model.adaptive_stages if not one.exact)])
-    )
-    width = columns.upper[seen] - columns.lower[seen]
-    plain = seen[
-        np.isfinite(width)
-        & (width > 0)
-        & (model.uncertainty_set.local_index(seen) < 0)
-        & (model.distributions.of_entry[seen] < 0)
-    ]
-    for block in list(columns.blocks) if len(plain) else ():
-        if len(own := plain[(plain >= block.start) & (plain < block.start + block.frame.size)]):
+    observed = [stage.observed for stage in model.adaptive_stages if not stage.exact]
+    entries = np.unique(np.concatenate([np.empty(0, int), *observed]))
+    width = columns.upper[entries] - columns.lower[entries]
+    only_range = (model.uncertainty_set.local_index(entries) < 0) & (model.distributions.of_entry[entries] < 0)
+    entries = entries[np.isfinite(width) & (width > 0) & only_range]
+    for block in list(columns.blocks) if len(entries) else ():
+        if len(own := entries[(entries >= block.start) & (entries < block.start + block.frame.size)]):
             ends = Linear.of(columns.lower[own]), Linear.of(columns.upper[own])
             model.ranges.append(ChosenRange(block.origin, block.frame.take(own - block.start), own, *ends))
-    for one in model.ranges:
-        one.unit = model.variable("unit", one.origin, one.frame, 0, 1, role=UNCERTAIN).columns
+    for chosen in model.ranges:
+        chosen.unit = model.variable("unit", chosen.origin, chosen.frame, 0, 1, role=UNCERTAIN).columns
 
 
 def policy_basis(model: RobustModel, entries: np.ndarray) -> np.ndarray:
-    """What a policy that sees these uncertain columns is written in."""
+    """Return the columns in which a policy that observes these uncertain entries is written."""
     found = entries.copy()
-    for one in model.ranges:
-        assert one.unit is not None
-        place = ragged.find(one.columns, entries)
-        found[place >= 0] = one.unit[place[place >= 0]]
+    for chosen in model.ranges:
+        assert chosen.unit is not None
+        place = ragged.find(chosen.columns, entries)
+        found[place >= 0] = chosen.unit[place[place >= 0]]
     return found
 
 
 @compiler_pass(RobustModel, removes=[CHOSEN_RANGES], adds=[COEFFICIENT])
 def unit_box(model: RobustModel) -> None:
-    """xi in [lo, hi]   becomes   xi = lo + (hi - lo) * v,  v in [0, 1],  lo <= hi.
+    """Replace u in [lo, hi] by  lo + (hi - lo) * v,  with v in [0, 1].
 
-    Exact, and linear as long as a chosen xi is multiplied by data only.
+    This is exact, and it is linear as long as a u with a chosen range is multiplied by data only.
     """
     products = [atoms for atoms, _ in atoms_in_use(model, COEFFICIENT)] if model.ranges else []
-    for one in model.ranges:
-        assert one.unit is not None
-        width = one.high - one.low
-        if width.terms or one.low.terms:
-            model.note(one.origin, UNIT_BOX)
-        model.substitute(one.columns, one.low + times_uncertain(model, one.origin, one.frame, width, one.unit))
+    for chosen in model.ranges:
+        assert chosen.unit is not None
+        width = chosen.high - chosen.low
+        if width.terms or chosen.low.terms:
+            model.note(chosen.origin, UNIT_BOX)
+        offset = times_uncertain(model, chosen.origin, chosen.frame, width, chosen.unit)
+        model.substitute(chosen.columns, chosen.low + offset)
         for atoms in products:
-            place = ragged.find(one.columns, atoms.parameter)
+            place = ragged.find(chosen.columns, atoms.parameter)
             if atoms not in model.atoms or not (place >= 0).any():
                 continue
             taken, place = model.remove_atoms(atoms, place >= 0), place[place >= 0]
-            if width.take(place).terms or one.low.take(place).terms:
-                complaint = f"multiplies {one.origin.path[1]}, whose range the plan chooses, by a variable"
+            if width.take(place).terms or chosen.low.take(place).terms:
+                complaint = f"multiplies {chosen.origin.path[1]}, whose range the plan chooses, by a variable"
                 raise taken.origin.error(complaint, "Multiply it by data only, or give it a range that is data.")
-            moving = times_uncertain(
-                model, taken.origin, taken.frame, taken.arguments * width.constant[place], one.unit[place]
-            )
-            model.substitute(taken.columns, taken.arguments * one.low.constant[place] + moving)
+            slope = taken.arguments * width.constant[place]
+            offset = times_uncertain(model, taken.origin, taken.frame, slope, chosen.unit[place])
+            model.substitute(taken.columns, taken.arguments * chosen.low.constant[place] + offset)
     model.recovery.ranges, model.ranges = model.ranges, []

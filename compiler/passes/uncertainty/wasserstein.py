@@ -1,4 +1,4 @@
-"""The worst expectation over a type-1 Wasserstein ball (Mohajerin Esfahani and Kuhn 2018)."""
+"""This module writes the worst expectation over a type-1 Wasserstein ball (Mohajerin Esfahani and Kuhn 2018)."""
 
 import numpy as np
 
@@ -38,116 +38,110 @@ EXPECTED_WASSERSTEIN = Rewrite(
 )
 
 
-def under_wasserstein(model: RobustModel, atoms: Atoms, body: Linear, law: int) -> Linear:
-    """radius * toll + the mean over the samples of  (the largest f(u) - toll * |u - sample|_1  on the support).
+def under_wasserstein(model: RobustModel, atoms: Atoms, body: Linear, distribution: int) -> Linear:
+    """Return  radius * m + the sample mean of the largest  f(u) - m * |u - sample|_1,  for a multiplier m >= 0.
 
-    The 1-norm is a sum over entries, so kinks that read different entries are maximised apart. Kinks that share an
-    entry each get a share of its toll, which is safe.
+    The 1-norm is a sum over entries, so maxima that read different entries are maximised apart. Maxima that share an
+    entry each get a share of its multiplier, which is only safe.
     """
-    origin, count, region = atoms.origin, model.distributions.sample_counts[law], model.uncertainty_set
+    origin, count = atoms.origin, model.distributions.sample_counts[distribution]
     with model.rewriting(origin, EXPECTED_WASSERSTEIN) as record:
-        nominal, row, kink, split = _separate(model, body)
-        split = _with_linked_entries(model, split, law)
-        frame, support = atoms.frame.take(row), SupportFunction(model, region)
-        toll = model.variable("toll", origin, atoms.frame, 0)
+        nominal, row, term, pieces = _as_sum_of_maxima(model, body)
+        pieces = _with_linked_entries(model, pieces, distribution)
+        frame, support = atoms.frame.take(row), SupportFunction(model, model.uncertainty_set)
+        multiplier = model.variable("toll", origin, atoms.frame, 0)
 
-        reader, entry, pair = ragged.distinct_pairs(kink[split.row], split.entry)
-        asker, _, which = ragged.distinct_pairs(row[reader], entry)
-        contested = np.bincount(which, minlength=len(asker)) > 1
-        shared = contested[which]
+        reader, entry, pair = ragged.distinct_pairs(term[pieces.row], pieces.entry)
+        row_of_entry, _, which = ragged.distinct_pairs(row[reader], entry)
+        read_twice = np.bincount(which, minlength=len(row_of_entry)) > 1
+        shared = read_twice[which]
         shares = model.variable("share", origin, frame.take(reader[shared]), 0)
-        total = shares.sum_by(which[shared], len(asker)) - toll.take(asker)
-        model.require("shares", origin, atoms.frame.take(asker[contested]), total.take(contested))
-        tolls = (toll.take(row[reader]) * ~shared + shares.scatter(shared)).take(pair)
-        if shared.any() or any(np.isin(entry, one.columns).any() for one in model.ranges):
+        total = shares.sum_by(which[shared], len(row_of_entry)) - multiplier.take(row_of_entry)
+        model.require("shares", origin, atoms.frame.take(row_of_entry[read_twice]), total.take(read_twice))
+        multipliers = (multiplier.take(row[reader]) * ~shared + shares.scatter(shared)).take(pair)
+        if shared.any() or model.has_chosen_range(entry).any():
             record.exactness = "safe"
 
-        linked, lines = region.local_index(split.entry) >= 0, frame.take(kink)
-        values = split.nominal.take(np.repeat(np.arange(len(kink)), count))
-        for taken, moved in ((~linked, _on_box), (linked, _on_region)):
-            if taken.any():
-                values += moved(support, origin, lines, split.take(taken), tolls.take(taken), count)
-        owner = (kink[:, None] * count + np.arange(count)).ravel()
+        linked = model.uncertainty_set.local_index(pieces.entry) >= 0
+        values = pieces.nominal.take(np.repeat(np.arange(len(term)), count))
+        for own, largest in ((~linked, _on_box), (linked, _on_linked_set)):
+            if own.any():
+                values += largest(support, origin, frame.take(term), pieces.take(own), multipliers.take(own), count)
+        owner = (term[:, None] * count + np.arange(count)).ravel()
         each = np.repeat(np.arange(len(row)), count)
-        tops = maximum(model, origin, frame.take(each), values, owner)
-        return (
-            nominal + toll * model.distributions.declared[law].radius + tops.sum_by(row[each], len(atoms)) * (1 / count)
-        )
+        mean = maximum(model, origin, frame.take(each), values, owner).sum_by(row[each], len(atoms)) * (1 / count)
+        return nominal + multiplier * model.distributions.declared[distribution].radius + mean
 
 
-def _separate(model: RobustModel, body: Linear) -> tuple[Linear, np.ndarray, np.ndarray, Coefficients]:
-    """Each row as what is certain plus kinks: that part, each kink's row, each piece's kink, and the pieces.
+def _as_sum_of_maxima(model: RobustModel, body: Linear) -> tuple[Linear, np.ndarray, np.ndarray, Coefficients]:
+    """Return the certain part of each row, the row of each maximum, the maximum of each piece, and the pieces.
 
-    An affine term joins a kink that reads its entry or one linked to it. Others become kinks of one piece.
+    An affine term joins a maximum that reads its entry or one linked to it. Others become maxima of one piece.
     """
     found = uncertain_maxima(model, body)
     affine = coefficients(model, body.keep(~found))
-    row, kink, lines = pieces_of_maxima(model, body.keep(found))
-    split, region = coefficients(model, lines), model.uncertainty_set
-    entries = np.append(split.entry, affine.entry)
-    local = region.local_index(entries)
-    cell = np.where(local >= 0, model.uncertain_entries + np.append(region.component, 0)[local], entries)
-    asker, _, which = ragged.distinct_pairs(np.append(row[kink[split.row]], affine.row), cell)
-    host = np.full(len(asker), -1)
-    host[which[: len(split.row)]] = kink[split.row]
-    homeless = np.flatnonzero(host < 0)
-    host[homeless] = len(row) + np.arange(len(homeless))
-    row, kink = np.append(row, asker[homeless]), np.append(kink, host[homeless])
-    term, piece = ragged.items_of(
-        ragged.starts_of(np.bincount(kink, minlength=len(row))), host[which[len(split.row) :]]
-    )
+    row, owner, of_maxima = pieces_of_maxima(model, body.keep(found))
+    pieces = coefficients(model, of_maxima)
+    components = model.component_of(np.append(pieces.entry, affine.entry))
+    row_of_pair, _, pair = ragged.distinct_pairs(np.append(row[owner[pieces.row]], affine.row), components)
+    target = np.full(len(row_of_pair), -1)  # for each row and component, the maximum that takes its affine terms
+    target[pair[: len(pieces.row)]] = owner[pieces.row]
+    new = np.flatnonzero(target < 0)
+    target[new] = len(row) + np.arange(len(new))
+    row, owner = np.append(row, row_of_pair[new]), np.append(owner, target[new])
+    starts = ragged.starts_of(np.bincount(owner, minlength=len(row)))
+    term, piece = ragged.items_of(starts, target[pair[len(pieces.row) :]])
     joined = Coefficients.from_terms(
-        Linear.stack([split.nominal, Linear.of(0.0, len(homeless))]),
-        np.append(split.row, piece),
-        np.append(split.entry, affine.entry[term]),
-        Linear.stack([split.slope, affine.slope.take(term)]),
+        Linear.stack([pieces.nominal, Linear.of(0.0, len(new))]),
+        np.append(pieces.row, piece),
+        np.append(pieces.entry, affine.entry[term]),
+        Linear.stack([pieces.slope, affine.slope.take(term)]),
     )
-    return affine.nominal, row, kink, joined
+    return affine.nominal, row, owner, joined
 
 
-def _with_linked_entries(model: RobustModel, split: Coefficients, law: int) -> Coefficients:
-    """Moving one entry may force a linked one to move, and that costs distance too. Those get a slope of 0."""
-    region, local = model.uncertainty_set, model.uncertainty_set.local_index(split.entry)
-    slices = region.slices(split.row[local >= 0], local[local >= 0], whole=True)
-    entry = np.append(region.entries, -1)[np.minimum(slices.source, len(region.entries))]
-    observed = (entry >= 0) & (model.distributions.of_entry[entry] == law)
-    row, entry, which = ragged.distinct_pairs(
-        np.append(split.row, slices.owner[observed]), np.append(split.entry, entry[observed])
-    )
-    return Coefficients(split.nominal, row, entry, split.slope.sum_by(which[: len(split.row)], len(row)))
+def _with_linked_entries(model: RobustModel, pieces: Coefficients, distribution: int) -> Coefficients:
+    """Add the linked entries with a slope of 0. Moving one entry may move those too, and that adds distance."""
+    linked_set, local = model.uncertainty_set, model.uncertainty_set.local_index(pieces.entry)
+    slices = linked_set.slices(pieces.row[local >= 0], local[local >= 0], whole=True)
+    entry = np.append(linked_set.entries, -1)[np.minimum(slices.source, len(linked_set.entries))]
+    observed = (entry >= 0) & (model.distributions.of_entry[entry] == distribution)
+    entries = np.append(pieces.entry, entry[observed])
+    row, entry, which = ragged.distinct_pairs(np.append(pieces.row, slices.owner[observed]), entries)
+    return Coefficients(pieces.nominal, row, entry, pieces.slope.sum_by(which[: len(pieces.row)], len(row)))
 
 
-def _by_sample(model: RobustModel, split: Coefficients, count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """For each coefficient at each sample: the coefficient, the row of its piece at that sample, and the value seen."""
-    term, sample = np.divmod(np.arange(len(split.row) * count), count)
-    return term, split.row[term] * count + sample, model.distributions.samples[split.entry[term], sample]
+def _by_sample(model: RobustModel, pieces: Coefficients, count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return for each coefficient at each sample: the coefficient, its piece at that sample, and the value."""
+    term, sample = np.divmod(np.arange(len(pieces.row) * count), count)
+    return term, pieces.row[term] * count + sample, model.distributions.samples[pieces.entry[term], sample]
 
 
 def _on_box(
-    support: SupportFunction, origin: Origin, frame: Frame, split: Coefficients, tolls: Linear, count: int
+    support: SupportFunction, origin: Origin, frame: Frame, pieces: Coefficients, multipliers: Linear, count: int
 ) -> Linear:
-    """A sample moves to an end of its range if a unit gains more than its toll. That gain is alike for all."""
-    model, (term, row, seen) = support.model, _by_sample(support.model, split, count)
-    value, inner = split.slope.take(term) * seen, frame.take(split.row)
-    for sign, ends in ((1.0, model.columns.upper[split.entry]), (-1.0, model.columns.lower[split.entry])):
-        slope = split.slope * sign
-        tempted = slope.highest(*support.bounds) > 0
-        stops = tempted & np.isfinite(ends)
-        gain = model.variable("gain", origin, inner.take(stops), 0).scatter(stops)
-        model.require("gain", origin, inner.take(tempted), (slope - tolls - gain).take(tempted))
-        value += gain.take(term) * np.where(stops[term], sign * (ends[term] - seen), 0).clip(min=0)
+    """Move each sample to an end of its range if the slope exceeds the multiplier. The gain per unit is common."""
+    model, (term, row, observed) = support.model, _by_sample(support.model, pieces, count)
+    value, inner = pieces.slope.take(term) * observed, frame.take(pieces.row)
+    for sign, ends in ((1.0, model.columns.upper[pieces.entry]), (-1.0, model.columns.lower[pieces.entry])):
+        slope = pieces.slope * sign
+        can_gain = slope.highest(*support.bounds) > 0
+        bounded = can_gain & np.isfinite(ends)
+        gain = model.variable("gain", origin, inner.take(bounded), 0).scatter(bounded)
+        model.require("gain", origin, inner.take(can_gain), (slope - multipliers - gain).take(can_gain))
+        value += gain.take(term) * np.where(bounded[term], sign * (ends[term] - observed), 0).clip(min=0)
     return value.sum_by(row, frame.size * count)
 
 
-def _on_region(
-    support: SupportFunction, origin: Origin, frame: Frame, split: Coefficients, tolls: Linear, count: int
+def _on_linked_set(
+    support: SupportFunction, origin: Origin, frame: Frame, pieces: Coefficients, multipliers: Linear, count: int
 ) -> Linear:
-    """a.sample + the largest g.(u - sample) on the support,  for some g with |a - g| <= toll."""
-    model, (term, row, seen) = support.model, _by_sample(support.model, split, count)
-    inner, slope = frame.take(split.row[term]), split.slope.take(term)
-    held = model.variable("held", origin, inner)
+    """Return  a.sample + the largest g.(u - sample) on the support,  for some g with |a - g| <= multiplier."""
+    model, (term, row, observed) = support.model, _by_sample(support.model, pieces, count)
+    inner, slope = frame.take(pieces.row[term]), pieces.slope.take(term)
+    dual = model.variable("held", origin, inner)
     for sign in (1.0, -1.0):
-        model.require("gain", origin, inner, (slope - held) * sign - tolls.take(term))
+        model.require("gain", origin, inner, (slope - dual) * sign - multipliers.take(term))
     size = frame.size * count
-    moves = Coefficients.from_terms(((slope - held) * seen).sum_by(row, size), row, split.entry[term], held)
+    moves = Coefficients.from_terms(((slope - dual) * observed).sum_by(row, size), row, pieces.entry[term], dual)
     return support.largest(origin, frame.take(np.arange(size) // count), moves)
