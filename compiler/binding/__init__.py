@@ -1,1 +1,1 @@
-"""From a resolved spec and its data to the intermediate form."""
+"""This package binds a resolved spec to its data, which gives the stated model."""

@@ -1,4 +1,4 @@
-"""From a resolved spec and its data to the intermediate form."""
+"""This module drives the binding of a spec, one declaration after another."""
 
 from __future__ import annotations
 
@@ -10,7 +10,6 @@ import numpy as np
 
 from hedgespec.compiler.atoms import NORM, PRODUCT, SQUARE
 from hedgespec.compiler.binding import entries, statements, uncertain, variables
-from hedgespec.compiler.binding.arithmetic import require_finite
 from hedgespec.compiler.binding.constants import Constants
 from hedgespec.compiler.binding.evaluator import Evaluator, Reader, comparisons_in
 from hedgespec.compiler.binding.pins import Pin
@@ -35,7 +34,7 @@ if TYPE_CHECKING:
 
 @dataclass
 class Binding:
-    """The model as the author states it, before any pass."""
+    """A binding is the stated model, with the maps from the author's names to its blocks."""
 
     constants: Constants
     model: StatedModel
@@ -53,7 +52,7 @@ def bind(
     pins: Mapping[str, Pin] | None = None,
     overrides: Mapping[str, np.ndarray] | None = None,
 ) -> Binding:
-    """`overrides` replaces the values of parameters, for [iterate]."""
+    """Return the stated model of a document. `overrides` replaces the values of parameters, for [iterate]."""
     problems = Problems()
     constants = Constants(document, resolve(document.spec), solve, overrides or {})
     constants.read_all(problems)
@@ -61,15 +60,14 @@ def bind(
     try:
         _Binder(binding, pins or {}, problems).run()
     except RecursionError:
-        raise spec_error(
-            "The expressions are nested too deeply.", "Give some of the inner ones variables of their own."
-        ) from None
+        remedy = "Give some of the inner ones variables of their own."
+        raise spec_error("The expressions are nested too deeply.", remedy) from None
     problems.raise_any()
     return binding
 
 
-class _Trial(Evaluator):
-    """Reads an expression before there is a plan. What the plan decides is NaN, a risk measure included."""
+class _DryRunEvaluator(Evaluator):
+    """This evaluates an expression before there is a plan. What the plan decides is NaN, as is a risk measure."""
 
     def call(self, node: n.Call, frame: Frame) -> Value:
         value = super().call(node, frame)
@@ -77,14 +75,15 @@ class _Trial(Evaluator):
 
 
 class _Binder:
+    """This fills a binding, and collects the errors of all declarations before it raises any."""
+
     def __init__(self, binding: Binding, pins: Mapping[str, Pin], problems: Problems) -> None:
         self.binding, self.problems = binding, problems
-        self.pins = {
-            name: pin for name, pin in pins.items() if pin.named or is_first_stage(binding.constants.names, name)
-        }
+        names = binding.constants.names
+        self.pins = {name: pin for name, pin in pins.items() if pin.named or is_first_stage(names, name)}
         binding.not_pinned = [name for name in pins if name not in self.pins]
         self.constants, self.model = binding.constants, binding.model
-        self.spec, self.trees = self.constants.spec, self.constants.names.trees
+        self.spec, self.trees = self.constants.spec, names.trees
         self.readers: dict[str, Reader] = {}
         self.evaluator = Evaluator(self.constants, self.model, self.readers)
 
@@ -106,7 +105,7 @@ class _Binder:
                     step(name)
         with self.problems.collect():
             self.model.objective, self.binding.sign = statements.objective(self.evaluator)
-        self._try_after_solve()
+        self._dry_run_expressions()
 
     def _declare(self) -> None:
         self.binding.uncertain = uncertain.declare(self.constants, self.model)
@@ -118,7 +117,7 @@ class _Binder:
         block = self.binding.variables[name]
         bounds, pinned = variables.bind_bounds(self.evaluator, block, self.pins.get(name))
         for rows in bounds:
-            self._state(rows.origin, [rows])
+            self._add_rule(rows.origin, [rows])
         if pinned is not None:
             self.binding.pinned[name] = pinned
         self.model.stages[name] = stage_of(self.evaluator, block, self.binding.uncertain, pinned=name in self.pins)
@@ -132,55 +131,53 @@ class _Binder:
             self.model.chances.append(statements.chance(self.evaluator, origin, *chance, frame, declared.method))
             return
         blocks = []
-        for link, (rows, sides) in zip(
-            comparisons_in(tree), statements.rule(self.evaluator, origin, tree, frame), strict=True
-        ):
+        stated = statements.rule(self.evaluator, origin, tree, frame)
+        for comparison, (rows, sides) in zip(comparisons_in(tree), stated, strict=True):
             if not rows.body.lengths.all():
-                rows.body = self._judged_as_data(rows, link, sides, priced=declared.penalty is not None)
+                rows.body = self._with_data_rows_rounded(rows, comparison, sides, priced=declared.penalty is not None)
             blocks.append(rows)
-        self._state(origin, blocks)
+        self._add_rule(origin, blocks)
         if declared.relax:
             self.model.relaxed[blocks[0]] = self._side_of_squares(blocks[0].body)
         if (priced := self.trees.get((*path, "penalty"))) is not None:
             price = self.evaluator.data(priced, frame)
-            require_finite(self.evaluator, priced, frame, price)
+            self.evaluator.require_finite(priced, frame, price)
             if (price < 0).any():
-                raise Origin(path, priced).error(
-                    f"has a negative penalty{frame.describe(int(np.argmin(price)))}", "Give a price of at least 0."
-                )
+                complaint = f"has a negative penalty{frame.describe(int(np.argmin(price)))}"
+                raise Origin(path, priced).error(complaint, "Give a price of at least 0.")
             self.model.penalties.append(Penalty(blocks, price))
 
-    def _judged_as_data(self, rows: Rows, link: n.Comparison, sides: statements.Sides, *, priced: bool) -> Linear:
-        """The body, in which a row without variables is 0 if it is met to within rounding."""
+    def _with_data_rows_rounded(
+        self, rows: Rows, comparison: n.Comparison, sides: statements.Sides, *, priced: bool
+    ) -> Linear:
+        """Return the body, in which a row without variables is 0 if its sides are equal to within rounding."""
         body, is_data = rows.body, rows.body.lengths == 0
-        missed, size = np.abs(body.constant), np.maximum(*(np.abs(side.constant) for side in sides))
-        if (doubtful := is_data & (missed >= FEASIBILITY_TOL * size) & (missed > 0) & (missed < FEASIBILITY_TOL)).any():
-            own = [
-                statements.largest_summand(self.evaluator, side, rows.frame.take(doubtful)) for side in link.operands
-            ]
-            size[doubtful] = np.max(own, axis=0).clip(min=1e-12 / FEASIBILITY_TOL)
-        constant = np.where(is_data & (missed < FEASIBILITY_TOL * size), 0, body.constant)
+        residual, size = np.abs(body.constant), np.maximum(*(np.abs(side.constant) for side in sides))
+        borderline = is_data & (residual >= FEASIBILITY_TOL * size) & (residual > 0) & (residual < FEASIBILITY_TOL)
+        if borderline.any():
+            frame = rows.frame.take(borderline)
+            summands = [statements.largest_summand(self.evaluator, side, frame) for side in comparison.operands]
+            size[borderline] = np.max(summands, axis=0).clip(min=1e-12 / FEASIBILITY_TOL)
+        constant = np.where(is_data & (residual < FEASIBILITY_TOL * size), 0, body.constant)
         # A row that is false by a small number must not pass for rounding later.
-        return body.with_constant(np.where(is_data & (missed < 1) & (not priced), np.sign(constant), constant))
+        return body.with_constant(np.where(is_data & (residual < 1) & (not priced), np.sign(constant), constant))
 
-    def _state(self, origin: Origin, blocks: list[Rows]) -> None:
+    def _add_rule(self, origin: Origin, blocks: list[Rows]) -> None:
         self.model.rows += blocks
         self.binding.rules[Origin(origin.path)] = blocks
 
     def _side_of_squares(self, body: Linear) -> np.ndarray:
-        """1 where the squares stand on the left, -1 on the right, and 0 in a row that has none."""
+        """Return 1 where the squares stand on the left, -1 where they stand on the right, and 0 if there are none."""
         convex, product = (self.model.columns_of(*kinds)[body.columns] for kinds in ((SQUARE, NORM), (PRODUCT,)))
-        votes = np.sign(body.weights) @ (convex - 2.0 * product)
-        return (-1.0 if votes < 0 else 1.0) * (body.count(convex | product) > 0)
+        balance = np.sign(body.weights) @ (convex - 2.0 * product)
+        return (-1.0 if balance < 0 else 1.0) * (body.count(convex | product) > 0)
 
-    def _try_after_solve(self) -> None:
-        """A slip in an expression that waits for the plan should not wait for the solve."""
-        readers: dict[str, Reader] = dict.fromkeys(
-            [*self.readers, *map(dual_name, self.spec.constraints)], read_unknown
-        )
-        trial = _Trial(self.constants, StatedModel(self.model.solve), readers, Allow.UNDEFINED)
+    def _dry_run_expressions(self) -> None:
+        """Evaluate the expressions that are only reported, so that a mistake in one is found before the solve."""
+        readers = dict.fromkeys([*self.readers, *map(dual_name, self.spec.constraints)], read_unknown)
+        evaluator = _DryRunEvaluator(self.constants, StatedModel(self.model.solve), readers, Allow.UNDEFINED)
         for name in self.spec.expressions:
             with self.problems.collect():
                 axes = self.constants.dense(("expressions", name))
                 if name not in self.constants.names.used:
-                    entries.expression(trial, name, np.arange(size_of(axes)))
+                    entries.expression(evaluator, name, np.arange(size_of(axes)))

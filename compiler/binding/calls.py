@@ -1,4 +1,4 @@
-"""The built-in functions. On data each gives numbers, and on variables an atom for a later pass."""
+"""This module evaluates the built-in functions. On data each gives numbers, and on variables it gives atoms."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from hedgespec.compiler.atoms import EXPECTED, FUNCTIONS, WORST
 from hedgespec.compiler.atoms.long_sum import with_long_sums_named
 from hedgespec.compiler.atoms.risk_measures import SCENARIO_CVAR, SCENARIO_EXPECTED, SCENARIO_WORST, WORST_IN_SCENARIOS
 from hedgespec.compiler.binding import entries, loops
-from hedgespec.compiler.binding.arithmetic import checked, report_undefined, require_finite, signed_sum
+from hedgespec.compiler.binding.arithmetic import checked, signed_sum
 from hedgespec.compiler.binding.values import Allow, Value, take_rows
 from hedgespec.compiler.frontend.builtins import CALENDAR, DATA_FUNCTIONS
 from hedgespec.compiler.frontend.lint import indices_in
@@ -30,116 +30,115 @@ if TYPE_CHECKING:
     from hedgespec.compiler.binding.evaluator import Evaluator
 
 
-def call(by: Evaluator, node: n.Call, frame: Frame) -> Value:
+def call(evaluator: Evaluator, node: n.Call, frame: Frame) -> Value:
     if node.name in DATA_FUNCTIONS:
-        given = [by.data(argument, frame) for argument in node.arguments]
-        for numbers in given:
-            require_finite(by, node, frame, numbers)
-        return checked(by, node, frame, getattr(np, node.name)(*given), given)
+        arguments = [evaluator.data(argument, frame) for argument in node.arguments]
+        for numbers in arguments:
+            evaluator.require_finite(node, frame, numbers)
+        return checked(evaluator, node, frame, getattr(np, node.name)(*arguments), arguments)
     if node.name in CALENDAR:
-        return _calendar(by, node, frame)
-    if node.loop and frame.size > 1 and not by.names.has_risk_measure(node):
+        return _calendar(evaluator, node, frame)
+    if node.loop and frame.size > 1 and not evaluator.names.has_risk_measure(node):
         # A loop is run once for all the rows that differ only in indices which it does not read.
         read = indices_in(node)
         if frame.indices.keys() - read:
-            cases, case = frame.only(index for index in frame.indices if index in read).distinct()
-            value = by.value(node, cases)
+            distinct, which = frame.only(index for index in frame.indices if index in read).distinct()
+            value = evaluator.value(node, distinct)
             if isinstance(value, Linear):
-                value = with_long_sums_named(by.model, Origin.of(node), cases, value, np.bincount(case))
-            return take_rows(value, case)
-    lookup_errors = by.undefined_conditions
-    value = (_applied if node.name in FUNCTIONS else _BUILTINS[node.name])(by, node, frame)
-    if by.undefined_conditions > lookup_errors and by.allow == Allow.ABSENT and node.loop and node.loop.condition:
+                value = with_long_sums_named(evaluator.model, Origin.of(node), distinct, value, np.bincount(which))
+            return take_rows(value, which)
+    before = evaluator.undefined_conditions
+    value = (_atom_call if node.name in FUNCTIONS else _BUILTINS[node.name])(evaluator, node, frame)
+    undecided = evaluator.undefined_conditions > before and evaluator.allow == Allow.ABSENT
+    if undecided and node.loop and node.loop.condition:
         # The condition compared something undefined, so it is not known what the loop runs over.
-        inner, owner = loops.run(by, replace(node.loop, condition=None), frame)
-        value = value + ragged.total(owner, 0 * by.truth(node.loop.condition, inner), frame.size)
+        inner, owner = loops.run(evaluator, replace(node.loop, condition=None), frame)
+        value = value + ragged.total(owner, 0 * evaluator.truth(node.loop.condition, inner), frame.size)
     return value
 
 
-def _counts(by: Evaluator, node: n.Call, frame: Frame, owner: np.ndarray) -> np.ndarray:
+def _counts(evaluator: Evaluator, node: n.Call, frame: Frame, owner: np.ndarray) -> np.ndarray:
     counts = np.bincount(owner, minlength=frame.size)
     remedy = "Rule the case out with a condition."
-    report_undefined(by, node, frame, counts == 0, f"takes {node.name} of nothing<at>, in {brief(node)}", remedy)
+    evaluator.report_undefined(node, frame, counts == 0, f"takes {node.name} of nothing<at>, in {brief(node)}", remedy)
     return np.where(counts > 0, counts, np.nan)
 
 
-def _sum(by: Evaluator, node: n.Call, frame: Frame) -> Value:
-    assert node.loop is not None
-    (inner, owner), (body,) = loops.run(by, node.loop, frame), node.arguments
+def _sum(evaluator: Evaluator, node: n.Call, frame: Frame) -> Value:
+    (inner, owner), (body,) = loops.run(evaluator, node.loop, frame), node.arguments
 
     def summed(term: n.Node) -> Value:
-        values = by.linear(term, inner)
-        was_open = np.where(ragged.mask_of(owner[np.isinf(values.constant)], frame.size), np.inf, 0)
-        return checked(by, node, frame, values.sum_by(owner, frame.size), [was_open])
+        values = evaluator.linear(term, inner)
+        was_infinite = np.where(ragged.mask_of(owner[np.isinf(values.constant)], frame.size), np.inf, 0)
+        return checked(evaluator, node, frame, values.sum_by(owner, frame.size), [was_infinite])
 
     # Term by term, the columns come in order, and need no sorting.
-    total = signed_sum(by, body, frame, list(map(summed, body.terms))) if isinstance(body, n.Sum) else summed(body)
-    return total * (1 / _counts(by, node, frame, owner)) if node.name == "mean" else total
+    if isinstance(body, n.Sum):
+        total = signed_sum(evaluator, body, frame, list(map(summed, body.terms)))
+    else:
+        total = summed(body)
+    return total * (1 / _counts(evaluator, node, frame, owner)) if node.name == "mean" else total
 
 
-def _applied(by: Evaluator, node: n.Call, frame: Frame) -> Value:
-    """A call of a function that `compiler/atoms` defines. A pair counts as two arguments."""
+def _atom_call(evaluator: Evaluator, node: n.Call, frame: Frame) -> Value:
+    """Evaluate a function that `compiler/atoms` defines. A breakpoint counts as two arguments."""
     kind, (*before, last) = FUNCTIONS[node.name], node.arguments
-    inner, of_last = loops.run(by, node.loop, frame) if node.loop else (frame, np.arange(frame.size))
+    inner, of_last = loops.run(evaluator, node.loop, frame)
     values, owners = [], []
     for argument, at, owner in [*((one, frame, np.arange(frame.size)) for one in before), (last, inner, of_last)]:
-        parts = [
-            by.linear(part, at) for part in (argument.children() if isinstance(argument, n.Breakpoint) else [argument])
-        ]
+        nodes = argument.children() if isinstance(argument, n.Breakpoint) else [argument]
+        parts = [evaluator.linear(part, at) for part in nodes]
         for part in () if kind.takes_inf else parts:
-            require_finite(by, node, at, part)
-        values.append(Linear.interleave(parts) if len(parts) > 1 else parts[0])
+            evaluator.require_finite(node, at, part)
+        values.append(Linear.interleave(parts))
         owners.append(np.repeat(owner, len(parts)))
-    undefined = partial(report_undefined, by, node, frame)
-    value = kind.apply(
-        AtomCall(by.model, Origin.of(node), frame, Linear.stack(values), np.concatenate(owners), undefined)
-    )
-    return value if kind.takes_inf else checked(by, node, frame, value, [])
+    arguments, undefined = Linear.stack(values), partial(evaluator.report_undefined, node, frame)
+    value = kind.apply(AtomCall(evaluator.model, Origin.of(node), frame, arguments, np.concatenate(owners), undefined))
+    return value if kind.takes_inf else checked(evaluator, node, frame, value, [])
 
 
-def _measure(by: Evaluator, node: n.Call, frame: Frame) -> Value:
+def _risk_measure(evaluator: Evaluator, node: n.Call, frame: Frame) -> Value:
     origin = Origin.of(node)
-    inner, owner = loops.run(by, node.loop, frame) if node.loop else (frame, np.arange(frame.size))
-    values = by.linear(node.arguments[-1], inner)
-    require_finite(by, node, inner, values)
+    inner, owner = loops.run(evaluator, node.loop, frame)
+    values = evaluator.linear(node.arguments[-1], inner)
+    evaluator.require_finite(node, inner, values)
     if node.loop is None:
-        varying = by.model.varying(values)
+        varying = evaluator.model.varying(values)
         kind = WORST if node.name == "worst" else EXPECTED
-        measured = by.model.define(Atoms.of(kind, origin, frame.take(varying), values.take(varying)))
+        measured = evaluator.model.define(Atoms.of(kind, origin, frame.take(varying), values.take(varying)))
         return values * ~varying + measured.scatter(varying)
     over = node.loop.binders[0].set
-    scenarios, level = by.constants.scenarios(over), np.empty(0)
+    scenarios, level = evaluator.constants.scenarios(over), np.empty(0)
     if node.name == "cvar":
-        level = np.array(by.data(node.arguments[0], frame))
+        level = np.array(evaluator.data(node.arguments[0], frame))
         if (wrong := ~((level >= 0) & (level < 1))).any():
             remedy = "Give a level from 0 up to, but not including, 1. For the very worst, write worst(...)."
             raise origin.error(f"takes cvar at the level {level[wrong][0]:g}", remedy)
-    if by.model.varying(values).any():
+    if evaluator.model.varying(values).any():
         if node.name == "expected" and not scenarios.ambiguity:
             return (values * np.tile(scenarios.probability, frame.size)).sum_by(owner, frame.size)
         # Each scenario meets its own worst uncertain values, which overstates a mean of them.
-        by.model.note(origin, WORST_IN_SCENARIOS, "exact" if node.name == "worst" else "safe")
-        values = by.model.define(Atoms.of(WORST, origin, inner, values))
+        evaluator.model.note(origin, WORST_IN_SCENARIOS, "exact" if node.name == "worst" else "safe")
+        values = evaluator.model.define(Atoms.of(WORST, origin, inner, values))
     kinds = {"worst": SCENARIO_WORST, "expected": SCENARIO_EXPECTED, "cvar": SCENARIO_CVAR}
-    return by.model.define(
-        replace(Atoms.grouped(kinds[node.name], origin, frame, values, owner), scenarios=over, parameter=level)
-    )
+    atoms = Atoms.grouped(kinds[node.name], origin, frame, values, owner)
+    return evaluator.model.define(replace(atoms, scenarios=over, parameter=level))
 
 
-def _rainflow(by: Evaluator, node: n.Call, frame: Frame) -> Value:
+def _rainflow(evaluator: Evaluator, node: n.Call, frame: Frame) -> Value:
     assert node.loop is not None
-    inner, owner = loops.run(by, node.loop, frame)
-    series = np.split(by.data(node.arguments[1], inner), np.searchsorted(owner, np.arange(1, frame.size)))
-    cyclic = len(node.loop.binders) == 1 and by.constants.set(node.loop.binders[0].set).cyclic
+    inner, owner = loops.run(evaluator, node.loop, frame)
+    series = np.split(evaluator.data(node.arguments[1], inner), np.searchsorted(owner, np.arange(1, frame.size)))
+    cyclic = len(node.loop.binders) == 1 and evaluator.constants.set(node.loop.binders[0].set).cyclic
     found = [_cycles(values, cyclic) for values in series]
     ranges, weights = np.concatenate(found).T
     owner = ragged.owners_of(np.array(list(map(len, found))))
     cycles = frame.take(owner).adding(CYCLE_RANGE, Members(IndexSet("range", ranges), np.arange(len(ranges))))
-    return ragged.total(owner, weights * by.data(node.arguments[0], cycles), frame.size)
+    return ragged.total(owner, weights * evaluator.data(node.arguments[0], cycles), frame.size)
 
 
 def _cycles(series: np.ndarray, cyclic: bool) -> np.ndarray:
-    """The range and the count of each cycle, by ASTM E1049."""
+    """Return the range and the count of each cycle, by ASTM E1049."""
     import rainflow
 
     if np.isnan(series).any():
@@ -147,7 +146,7 @@ def _cycles(series: np.ndarray, cyclic: bool) -> np.ndarray:
     if cyclic and len(series):
         series = np.roll(series, -np.argmax(series))
         series = np.append(series, series[0])
-    # A solver's last digits are not cycles.
+    # Noise in a solver's last digits must not count as cycles.
     digits = 9 - int(np.ceil(np.log10(np.abs(series).max(initial=1e-9))))
     series = series[np.diff(series.round(digits), prepend=np.inf) != 0]
     if len(series) == 2:  # the library finds no turning point here
@@ -155,31 +154,30 @@ def _cycles(series: np.ndarray, cyclic: bool) -> np.ndarray:
     return np.array([(size, count) for size, _, count, _, _ in rainflow.extract_cycles(series)]).reshape(-1, 2)
 
 
-def _calendar(by: Evaluator, node: n.Call, frame: Frame) -> Value:
+def _calendar(evaluator: Evaluator, node: n.Call, frame: Frame) -> Value:
     from hedgespec.compiler.data.times import calendar
 
-    members = entries.members(by, node.arguments[0], frame)
+    members = entries.members(evaluator, node.arguments[0], frame)
     if members.set.kind != "time":
-        raise Origin.of(node).error(
-            f"takes {node.name} of {members.set.name}, which holds no times", "Use a set of timestamps."
-        )
+        complaint = f"takes {node.name} of {members.set.name}, which holds no times"
+        raise Origin.of(node).error(complaint, "Use a set of timestamps.")
     members = members.within(members.set.root)  # a subset's steps are as long as they are in the whole
     return np.append(calendar(node.name, members.set), np.nan)[members.positions]
 
 
-def _position(by: Evaluator, node: n.Call, frame: Frame) -> Value:
-    positions = entries.members(by, node.arguments[0], frame).positions
+def _position(evaluator: Evaluator, node: n.Call, frame: Frame) -> Value:
+    positions = entries.members(evaluator, node.arguments[0], frame).positions
     return np.where(positions >= 0, positions + 1.0, np.nan)
 
 
 _BUILTINS: dict[str, Any] = {
     "sum": _sum,
     "mean": _sum,
-    "worst": _measure,
-    "expected": _measure,
-    "cvar": _measure,
+    "worst": _risk_measure,
+    "expected": _risk_measure,
+    "cvar": _risk_measure,
     "rainflow": _rainflow,
     "position": _position,
-    "count": lambda by, node, frame: np.asarray(float(len(by.constants.set(node.arguments[0].name)))),
-    "dual": lambda by, node, frame: by.value(node.arguments[0], frame),
+    "count": lambda evaluator, node, frame: np.asarray(float(len(evaluator.constants.set(node.arguments[0].name)))),
+    "dual": lambda evaluator, node, frame: evaluator.value(node.arguments[0], frame),
 }

@@ -1,4 +1,4 @@
-"""The sets and the parameters of a spec, each worked out once."""
+"""This module evaluates the sets and the parameters of a spec."""
 
 from __future__ import annotations
 
@@ -32,13 +32,15 @@ T = TypeVar("T")
 
 
 class Constants:
+    """The constants are a spec's sets, parameters and probabilities. Each is evaluated once, when first needed."""
+
     def __init__(
         self, document: Document, names: SymbolTable, solve: Solve, overrides: Mapping[str, np.ndarray]
     ) -> None:
         self.names, self.spec, self.data, self.overrides = names, names.spec, Data(document), overrides
         self.evaluator = Evaluator(self, StatedModel(solve), {})
-        self._known: dict[Any, Any] = {}
-        self._opening: list[str] = []
+        self._cache: dict[Any, Any] = {}
+        self._initial_stack: list[str] = []
 
     def read_all(self, problems: Problems) -> None:
         stored = 0
@@ -59,19 +61,19 @@ class Constants:
             with problems.collect():
                 self.scenarios(name)
 
-    def _once(self, key: Any, work: Callable[[], T]) -> T:
-        """A failure is kept too, so that all who read it report the same mistake and it is shown once."""
-        if key not in self._known:
+    def _cached(self, key: Any, work: Callable[[], T]) -> T:
+        """Return the cached result of `work`. An error is cached too, so that one mistake is reported only once."""
+        if key not in self._cache:
             try:
-                self._known[key] = work()
+                self._cache[key] = work()
             except SpecError as error:
-                self._known[key] = error
-        if isinstance(self._known[key], SpecError):
-            raise self._known[key]
-        return self._known[key]
+                self._cache[key] = error
+        if isinstance(self._cache[key], SpecError):
+            raise self._cache[key]
+        return self._cache[key]
 
     def set(self, name: str) -> IndexSet:
-        return self._once(name, lambda: self._set(name))
+        return self._cached(name, lambda: self._set(name))
 
     def _set(self, name: str) -> IndexSet:
         declared, path = self.spec.sets[name], ("sets", name)
@@ -91,58 +93,53 @@ class Constants:
     def whole_number(self, path: KeyPath) -> int:
         value = self.number(path)
         if not abs(value) < 2**53 or abs(value - round(value)) > 1e-9:
-            raise spec_error(
-                f"{dotted(path)} is {value:g}, and must be a whole number of at most 15 digits.",
-                "Round it with floor or ceil.",
-                path,
-            )
+            complaint = f"{dotted(path)} is {value:g}, and must be a whole number of at most 15 digits."
+            raise spec_error(complaint, "Round it with floor or ceil.", path)
         return round(value)
 
     def axes(self, path: KeyPath) -> list[Axis]:
         return [Axis(binder.index, self.set(binder.set)) for binder in self.names.over[path]]
 
     def axes_of(self, name: str) -> list[Axis]:
-        """Of a declaration, or of the constraint that `dual` reads."""
+        """Return the axes of a declaration, or of the constraint that `dual` reads."""
         section = self.names.section.get(name)
         return self.axes((section, name) if section else ("constraints", name.removeprefix("constraints.")[:-1]))
 
     def dense(self, path: KeyPath) -> list[Axis]:
-        """The axes of something that is stored with all its entries."""
+        """Return the axes of something that is stored with all its entries, and refuse it if they are too many."""
         ENTRIES.enforce(size_of(self.axes(path)), dotted(path), (*path, "over"))
         return self.axes(path)
 
     def frame(self, path: KeyPath) -> Frame:
-        """The entries of a declaration that pass its `where`."""
+        """Return the entries of a declaration that pass its `where`."""
         loop = n.Loop(self.names.over[path], self.names.trees.get((*path, "where")), path=path)
-        return self._once(
-            loop if loop.condition is None else path, lambda: loops.run(self.evaluator, loop, Frame(1))[0]
-        )
+        key = loop if loop.condition is None else path
+        return self._cached(key, lambda: loops.run(self.evaluator, loop, Frame(1))[0])
 
     def parameter(self, name: str) -> np.ndarray:
-        """Its values in set order, with NaN for those not given. A lookup holds positions."""
+        """Return a parameter's values in set order, with NaN for those not given. A lookup holds positions."""
         return self._parameter(name)[0]
 
     def given(self, name: str) -> np.ndarray:
-        """Which entries the data gives, before `default` fills the rest."""
+        """Return a mask of the entries that the data gives, before `default` fills the rest."""
         return self._parameter(name)[1]
 
     def _parameter(self, name: str) -> tuple[np.ndarray, np.ndarray]:
         if name in self.overrides:
             return self.overrides[name], np.ones(self.overrides[name].shape, bool)
-        return self._once(name, lambda: parameters.read(self, name))
+        return self._cached(name, lambda: parameters.read(self, name))
 
-    def initial(self, by: Evaluator, name: str, tree: n.Node, frame: Frame) -> Value:
-        if self._opening.count(name) > 20:
-            raise node_error(
-                tree, "has an `initial` value that needs itself", "Give it a value that takes no step back."
-            )
-        self._opening.append(name)
+    def initial(self, evaluator: Evaluator, name: str, tree: n.Node, frame: Frame) -> Value:
+        if self._initial_stack.count(name) > 20:
+            remedy = "Give it a value that takes no step back."
+            raise node_error(tree, "has an `initial` value that needs itself", remedy)
+        self._initial_stack.append(name)
         try:
             if (of := getattr(self.spec.parameters.get(name), "lookup", None)) is not None:
-                return entries.positions(by, tree, frame, self.set(of)).astype(float)
-            return by.value(tree, frame)
+                return entries.positions(evaluator, tree, frame, self.set(of)).astype(float)
+            return evaluator.value(tree, frame)
         finally:
-            self._opening.pop()
+            self._initial_stack.pop()
 
     def missing(self, node: n.Entry, frame: Frame, row: int, flat: int) -> SpecError:
         entry = Frame.grid(self.axes_of(node.name), np.array([flat])).describe(0)
@@ -157,7 +154,7 @@ class Constants:
         return SpecError(replace(problem, places=(place,) if place else ()))
 
     def scenarios(self, name: str) -> ScenarioSet:
-        return self._once(("scenarios", name), lambda: self._scenarios(name))
+        return self._cached(("scenarios", name), lambda: self._scenarios(name))
 
     def _scenarios(self, name: str) -> ScenarioSet:
         path, frame = ("scenarios", name), Frame.grid([Axis(name, self.set(name))])
@@ -168,9 +165,8 @@ class Constants:
             raise spec_error(complaint, "Give probabilities from 0 to 1.", (*path, "probability"))
         if not abs(shares.sum() - 1) <= 1e-6:
             remedy = f'Make them add up to 1, as with "weight[{name}] / sum(weight[k] for k in {name})".'
-            raise spec_error(
-                f"The probabilities of {name} add up to {shares.sum():.8g}.", remedy, (*path, "probability")
-            )
+            complaint = f"The probabilities of {name} add up to {shares.sum():.8g}."
+            raise spec_error(complaint, remedy, (*path, "probability"))
         radii = {}
         for key, radius in self.spec.scenarios[name].ambiguity or ():
             if radius is not None:
@@ -184,7 +180,7 @@ class Constants:
         return value
 
     def shaped(self, path: KeyPath, values: np.ndarray) -> np.ndarray:
-        """Values for the entries that pass `where`, in the declaration's whole shape. The others are 0."""
+        """Return values for the entries that pass `where` in the declaration's whole shape, with 0 for the others."""
         axes, frame = self.axes(path), self.frame(path)
         if frame.size == size_of(axes):
             return np.reshape(values, shape_of(axes))

@@ -1,7 +1,4 @@
-"""Evaluate a resolved expression for every row of a frame at once.
-
-One evaluator serves the binder, for which a variable is a column, and the check, for which it is a number.
-"""
+"""This module evaluates a resolved expression for every row of a frame at once."""
 
 from __future__ import annotations
 
@@ -11,8 +8,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from hedgespec.compiler.atoms.maximum import INF_ADVICE
 from hedgespec.compiler.binding import arithmetic, calls, entries
-from hedgespec.compiler.binding.values import Allow, Value, merge_rows, numbers
+from hedgespec.compiler.binding.values import Allow, Value, constant_of, merge_rows, numbers
 from hedgespec.compiler.frontend.resolve_expression import node_error
 from hedgespec.compiler.ir.frame import Frame
 from hedgespec.compiler.ir.linear import Linear
@@ -35,26 +33,29 @@ RELATIONS = {
 
 
 class Evaluator:
+    """One evaluator serves the binder, for which a variable is a column, and the check, for which it is a number."""
+
     def __init__(
         self, constants: Constants, model: UncertainModel, readers: Mapping[str, Reader], allow: Allow = Allow.NOTHING
     ) -> None:
-        self.constants, self.names, self.model, self.readers, self.allow = (
-            constants,
-            constants.names,
-            model,
-            readers,
-            allow,
-        )
+        self.constants, self.names, self.model = constants, constants.names, model
+        self.readers, self.allow = readers, allow
         self.expressions: dict[str, tuple[np.ndarray, Value]] = {}  # the entries that were asked for, and their values
         self.undefined_conditions = 0  # how often a condition has met something undefined
         self._arguments: dict[int, tuple[Frame, Value]] = {}
 
-    def report_fault(
-        self, node: n.Node, frame: Frame, rows: np.ndarray, complaint: str, remedy: str, kind: Allow
-    ) -> None:
-        """Refuse the first of `rows`, unless faults of this kind are allowed."""
-        if self.allow < kind and np.any(rows):
+    def report_undefined(self, node: n.Node, frame: Frame, rows: np.ndarray, complaint: str, remedy: str) -> None:
+        """Raise an error for the first of `rows`, unless undefined values are allowed. "<at>" names that row."""
+        if self.allow < Allow.UNDEFINED:
+            self.report_absent(node, frame, rows, complaint, remedy)
+
+    def report_absent(self, node: n.Node, frame: Frame, rows: np.ndarray, complaint: str, remedy: str) -> None:
+        """Raise an error for the first of `rows`, unless entries that do not exist are allowed."""
+        if self.allow < Allow.ABSENT and np.any(rows):
             raise node_error(node, complaint.replace("<at>", frame.describe(int(np.argmax(rows)))), remedy)
+
+    def require_finite(self, node: n.Node, frame: Frame, value: Value) -> None:
+        self.report_undefined(node, frame, np.isinf(constant_of(value)), f"has inf in {brief(node)}<at>", INF_ADVICE)
 
     def data(self, node: n.Node, frame: Frame) -> np.ndarray:
         value = self.value(node, frame)
@@ -111,7 +112,7 @@ class Evaluator:
         return calls.call(self, node, frame)
 
     def truth(self, node: n.Node, frame: Frame) -> np.ndarray:
-        """1 or 0 for each row; NaN where it compares something undefined."""
+        """Return 1 or 0 for each row, or NaN where the condition compares something undefined."""
         match node:
             case n.Logic("not", (operand,)):
                 return 1 - self.truth(operand, frame)
@@ -139,7 +140,7 @@ class Evaluator:
         raise TypeError(node)
 
     def comparable(self, node: n.Node, partner: n.Node, frame: Frame) -> np.ndarray:
-        """Numbers by which a node compares with its partner. Texts and times compare by their order in their set."""
+        """Return numbers by which a node compares with its partner. Texts and times compare by their order."""
         if isinstance(node, n.Text) and isinstance(partner, n.Text):
             return np.full(frame.size, float(node.value > partner.value))
         sets = [self.constants.set(of).root for of in map(self.names.set_of, (node, partner)) if of]

@@ -1,4 +1,4 @@
-"""A parameter's values: from a file, from nested lists or tables, or from an expression."""
+"""This module reads a parameter's values: from a file, from nested lists or tables, or from an expression."""
 
 from __future__ import annotations
 
@@ -18,22 +18,22 @@ if TYPE_CHECKING:
 
 
 def read(constants: Constants, name: str) -> tuple[np.ndarray, np.ndarray]:
-    """The values, and which of them are given rather than filled by `default`."""
+    """Return the values, and which of them are given rather than filled by `default`."""
     declared, path = constants.spec.parameters[name], ("parameters", name)
     axes = constants.dense(path)
-    filler = _Filler(constants, name, axes, constants.set(declared.lookup) if declared.lookup else None)
+    reader = _InlineReader(constants, name, axes, constants.set(declared.lookup) if declared.lookup else None)
     if constants.data.supplies(name):
-        values = np.array(constants.data.values(name, axes, filler.lookup), float).ravel()
+        values = np.array(constants.data.values(name, axes, reader.lookup), float).ravel()
     elif declared.value is None or isinstance(declared.value, list | dict):
         values = np.full(shape_of(axes), np.nan).ravel()
         if declared.value is not None:
-            filler.fill(values, declared.value, (*path, "value"), 0, 0)
-            filler.problems.raise_any()
+            reader.fill(values, declared.value, (*path, "value"), 0, 0)
+            reader.problems.raise_any()
     else:
-        values = filler.leaf(declared.value, (*path, "value"), constants.frame(path))
+        values = reader.leaf(declared.value, (*path, "value"), constants.frame(path))
     given = ~np.isnan(values)
     if declared.default is not None and not given.all():
-        values[~given] = filler.leaf(declared.default, (*path, "default"), Frame.grid(axes, np.flatnonzero(~given)))
+        values[~given] = reader.leaf(declared.default, (*path, "default"), Frame.grid(axes, np.flatnonzero(~given)))
     return values.reshape(shape_of(axes)), given.reshape(shape_of(axes))
 
 
@@ -53,26 +53,28 @@ def check_range(constants: Constants, name: str) -> None:
                 raise spec_error(complaint, "Correct the data, or the check.", (*path, key))
 
 
-class _Filler:
+class _InlineReader:
+    """This reads the values that are written in the spec itself."""
+
     def __init__(self, constants: Constants, name: str, axes: list[Axis], lookup: IndexSet | None) -> None:
         self.constants, self.name, self.axes, self.lookup = constants, name, axes, lookup
         self.problems = Problems()
 
     def leaf(self, value: Any, path: KeyPath, frame: Frame) -> np.ndarray:
-        by, names = self.constants.evaluator, self.constants.names
+        evaluator, names = self.constants.evaluator, self.constants.names
         if self.lookup is None:
             if not isinstance(value, int | float | str):
                 raise spec_error(f"{self.name} holds {value}, which is not a number.", "For a member, add `in`.", path)
-            return np.array(by.data(names.trees.get(path) or parse(value, path), frame))
+            return np.array(evaluator.data(names.trees.get(path) or parse(value, path), frame))
         if not isinstance(value, float) and (member := self.lookup.find(value)) >= 0:
             return np.full(frame.size, float(member))
         if path in names.lookup_errors:
             raise names.lookup_errors[path]
         written = parse(value, path) if isinstance(value, int | float) else n.Text(str(value), path=path)
-        return entries.positions(by, names.trees.get(path, written), frame, self.lookup).astype(float)
+        return entries.positions(evaluator, names.trees.get(path, written), frame, self.lookup).astype(float)
 
     def fill(self, values: np.ndarray, written: Any, path: KeyPath, depth: int, flat: int) -> None:
-        """`written` holds the entries whose first `depth` positions come to `flat`."""
+        """Fill in `written`, which holds the entries whose first `depth` positions give the flat position `flat`."""
         nested = isinstance(written, list | dict)
         if nested != (depth < len(self.axes)):
             over = ", ".join(axis.index for axis in self.axes) or "no set"
@@ -99,6 +101,6 @@ class _Filler:
 
 
 def _position_of(of: IndexSet, key: str) -> int:
-    """A table's key is always text, also where the member is an integer."""
+    """Return the position of a table's key, which is text even where the member is an integer."""
     whole = of.kind == "integer" and key.removeprefix("-").isdecimal()
     return of.find(int(key) if whole else key)

@@ -1,4 +1,4 @@
-"""Values from a saved plan, matched to a variable by member."""
+"""This module matches the values of a saved plan to a variable, member by member."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,6 +12,8 @@ from hedgespec.schemas.errors import spec_error
 
 @dataclass(frozen=True)
 class Pin:
+    """A pin holds the saved values of one variable, at which that variable is to be fixed."""
+
     values: np.ndarray  # NaN leaves an entry free
     sets: Sequence[str]
     members: Sequence[Sequence[int | str]]  # of each of `sets`
@@ -19,7 +21,7 @@ class Pin:
 
 
 def pinned_values(pin: Pin, constants: Constants, block: ColumnBlock) -> np.ndarray:
-    """A value for each of the block's columns."""
+    """Return a value for each of the block's columns."""
     axes, path = constants.axes(block.origin.path), block.origin.path
     own = [axis.set.name for axis in axes]
     if own != list(pin.sets):

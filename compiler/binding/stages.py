@@ -1,4 +1,4 @@
-"""Work out when each variable is decided. All that needs to know reads the stage that is recorded here."""
+"""This module works out when each variable is decided. All other code reads the stage that is recorded here."""
 
 from collections.abc import Mapping
 
@@ -16,26 +16,26 @@ from hedgespec.compiler.syntax import nodes as n
 from hedgespec.schemas.limits import SLOPES
 
 
-def stage_of(by: Evaluator, block: ColumnBlock, uncertain: Mapping[str, ColumnBlock], *, pinned: bool) -> Stage:
-    """The stage of a variable. One that is pinned to a saved plan no longer adapts."""
-    declared, origin = by.names.spec.variables[block.name], Origin((*block.origin.path, "adapts_to"))
+def stage_of(evaluator: Evaluator, block: ColumnBlock, uncertain: Mapping[str, ColumnBlock], *, pinned: bool) -> Stage:
+    """Return the stage of a variable. One that is pinned to a saved plan no longer adapts."""
+    declared, origin = evaluator.names.spec.variables[block.name], Origin((*block.origin.path, "adapts_to"))
     if pinned or not declared.adapts_to:
-        return _by_its_sets(by.names, block.name)
-    owners, seen = [], []
+        return _by_its_sets(evaluator.names, block.name)
+    owners, observed = [], []
     for _, path in listed(declared.adapts_to, origin.path):
-        family = by.names.trees[path]
+        family = evaluator.names.trees[path]
         assert isinstance(family, n.Family) and isinstance(family.body, n.Entry)
-        inner, owner = loops.run(by, family.loop or n.Loop((), path=path), block.frame)
+        inner, owner = loops.run(evaluator, family.loop or n.Loop((), path=path), block.frame)
         owners.append(owner)
         SLOPES.enforce(sum(map(len, owners)), f"The policy of {block.name}", path)
-        seen.append(uncertain[family.body.name].start + entries.flat(by, family.body, inner))
-    entry, columns, _ = ragged.distinct_pairs(np.concatenate(owners), np.concatenate(seen))
-    policy, chosen = declared.policy or "affine", _by_its_sets(by.names, block.name)
-    return AdaptiveStage(block.name, origin, block.frame, block.columns, entry, columns, policy, chosen)
+        observed.append(uncertain[family.body.name].start + entries.flat(evaluator, family.body, inner))
+    entry, columns, _ = ragged.distinct_pairs(np.concatenate(owners), np.concatenate(observed))
+    policy, policy_stage = declared.policy or "affine", _by_its_sets(evaluator.names, block.name)
+    return AdaptiveStage(block.name, origin, block.frame, block.columns, entry, columns, policy, policy_stage)
 
 
 def is_first_stage(names: SymbolTable, name: str) -> bool:
-    """Whether the spec has this variable, and decides it before anything is known."""
+    """Return whether the spec has this variable, and decides it before anything is known."""
     declared = names.spec.variables.get(name)
     return declared is not None and not declared.adapts_to and isinstance(_by_its_sets(names, name), FirstStage)
 
@@ -44,13 +44,12 @@ def _by_its_sets(names: SymbolTable, name: str) -> FirstStage | ScenarioStage:
     for index in names.indices(name):
         for scenarios in filter(names.spec.scenarios.__contains__, names.ancestors(index.set)):
             return ScenarioStage(scenarios, index.index)
-    return FirstStage(
-        any(names.ancestors(index.set)[-1] in _related_to_scenarios(names) for index in names.indices(name))
-    )
+    related = _related_to_scenarios(names)
+    return FirstStage(any(names.ancestors(index.set)[-1] in related for index in names.indices(name)))
 
 
 def _related_to_scenarios(names: SymbolTable) -> set[str]:
-    """The root sets of the scenarios, and those that a lookup over such a set leads to."""
+    """Return the root sets of the scenarios, and those that a lookup over such a set leads to."""
     found = {names.ancestors(name)[-1] for name in names.spec.scenarios}
     for name, declared in names.spec.parameters.items():
         if declared.lookup and any(names.ancestors(index.set)[-1] in found for index in names.indices(name)):

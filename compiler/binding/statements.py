@@ -1,10 +1,9 @@
-"""The rules, the bounds and the objective of a spec, as blocks. The binder and the check both state them here."""
+"""This module turns rules, bounds and the objective into blocks, for the binder and the check alike."""
 
 import numpy as np
 
 from hedgespec.compiler.atoms.maximum import INF_ADVICE
 from hedgespec.compiler.binding import loops
-from hedgespec.compiler.binding.arithmetic import require_finite
 from hedgespec.compiler.binding.evaluator import Evaluator, comparisons_in
 from hedgespec.compiler.ir import ragged
 from hedgespec.compiler.ir.blocks import ChanceConstraint, Rows
@@ -26,20 +25,19 @@ def compare(origin: Origin, frame: Frame, left: Linear, relation: str, right: Li
         wrong &= np.isinf(left.constant) | np.isinf(right.constant)
         if wrong.any():
             raise origin.error(f"has inf where no plan can meet it{frame.describe(int(np.argmax(wrong)))}", INF_ADVICE)
-    return Rows(
-        origin, frame, body, relation == "==", flipped=relation == ">=", rhs_sign=1.0 if relation == ">=" else -1.0
-    )
+    flipped = relation == ">="
+    return Rows(origin, frame, body, relation == "==", flipped=flipped, rhs_sign=1.0 if flipped else -1.0)
 
 
-def rule(by: Evaluator, origin: Origin, chain: n.Comparison, frame: Frame) -> list[tuple[Rows, Sides]]:
-    """A block for each link of the chain, with its two sides."""
-    sides = [by.linear(operand, frame) for operand in chain.operands]
+def rule(evaluator: Evaluator, origin: Origin, chain: n.Comparison, frame: Frame) -> list[tuple[Rows, Sides]]:
+    """Return a block for each comparison of a chain, with its two sides."""
+    sides = [evaluator.linear(operand, frame) for operand in chain.operands]
     blocks = []
-    for k, link in enumerate(comparisons_in(chain)):
-        left, (relation,), right = sides[k], link.relations, sides[k + 1]
-        if k and by.names.has_risk_measure(link.operands[0]):
-            left = by.linear(link.operands[0], frame)  # what is worst for one limit is best for the other
-        if k == 0 and len(sides) > 2:  # the right-hand side of the first link is the chain's first limit
+    for k, comparison in enumerate(comparisons_in(chain)):
+        left, (relation,), right = sides[k], comparison.relations, sides[k + 1]
+        if k and evaluator.names.has_risk_measure(comparison.operands[0]):
+            left = evaluator.linear(comparison.operands[0], frame)  # what is worst for one limit is best for the other
+        if k == 0 and len(sides) > 2:  # the right-hand side of the first comparison is the chain's first limit
             left, relation, right = right, loops.MIRRORED[relation], left
         rows = compare(origin, frame, left, relation, right)
         rows.rhs_sign *= k in (0, len(sides) - 2)
@@ -47,46 +45,45 @@ def rule(by: Evaluator, origin: Origin, chain: n.Comparison, frame: Frame) -> li
     return blocks
 
 
-def largest_summand(by: Evaluator, node: n.Node, frame: Frame) -> np.ndarray:
-    """The size of the largest of the numbers that an expression adds up. They may cancel."""
+def largest_summand(evaluator: Evaluator, node: n.Node, frame: Frame) -> np.ndarray:
+    """Return the size of the largest of the numbers that an expression adds up. They may cancel."""
     match node:
         case n.Sum(terms):
-            return np.max([largest_summand(by, term, frame) for term in terms], axis=0)
+            return np.max([largest_summand(evaluator, term, frame) for term in terms], axis=0)
         case n.Call("sum", (term,), n.Loop() as loop):
-            inner, owner = loops.run(by, loop, frame)
-            return ragged.largest(owner, largest_summand(by, term, inner), frame.size, 0.0)
-    return np.abs(by.linear(node, frame).constant)
+            inner, owner = loops.run(evaluator, loop, frame)
+            return ragged.largest(owner, largest_summand(evaluator, term, inner), frame.size, 0.0)
+    return np.abs(evaluator.linear(node, frame).constant)
 
 
 def chance(
-    by: Evaluator, origin: Origin, call: n.Call, level: n.Node, frame: Frame, method: str | None
+    evaluator: Evaluator, origin: Origin, call: n.Call, level: n.Node, frame: Frame, method: str | None
 ) -> ChanceConstraint:
-    inner, owner = loops.run(by, call.loop, frame) if call.loop else (frame, np.arange(frame.size))
+    inner, owner = loops.run(evaluator, call.loop, frame)
     bodies: list[Linear] = []
     events: list[np.ndarray] = []
     for chain in call.arguments:
         assert isinstance(chain, n.Comparison)
-        blocks = rule(by, origin, chain, inner)
+        blocks = rule(evaluator, origin, chain, inner)
         for k, (rows, _) in enumerate(blocks):
             for body in (rows.body, -rows.body) if rows.equal else (rows.body,):
                 own = len(bodies) * inner.size + np.arange(inner.size)
                 # Two limits on one uncertain quantity are one event.
                 second = k == 1 and not rows.equal and len(blocks) == 2 and not blocks[0][0].equal
-                events.append(np.where(by.model.varying(body + bodies[-1]), own, events[-1]) if second else own)
+                events.append(np.where(evaluator.model.varying(body + bodies[-1]), own, events[-1]) if second else own)
                 bodies.append(body)
     body = Linear.stack(bodies)
-    probability = by.linear(level, frame)
-    require_finite(by, level, frame, probability)
-    return ChanceConstraint(
-        origin, frame, body, probability, np.tile(owner, len(bodies)), np.concatenate(events), method
-    )
+    probability = evaluator.linear(level, frame)
+    evaluator.require_finite(level, frame, probability)
+    owner, event = np.tile(owner, len(bodies)), np.concatenate(events)
+    return ChanceConstraint(origin, frame, body, probability, owner, event, method)
 
 
-def objective(by: Evaluator) -> tuple[Linear, float]:
-    """What to minimise, and the sign that turns it into the author's objective."""
+def objective(evaluator: Evaluator) -> tuple[Linear, float]:
+    """Return the expression to minimise, and the sign that turns it into the author's objective."""
     for key, sign in (("minimize", 1.0), ("maximize", -1.0)):
-        if tree := by.names.trees.get(("objective", key)):
-            value, by.model.objective_origin = by.linear(tree, Frame(1)), Origin.of(tree)
-            require_finite(by, tree, Frame(1), value)
+        if tree := evaluator.names.trees.get(("objective", key)):
+            value, evaluator.model.objective_origin = evaluator.linear(tree, Frame(1)), Origin.of(tree)
+            evaluator.require_finite(tree, Frame(1), value)
             return (value if sign > 0 else -value), sign
     return Linear.of(0.0, 1), 1.0

@@ -1,4 +1,4 @@
-"""What an expression comes to on a frame: data, or affine expressions in the model's columns."""
+"""This module defines the value of an expression on a frame: data, or affine expressions in the model's columns."""
 
 from collections.abc import Sequence
 from enum import IntEnum
@@ -11,7 +11,7 @@ Value = np.ndarray | Linear  # data may be a single number that stands for all r
 
 
 class Allow(IntEnum):
-    """Which faults give NaN and no error."""
+    """This says which faults give NaN and no error."""
 
     NOTHING = 0
     UNDEFINED = 1  # 0 / 0, and the like
@@ -31,7 +31,7 @@ def take_rows(value: Value, rows: np.ndarray) -> Value:
 
 
 def merge_rows(parts: Sequence[tuple[np.ndarray, Value]]) -> Value:
-    """One value from several, each on the rows of its mask. Rows that none has are undefined."""
+    """Return one value from several, each on the rows of its mask. Rows that none has are undefined."""
     for rows, value in parts:
         if rows.all():
             return value
@@ -47,5 +47,5 @@ def merge_rows(parts: Sequence[tuple[np.ndarray, Value]]) -> Value:
 
 
 def read_unknown(flat: np.ndarray) -> np.ndarray:
-    """Reads what has no value, or none yet."""
+    """Read a declaration that has no value, or none yet."""
     return np.full(len(flat), np.nan)

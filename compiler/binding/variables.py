@@ -1,4 +1,4 @@
-"""Bind `[variables]`: their columns, their bounds and pins, and what they adapt to."""
+"""This module binds `[variables]`: their columns, their bounds and their pins."""
 
 from __future__ import annotations
 
@@ -30,8 +30,8 @@ def declare(constants: Constants, model: Model, pins: Mapping[str, Pin]) -> dict
     for name, declared in constants.spec.variables.items():
         low, high = (0, 1) if declared.type == "binary" else (-np.inf, np.inf)
         role = ADAPTING if declared.adapts_to and name not in pins else DECISION
-        origin, frame, whole = Origin(paths[name]), constants.frame(paths[name]), declared.type != "continuous"
-        blocks[name] = model.columns.add(name, origin, frame, low, high, integer=whole, role=role, declared=True)
+        origin, frame, integer = Origin(paths[name]), constants.frame(paths[name]), declared.type != "continuous"
+        blocks[name] = model.columns.add(name, origin, frame, low, high, integer=integer, role=role, declared=True)
     return blocks
 
 
@@ -42,14 +42,14 @@ def column_reader(constants: Constants, block: ColumnBlock) -> Reader:
     return lambda flat: Linear.of_columns(np.append(block.columns, -1)[ragged.find(present, flat)])
 
 
-def bind_bounds(by: Evaluator, block: ColumnBlock, pin: Pin | None) -> tuple[list[Rows], np.ndarray | None]:
-    """A bound that is data goes on the column. Gives the others as rows, and the values that pin the variable."""
-    adapts = bool(by.names.spec.variables[block.name].adapts_to) and pin is None
+def bind_bounds(evaluator: Evaluator, block: ColumnBlock, pin: Pin | None) -> tuple[list[Rows], np.ndarray | None]:
+    """Put the bounds that are data on the columns. Return the others as rows, and the pinned values."""
+    adapts = bool(evaluator.names.spec.variables[block.name].adapts_to) and pin is None
     rows, data = [], {}
     for key, relation in statements.BOUND_RELATIONS.items():
-        if (tree := by.names.trees.get((*block.origin.path, key))) is None or (key == "fixed" and pin):
+        if (tree := evaluator.names.trees.get((*block.origin.path, key))) is None or (key == "fixed" and pin):
             continue
-        origin, limit = Origin((*block.origin.path, key), tree), by.linear(tree, block.frame)
+        origin, limit = Origin((*block.origin.path, key), tree), evaluator.linear(tree, block.frame)
         if limit.terms or adapts:
             rows.append(statements.compare(origin, block.frame, Linear.of_columns(block.columns), relation, limit))
             continue
@@ -57,12 +57,12 @@ def bind_bounds(by: Evaluator, block: ColumnBlock, pin: Pin | None) -> tuple[lis
         if (wrong := np.isinf(data[key]) & (key == "fixed" or (data[key] > 0) == (key == "min"))).any():
             raise origin.error(f"is {data[key][wrong][0]}{block.frame.describe(int(np.argmax(wrong)))}", INF_ADVICE)
 
-    # Taken only now, since a bound with a nonlinear term adds columns, and that may move the arrays.
+    # The bounds are sliced only now, since a bound with a nonlinear term adds columns, which may move the arrays.
     own = slice(block.start, block.start + block.frame.size)
-    lower, upper = by.model.columns.lower[own], by.model.columns.upper[own]
+    lower, upper = evaluator.model.columns.lower[own], evaluator.model.columns.upper[own]
     np.maximum(lower, data.get("min", -np.inf), out=lower)
     np.minimum(upper, data.get("max", np.inf), out=upper)
-    pinned = pinned_values(pin, by.constants, block) if pin else data.get("fixed")
+    pinned = pinned_values(pin, evaluator.constants, block) if pin else data.get("fixed")
     if pinned is not None:
         # A saved plan may lie a rounding error outside the bounds that it met.
         near = np.clip(pinned, lower, upper)
