@@ -1,1 +1,1 @@
-"""Solvers, the loops around them, and model files."""
+"""The back ends solve a lowered model, or write it as a file."""

@@ -1,1 +1,1 @@
-"""Model files that other solvers read: LP, MPS and netCDF."""
+"""This package writes the model files that other solvers read: LP, MPS and netCDF."""

@@ -1,4 +1,4 @@
-"""The LP format."""
+"""This module writes the LP format."""
 
 from typing import IO
 
@@ -11,9 +11,9 @@ TERMS_PER_LINE = 4
 
 def write_lp(file: IO[str], model: FileModel) -> None:
     program, columns = model.program, model.columns
-    _objective(file, model)
+    _write_objective(file, model)
     file.write("Subject To\n")
-    _linear_rows(file, model)
+    _write_linear_rows(file, model)
     for row in model.quadratic_rows:
         product = f"{row.first} ^2" if row.first == row.second else f"{row.first} * {row.second}"
         file.write(f" {row.name}: [" + "".join(f" + {name} ^2\n" for name in row.squared) + f" - {product} ] <= 0\n")
@@ -27,14 +27,14 @@ def write_lp(file: IO[str], model: FileModel) -> None:
     file.write("End\n")
 
 
-def _objective(file: IO[str], model: FileModel) -> None:
+def _write_objective(file: IO[str], model: FileModel) -> None:
     program = model.program
     file.write(f"{'Maximize' if model.maximise else 'Minimize'}\n {model.objective}:\n")
     # CPLEX ignores the bounds of a column that it has not met, so one that is in no row is listed, even at no cost.
     rows = (program.row_lower > -np.inf) | (program.row_upper < np.inf)
     in_rows = program.matrix.indices[np.repeat(rows, np.diff(program.matrix.indptr))]
     listed = (program.cost != 0) | (np.bincount(in_rows, minlength=len(program.cost)) == 0)
-    listed[0] = True  # some readers refuse an objective without terms
+    listed[0] = True  # Some readers refuse an objective without terms.
     write_each(file, " ", numerals(program.cost[listed], signed=True), " ", model.columns[listed], "\n")
     if program.squares is not None:
         squared = program.squares != 0
@@ -43,8 +43,8 @@ def _objective(file: IO[str], model: FileModel) -> None:
         file.write(" ] / 2\n")
 
 
-def _linear_rows(file: IO[str], model: FileModel) -> None:
-    """The format has no ranges that all readers take, so a row with two limits is written twice."""
+def _write_linear_rows(file: IO[str], model: FileModel) -> None:
+    """Write the rows. The format has no ranges that all readers take, so one with two limits is written twice."""
     low, high = model.program.row_lower, model.program.row_upper
     at_least, at_most = np.flatnonzero(low > -np.inf), np.flatnonzero((high < np.inf) & (low != high))
     rows = np.r_[at_least, at_most]
@@ -55,6 +55,7 @@ def _linear_rows(file: IO[str], model: FileModel) -> None:
     relations = np.array([" >= ", " <= ", " = "], object)[np.where(low[rows] == high[rows], 2, is_upper)]
     matrix = model.program.matrix[rows]
     starts, lengths = matrix.indptr[:-1], np.diff(matrix.indptr)
+    # Each term is written between two texts. A row's first term has its name before it, and its last the limit after.
     before, after = np.full(matrix.nnz, " ", object), np.full(matrix.nnz, "", object)
     before[(np.arange(matrix.nnz) - np.repeat(starts, lengths)) % TERMS_PER_LINE == 0] = "\n   "
     before[starts] = " " + names + ": "

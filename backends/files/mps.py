@@ -1,4 +1,4 @@
-"""The free MPS format."""
+"""This module writes the free MPS format."""
 
 from typing import IO
 
@@ -15,23 +15,23 @@ def write_mps(file: IO[str], model: FileModel) -> None:
     kinds = np.select([low == high, low > -np.inf, high < np.inf], [0, 1, 2], 3)
     write_each(file, np.array([" E  ", " G  ", " L  ", " N  "], object)[kinds], model.rows, "\n")
     file.writelines(f" L  {row.name}\n" for row in model.quadratic_rows)
-    _columns(file, model)
+    _write_columns(file, model)
     file.write("RHS\n")
     if program.offset:
         file.write(f"    RHS  {model.objective}  {-float(program.offset)}\n")
     limits = np.select([low > -np.inf, high < np.inf], [low, high], 0)
     write_each(file, "    RHS  ", model.rows[limits != 0], "  ", numerals(limits[limits != 0]), "\n")
     if (ranged := (kinds == 1) & (high < np.inf)).any():
-        if (crossing := np.flatnonzero(low > high)).size:  # a range has no sign to say so
+        if (crossing := np.flatnonzero(low > high)).size:  # A range has no sign that could say so.
             raise ValueError(f"the lower limit of {model.rows[crossing[0]]} is above its upper limit")
         file.write("RANGES\n")
         write_each(file, "    RANGES  ", model.rows[ranged], "  ", numerals(high[ranged] - low[ranged]), "\n")
-    _bounds(file, model)
-    _beyond_linear(file, model)
+    _write_bounds(file, model)
+    _write_quadratic_parts(file, model)
     file.write("ENDATA\n")
 
 
-def _columns(file: IO[str], model: FileModel) -> None:
+def _write_columns(file: IO[str], model: FileModel) -> None:
     program = model.program
     count = len(program.cost)
     # A column exists only if it has an entry, so one that is in no row gets its cost even if that is 0.
@@ -50,8 +50,8 @@ def _columns(file: IO[str], model: FileModel) -> None:
         file.write("    MARKER  'MARKER'  'INTEND'\n")
 
 
-def _bounds(file: IO[str], model: FileModel) -> None:
-    """Readers differ on an integer without bounds, and on an upper bound below 0, so those are spelt out."""
+def _write_bounds(file: IO[str], model: FileModel) -> None:
+    """Write the bounds. Readers differ on an unbounded integer and a negative upper bound, so those are explicit."""
     program = model.program
     low, high = program.lower, program.upper
     file.write("BOUNDS\n")
@@ -65,7 +65,7 @@ def _bounds(file: IO[str], model: FileModel) -> None:
         write_each(file, f" {kind} BOUNDS    ", model.columns[stated], "  ", numerals(values[stated]), "\n")
 
 
-def _beyond_linear(file: IO[str], model: FileModel) -> None:
+def _write_quadratic_parts(file: IO[str], model: FileModel) -> None:
     program = model.program
     if program.squares is not None:
         squared = program.squares != 0

@@ -1,4 +1,4 @@
-"""Names that every reader of LP and MPS files accepts."""
+"""This module makes names that every reader of LP and MPS files accepts."""
 
 import re
 import unicodedata
@@ -24,27 +24,27 @@ _MISLEADING = re.compile(
 
 
 def legal_names(names: Sequence[str]) -> list[str]:
-    """`flow[Zürich, new york]` becomes `flow(Zurich,new_york)`. A name that is taken gets ~2, ~3 and so on."""
+    """Turn `flow[Zürich, new york]` into `flow(Zurich,new_york)`. A name that is taken gets ~2, ~3 and so on."""
     if not len(names):
         return []
-    text = "\n".join(names)  # one pass over one string is many times quicker than a pass over each
+    text = "\n".join(names)  # One pass over one string is many times quicker than a pass over each.
     if text.count("\n") >= len(names):
         text = "\n".join(name.replace("\n", " ") for name in names)
     text = unicodedata.normalize("NFKD", text).replace(", ", ",").translate(_BRACKETS)
-    legal = _MISLEADING.sub("_", _ILLEGAL.sub(_spelled, text)).split("\n")
+    legal = _MISLEADING.sub("_", _ILLEGAL.sub(_replacement, text)).split("\n")
     if max(map(len, legal)) > LONGEST:
         legal = [name[:LONGEST] for name in legal]
-    return legal if len(set(legal)) == len(legal) else _numbered(legal)
+    return legal if len(set(legal)) == len(legal) else _made_unique(legal)
 
 
-def _spelled(match: re.Match[str]) -> str:
+def _replacement(match: re.Match[str]) -> str:
     character = match[0]
     if unicodedata.combining(character):
         return ""
     return f"u{ord(character):04x}" if character.isalnum() else "_"
 
 
-def _numbered(names: list[str]) -> list[str]:
+def _made_unique(names: list[str]) -> list[str]:
     counts: dict[str, int] = {}
     unique = []
     for name in names:

@@ -1,4 +1,4 @@
-"""A compiled model as netCDF: linopy's own layout, with a group for each family of cones."""
+"""This module writes a compiled model as netCDF, in linopy's own layout with a group for each family of cones."""
 
 import re
 import unicodedata
@@ -22,7 +22,7 @@ def write_netcdf(path: str | Path, linear: linopy.Model, program: Program) -> No
     try:
         linopy.io.to_netcdf(_storable(linear), path, engine="netcdf4")
         _write_cones(path, linear, program)
-    except RuntimeError as error:  # how the library reports a full disk
+    except RuntimeError as error:  # This is how the library reports a full disk.
         raise OSError(str(error)) from error
 
 
@@ -45,15 +45,15 @@ def _write_cones(path: str | Path, linear: linopy.Model, program: Program) -> No
 
 
 def _storable(linear: linopy.Model) -> linopy.Model:
-    """A model that shares the numbers of this one, with names and members that netCDF can hold."""
+    """Return a model that shares the numbers of this one, with names and members that netCDF can hold."""
     model = linopy.io.copy(linear, include_solution=True, deep=False)
     variables, constraints = model.variables.data, model.constraints.data
     model.variables.data = {
         name: linopy.Variable(_storable_data(variables[old].data), model, name)
-        for old, name in _respelt(variables, _name).items()
+        for old, name in _renaming(variables, _legal_name).items()
     }
     model.constraints.data = {
-        name: _storable_rows(constraints[old], model, name) for old, name in _respelt(constraints, _name).items()
+        name: _storable_rows(constraints[old], model, name) for old, name in _renaming(constraints, _legal_name).items()
     }
     if (marker := linear_part.marker_of(model)) is not None:
         # linopy hands a solver no file with a missing value, and names the field. That says more than "infeasible".
@@ -65,7 +65,7 @@ def _storable(linear: linopy.Model) -> linopy.Model:
 def _storable_rows(rows: ConstraintBase, model: linopy.Model, name: str) -> ConstraintBase:
     if isinstance(rows, CSRConstraint):
         grid = _storable_data(rows._grid.to_dataset())
-        indexes = [grid.indexes[dimension] for dimension in _respelt(rows.coord_names, _dimension).values()]
+        indexes = [grid.indexes[dimension] for dimension in _renaming(rows.coord_names, _legal_dimension).values()]
         return rows._replace(name=name, grid=Grid.from_coords(indexes))
     return Constraint(_storable_data(rows.data), model, name)
 
@@ -76,35 +76,35 @@ def _storable_data(data: xr.Dataset) -> xr.Dataset:
             attrs = {"zone": str(members.tz), "description": "in UTC"}
             data = data.assign_coords({dimension: (dimension, members.tz_convert(None), attrs)})
         elif members.inferred_type == "string":
-            data = data.assign_coords({dimension: np.array([*_respelt(members, _member).values()], object)})
-    renamed = _respelt(map(str, data.dims), _dimension)
+            data = data.assign_coords({dimension: np.array([*_renaming(members, _legal_member).values()], object)})
+    renamed = _renaming(map(str, data.dims), _legal_dimension)
     return data.rename({old: new for old, new in renamed.items() if old != new})
 
 
-def _respelt(texts: Iterable[str], spell: Callable[[str], str]) -> dict[str, str]:
-    """Give each text its new spelling. If that is taken, the text that had to change gets ~2, ~3 and so on."""
-    spelt = {text: spell(text) for text in texts}
-    taken = {text for text, new in spelt.items() if text == new}
-    for text, wanted in spelt.items():
+def _renaming(texts: Iterable[str], spell: Callable[[str], str]) -> dict[str, str]:
+    """Map each text to its legal spelling. If that is taken, the text that had to change gets ~2, ~3 and so on."""
+    new_texts = {text: spell(text) for text in texts}
+    taken = {text for text, new in new_texts.items() if text == new}
+    for text, wanted in new_texts.items():
         if text != wanted:
             count = 1
-            while spelt[text] in taken:
+            while new_texts[text] in taken:
                 count += 1
-                spelt[text] = f"{wanted}~{count}"
-            taken.add(spelt[text])
-    return spelt
+                new_texts[text] = f"{wanted}~{count}"
+            taken.add(new_texts[text])
+    return new_texts
 
 
-def _name(text: str) -> str:
-    """netCDF composes accents, and linopy would then not find the name that it wrote."""
+def _legal_name(text: str) -> str:
+    """Return a legal name. Accents are composed, as netCDF would do, so that linopy finds the name that it wrote."""
     legal = re.sub(r"[/\x00-\x1f\x7f\ud800-\udfff]", "_", unicodedata.normalize("NFC", text))
     return legal.encode()[:LONGEST].decode(errors="ignore")
 
 
-def _dimension(text: str) -> str:
-    """linopy splits a stored name at its dashes, and a dimension comes last, where netCDF allows no space."""
-    return re.sub(r"-| $", "_", _name(text))
+def _legal_dimension(text: str) -> str:
+    """Also replace dashes, at which linopy splits a stored name, and a final space, which netCDF forbids."""
+    return re.sub(r"-| $", "_", _legal_name(text))
 
 
-def _member(text: str) -> str:
+def _legal_member(text: str) -> str:
     return text.replace("\0", "\ufffd")

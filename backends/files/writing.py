@@ -1,4 +1,4 @@
-"""Write a program as a file that other solvers read. A file holds the whole model, or is not written."""
+"""This module writes a program as an LP or MPS file. A file holds the whole model, or is not written."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -25,7 +25,7 @@ def write_model(
     maximise: bool = False,
     comment: str = "",
 ) -> None:
-    """The suffix chooses the format. With `maximise`, the file maximises the negative of the program's objective."""
+    """Write the format that the suffix names. With `maximise`, the file maximises the negative of the objective."""
     suffix = Path(path).suffix.lower()
     if suffix not in WRITERS:
         raise spec_error(f"A model cannot be written as '{suffix}'.", f"Use {' or '.join(WRITERS)}.")
@@ -44,13 +44,16 @@ def write_model(
 
 
 def misread_numbers(program: Program) -> list[str]:
-    """A warning for each end of the range at which a solver that is given the model as it stands changes a number."""
+    """Return warnings about numbers that are too small or too large for a solver that reads the unscaled file."""
     weights = [program.matrix.data, *(family.matrix.data for family in program.cones)]
     others = [program.cost, program.lower, program.upper, program.row_lower, program.row_upper]
     others += [np.array(program.offset), *(family.constant for family in program.cones)]
     others += [] if program.squares is None else [program.squares]
     least = min(np.abs(values).min(initial=np.inf, where=values != 0) for values in weights)
     most = max(np.abs(values).max(initial=0, where=np.isfinite(values)) for values in (*weights, *others))
-    found = [f"a coefficient of {least:g}, which a solver may take for 0"] if least <= READ_AS_ZERO else []
-    found += [f"a number of {most:g}, which a solver may take for infinity"] if most >= READ_AS_INFINITE else []
+    found = []
+    if least <= READ_AS_ZERO:
+        found.append(f"a coefficient of {least:g}, which a solver may take for 0")
+    if most >= READ_AS_INFINITE:
+        found.append(f"a number of {most:g}, which a solver may take for infinity")
     return [f"The file has {number}. Units that bring it closer to 1 are safer." for number in found]

@@ -1,1 +1,1 @@
-"""The algorithms that call a solver more than once, and the choice among them."""
+"""A method solves a model as a sequence of programs. This package has the methods, and chooses among them."""

@@ -1,4 +1,4 @@
-"""Solve one model for many values of some of its columns."""
+"""This module solves one model for many cases, each of which gives values to the same few columns."""
 
 from collections.abc import Sequence
 from contextlib import suppress
@@ -13,9 +13,10 @@ from hedgespec.backends.methods.choice import solve_decomposition
 from hedgespec.backends.methods.session import Session
 from hedgespec.backends.processes.child import Aborted, Send
 from hedgespec.backends.processes.isolation import isolated
-from hedgespec.backends.routes.selection import backend
-from hedgespec.backends.scaling.rescaling import revised
+from hedgespec.backends.programs import with_columns_fixed
+from hedgespec.backends.scaling.rescaling import better_scaling
 from hedgespec.backends.scaling.units import Scaling
+from hedgespec.backends.solvers import highs
 from hedgespec.compiler.analysis.sizes import typical_columns
 from hedgespec.compiler.check import cases
 from hedgespec.compiler.ir.phases import StatedModel
@@ -28,6 +29,8 @@ from hedgespec.schemas.errors import SpecError
 
 @dataclass(frozen=True)
 class CaseSolution:
+    """This is the solution of one case. With the status `error`, the case could not be compiled."""
+
     status: str
     x: np.ndarray | None = None  # a value for each of the model's columns
     objective: float | None = None
@@ -35,123 +38,114 @@ class CaseSolution:
 
 
 class ParametricModel:
-    """`given` are open columns of a model on which no pass has run.
+    """This is a stated model in which some columns, the `parameters`, get their values from each case.
 
-    If the passes can do without their values, the model is lowered once, and a case changes only bounds. Where a value
+    If the passes can do without those values, the model is lowered once, and a case changes only bounds. Where a value
     multiplies a variable or a big-M needs it, the passes run for each case.
     """
 
-    def __init__(self, stated: StatedModel, given: np.ndarray, settings: Settings, warm: bool) -> None:
+    def __init__(self, stated: StatedModel, parameters: np.ndarray, settings: Settings, warm: bool) -> None:
         """With `warm`, a case starts from the basis of the one before, which then decides between equal optima."""
-        self.stated, self.given, self.settings, self.warm = stated.copy(), given, settings, warm
+        self.stated, self.parameters, self.settings, self.warm = stated.copy(), parameters, settings, warm
         columns = self.stated.columns
-        self.known = columns.lower == columns.upper
-        columns.integer[self.known & (columns.lower == columns.lower.round())] = False
-        self.known[given] = True
+        self.fixed = columns.lower == columns.upper
+        columns.integer[self.fixed & (columns.lower == columns.lower.round())] = False
+        self.fixed[parameters] = True
         self.typical = typical_columns(self.stated)
         self.lowered: Lowered | None = None
         with suppress(SpecError):
             self._lower_once()
 
     def solve(self, values: np.ndarray) -> list[CaseSolution]:
-        """`values` has a row for each of `given`, and a column for each case."""
+        """Solve all cases. `values` has a row for each parameter, and a column for each case."""
         if self.lowered is None:
-            return self._pass_by_pass(values)
-        lowered, replies = self.lowered, [CaseSolution("infeasible")] * values.shape[1]
-        hopeful = np.flatnonzero(~self._hopeless(values))
-        read = lowered.kept[self.given]
-        places = (np.cumsum(lowered.kept) - 1)[self.given[read]]
-        for case, solution in zip(hopeful, self._with_bounds(places, values[read][:, hopeful].T), strict=True):
-            replies[case] = _read(lowered, solution)
-        return replies
+            return self._compile_and_solve_each(values)
+        lowered, results = self.lowered, [CaseSolution("infeasible")] * values.shape[1]
+        to_solve = np.flatnonzero(~self._violates_constant_rows(values))
+        in_program = lowered.kept[self.parameters]
+        columns = (np.cumsum(lowered.kept) - 1)[self.parameters[in_program]]
+        solutions = self._solve_with_bounds(lowered.program, columns, values[in_program][:, to_solve].T)
+        for case, solution in zip(to_solve, solutions, strict=True):
+            results[case] = _recover(lowered, solution)
+        return results
 
-    def _pass_by_pass(self, values: np.ndarray) -> list[CaseSolution]:
-        replies, waiting = {}, {}
-        for case, own in enumerate(values.T):
+    def _compile_and_solve_each(self, values: np.ndarray) -> list[CaseSolution]:
+        results, batch = {}, {}
+        for case, case_values in enumerate(values.T):
             try:
-                lowered = lower(reformulate(with_values(self.stated, self.given, own)))
+                lowered = lower(reformulate(with_values(self.stated, self.parameters, case_values)))
             except SpecError as error:  # such as a square that this value turns concave
-                replies[case] = CaseSolution("error", error=error)
+                results[case] = CaseSolution("error", error=error)
                 continue
-            if _needs_a_loop(lowered):
-                replies[case] = _read(
-                    lowered, solve_decomposition(lowered.decomposition, Session(self.settings)).solution
-                )
+            if _needs_several_solves(lowered):
+                solution = solve_decomposition(lowered.decomposition, Session(self.settings)).solution
+                results[case] = _recover(lowered, solution)
             else:
-                waiting[case] = lowered
-        solutions = self._each([lowered.program for lowered in waiting.values()])
-        replies |= zip(waiting, map(_read, waiting.values(), solutions), strict=True)
-        return [replies[case] for case in range(values.shape[1])]
+                batch[case] = lowered
+        solutions = self._solve_each([lowered.program for lowered in batch.values()])
+        results |= zip(batch, map(_recover, batch.values(), solutions), strict=True)
+        return [results[case] for case in range(values.shape[1])]
 
     def _lower_once(self) -> None:
         model = reformulate(self.stated)
-        known = np.append(self.known, np.zeros(len(model.columns) - len(self.known), bool))
-        # A row that reads no decision is judged as data is, and not by a solver's finer tolerance.
-        masks = [(rows, ~rows.body.reads(~known)) for rows in model.rows]
-        self.decided = [rows.take(mask) for rows, mask in masks if mask.any()]
-        model.rows = [rows.take(~mask) for rows, mask in masks if not mask.all()]
+        fixed = np.append(self.fixed, np.zeros(len(model.columns) - len(self.fixed), bool))
+        # A row without a decision is tested as a rule on data is, and not by a solver's finer tolerance.
+        masks = [(rows, ~rows.body.reads(~fixed)) for rows in model.rows]
+        self.constant_rows = [rows.take(is_constant) for rows, is_constant in masks if is_constant.any()]
+        model.rows = [rows.take(~is_constant) for rows, is_constant in masks if not is_constant.all()]
         lowered = lower(model)
-        self.lowered = None if _needs_a_loop(lowered) else lowered
+        self.lowered = None if _needs_several_solves(lowered) else lowered
 
-    def _hopeless(self, values: np.ndarray) -> np.ndarray:
-        x = np.repeat(np.where(self.known, self.stated.columns.lower, 0)[:, None], values.shape[1], axis=1)
-        x[self.given] = values
-        hopeless = np.zeros(values.shape[1], bool)
-        for rows in self.decided:
+    def _violates_constant_rows(self, values: np.ndarray) -> np.ndarray:
+        x = np.repeat(np.where(self.fixed, self.stated.columns.lower, 0)[:, None], values.shape[1], axis=1)
+        x[self.parameters] = values
+        violated = np.zeros(values.shape[1], bool)
+        for rows in self.constant_rows:
             excess = cases.values(rows.body, x)
-            hopeless |= cases.violated(rows.body, np.abs(excess) if rows.equal else excess, x, self.typical).any(axis=0)
-        return hopeless
+            violated |= cases.violated(rows.body, np.abs(excess) if rows.equal else excess, x, self.typical).any(axis=0)
+        return violated
 
-    def _with_bounds(self, places: np.ndarray, values: np.ndarray) -> list[Solution]:
-        assert self.lowered
-        program, settings = self.lowered.program, self.settings
-        found: list[Solution] = []
-        plain = program.kind == "LP" and len(program.cost) and (program.lower <= program.upper).all()
-        if plain and len(values) and settings.solver.lower() in ("auto", "highs") and settings.time_limit is None:
-            backend("highs")  # imported here once, and not in each child
+    def _solve_with_bounds(self, program: Program, columns: np.ndarray, values: np.ndarray) -> list[Solution]:
+        """Fix the columns at each row of `values`. An LP tries the simplex method first, and then the usual routes."""
+        settings, solutions = self.settings, list[Solution]()
+        is_plain_lp = program.kind == "LP" and len(program.cost) and (program.lower <= program.upper).all()
+        if is_plain_lp and len(values) and settings.solver.lower() in ("auto", "highs") and settings.time_limit is None:
             with suppress(Aborted):
-                isolated(partial(_by_simplex, program, settings, places, values, self.warm), found.append)
-        found += [Solution("stopped")] * (len(values) - len(found))
-        open_cases = [case for case, one in enumerate(found) if one.status not in ("optimal", "infeasible")]
-        programs = [_pinned(program, places, values[case]) for case in open_cases]
-        for case, solution in zip(open_cases, self._each(programs), strict=True):
-            found[case] = solution
-        return found
+                isolated(partial(_simplex_job, program, settings, columns, values, self.warm), solutions.append)
+        solutions += [Solution("stopped")] * (len(values) - len(solutions))
+        unsolved = [case for case, solution in enumerate(solutions) if solution.status not in ("optimal", "infeasible")]
+        programs = [with_columns_fixed(program, columns, values[case]) for case in unsolved]
+        for case, solution in zip(unsolved, self._solve_each(programs), strict=True):
+            solutions[case] = solution
+        return solutions
 
-    def _each(self, programs: Sequence[Program]) -> list[Solution]:
+    def _solve_each(self, programs: Sequence[Program]) -> list[Solution]:
+        """Solve the programs. A time limit is for each of them, so they can share a child only without one."""
         if self.settings.time_limit is None:
             return solving.solve_each(programs, self.settings)
         return [solving.solve(program, self.settings) for program in programs]
 
 
-def _needs_a_loop(lowered: Lowered) -> bool:
+def _needs_several_solves(lowered: Lowered) -> bool:
     return bool(lowered.model.deferred.tie_breaks or lowered.model.deferred.has_subproblems)
 
 
-def _pinned(program: Program, places: np.ndarray, values: np.ndarray) -> Program:
-    low, high = program.lower.copy(), program.upper.copy()
-    low[places] = high[places] = values
-    return replace(program, lower=low, upper=high)
-
-
-def _read(lowered: Lowered, solution: Solution) -> CaseSolution:
+def _recover(lowered: Lowered, solution: Solution) -> CaseSolution:
     return CaseSolution(solution.status, None if solution.x is None else lowered.values(solution.x), solution.objective)
 
 
-def _by_simplex(
-    program: Program, settings: Settings, places: np.ndarray, values: np.ndarray, warm: bool, send: Send
+def _simplex_job(
+    program: Program, settings: Settings, columns: np.ndarray, values: np.ndarray, warm: bool, send: Send
 ) -> None:
-    from hedgespec.backends.solvers import highs
-
-    # The cases share one scaling, so that they can share a basis. One that it does not suit is solved on its own.
-    scaling = Scaling.of(_pinned(program, places, np.abs(values).max(axis=0)))
-    solver = highs.load(scaling.program, settings)
-    for case in values / scaling.columns[places]:
+    """Solve all cases in one scaling, so that they can share a basis. One that it does not suit ends as `stopped`."""
+    scaling = Scaling.of(with_columns_fixed(program, columns, np.abs(values).max(axis=0)))
+    model = highs.load(scaling.relaxation, settings)
+    for case in values / scaling.column_units[columns]:
         if not warm:
-            solver = highs.load(scaling.program, settings)
-        solver.changeColsBounds(len(places), places.astype(np.int32), case, case)
-        solver.run()
-        solution = highs.answer(solver, _pinned(scaling.program, places, case))
-        if solution.x is not None and revised(scaling, solution.x) is not None:
+            model = highs.load(scaling.relaxation, settings)
+        model.changeColsBounds(len(columns), columns.astype(np.int32), case, case)
+        model.run()
+        solution = highs.read_solution(model, with_columns_fixed(scaling.relaxation, columns, case))
+        if solution.x is not None and better_scaling(scaling, solution.x) is not None:
             solution = Solution("stopped")
-        send(scaling.restored(replace(solution, row_duals=None)))
+        send(scaling.unscale(replace(solution, row_duals=None)))

@@ -1,18 +1,18 @@
-"""Several solves that share one time limit, and what a method that runs them returns."""
+"""A session runs several solves under one time limit. This module also defines what a method returns."""
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from hedgespec.backends.interface import Progress, Settings
+from hedgespec.backends.interface import AUXILIARY_SETTINGS, Progress, ProgressCallback, Settings
 from hedgespec.compiler.program import Program, Solution
 
 
 class WorstCase(NamedTuple):
-    """The worst outcome under an exact policy, and the second stage's best response to it."""
+    """This is the worst outcome under an exact policy, and the second stage's best response to it."""
 
     outcome: np.ndarray
     response: np.ndarray
@@ -20,7 +20,7 @@ class WorstCase(NamedTuple):
 
 @dataclass(frozen=True)
 class MethodResult:
-    """What a method found. A master problem keeps its first rows and columns, and adds others after them."""
+    """This is what a method found. A master keeps its first rows and columns, and adds others after them."""
 
     solution: Solution
     program: Program  # the one that `solution` belongs to
@@ -32,14 +32,15 @@ class MethodResult:
 
 @dataclass
 class Session:
-    """The settings and the clock of one run."""
+    """A session holds the settings and the clock that the solves of one run share."""
 
     settings: Settings
-    progress: Callable[[Progress], None] | None = None
+    progress: ProgressCallback | None = None
     began: float = field(default_factory=time.monotonic)
     objective_unit: float = 1.0  # that of the last solve
 
     def remaining(self, **changes: Any) -> Settings:
+        """Return the settings, with the time that is left as their limit."""
         limit = self.settings.time_limit
         left = None if limit is None else max(0.0, limit - (time.monotonic() - self.began))
         return replace(self.settings, time_limit=left, **changes)
@@ -54,17 +55,17 @@ class Session:
         return solution
 
     def gap_is_closed(self, lower: float, upper: float) -> bool:
-        """Whether two bounds on the optimum are within the gap."""
+        """Say whether two bounds on the optimum are within the gap."""
         noise = 1e-9 * max(self.objective_unit, abs(upper))
         return bool(np.isfinite(upper)) and upper - lower <= max(self.settings.gap * abs(upper), noise)
 
 
 def solve_auxiliary(program: Program) -> Solution:
-    """For the problems that the compiler and the check pose. They are solved in full, whatever the user's settings."""
-    return _solve(program, Settings(gap=1e-9))
+    """Solve a problem that the compiler or the check poses."""
+    return _solve(program, AUXILIARY_SETTINGS)
 
 
-def _solve(program: Program, settings: Settings, progress: Callable[[Progress], None] | None = None) -> Solution:
-    from hedgespec.backends import solving  # most compiles need no solver, and so import none
+def _solve(program: Program, settings: Settings, progress: ProgressCallback | None = None) -> Solution:
+    from hedgespec.backends import solving  # Most compiles need no solver, and so import none.
 
     return solving.solve(program, settings, progress)

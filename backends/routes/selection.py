@@ -1,4 +1,4 @@
-"""Which solvers a program goes to, and in what order."""
+"""This module chooses the routes that a program is tried on, and their order."""
 
 from importlib import import_module
 from typing import cast
@@ -19,17 +19,11 @@ MODULES = {
     "relaxation": "routes.relaxation",
     "dense_columns": "routes.dense_columns",
 }
-
-IN_WORDS = {
-    "LP": "linear",
-    "QP": "quadratic",
-    "SOCP": "second-order cone",
-    "EXP": "exponential cone",
-}
+KIND_IN_WORDS = {"LP": "linear", "QP": "quadratic", "SOCP": "second-order cone", "EXP": "exponential cone"}
 
 
 def backend(name: str) -> Backend:
-    """Imports only that solver."""
+    """Return the back end of this name. A solver is imported only when it is asked for."""
     if name in COMMERCIAL_SOLVERS:
         return cast(Backend, import_module("hedgespec.backends.solvers.commercial").Commercial(name))
     return cast(Backend, import_module(f"hedgespec.backends.{MODULES[name]}"))
@@ -40,24 +34,19 @@ def accepts(name: str, program: Program) -> bool:
 
 
 def routes_for(program: Program, settings: Settings) -> list[str]:
-    """The back ends to try in turn, until one reaches a verdict."""
+    """Return the names of the back ends to try in turn."""
     if settings.solver.lower() == "auto":
-        return (["relaxation"] if worth_relaxing(program) else []) + fastest_first(program)
-    name = named_solver(settings.solver, program)
+        return (["relaxation"] if _is_worth_relaxing(program) else []) + fastest_first(program)
+    name = _checked_solver(settings.solver, program)
     return ["scip" if name in OPEN_SOLVERS and _needs_indicators(program) else name]
 
 
-def _needs_indicators(program: Program) -> bool:
-    """Only SCIP can do without a big-M. With a very large one, the other solvers' bounds cannot be trusted."""
-    return program.kind in ("MILP", "MIQP", "MISOCP") and len(large_big_ms(program)) > 0
-
-
 def fastest_first(program: Program) -> list[str]:
-    if not _has_long_columns(program):
+    if not _is_sparse_but_for_dense_columns(program):
         return solvers_for(program)
-    # Where they hold most of the terms, even the last few steps of the simplex method are slow.
-    in_long = np.count_nonzero(np.isin(program.matrix.indices, find_dense_columns(program)))
-    return ["clarabel", "highs"] if 2 * in_long > program.matrix.nnz else ["dense_columns", *solvers_for(program)]
+    # Where the dense columns hold most of the nonzeros, even the last few steps of the simplex method are slow.
+    in_dense = np.count_nonzero(np.isin(program.matrix.indices, find_dense_columns(program)))
+    return ["clarabel", "highs"] if 2 * in_dense > program.matrix.nnz else ["dense_columns", *solvers_for(program)]
 
 
 def solvers_for(program: Program) -> list[str]:
@@ -73,58 +62,62 @@ def solvers_for(program: Program) -> list[str]:
         return ["highs", "scip"]
     if program.kind == "MIEXP":
         return ["cuts"]
-    return ["cuts", "scip"] if _few_curves(program) else ["scip", "cuts"]
+    return ["cuts", "scip"] if _is_mostly_linear(program) else ["scip", "cuts"]
+
+
+def _needs_indicators(program: Program) -> bool:
+    """Say whether a big-M is too large to trust a solver's bound. Only SCIP can take an indicator in its place."""
+    return program.kind in ("MILP", "MIQP", "MISOCP") and len(large_big_ms(program)) > 0
 
 
 def find_dense_columns(program: Program) -> np.ndarray:
     return np.flatnonzero(np.bincount(program.matrix.indices) >= 1000)
 
 
-def _has_long_columns(program: Program) -> bool:
-    """Whether a few of them tie together a large linear program that is otherwise sparse."""
+def _is_sparse_but_for_dense_columns(program: Program) -> bool:
     rows = program.matrix.shape[0]
     if program.kind != "LP" or rows < 15_000 or program.matrix.nnz > 8 * rows:
         return False
     return 0 < len(find_dense_columns(program)) <= 100
 
 
-def _few_curves(program: Program) -> bool:
+def _is_mostly_linear(program: Program) -> bool:
     squares = 0 if program.squares is None else np.count_nonzero(program.squares)
     return 20 * (squares + sum(map(len, program.cones))) <= program.matrix.shape[0]
 
 
 def costless_integers(program: Program) -> np.ndarray:
-    """The integer columns that carry no cost."""
     costless = program.integer & (program.cost == 0)
     return costless if program.squares is None else costless & (program.squares == 0)
 
 
-def worth_relaxing(program: Program) -> bool:
-    """Whether dropping the switches leaves a much easier program."""
+def _is_worth_relaxing(program: Program) -> bool:
+    """Say whether relaxing the integer columns that have no cost leaves a much easier program."""
     if program.integer.all():
         return False
-    dropped = np.count_nonzero(costless_integers(program))
-    kept = np.count_nonzero(program.integer & ~costless_integers(program))
-    return bool(dropped > (10 if is_linear(program) else 1) * kept)
+    costless = np.count_nonzero(costless_integers(program))
+    others = np.count_nonzero(program.integer) - costless
+    return bool(costless > (10 if is_linear(program) else 1) * others)
 
 
-def named_solver(name: str, program: Program) -> str:
+def _checked_solver(name: str, program: Program) -> str:
+    """Return the name in lower case, or raise an error if no such solver takes the program."""
     name, known = name.lower(), ("auto", *OPEN_SOLVERS, *COMMERCIAL_SOLVERS)
     if name not in known:
         remedy = f"{did_you_mean(name, known)}The solvers are {', '.join(known)}."
         raise spec_error(f"There is no solver called {name}.", remedy, SOLVER_KEY)
     if not accepts(name, program):
         able = ", ".join(["auto", *(other for other in OPEN_SOLVERS if accepts(other, program))])
-        kind = ("mixed-integer " if has_integers(program) else "") + IN_WORDS[program.kind.removeprefix("MI")]
+        kind = ("mixed-integer " if has_integers(program) else "") + KIND_IN_WORDS[program.kind.removeprefix("MI")]
         message = f"The solver {name} does not take this model: it is a {kind} program ({program.kind})."
         raise spec_error(message.replace(" a exp", " an exp"), f"Use one of {able}.", SOLVER_KEY)
     return name
 
 
 def load(program: Program, settings: Settings) -> None:
-    """Hand the program to the solver, in this process, and solve nothing."""
-    auto = settings.solver.lower() == "auto"
-    solver = backend(solvers_for(program)[0] if auto else named_solver(settings.solver, program))
+    """Hand the program to its solver in this process, and solve nothing."""
+    is_auto = settings.solver.lower() == "auto"
+    solver = backend(solvers_for(program)[0] if is_auto else _checked_solver(settings.solver, program))
     try:
         with silenced():
             if len(program.cost):

@@ -1,4 +1,4 @@
-"""Commercial solvers, through linopy, which can pass them neither cones nor progress."""
+"""This is the adapter of the commercial solvers. It uses linopy, which passes neither cones nor progress."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -16,7 +16,7 @@ from hedgespec.schemas.errors import spec_error
 
 @dataclass(frozen=True)
 class Vendor:
-    """A solver's name, its Python package, and what it calls our settings."""
+    """This gives a solver's name, its Python package, and its names for the settings."""
 
     name: str
     package: str
@@ -47,22 +47,22 @@ GUROBI_ERRORS = {10009: "it has no valid licence", 10010: "the model exceeds the
 
 
 class Commercial:
+    """This is the `Backend` for one of the VENDORS."""
+
     ACCEPTS = frozenset({"LP", "MILP", "QP", "MIQP"})
 
     def __init__(self, name: str) -> None:
         self.key, self.vendor = name, VENDORS[name]
         self.NAME = self.vendor.name
         if name not in linopy.available_solvers:
-            remedy = (
-                f"Install it with `pip install {self.vendor.package}`, or use one of auto, {', '.join(OPEN_SOLVERS)}."
-            )
+            others = ", ".join(OPEN_SOLVERS)
+            remedy = f"Install it with `pip install {self.vendor.package}`, or use one of auto, {others}."
             raise spec_error(f"The solver {name} is not installed.", remedy, SOLVER_KEY)
         self.io_api = "direct" if Solver.from_name(name).supports(SolverFeature.DIRECT_API) else "lp"
 
     def load(self, program: Program, settings: Settings) -> Solver:
-        return Solver.from_name(
-            self.key, _linopy_form(program, settings).model, self.io_api, self._options(SolveContext(settings))
-        )
+        model = _linopy_form(program, settings).model
+        return Solver.from_name(self.key, model, self.io_api, self._options(SolveContext(settings)))
 
     def _options(self, context: SolveContext) -> dict[str, Any]:
         options = {
@@ -84,7 +84,7 @@ class Commercial:
         if condition == "unknown" and model.solver and model.solver.status:  # linopy knows few of CPLEX's statuses
             words = str(model.solver.status.legacy_status)
             if self.key == "cplex" and not model.solver_model.solution.get_status():
-                model.solver_model.solve()  # it did not start, and linopy swallowed the reason
+                model.solver_model.solve()  # It did not start, and linopy hid the error. This raises it.
             return next((known for known in ("unbounded", "infeasible") if known in words), words)
         return condition
 
@@ -96,31 +96,31 @@ class Commercial:
             return Solution("infeasible" if condition == "infeasible" else "unbounded")
         ended = f"{self.NAME} ended with the status '{condition}'."
         message = {"optimal": "", "time_limit": OUT_OF_TIME}.get(condition, ended)
-        if (x := _plan(form)) is None:
+        if (x := _read_plan(form)) is None:
             return Solution("stopped", message=message)
         value = program.value(x)
         if condition == "optimal" and not program.integer.any():
             return Solution("optimal", rounded(program, x), value, value, form.duals(), zero_cone_duals(program))
         bound = model.solver.report.dual_bound if model.solver and model.solver.report else None
         bound = None if bound is None else form.sign * bound
-        if condition == "optimal" and bound is None:  # all that is known is that the solver kept to its gap
+        if condition == "optimal" and bound is None:  # All that is known is that the solver kept to its gap.
             bound = value - 0.99 * context.settings.gap * abs(value)
         return Solution("optimal" if condition == "optimal" else "feasible", x, value, bound, message=message)
 
 
 def _linopy_form(program: Program, settings: Settings) -> LinopyForm:
-    """The model's own linopy form, unless scaling or a method has changed the program."""
+    """Return the model's own linopy form, unless scaling or a method has changed the program."""
     form = settings.linopy_form
-    return form if form is not None and _alike(form.program, program) else unlabelled(program)
+    return form if form is not None and _are_equal(form.program, program) else unlabelled(program)
 
 
-def _alike(a: Program, b: Program) -> bool:
+def _are_equal(a: Program, b: Program) -> bool:
     vectors = ("cost", "lower", "upper", "integer", "row_lower", "row_upper", "offset", "squares")
     same_vectors = all(np.array_equal(getattr(a, key), getattr(b, key)) for key in vectors)
     return same_vectors and not (a.matrix != b.matrix).nnz
 
 
-def _plan(form: LinopyForm) -> np.ndarray | None:
+def _read_plan(form: LinopyForm) -> np.ndarray | None:
     x, program = form.solution(), form.program
     # A column that is in no row and has no cost does not reach CPLEX, so it comes back without a value.
     x = np.where(np.isnan(x), rounded(program, np.zeros(len(x))), x)

@@ -1,4 +1,4 @@
-"""HiGHS: linear, mixed-integer linear and quadratic programs."""
+"""This is the adapter of HiGHS, for linear, mixed-integer linear and quadratic programs."""
 
 from collections.abc import Callable
 from typing import Any
@@ -18,7 +18,7 @@ ACCEPTS = frozenset({"LP", "MILP", "QP"})
 def load(program: Program, settings: Settings) -> highspy.Highs:
     highs = highspy.Highs()
     configure(highs, output_flag=False, threads=settings.threads or 0)
-    configure(highs, small_matrix_value=1e-12, large_matrix_value=np.inf)  # by default it drops 1e-9 and refuses 1e15
+    configure(highs, small_matrix_value=1e-12, large_matrix_value=np.inf)  # Its defaults are 1e-9 and 1e15.
     configure(highs, mip_rel_gap=0.99 * settings.gap, mip_abs_gap=1e-9)
     matrix = program.matrix
     rows, columns = matrix.shape
@@ -34,12 +34,12 @@ def load(program: Program, settings: Settings) -> highspy.Highs:
         starts = np.searchsorted(squared, np.arange(columns + 1))
         triangular = int(highspy.HessianFormat.kTriangular)
         highs.passHessian(columns, len(squared), triangular, starts, squared, 2 * program.squares[squared])
-        configure(highs, qp_regularization_value=1e-12)  # the default shifts the duals by 1e-7 * x
+        configure(highs, qp_regularization_value=1e-12)  # The default shifts the duals by 1e-7 * x.
     return highs
 
 
 def _integrality(program: Program) -> np.ndarray:
-    flags = np.zeros(len(program.cost), np.int32)  # pages that are never written take no memory
+    flags = np.zeros(len(program.cost), np.int32)  # Pages that are never written take no memory.
     flags[np.flatnonzero(program.integer)] = 1
     return flags
 
@@ -49,12 +49,12 @@ def configure(highs: highspy.Highs, **options: Any) -> None:
         highs.setOptionValue(name, value)
 
 
-def tighten(highs: highspy.Highs) -> None:
+def tighten_tolerances(highs: highspy.Highs) -> None:
     configure(highs, mip_feasibility_tolerance=1e-9, primal_feasibility_tolerance=1e-9, dual_feasibility_tolerance=1e-9)
 
 
-def wants_interior_point(program: Program) -> bool:
-    """The simplex method slows down on large programs whose bases fill in: with long rows, or many free columns."""
+def _suits_interior_point(program: Program) -> bool:
+    """Say whether this is a large LP whose simplex bases would fill in, from long rows or many free columns."""
     if program.kind != "LP" or program.matrix.nnz < 30_000:
         return False
     free = np.count_nonzero(np.isinf(program.lower) & np.isinf(program.upper))
@@ -64,27 +64,29 @@ def wants_interior_point(program: Program) -> bool:
 def solve(program: Program, context: SolveContext) -> Solution:
     highs = load(program, context.settings)
     if context.tight_tolerances:
-        tighten(highs)
+        tighten_tolerances(highs)
         configure(highs, presolve="off")
-    elif wants_interior_point(program):
+    elif _suits_interior_point(program):
         configure(highs, solver="ipm")
     if program.integer.any():
-        watch(
+        add_callbacks(
             highs,
             lambda x: context.report(SolverUpdate(incumbent=x)),
             lambda bound: context.report(SolverUpdate(bound=bound)),
         )
         if context.start is not None and context.start.x is not None:
-            suggest(highs, context.start.x)
+            set_start(highs, context.start.x)
     highs.run()
-    return answer(highs, program)
+    return read_solution(highs, program)
 
 
-def suggest(highs: highspy.Highs, x: np.ndarray) -> None:
+def set_start(highs: highspy.Highs, x: np.ndarray) -> None:
     highs.setSolution(len(x), np.arange(len(x), dtype=np.int32), x)
 
 
-def watch(highs: highspy.Highs, on_plan: Callable[[np.ndarray], None], on_bound: Callable[[float], None]) -> None:
+def add_callbacks(
+    highs: highspy.Highs, on_plan: Callable[[np.ndarray], None], on_bound: Callable[[float], None]
+) -> None:
     """Pass on each incumbent and each better bound of the branch and bound."""
     best = -np.inf
 
@@ -98,7 +100,7 @@ def watch(highs: highspy.Highs, on_plan: Callable[[np.ndarray], None], on_bound:
     highs.cbMipInterrupt.subscribe(pass_bound)
 
 
-def answer(highs: highspy.Highs, program: Program) -> Solution:
+def read_solution(highs: highspy.Highs, program: Program) -> Solution:
     status = highs.getModelStatus()
     if status == Status.kInfeasible:
         return Solution("infeasible")

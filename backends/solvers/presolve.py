@@ -1,4 +1,4 @@
-"""Remove fixed columns, and turn rows of one column into bounds.
+"""This presolve removes fixed columns, and turns singleton rows into bounds.
 
 Fixing a binary leaves rows such as `x <= 0` beside `x >= 0`. An interior-point method has no interior there: it loses
 digits, and gives those rows arbitrarily large duals.
@@ -11,13 +11,13 @@ import numpy as np
 from hedgespec.backends.programs import largest_terms
 from hedgespec.compiler.program import Program, Solution
 
-ROUNDS = 8
+MOST_ROUNDS = 8
 TOLERANCE = 1e-8
 
 
 @dataclass(frozen=True)
-class BoundRows:
-    """Rows that became the lower (side 1) or upper (side -1) bounds of their columns."""
+class SingletonRows:
+    """These singleton rows became the lower (side 1) or upper (side -1) bounds of their columns."""
 
     side: int
     rows: np.ndarray
@@ -26,50 +26,51 @@ class BoundRows:
 
 
 class Presolved:
-    """`program` is what is left to solve, unless `infeasible`."""
+    """This is a presolved program. Unless it is `infeasible`, `program` is what is left to solve."""
 
     def __init__(self, original: Program) -> None:
         self.original = original
         self.lower, self.upper = original.lower.astype(float), original.upper.astype(float)
         self.rows = np.ones(original.matrix.shape[0], bool)
-        self.steps: list[BoundRows] = []
+        self.steps: list[SingletonRows] = []
         self.infeasible = False
-        for _ in range(ROUNDS):
-            if not self._absorb_short_rows():
+        for _ in range(MOST_ROUNDS):
+            if not self._remove_short_rows():
                 break
-        self.free, self.fixed_values = self._fixed()
+        self.free, self.fixed_values = self._free_and_fixed()
         self.infeasible |= bool((self.lower - self.upper > TOLERANCE * np.maximum(1, np.abs(self.fixed_values))).any())
-        self.program = self._rest()
+        self.program = self._reduced()
 
-    def _fixed(self) -> tuple[np.ndarray, np.ndarray]:
+    def _free_and_fixed(self) -> tuple[np.ndarray, np.ndarray]:
         free = self.upper - self.lower > 1e-13
         return free, np.where(free, 0, np.clip(self.lower, self.original.lower, self.original.upper))
 
-    def _absorb_short_rows(self) -> bool:
+    def _remove_short_rows(self) -> bool:
+        """Remove the rows with at most one free column, and say whether any became a bound."""
         original = self.original
-        free, values = self._fixed()
+        free, values = self._free_and_fixed()
         shift = original.matrix @ values
         low, high = original.row_lower - shift, original.row_upper - shift
-        live = original.matrix.copy()
-        live.data = live.data * free[live.indices]
-        live.eliminate_zeros()
-        lengths = np.diff(live.indptr)
-        missed = np.maximum(low, -high) > TOLERANCE * np.maximum(1, largest_terms(original.matrix, values))
-        self.infeasible |= bool((missed & self.rows & (lengths == 0)).any())
+        unfixed = original.matrix.copy()
+        unfixed.data = unfixed.data * free[unfixed.indices]
+        unfixed.eliminate_zeros()
+        lengths = np.diff(unfixed.indptr)
+        violated = np.maximum(low, -high) > TOLERANCE * np.maximum(1, largest_terms(original.matrix, values))
+        self.infeasible |= bool((violated & self.rows & (lengths == 0)).any())
         single = np.flatnonzero(self.rows & (lengths == 1))
         self.rows &= lengths > 1
-        columns, coefficients = live.indices[live.indptr[single]], live.data[live.indptr[single]]
-        ends = np.sort([low[single] / coefficients, high[single] / coefficients], axis=0)
-        for side, bounds, implied in ((1, self.lower, ends[0]), (-1, self.upper, ends[1])):
+        columns, coefficients = unfixed.indices[unfixed.indptr[single]], unfixed.data[unfixed.indptr[single]]
+        limits = np.sort([low[single] / coefficients, high[single] / coefficients], axis=0)
+        for side, bounds, implied in ((1, self.lower, limits[0]), (-1, self.upper, limits[1])):
             tighter = np.flatnonzero(side * implied >= side * bounds[columns])
             tighter = tighter[np.argsort(-side * implied[tighter], kind="stable")]
             tightest = tighter[np.unique(columns[tighter], return_index=True)[1]]
             tightest = tightest[np.isfinite(implied[tightest])]
             bounds[columns[tightest]] = implied[tightest]
-            self.steps.append(BoundRows(side, single[tightest], columns[tightest], coefficients[tightest]))
+            self.steps.append(SingletonRows(side, single[tightest], columns[tightest], coefficients[tightest]))
         return len(single) > 0
 
-    def _rest(self) -> Program:
+    def _reduced(self) -> Program:
         original, free, values = self.original, self.free, self.fixed_values
         matrix = original.matrix[self.rows]
         shift = matrix @ values
@@ -89,8 +90,8 @@ class Presolved:
             ),
         )
 
-    def restore(self, solution: Solution) -> Solution:
-        """The solution of the original. A row that became a bound takes its column's reduced cost as its dual."""
+    def postsolve(self, solution: Solution) -> Solution:
+        """Extend a solution to the original. A row that became a bound takes its column's reduced cost as its dual."""
         if solution.x is None:
             return solution
         original = self.original

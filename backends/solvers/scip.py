@@ -1,4 +1,4 @@
-"""SCIP: branch and bound with squares and second-order cones."""
+"""This is the adapter of SCIP, for branch and bound with squares and second-order cones."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -19,22 +19,24 @@ from hedgespec.compiler.program import Cones, Program, Solution
 NAME = "SCIP"
 ACCEPTS = frozenset({"LP", "QP", "SOCP", "MILP", "MIQP", "MISOCP"})
 
-PATIENCE, STALLED = 3, 5000  # nodes with one choice of integers, before it is polished and before SCIP gives up
+POLISH_AFTER, GIVE_UP_AFTER = 3, 5000  # numbers of nodes that have the same integer values
 COSTLY_HEURISTICS = ("rens", "rins", "alns", "crossover", "gins", "undercover")  # each solves a smaller copy
 
 
 @dataclass
-class Loaded:
+class ScipModel:
+    """This is a program in SCIP, with a variable for each of its columns."""
+
     model: Model
     columns: list[Variable] = field(default_factory=list)
 
-    def sums(self, matrix: csr_array) -> Iterator[Expr]:
-        """Each row as an expression, built whole: adding term by term takes several times as long."""
+    def expressions(self, matrix: csr_array) -> Iterator[Expr]:
+        """Build each row's expression in one step, since adding term by term takes several times as long."""
         terms = [Term(column) for column in self.columns]
         entries = list(zip([terms[column] for column in matrix.indices.tolist()], matrix.data.tolist(), strict=True))
         return (Expr(dict(entries[start:end])) for start, end in pairwise(matrix.indptr.tolist()))
 
-    def plan(self) -> np.ndarray:
+    def incumbent(self) -> np.ndarray:
         best = self.model.getBestSol()
         assert best is not None
         return np.array([best[column] for column in self.columns])
@@ -44,7 +46,7 @@ def _finite(values: np.ndarray) -> list[float | None]:
     return [value if abs(value) < 1e20 else None for value in values.tolist()]
 
 
-def load(program: Program, settings: Settings) -> Loaded:
+def load(program: Program, settings: Settings) -> ScipModel:
     model = Model()
     model.hideOutput()
     # The NLP heuristics have aborted the process, and polishing does their work.
@@ -52,50 +54,50 @@ def load(program: Program, settings: Settings) -> Loaded:
     model.setParams({"limits/gap": 0.99 * settings.gap, "limits/absgap": 1e-9})
     coefficients = [program.cost, program.matrix.data, *(family.matrix.data for family in program.cones)]
     if any(((values != 0) & (np.abs(values) < 1e-8)).any() for values in coefficients):
-        model.setParams({"numerics/epsilon": 1e-13, "numerics/sumepsilon": 1e-10})  # it drops what is below epsilon
+        model.setParams({"numerics/epsilon": 1e-13, "numerics/sumepsilon": 1e-10})  # It drops what is below epsilon.
     if not is_linear(program):
         # SCIP forgets a tangent that is slack for a few rounds, and must then find it again: the bound stalls.
         model.setParams({"lp/rowagelimit": -1, "lp/cleanuprowsroot": False, "lp/cleanuprows": False})
         model.setParams({"separating/cutagelimit": -1, "separating/maxstallroundsroot": 50})
-    loaded = Loaded(model)
-    described = zip(program.integer, _finite(program.lower), _finite(program.upper), program.cost.tolist(), strict=True)
-    for whole, low, high, cost in described:
-        kind = "C" if not whole else "B" if (low, high) == (0, 1) else "I"
-        loaded.columns.append(model.addVar(vtype=kind, lb=low, ub=high, obj=cost))
+    scip = ScipModel(model)
+    columns = zip(program.integer, _finite(program.lower), _finite(program.upper), program.cost.tolist(), strict=True)
+    for is_integer, low, high, cost in columns:
+        kind = "C" if not is_integer else "B" if (low, high) == (0, 1) else "I"
+        scip.columns.append(model.addVar(vtype=kind, lb=low, ub=high, obj=cost))
     model.addObjoffset(program.offset)
-    _add_rows(loaded, program)
+    _add_rows(scip, program)
     if program.squares is not None:
         for column in np.flatnonzero(program.squares):
             # With the weight inside, each square is in units of the objective. Outside, the weight would magnify
-            # the tolerance on the square, and SCIP would branch without end on a miss that no tangent removes.
-            root = _kept_column(model, np.sqrt(program.squares[column]) * loaded.columns[column], None)
+            # the tolerance on the square, and SCIP would branch without end on a violation that no cut removes.
+            root = _add_protected_column(model, np.sqrt(program.squares[column]) * scip.columns[column], None)
             model.addCons(root**2 <= model.addVar(obj=1.0))
     for family in program.cones:
-        _add_cones(loaded, family)
-    return loaded
+        _add_cones(scip, family)
+    return scip
 
 
-def _add_rows(loaded: Loaded, program: Program) -> None:
-    """A row with a very large big-M becomes an indicator constraint for each value of its binary."""
-    model, matrix, places = loaded.model, program.matrix.copy(), large_big_ms(program)
-    rows = np.searchsorted(matrix.indptr, places, "right") - 1
-    switches = dict(zip(rows.tolist(), zip(matrix.indices[places], matrix.data[places], strict=True), strict=True))
-    matrix.data[places] = 0
+def _add_rows(scip: ScipModel, program: Program) -> None:
+    """Add the rows. One with a very large big-M becomes an indicator constraint for each value of its binary."""
+    model, matrix, positions = scip.model, program.matrix.copy(), large_big_ms(program)
+    rows = np.searchsorted(matrix.indptr, positions, "right") - 1
+    big_ms = dict(zip(rows.tolist(), zip(matrix.indices[positions], matrix.data[positions], strict=True), strict=True))
+    matrix.data[positions] = 0
     matrix.eliminate_zeros()
-    limits = zip(loaded.sums(matrix), _finite(program.row_lower), _finite(program.row_upper), strict=True)
+    limits = zip(scip.expressions(matrix), _finite(program.row_lower), _finite(program.row_upper), strict=True)
     for row, (total, low, high) in enumerate(limits):
-        if row in switches:
-            column, big_m = switches[row]
+        if row in big_ms:
+            column, big_m = big_ms[row]
             for value, (sign, limit) in product((0, 1), ((-1, low), (1, high))):
                 if limit is not None:
                     rule = sign * total <= sign * (limit - value * big_m)
-                    model.addConsIndicator(rule, loaded.columns[column], activeone=bool(value))
+                    model.addConsIndicator(rule, scip.columns[column], activeone=bool(value))
         elif low is not None or high is not None:
             model.addCons(ExprCons(total, low, high))
 
 
-def _kept_column(model: Model, value: Expr, low: float | None) -> Variable:
-    """A new column with that value, which presolving does not substitute away."""
+def _add_protected_column(model: Model, value: Expr, low: float | None) -> Variable:
+    """Add a column that equals the expression, and that presolving may not substitute away."""
     column = model.addVar(lb=low)
     model.addCons(column - value == 0)
     model.markDoNotAggrVar(column)
@@ -103,16 +105,16 @@ def _kept_column(model: Model, value: Expr, low: float | None) -> Variable:
     return column
 
 
-def _add_cones(loaded: Loaded, family: Cones) -> None:
-    """SCIP recognises a cone only in single variables, so each entry that is not a constant gets one."""
-    model = loaded.model
-    sums = list(loaded.sums(family.matrix))
+def _add_cones(scip: ScipModel, family: Cones) -> None:
+    """Add the cones. SCIP recognises one only in single variables, so each entry that is not constant gets one."""
+    model = scip.model
+    expressions = list(scip.expressions(family.matrix))
 
     def entry(number: int, low: float | None) -> Variable | float:
         constant = float(family.constant[number])
-        if not sums[number].terms and (low is None or constant >= low):
+        if not expressions[number].terms and (low is None or constant >= low):
             return constant
-        return _kept_column(model, sums[number] + constant, low)
+        return _add_protected_column(model, expressions[number] + constant, low)
 
     for start, end in pairwise(family.starts.tolist()):
         first = entry(start, 0)
@@ -121,15 +123,15 @@ def _add_cones(loaded: Loaded, family: Cones) -> None:
 
 
 class _Polisher:
-    """Ends SCIP's search on a nonlinear program once it can no longer gain.
+    """This event handler polishes integer values that recur, and ends the search once that closes the gap.
 
     At a tight tolerance SCIP may branch for ever on continuous columns, since no point of its outer approximation
-    counts as feasible. An interior-point method finds the best point for a choice of integers at once.
+    counts as feasible. An interior-point method finds the best point for given integer values at once.
     """
 
-    def __init__(self, loaded: Loaded, program: Program, context: SolveContext) -> None:
-        self.loaded, self.program, self.context = loaded, program, context
-        self.integers = [loaded.columns[column] for column in np.flatnonzero(program.integer)]
+    def __init__(self, scip: ScipModel, program: Program, context: SolveContext) -> None:
+        self.scip, self.program, self.context = scip, program, context
+        self.integers = [scip.columns[column] for column in np.flatnonzero(program.integer)]
         self.visits: Counter[bytes] = Counter()
         self.best: Solution | None = None
 
@@ -142,42 +144,44 @@ class _Polisher:
             return
         x = np.zeros(len(self.program.cost))
         x[self.program.integer] = np.round([model.getSolVal(found, column) for column in self.integers]) + 0.0
-        self.visits[choices := x[self.program.integer].tobytes()] += 1
-        if self.visits[choices] == PATIENCE:
-            self._keep(solve_continuous(with_integers_fixed(self.program, x), self.context))
+        assignment = x[self.program.integer].tobytes()
+        self.visits[assignment] += 1
+        if self.visits[assignment] == POLISH_AFTER:
+            self._record_plan(solve_continuous(with_integers_fixed(self.program, x), self.context))
         if self.best is not None and self.best.x is not None:
-            closed = within_gap(
-                self.program, self.best.x, model.getDualbound(), max(self.context.settings.gap, FINEST_GAP)
-            )
-            if closed or self.visits[choices] > STALLED:
+            gap = max(self.context.settings.gap, FINEST_GAP)
+            if (
+                within_gap(self.program, self.best.x, model.getDualbound(), gap)
+                or self.visits[assignment] > GIVE_UP_AFTER
+            ):
                 model.interruptSolve()
 
-    def _keep(self, plan: Solution) -> None:
+    def _record_plan(self, plan: Solution) -> None:
         if plan.objective is not None and (self.best is None or plan.objective < cast(float, self.best.objective)):
             self.best = plan
             self.context.report(SolverUpdate(plan=plan))
 
 
 def solve(program: Program, context: SolveContext) -> Solution:
-    loaded = load(program, context.settings)
-    model = loaded.model
+    scip = load(program, context.settings)
+    model = scip.model
     if context.tight_tolerances:
         model.setParam("numerics/feastol", 1e-9)
     elif context.settings.gap < 1e-5 and not is_linear(program):
         model.setParam("numerics/feastol", 1e-7)
     if context.start is not None and context.start.x is not None and not len(large_big_ms(program)):
-        _suggest(loaded, program, context.start.x)
-        if within_gap(program, context.start.x, context.start.bound, 0.02):  # what is left to find is mostly the proof
+        _set_start(scip, program, context.start.x)
+        if within_gap(program, context.start.x, context.start.bound, 0.02):  # Little but the proof is left.
             model.setParams({f"heuristics/{name}/freq": -1 for name in COSTLY_HEURISTICS})
 
     def report(_: Model, event: Event) -> None:
         if event.getType() == SCIP_EVENTTYPE.BESTSOLFOUND:
-            context.report(SolverUpdate(incumbent=loaded.plan()))
+            context.report(SolverUpdate(incumbent=scip.incumbent()))
         elif abs(bound := model.getDualbound()) < model.infinity():
             context.report(SolverUpdate(bound=bound))
 
     model.attachEventHandlerCallback(report, [SCIP_EVENTTYPE.BESTSOLFOUND, SCIP_EVENTTYPE.DUALBOUNDIMPROVED])
-    polisher = _Polisher(loaded, program, context)
+    polisher = _Polisher(scip, program, context)
     if not is_linear(program):
         model.attachEventHandlerCallback(polisher.on_node, [SCIP_EVENTTYPE.BESTSOLFOUND, SCIP_EVENTTYPE.NODESOLVED])
     model.optimizeNogil()
@@ -185,14 +189,14 @@ def solve(program: Program, context: SolveContext) -> Solution:
     if status == "userinterrupt" and polisher.best is not None:
         return replace(polisher.best, bound=model.getDualbound())
     if status in ("optimal", "gaplimit"):
-        x = loaded.plan()
+        x = scip.incumbent()
         return Solution("optimal", x, program.value(x), model.getDualbound())
     if status in ("infeasible", "unbounded", "inforunbd"):
         return Solution("infeasible" if status == "infeasible" else "unbounded")
     return Solution("stopped", message=f"SCIP ended with the status '{status}'.")
 
 
-def _suggest(loaded: Loaded, program: Program, x: np.ndarray) -> None:
+def _set_start(scip: ScipModel, program: Program, x: np.ndarray) -> None:
     """Give SCIP the plan, with the values of the columns that `load` added, in their order."""
     values = [x]
     if program.squares is not None:
@@ -200,8 +204,8 @@ def _suggest(loaded: Loaded, program: Program, x: np.ndarray) -> None:
         values.append(np.c_[roots, roots**2].ravel())
     for family in program.cones:
         values.append((family.matrix @ x + family.constant)[np.diff(family.matrix.indptr) > 0])
-    start = loaded.model.createSol()
-    columns = sorted(loaded.model.getVars(), key=Variable.getIndex)
+    start = scip.model.createSol()
+    columns = sorted(scip.model.getVars(), key=Variable.getIndex)
     for column, value in zip(columns, np.concatenate(values).tolist(), strict=False):
         start[column] = value
-    loaded.model.addSol(start)
+    scip.model.addSol(start)
