@@ -1,4 +1,4 @@
-"""A model's rows in many cases at once. `x` has a row for each of the model's columns, and a column for each case."""
+"""This module evaluates rows in many cases at once. `x` has a row for each model column, and a column for each case."""
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -25,18 +25,18 @@ def values(linear: Linear, x: np.ndarray) -> np.ndarray:
     return linear.matrix(len(x)) @ x + linear.constant[:, None]
 
 
-def evaluate_atoms(model: UncertainModel, x: np.ndarray, hurting: np.ndarray) -> None:
-    """Fill in the nonlinear terms. `hurting` is 1 for a column that hurts when it is high, and else -1."""
+def evaluate_atoms(model: UncertainModel, x: np.ndarray, worst_direction: np.ndarray) -> None:
+    """Fill in the nonlinear terms. `worst_direction` is 1 for a column whose high values are worse, else -1."""
     for atoms in model.atoms:
-        x[atoms.columns] = atom_values(model, atoms, values(atoms.arguments, x), hurting[atoms.columns])
+        x[atoms.columns] = atom_values(model, atoms, values(atoms.arguments, x), worst_direction[atoms.columns])
 
 
-def atom_values(model: UncertainModel, atoms: Atoms, arguments: np.ndarray, hurting: np.ndarray) -> np.ndarray:
-    """In one outcome, `worst` and `expected` of the uncertain values are just what they hold."""
+def atom_values(model: UncertainModel, atoms: Atoms, arguments: np.ndarray, worst_direction: np.ndarray) -> np.ndarray:
+    """Return each atom's value in each case. In one outcome, `worst` and `expected` equal their argument."""
     if atoms.kind in (WORST, EXPECTED, LONG_SUM):
         return arguments
     count = arguments.shape[1]
-    if atoms.kind in (MAX, NORM, SQUARE) and (atoms.counts == atoms.counts[0]).all():  # the usual case, quickly
+    if atoms.kind in (MAX, NORM, SQUARE) and (atoms.counts == atoms.counts[0]).all():  # a fast path
         table = arguments.reshape(len(atoms), -1, count)
         if atoms.kind is MAX:
             return table.max(axis=1)
@@ -44,15 +44,14 @@ def atom_values(model: UncertainModel, atoms: Atoms, arguments: np.ndarray, hurt
     copies = atoms.take(np.tile(np.arange(len(atoms)), count))
     if atoms.kind not in SCENARIO_MEASURES:
         return copies.evaluate(arguments.T.ravel()).reshape(count, len(atoms)).T
-    sign = np.tile(hurting, count)
+    sign = np.tile(worst_direction, count)
     costs = arguments.T.reshape(len(copies), -1) * sign[:, None]
-    level = copies.parameter if len(copies.parameter) else np.zeros(len(copies))
-    _, weights = worst_weights(copies, np.nan_to_num(costs), model.scenarios[atoms.scenarios], level, model.solve)
+    _, weights = worst_weights(copies, np.nan_to_num(costs), model.scenarios[atoms.scenarios], model.solve)
     return (sign * (weights * costs).sum(axis=1)).reshape(count, len(atoms)).T
 
 
 def largest_term(body: Linear, row: np.ndarray, x: np.ndarray, case: np.ndarray, typical: np.ndarray) -> np.ndarray:
-    """For pairs of a row and a case, the size of the row. It follows `RowSizes`, with each column's `typical` value."""
+    """Return the size of each pair of a row and a case, as `RowSizes` does, given each column's `typical` value."""
     pair, term = ragged.items_of(body.starts, row)
     weights, values = np.abs(body.weights[term]), np.abs(x[body.columns[term], case[pair]])
     floors = SHARE_OF_TYPICAL * weights * typical[body.columns[term]]
@@ -63,7 +62,7 @@ def largest_term(body: Linear, row: np.ndarray, x: np.ndarray, case: np.ndarray,
 def violated(
     body: Linear, excess: np.ndarray, x: np.ndarray, typical: np.ndarray, tolerance: float = FEASIBILITY_TOL
 ) -> np.ndarray:
-    """Which rows are broken in which cases. A row that reads an undefined value is not."""
+    """Return a mask of the rows that are violated in each case. A row that reads an undefined value is not."""
     broken = excess > 0
     cases = max(1, 4 * MOST_NUMBERS // max(1, body.terms))
     least = ragged.smallest(body.rows, np.abs(body.weights) * typical[body.columns], len(body))
@@ -76,7 +75,7 @@ def violated(
 
 
 class RowFunction:
-    """Rows as a function of the columns `inputs`, for many calls: it holds only the terms that the rows read.
+    """This evaluates rows as a function of the columns `inputs`, and holds only the atoms that the rows read.
 
     Any other column that they read is as in `otherwise`.
     """
@@ -104,7 +103,7 @@ class RowFunction:
         return self.matrix @ self._columns(points) + self.constant
 
     def sizes(self, points: np.ndarray) -> np.ndarray:
-        """The sum of the sizes of each row's terms."""
+        """Return the sum of the sizes of each row's terms."""
         return abs(self.matrix) @ np.abs(self._columns(points))
 
     def _columns(self, points: np.ndarray) -> np.ndarray:

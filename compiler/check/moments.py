@@ -1,4 +1,4 @@
-"""The worst expectation with given moments, by solving for a distribution: one point for each piece of a kink."""
+"""This module finds the worst expectation with given moments, by solving for a discrete distribution."""
 
 import numpy as np
 
@@ -10,100 +10,99 @@ from hedgespec.compiler.ir.linear import Linear
 from hedgespec.compiler.ir.origin import Origin
 from hedgespec.compiler.ir.phases import DeterministicModel, RobustModel
 from hedgespec.compiler.ir.uncertainty_set import CONE_KINDS, NONNEGATIVE, ZERO, ConicSet
-from hedgespec.compiler.lowering.arrays import solve_auxiliary
+from hedgespec.compiler.lowering.arrays import optimal_values
 
 SEARCH = Origin(("check",))
 
 
 def worst_expectation(model: RobustModel, body: Linear) -> np.ndarray:
-    """For rows whose every term is a kink. Each kink meets its own worst distribution."""
+    """Return the worst expectation of sums of maxima. Each maximum meets its own worst distribution."""
     distributions = model.distributions
-    row, kink, lines = pieces_of_maxima(model, body)
-    centre = lines.at(np.nan_to_num(distributions.mean))
-    lines = lines.keep(distributions.std[lines.columns] > 0)
-    reader, entry, _ = ragged.distinct_pairs(kink[lines.rows], lines.columns)
-    piece, pair = ragged.items_of(ragged.starts_of(np.bincount(reader, minlength=len(row))), kink)
+    row, maximum, pieces = pieces_of_maxima(model, body)
+    at_mean = pieces.at(np.nan_to_num(distributions.mean))
+    pieces = pieces.keep(distributions.std[pieces.columns] > 0)
+    reader, entry, _ = ragged.distinct_pairs(maximum[pieces.rows], pieces.columns)
+    piece, pair = ragged.items_of(ragged.starts_of(np.bincount(reader, minlength=len(row))), maximum)
     slope = np.zeros(len(piece))
     keys = piece * len(distributions) + entry[pair]
-    slope[np.searchsorted(keys, lines.rows * len(distributions) + lines.columns)] = (
-        lines.weights * distributions.std[lines.columns]
-    )
-    values = _largest(model, kink, centre, piece, pair, slope, entry[pair])
+    place = np.searchsorted(keys, pieces.rows * len(distributions) + pieces.columns)
+    slope[place] = pieces.weights * distributions.std[pieces.columns]
+    values = _largest(model, maximum, at_mean, piece, pair, slope, entry[pair])
 
     # With two pieces only their difference matters, and its variance is known, whatever the correlations.
-    two = np.bincount(kink) == 2
+    two = np.bincount(maximum) == 2
     if count := int(two.sum()):
-        both = np.flatnonzero(two[kink])
-        gap = coefficients(model, lines.take(both[0::2]) - lines.take(both[1::2]))
+        both = np.flatnonzero(two[maximum])
+        gap = coefficients(model, pieces.take(both[0::2]) - pieces.take(both[1::2]))
         deviations, owner = distributions.deviations(gap.row, gap.entry, gap.slope)
         std = np.sqrt(ragged.total(owner, deviations.constant**2, count))
         each = np.repeat(np.arange(count), 2)
         slope = np.column_stack([std, np.zeros(count)]).ravel()
-        values[two] = np.minimum(
-            values[two], _largest(model, each, centre[both], np.arange(2 * count), each, slope, None)
-        )
+        by_difference = _largest(model, each, at_mean[both], np.arange(2 * count), each, slope, None)
+        values[two] = np.minimum(values[two], by_difference)
     return ragged.total(row, values, len(body))
 
 
 def _largest(
     model: RobustModel,
-    kink: np.ndarray,
-    centre: np.ndarray,
+    maximum: np.ndarray,
+    at_mean: np.ndarray,
     piece: np.ndarray,
     pair: np.ndarray,
     slope: np.ndarray,
     entry: np.ndarray | None,
 ) -> np.ndarray:
-    """Piece k is centre[k] + sum(slope * w), where each `pair` is one w of mean 0 and variance at most 1.
+    """Return the largest expectation of each maximum, over distributions with one point for each piece.
 
-    The point of piece k has the probability share[k], and moment = share * w.
+    Piece k is  at_mean[k] + sum(slope * w),  where each `pair` is one w with mean 0 and variance at most 1. The
+    variables are each point's probability, and  moment = probability * w.
     """
-    search, kinks, pairs, frame = (
-        DeterministicModel(model.solve),
-        kink.max() + 1,
-        pair.max(initial=-1) + 1,
-        Frame(len(piece)),
-    )
-    share = search.variable("share", SEARCH, Frame(len(kink)), 0)
-    moment, second = search.variable("moment", SEARCH, frame), search.variable("second", SEARCH, frame, 0)
-    search.require("whole", SEARCH, Frame(kinks), share.sum_by(kink, kinks) - 1.0, equal=True)
+    search, frame = DeterministicModel(model.solve), Frame(len(piece))
+    maxima, pairs = maximum.max() + 1, pair.max(initial=-1) + 1
+    probability = search.variable("share", SEARCH, Frame(len(maximum)), 0)
+    moment, second_moment = search.variable("moment", SEARCH, frame), search.variable("second", SEARCH, frame, 0)
+    search.require("whole", SEARCH, Frame(maxima), probability.sum_by(maximum, maxima) - 1.0, equal=True)
     search.require("mean", SEARCH, Frame(pairs), moment.sum_by(pair, pairs), equal=True)
-    search.require("variance", SEARCH, Frame(pairs), second.sum_by(pair, pairs) - 1.0)
-    search.require_cone("second", SEARCH, frame, "rotated", second, share.take(piece), moment)
+    search.require("variance", SEARCH, Frame(pairs), second_moment.sum_by(pair, pairs) - 1.0)
+    search.require_cone("second", SEARCH, frame, "rotated", second_moment, probability.take(piece), moment)
     if entry is not None:
-        weighted = moment * model.distributions.std[entry] + share.take(piece) * model.distributions.mean[entry]
-        require_in_support(search, model, weighted, piece, entry, share)
-    value = (share * centre).sum_by(kink, kinks) + (moment * slope).sum_by(kink[piece], kinks)
-    size = ragged.largest(value.rows, np.abs(value.weights), kinks, 1e-300)
+        weighted = moment * model.distributions.std[entry] + probability.take(piece) * model.distributions.mean[entry]
+        require_in_support(search, model, weighted, piece, entry, probability)
+    value = (probability * at_mean).sum_by(maximum, maxima) + (moment * slope).sum_by(maximum[piece], maxima)
+    size = ragged.largest(value.rows, np.abs(value.weights), maxima, 1e-300)
     search.objective = (value * (-1 / size)).total()
-    return np.array(value.at(solve_auxiliary(search)))
+    return np.array(value.at(optimal_values(search)))
 
 
 def require_in_support(
-    search: DeterministicModel, model: RobustModel, values: Linear, point: np.ndarray, entry: np.ndarray, share: Linear
+    search: DeterministicModel,
+    model: RobustModel,
+    values: Linear,
+    point: np.ndarray,
+    entry: np.ndarray,
+    probability: Linear,
 ) -> None:
-    """`values` are share[point] times some entries of points. Keep each point in the support."""
-    region, local = model.uncertainty_set, model.uncertainty_set.local_index(entry)
-    _between(search, values, share.take(point), model.columns.lower[entry], model.columns.upper[entry])
+    """Keep each point in the support. `values` are entries of the points, each times its point's probability."""
+    linked_set, local = model.uncertainty_set, model.uncertainty_set.local_index(entry)
+    _between(search, values, probability.take(point), model.columns.lower[entry], model.columns.upper[entry])
     linked = local >= 0
-    slices = region.slices(point[linked], local[linked])
+    slices = linked_set.slices(point[linked], local[linked])
     copies = search.variable("copy", SEARCH, Frame(len(slices.source)))
-    tie = copies.take(slices.place) + share.take(point[linked]) * region.reference[local[linked]] - values.take(linked)
+    reference = probability.take(point[linked]) * linked_set.reference[local[linked]]
+    tie = copies.take(slices.place) + reference - values.take(linked)
     search.require("tie", SEARCH, Frame(len(tie)), tie, equal=True)
-    _between(search, copies, share.take(slices.owner), slices.conic.lower, slices.conic.upper)
-    body = (
-        slices.conic.body.with_constant(0.0).renumbered(copies.columns)
-        + share.take(slices.row_owner) * slices.conic.body.constant
-    )
-    _in_cones(search, slices.conic, body)
+    _between(search, copies, probability.take(slices.owner), slices.conic.lower, slices.conic.upper)
+    constants = probability.take(slices.row_owner) * slices.conic.body.constant
+    _in_cones(search, slices.conic, slices.conic.body.with_constant(0.0).renumbered(copies.columns) + constants)
 
 
-def _between(search: DeterministicModel, values: Linear, share: Linear, low: np.ndarray, high: np.ndarray) -> None:
+def _between(
+    search: DeterministicModel, values: Linear, probability: Linear, low: np.ndarray, high: np.ndarray
+) -> None:
     for sign, end in ((1.0, high), (-1.0, low)):
-        closed = np.isfinite(end)
-        search.require(
-            "range", SEARCH, Frame(int(closed.sum())), sign * (values.take(closed) - share.take(closed) * end[closed])
-        )
+        finite = np.isfinite(end)
+        excess = sign * (values.take(finite) - probability.take(finite) * end[finite])
+        search.require("range", SEARCH, Frame(len(excess)), excess)
 
 
 def _in_cones(search: DeterministicModel, shape: ConicSet, body: Linear) -> None:

@@ -1,11 +1,11 @@
-"""The spec's expressions with a plan's numbers in them."""
+"""This module evaluates the spec's expressions with a plan's numbers in them."""
 
 from collections.abc import Mapping
 from functools import cached_property
 
 import numpy as np
 
-from hedgespec.compiler.analysis.expansion import at_points
+from hedgespec.compiler.analysis.expansion import at_point
 from hedgespec.compiler.binding import uncertain
 from hedgespec.compiler.binding.binder import Binding
 from hedgespec.compiler.binding.constants import Constants
@@ -26,7 +26,7 @@ from hedgespec.schemas.errors import KeyPath
 
 
 def value_reader(constants: Constants, path: KeyPath, values: Value) -> Reader:
-    """For values on the entries that pass `where`. The others are 0."""
+    """Return a reader for values on the entries that pass `where`. The other entries are 0."""
     frame = constants.frame(path)
     if frame.size == size_of(constants.axes(path)):
         return lambda flat: take_rows(values, flat)
@@ -36,7 +36,7 @@ def value_reader(constants: Constants, path: KeyPath, values: Value) -> Reader:
 
 
 class PlanEvaluation:
-    """`by` gives each expression as a function of the uncertain values, which `model` holds with their set."""
+    """This evaluates a spec at a plan. Each expression becomes a function of the uncertain values in `model`."""
 
     def __init__(self, binding: Binding, outcomes: Outcomes, plan: Plan) -> None:
         self.binding, self.constants, self.plan = binding, binding.constants, plan
@@ -55,9 +55,8 @@ class PlanEvaluation:
         self.ranges = {}  # the chosen ones, each with its two ends
         for chosen in stated.ranges:
             block = self.blocks[str(chosen.origin.path[1])]
-            low, high = self.ranges[block.name] = tuple(
-                end.constant for end in uncertain.range_of(self.evaluator, block)
-            )
+            low, high = (end.constant for end in uncertain.range_of(self.evaluator, block))
+            self.ranges[block.name] = low, high
             own = chosen.columns - block.start
             columns.lower[chosen.columns], columns.upper[chosen.columns] = low[own], np.maximum(low, high)[own]
         if plan.outcome is not None:
@@ -71,7 +70,7 @@ class PlanEvaluation:
 
     @cached_property
     def nominal(self) -> np.ndarray:
-        """The uncertain values at which variables and expressions are reported."""
+        """Return the uncertain values at which variables and expressions are reported."""
         mean = self.model.distributions.mean
         if self.plan.outcome is not None:
             return self.plan.outcome
@@ -87,17 +86,14 @@ class PlanEvaluation:
         return self.plan.policies[name].at(self.nominal) if name in self.plan.policies else self.plan.values[name]
 
     def nominal_evaluator(self, duals: Mapping[str, np.ndarray]) -> Evaluator:
-        """Gives each expression as a number."""
-        prices = {
-            dual_name(name): self._price_reader(name, duals.get(name)) for name in self.constants.spec.constraints
-        }
-        self.readers |= prices
-        return _NominalEvaluator(
-            self, self.readers | {name: self._nominal_reader(name) for name in (*self.blocks, *self.plan.policies)}
-        )
+        """Return an evaluator that gives each expression as a number, at the nominal uncertain values."""
+        for name in self.constants.spec.constraints:
+            self.readers[dual_name(name)] = self._dual_reader(name, duals.get(name))
+        nominal = {name: self._nominal_reader(name) for name in (*self.blocks, *self.plan.policies)}
+        return _NominalEvaluator(self, self.readers | nominal)
 
-    def _price_reader(self, name: str, prices: np.ndarray | None) -> Reader:
-        return read_unknown if prices is None else value_reader(self.constants, ("constraints", name), prices)
+    def _dual_reader(self, name: str, duals: np.ndarray | None) -> Reader:
+        return read_unknown if duals is None else value_reader(self.constants, ("constraints", name), duals)
 
     def _nominal_reader(self, name: str) -> Reader:
         return lambda flat: self._at_nominal(self.readers[name](flat))
@@ -105,10 +101,10 @@ class PlanEvaluation:
     def _at_nominal(self, value: Value) -> np.ndarray:
         if not isinstance(value, Linear) or not value.terms:
             return constant_of(value)
-        return at_points(self.model, value, np.zeros(len(value), int), lambda entry, _: self.nominal[entry]).constant
+        return at_point(self.model, value, self.nominal).constant
 
     def measure(self, node: n.Call, frame: Frame) -> np.ndarray:
-        """In the direction in which the model reads it; else in that which would hurt the objective."""
+        """Evaluate a risk measure in the direction in which the model uses it, or else in that of the objective."""
         if id(node) in self.measures.scalars and not frame.indices:
             return self.measures.scalars[id(node)][0]
         value = self.evaluator.linear(node, frame)
@@ -119,11 +115,13 @@ class PlanEvaluation:
 
 
 class _NominalEvaluator(Evaluator):
-    def __init__(self, reading: PlanEvaluation, readers: Mapping[str, Reader]) -> None:
-        super().__init__(reading.constants, reading.model, readers, Allow.ABSENT)
-        self.reading = reading
+    """This evaluates expressions at the nominal uncertain values, and risk measures over all of them."""
+
+    def __init__(self, evaluation: PlanEvaluation, readers: Mapping[str, Reader]) -> None:
+        super().__init__(evaluation.constants, evaluation.model, readers, Allow.ABSENT)
+        self.evaluation = evaluation
 
     def call(self, node: n.Call, frame: Frame) -> Value:
         if node.name in RISK_MEASURES:
-            return np.asarray(self.reading.measure(node, frame))
+            return np.asarray(self.evaluation.measure(node, frame))
         return super().call(node, frame)

@@ -1,4 +1,4 @@
-"""Give a number to every `worst`, `expected` and `cvar` of a plan."""
+"""This module evaluates every `worst`, `expected` and `cvar` at a plan."""
 
 from dataclasses import dataclass, field, replace
 
@@ -20,11 +20,11 @@ from hedgespec.compiler.ir.phases import RobustModel
 
 @dataclass
 class RiskMeasureValues:
-    """`model` holds a plan's rows, in which only the uncertain values and these terms are still columns."""
+    """This holds the values of the atoms of `model`, in which the plan's decisions are already numbers."""
 
     model: RobustModel
     support: Outcomes  # with a chosen range left open, since distributions are not held to it
-    signs: dict[int, float] = field(default_factory=dict)  # by the id of a term's node: 1 if a high value hurts
+    signs: dict[int, float] = field(default_factory=dict)  # by the id of a term's node: 1 if a high value is worse
     scalars: dict[int, np.ndarray] = field(default_factory=dict)  # likewise, the value of a term that has no index
     probabilities: list[tuple[Atoms, np.ndarray]] = field(default_factory=list)
     worst_rows: list[tuple[Atoms, Linear]] = field(default_factory=list)
@@ -33,7 +33,7 @@ class RiskMeasureValues:
     _done: int = 0
 
     def evaluate_new_atoms(self) -> None:
-        """Work out the terms that are new, inner ones first."""
+        """Evaluate the atoms that were added since the last call, inner ones first."""
         model = self.model
         if self._done == len(model.atoms):
             return
@@ -49,28 +49,27 @@ class RiskMeasureValues:
                 self._values[certain.columns] = self._value(certain, sign)
 
     def substituted(self, linear: Linear) -> Linear:
-        """With numbers for the terms that are settled."""
-        settled = self.model.columns.role[linear.columns] == ATOM
-        if not settled.any():
+        """Return the rows with numbers in place of the atoms that have been evaluated."""
+        evaluated = self.model.columns.role[linear.columns] == ATOM
+        if not evaluated.any():
             return linear
-        return linear.keep(~settled).with_constant(linear.keep(settled).at(self._values))
+        return linear.keep(~evaluated).with_constant(linear.keep(evaluated).at(self._values))
 
     def _value(self, atoms: Atoms, sign: np.ndarray) -> np.ndarray:
         if atoms.kind.has_value:
             return atoms.evaluate(atoms.arguments.constant)
-        hurting = atoms.arguments * sign[atoms.owner]
-        if np.isnan(hurting.constant).any():
+        loss = atoms.arguments * sign[atoms.owner]
+        if np.isnan(loss.constant).any():
             return np.full(len(atoms), np.nan)
         if atoms.kind is WORST:
-            self.worst_rows.append((atoms, hurting))
-            value = worst_values(self.model, hurting)
+            self.worst_rows.append((atoms, loss))
+            value = worst_values(self.model, loss)
         elif atoms.kind is EXPECTED:
-            value = self._expected(atoms, hurting)
+            value = self._expected(atoms, loss)
         else:
-            costs, scenarios = hurting.constant.reshape(len(atoms), -1), self.model.scenarios[atoms.scenarios]
-            level = atoms.parameter if len(atoms.parameter) else np.zeros(len(atoms))
-            chances, tail = scenario_weights.worst_weights(atoms, costs, scenarios, level, self.model.solve)
-            self.probabilities += [(atoms, chances)] * (atoms.kind is not SCENARIO_WORST)
+            costs, scenarios = loss.constant.reshape(len(atoms), -1), self.model.scenarios[atoms.scenarios]
+            probabilities, tail = scenario_weights.worst_weights(atoms, costs, scenarios, self.model.solve)
+            self.probabilities += [(atoms, probabilities)] * (atoms.kind is not SCENARIO_WORST)
             value = (tail * costs).sum(axis=1)
         self.signs.setdefault(id(atoms.origin.node), sign[0])
         if not atoms.frame.indices and len(atoms) == 1 and atoms.kind not in SCENARIO_MEASURES:
@@ -80,21 +79,20 @@ class RiskMeasureValues:
     def _expected(self, atoms: Atoms, body: Linear) -> np.ndarray:
         model, values = self.model_on_support(), np.array(body.constant)
         distributions = model.distributions
-        law = distributions.of_rows(*entries_read(model, body), len(body), atoms.origin, model.columns)
-        for number in np.unique(law[law >= 0]):
-            rows, count = body.take(law == number), distributions.sample_counts[number]
+        numbers = distributions.of_rows(*entries_read(model, body), len(body), atoms.origin, model.columns)
+        for number in np.unique(numbers[numbers >= 0]):
+            rows, count = body.take(numbers == number), distributions.sample_counts[number]
             found = wasserstein.worst_mean(model, rows, number) if distributions.declared[number].radius else None
             if found is None and count:
                 found = at_samples(model, rows, count).constant.reshape(-1, count).mean(axis=1)
                 if distributions.declared[number].radius:
-                    self.notes.append(
-                        f"{atoms.origin.name} has too many overlapping kinks, so it is checked at the samples only."
-                    )
+                    reason = f"{atoms.origin.name} has too many piecewise-linear terms that share entries"
+                    self.notes.append(f"{reason}, so it is checked at the samples only.")
             elif found is None:
-                curved = model.columns.role[rows.columns] == VARYING_ATOM
-                found = rows.keep(~curved).at(np.nan_to_num(distributions.mean))
-                found = found + worst_expectation(model, rows.keep(curved)) if curved.any() else found
-            values[law == number] = found
+                nonlinear = model.columns.role[rows.columns] == VARYING_ATOM
+                found = rows.keep(~nonlinear).at(np.nan_to_num(distributions.mean))
+                found = found + worst_expectation(model, rows.keep(nonlinear)) if nonlinear.any() else found
+            values[numbers == number] = found
         return values
 
     def model_on_support(self) -> RobustModel:

@@ -96,7 +96,7 @@ def lower(model: DeterministicModel) -> Lowered:
     return Lowered(model, program, kept, places, cones)
 
 
-def solve_auxiliary(model: DeterministicModel) -> np.ndarray:
+def optimal_values(model: DeterministicModel) -> np.ndarray:
     """Solve a small model that needs no pass, and must have an optimum."""
     lowered = lower(model)
     return lowered.values(optimal_point(lowered.program, model.solve))
