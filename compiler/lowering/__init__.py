@@ -1,1 +1,1 @@
-"""From the rewritten model to arrays for a solver and a labelled linopy model, and back to the author's names."""
+"""This package lowers the deterministic model to arrays and to a linopy model, and recovers the author's solution."""

@@ -1,4 +1,4 @@
-"""The rewritten model as a Program, with the way back."""
+"""This module lowers the deterministic model to a Program, and keeps the maps that recover a solution."""
 
 import functools
 from collections.abc import Callable, Sequence
@@ -19,7 +19,7 @@ from hedgespec.compiler.program import FEASIBILITY_TOL, Cones, Program, optimal_
 
 @dataclass(frozen=True)
 class PlacedBlock:
-    """A block of rows or cones, and where it starts in the program."""
+    """This is a block of rows or cones, with the position at which it starts in the program."""
 
     block: Rows | ConeRows
     start: int
@@ -27,6 +27,8 @@ class PlacedBlock:
 
 @dataclass(frozen=True)
 class Lowered:
+    """A lowered model is a program, with the maps from its rows and columns back to the model's."""
+
     model: DeterministicModel
     program: Program
     kept: np.ndarray  # a mask of the model's columns; the program may have one more, which is pinned to 0
@@ -34,7 +36,7 @@ class Lowered:
     cones: list[PlacedBlock]  # one for each family of the program
 
     def values(self, x: np.ndarray) -> np.ndarray:
-        """A value for each of the model's columns. One that the program lacks is as near 0 as it may be."""
+        """Return a value for each of the model's columns. One that the program lacks is as near 0 as it may be."""
         columns, values = self.model.columns, np.zeros(len(self.kept))
         values[self.kept] = x[: np.count_nonzero(self.kept)]
         size = len(values)
@@ -46,7 +48,7 @@ class Lowered:
         return decomposition(self.model, self.program, self.kept)
 
     def with_master(self, master: Program, copies: Sequence[tuple[int, int]]) -> "Lowered":
-        """With a later master problem, and with labels for its copies of second stages."""
+        """Return the lowered model with a later master problem, and with blocks for its copies of second stages."""
         rows = list(self.rows)
         for stage, start in copies:
             for block in self.model.deferred.second_stages[stage].rows:
@@ -59,32 +61,33 @@ def lower(model: DeterministicModel) -> Lowered:
     columns = model.columns
     pinned = columns.lower == columns.upper
     sizes = functools.cache(lambda: RowSizes(model, np.where(pinned, columns.lower, 0)))
-    blocks = [rows for stated in model.rows if (rows := _undecided(stated, pinned, columns.lower, sizes)).frame.size]
-    kept = _kept(model, blocks)
-    whole, count = bool(kept.all()), int(np.count_nonzero(kept))
-    number = None if whole else (np.cumsum(kept) - 1).astype(np.int32)
+    blocks = [_without_constant_rows(rows, pinned, columns.lower, sizes) for rows in model.rows]
+    blocks = [rows for rows in blocks if rows.frame.size]
+    kept = _needed_columns(model, blocks)
+    keeps_all, count = bool(kept.all()), int(np.count_nonzero(kept))
+    number = None if keeps_all else (np.cumsum(kept) - 1).astype(np.int32)
     # A false row without variables gets a column that is 0, since solvers overlook an empty row.
     extra = int(any(not rows.body.lengths.all() for rows in blocks))
     width = count + extra
 
-    def placed(linear: Linear) -> Linear:
+    def renumbered(linear: Linear) -> Linear:
         return linear if number is None else replace(linear, columns=number[linear.columns])
 
     def per_column(values: np.ndarray) -> np.ndarray:
-        own = values if whole else values[kept]
+        own = values if keeps_all else values[kept]
         return np.append(own, np.zeros(1, values.dtype)) if extra else own
 
-    bodies = [placed(rows.body) for rows in blocks]
+    bodies = [renumbered(rows.body) for rows in blocks]
     if extra:
         bodies = [body + Linear.of_columns(np.where(body.lengths == 0, count, -1)) for body in bodies]
     places, matrix, row_lower, row_upper = _stacked(blocks, bodies, width)
     cones, families = [], []
     for block in model.cones:
-        body = placed(block.body)
+        body = renumbered(block.body)
         cones.append(PlacedBlock(block, 0))
         families.append(Cones(block.kind, body.matrix(width), np.array(body.constant), block.starts))
 
-    objective, squares = placed(model.objective), placed(model.squares)
+    objective, squares = renumbered(model.objective), renumbered(model.squares)
     cost, diagonal = np.zeros(width), np.zeros(width) if squares.terms else None
     cost[objective.columns] = objective.weights
     if diagonal is not None:
@@ -97,41 +100,37 @@ def lower(model: DeterministicModel) -> Lowered:
 
 
 def optimal_values(model: DeterministicModel) -> np.ndarray:
-    """Solve a small model that needs no pass, and must have an optimum."""
+    """Solve an auxiliary model that needs no pass and must have an optimum. Return a value for each column."""
     lowered = lower(model)
     return lowered.values(optimal_point(lowered.program, model.solve))
 
 
-def _undecided(rows: Rows, pinned: np.ndarray, values: np.ndarray, sizes: Callable[[], RowSizes]) -> Rows:
-    """Without the rows that have no free variable, and are true."""
+def _without_constant_rows(rows: Rows, pinned: np.ndarray, values: np.ndarray, sizes: Callable[[], RowSizes]) -> Rows:
+    """Drop the rows that have no free variable and that hold."""
     body = rows.body
-    known = body.lengths == (body.count(pinned[body.columns]) if pinned.any() else 0)
-    if not known.any():
+    is_constant = body.lengths == (body.count(pinned[body.columns]) if pinned.any() else 0)
+    if not is_constant.any():
         return rows
-    data = body.take(known)
+    data = body.take(is_constant)
     excess = np.abs(data.at(values)) if rows.equal else data.at(values)
     # A row that has lost all its terms holds what is left of constants that cancel.
     size = np.where(data.lengths > 0, sizes().of(data, excess), 1.0) if (excess > 0).any() else 1.0
-    known[known] = excess <= 0.5 * FEASIBILITY_TOL * size
-    return rows.take(~known)
+    is_constant[is_constant] = excess <= 0.5 * FEASIBILITY_TOL * size
+    return rows.take(~is_constant)
 
 
-def _kept(model: DeterministicModel, blocks: list[Rows]) -> np.ndarray:
+def _needed_columns(model: DeterministicModel, blocks: list[Rows]) -> np.ndarray:
     kept = np.zeros(len(model.columns), bool)
     for block in model.columns.blocks:
         kept[block.start : block.start + block.frame.size] = block.declared
     kept &= model.columns.role == DECISION
     if not kept.all():
-        for linear in (
-            model.objective,
-            model.squares,
-            *(block.body for block in blocks),
-            *(block.body for block in model.cones),
-        ):
+        bodies = [rows.body for rows in blocks] + [cones.body for cones in model.cones]
+        for linear in (model.objective, model.squares, *bodies):
             kept[linear.columns] = True
         for rows in model.deferred.rows:
-            split = coefficients(model, rows.body)
-            read = np.append(split.nominal.columns, split.slope.columns)
+            affine = coefficients(model, rows.body)
+            read = np.append(affine.nominal.columns, affine.slope.columns)
             kept[read[model.columns.role[read] == DECISION]] = True
         assert (model.columns.role[kept] == DECISION).all(), "a pass left a term that no solver takes"
     return kept
@@ -140,6 +139,7 @@ def _kept(model: DeterministicModel, blocks: list[Rows]) -> np.ndarray:
 def _stacked(
     blocks: list[Rows], bodies: list[Linear], width: int
 ) -> tuple[list[PlacedBlock], csr_array, np.ndarray, np.ndarray]:
+    """Stack the blocks in preallocated arrays. A row that the author wrote with >= gets its own sign back."""
     height, terms = sum(map(len, bodies)), sum(body.terms for body in bodies)
     starts, columns, weights = np.zeros(height + 1, np.int32), np.empty(terms, np.int32), np.empty(terms)
     lower, upper = np.empty(height), np.empty(height)
@@ -150,9 +150,9 @@ def _stacked(
         np.add(body.starts[1:], term, out=starts[1:][own])
         columns[within] = body.columns
         np.multiply(body.weights, sign, out=weights[within])
-        near, far = (lower, upper) if rows.flipped else (upper, lower)
-        np.multiply(body.constant, -sign, out=near[own])
-        far[own] = near[own] if rows.equal else np.inf if rows.flipped else -np.inf
+        stated, other = (lower, upper) if rows.flipped else (upper, lower)
+        np.multiply(body.constant, -sign, out=stated[own])
+        other[own] = stated[own] if rows.equal else np.inf if rows.flipped else -np.inf
         places.append(PlacedBlock(rows, row))
         row, term = own.stop, within.stop
     return places, csr_array((weights, columns, starts), shape=(height, width)), lower, upper

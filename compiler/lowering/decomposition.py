@@ -1,4 +1,4 @@
-"""A lowered model as a solution method takes it: one program, or a master problem with subproblems."""
+"""This module gives a lowered model to a solution method: as one program, or as a master with subproblems."""
 
 from dataclasses import dataclass, replace
 
@@ -16,7 +16,7 @@ from hedgespec.compiler.program import Program
 
 @dataclass(frozen=True)
 class Recourse:
-    """For every outcome u, some y must meet  rows(x, y, u) <= 0.  The master's columns x come first, and then y."""
+    """Recourse means that for every outcome u some y meets  rows(x, y, u) <= 0.  The master's columns x come first."""
 
     rows: Coefficients
     equal: np.ndarray  # which rows are equalities
@@ -30,7 +30,7 @@ class Recourse:
 
 @dataclass(frozen=True)
 class Decomposition:
-    """Without subproblems, `master` is the whole model."""
+    """A decomposition is a master program with its subproblems. Without any, `master` is the whole model."""
 
     master: Program
     recourses: tuple[Recourse, ...] = ()
@@ -44,7 +44,7 @@ class Decomposition:
 
 
 def decomposition(model: DeterministicModel, master: Program, kept: np.ndarray) -> Decomposition:
-    """`kept` marks the model's columns that the master has."""
+    """Return the decomposition in the master's columns. `kept` marks the model's columns that the master has."""
     deferred = model.deferred
     if not (deferred.has_subproblems or deferred.tie_breaks):
         return Decomposition(master)

@@ -1,4 +1,4 @@
-"""A lowered model in the author's names: its size, its prices, its conflicts, and names for a model file."""
+"""This module gives a lowered model in the author's names: its size, its duals, its conflicts and its file names."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -18,12 +18,12 @@ from hedgespec.schemas.result import Row, Size
 
 
 def public_name(origin: Origin) -> str:
-    """A constraint goes by its name, and anything else by its path."""
+    """Return the name of a constraint, or the path of anything else."""
     return str(origin.path[1]) if origin.path[0] == "constraints" else origin.name
 
 
 def placed_columns(lowered: Lowered) -> Iterator[tuple[ColumnBlock, np.ndarray, int]]:
-    """Each block that has columns in the program, a mask of those, and where they start."""
+    """Yield each block that has columns in the program, a mask of those, and where they start."""
     start = 0
     for block in lowered.model.columns.blocks:
         kept = lowered.kept[block.start : block.start + block.frame.size]
@@ -68,7 +68,7 @@ def scaling_warnings(lowered: Lowered) -> list[str]:
 
 
 def extreme_numbers(lowered: Lowered) -> list[tuple[float, Origin]]:
-    """The smallest and the largest number of the model that are neither 0 nor infinite, each with its origin."""
+    """Return the smallest and the largest number of the model that are neither 0 nor infinite, each with its origin."""
     model = lowered.model
     parts = [(np.append(model.objective.weights, model.squares.weights), model.objective_origin)]
     for block in (placed.block for placed in (*lowered.rows, *lowered.cones)):
@@ -84,7 +84,7 @@ def extreme_numbers(lowered: Lowered) -> list[tuple[float, Origin]]:
 
 
 def duals(binding: Binding, lowered: Lowered, solution: Solution) -> dict[str, np.ndarray]:
-    """For each rule without uncertain values, a price for each row of its frame."""
+    """Return a dual for each row of each rule that reads no uncertain value."""
     if solution.row_duals is None or solution.x is None:
         return {}
     constants, stated = binding.constants, binding.model
@@ -98,14 +98,14 @@ def duals(binding: Binding, lowered: Lowered, solution: Solution) -> dict[str, n
         if not (uncertain.any() and any(rows.body.reads(uncertain).any() for rows in blocks))
     }
 
-    def add(block: Rows | ConeRows, prices: np.ndarray) -> None:
+    def add(block: Rows | ConeRows, values: np.ndarray) -> None:
         if block.rhs_sign and (path := block.origin.path) in found:
             whole = constants.frame(path)
-            prices = prices * (block.rhs_sign * binding.sign)
+            values = values * (block.rhs_sign * binding.sign)
             if block.frame is whole:
-                found[path] += prices
+                found[path] += values
             else:
-                np.add.at(found[path], np.searchsorted(whole.flat(), block.frame.flat()), prices)
+                np.add.at(found[path], np.searchsorted(whole.flat(), block.frame.flat()), values)
 
     for placed in lowered.rows:
         sign = 1.0 if isinstance(placed.block, Rows) and placed.block.flipped else -1.0
@@ -114,17 +114,15 @@ def duals(binding: Binding, lowered: Lowered, solution: Solution) -> dict[str, n
         # The cone's dual is the multiplier of  s0 * s1 - squares >= 0  times that function's gradient.
         first, entries = family.starts[:-1], family.matrix @ solution.x[: family.matrix.shape[1]] + family.constant
         second = first + (family.kind == "rotated")
-        pull = dual[first] + dual[second] if family.kind == "rotated" else dual[first]
+        head_dual = dual[first] + dual[second] if family.kind == "rotated" else dual[first]
         with np.errstate(divide="ignore", invalid="ignore"):
-            add(
-                placed.block,
-                np.where(pull > 1e-9 * solution.objective_unit, pull / (entries[first] + entries[second]), 0),
-            )
-    return {str(path[1]): prices + 0.0 for path, prices in found.items()}
+            multiplier = head_dual / (entries[first] + entries[second])
+        add(placed.block, np.where(head_dual > 1e-9 * solution.objective_unit, multiplier, 0))
+    return {str(path[1]): values + 0.0 for path, values in found.items()}
 
 
 def author_constraints(lowered: Lowered) -> tuple[np.ndarray, np.ndarray, np.ndarray, list[np.ndarray]]:
-    """Masks of the rows, lower bounds, upper bounds and cones that the author wrote."""
+    """Return masks of the rows, lower bounds, upper bounds and cones that the author wrote."""
     program = lowered.program
     rows, declared = np.zeros(len(program.row_lower), bool), np.zeros(len(program.cost), bool)
     for placed in lowered.rows:
@@ -133,9 +131,8 @@ def author_constraints(lowered: Lowered) -> tuple[np.ndarray, np.ndarray, np.nda
         declared[start : start + np.count_nonzero(kept)] = block.declared
     cones = [np.full(placed.block.frame.size, not placed.block.label) for placed in lowered.cones]
     # That a binary lies between 0 and 1 is no bound of the author's.
-    lower = declared & np.isfinite(program.lower) & ~(program.integer & (program.lower == 0) & (program.upper == 1))
-    upper = declared & np.isfinite(program.upper) & ~(program.integer & (program.lower == 0) & (program.upper == 1))
-    return rows, lower, upper, cones
+    declared &= ~(program.integer & (program.lower == 0) & (program.upper == 1))
+    return rows, declared & np.isfinite(program.lower), declared & np.isfinite(program.upper), cones
 
 
 def conflict_rows(
@@ -147,10 +144,8 @@ def conflict_rows(
     cones: Sequence[np.ndarray],
 ) -> list[Row]:
     found: list[tuple[str, Frame, int]] = []
-    for placed, own in (
-        *((placed, rows - placed.start) for placed in lowered.rows),
-        *zip(lowered.cones, cones, strict=False),
-    ):
+    of_rows = [(placed, rows - placed.start) for placed in lowered.rows]
+    for placed, own in (*of_rows, *zip(lowered.cones, cones, strict=False)):
         block = placed.block
         found += [(public_name(block.origin), block.frame, row) for row in own[(own >= 0) & (own < block.frame.size)]]
     number = np.flatnonzero(lowered.kept).tolist()
@@ -169,7 +164,7 @@ def row_block_name(block: Rows | ConeRows) -> str:
 
 
 def file_names(lowered: Lowered) -> tuple[list[str], list[str]]:
-    """A name for each column and each row."""
+    """Return a name for each column and each row."""
     columns = [
         name for block, kept, _ in placed_columns(lowered) for name in _names(block.name, block.frame.take(kept))
     ]

@@ -1,1 +1,1 @@
-"""Parts of a stated model that are models of their own: a window of steps, and the model in one outcome."""
+"""This package restricts a stated model to a smaller one: to a window of steps, or to one known outcome."""
