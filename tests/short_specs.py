@@ -9,7 +9,7 @@ from hedgespec.compiler.frontend.loading import load
 from hedgespec.engine import check_document, solve_document
 from hedgespec.schemas.errors import SpecError
 
-AIMS = ("minimize", "maximize")
+SENSES = ("minimize", "maximize")
 
 
 def seeds(count):
@@ -19,7 +19,7 @@ def seeds(count):
 
 def spec(**sections):
     """Each section is a dict, or TOML with "; " for a line break. `minimize` or `maximize` is the objective."""
-    objective = {aim: sections.pop(aim) for aim in AIMS if aim in sections}
+    objective = {sense: sections.pop(sense) for sense in SENSES if sense in sections}
     read = {
         name: tomllib.loads(section.replace("; ", "\n")) if isinstance(section, str) else section
         for name, section in sections.items()

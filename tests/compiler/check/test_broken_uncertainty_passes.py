@@ -32,14 +32,17 @@ def fewer_samples(original):
 
 
 def less_likely(original):
-    return lambda model, stated, law: original(model, replace(stated, level=stated.level - 0.4), law)
+    return lambda model, stated, distribution: original(model, replace(stated, level=stated.level - 0.4), distribution)
 
 
 def smaller_ball(original):
     def under_wasserstein(model, *arguments):
         distributions = model.distributions
         model.distributions = replace(
-            distributions, declared=[replace(law, radius=0.9 * law.radius) for law in distributions.declared]
+            distributions,
+            declared=[
+                replace(distribution, radius=0.9 * distribution.radius) for distribution in distributions.declared
+            ],
         )
         value, model.distributions = original(model, *arguments), distributions
         return value
@@ -58,7 +61,7 @@ def about(rule, **declared):
     return {"constraints__rule": rule, "uncertain__z": {"over": ["k"], **declared}}
 
 
-SUM, KINK = "z[1] + 2 * z[2]", "max(z[1] - 1, 0)"
+SUM, MAXIMUM = "z[1] + 2 * z[2]", "max(z[1] - 1, 0)"
 MOMENTS, SAMPLES = {"mean": 1, "std": 1}, {"samples": "history[n] for n"}
 DUAL = (SupportFunction, "largest", lowered)
 FACTOR = (chance_moments, "_safety_factor", shrunk)
@@ -77,12 +80,12 @@ BROKEN = {
     "split": ((chance_moments, "_chosen_split", shrunk), about("prob(-y <= z[k] <= y for k) >= 0.9", **MOMENTS)),
     "binaries": ((chance, "_by_binaries", fewer_samples), about("prob(z[1] <= y) >= 0.75", **SAMPLES)),
     "cvar": ((chance, "_by_cvar", less_likely), about("prob(z[1] <= y) >= 0.9", wasserstein=0.1, **SAMPLES)),
-    "scarf": ((moments, "_scarf", shrunk), about(f"expected({KINK}) <= y", **MOMENTS)),
-    "moments": ((moments, "_quadratic_bound", shrunk), about(f"expected({KINK}) <= y", min=0, max=9, **MOMENTS)),
-    "ball": (BALL, about(f"expected({KINK}) <= y", wasserstein=0.5, **SAMPLES)),
+    "scarf": ((moments, "_scarf", shrunk), about(f"expected({MAXIMUM}) <= y", **MOMENTS)),
+    "moments": ((moments, "_quadratic_bound", shrunk), about(f"expected({MAXIMUM}) <= y", min=0, max=9, **MOMENTS)),
+    "ball": (BALL, about(f"expected({MAXIMUM}) <= y", wasserstein=0.5, **SAMPLES)),
     "ball on a polyhedron": (
         BALL,
-        about(f"expected({KINK}) <= y", wasserstein=0.5, min=0, within="z[1] + z[2] <= 12", **SAMPLES),
+        about(f"expected({MAXIMUM}) <= y", wasserstein=0.5, min=0, within="z[1] + z[2] <= 12", **SAMPLES),
     ),
     **{
         f"{key} in {measure}": (

@@ -15,25 +15,25 @@ SUPPORTS = {
     "line": (["xi[1] + xi[2] == 6"], lambda u: u.sum(axis=1) == 6),
     "diamond": (["sum(abs(xi[k] - 3) for k) <= 4"], lambda u: np.abs(u - 3).sum(axis=1) <= 4),
 }
-# Which entries each kink reads.
-KINKS = {"one": [(1, 1)], "apart": [(1, 0), (0, 1)], "overlapping": [(1, 1), (1, 0)], "none": [], "part": [(1, 0)]}
+# Which entries each maximum reads.
+MAXIMA = {"one": [(1, 1)], "apart": [(1, 0), (0, 1)], "overlapping": [(1, 1), (1, 0)], "none": [], "part": [(1, 0)]}
 
 
 class Loss:
-    """An affine term and some kinks, each piece a row of weights on (xi[1], xi[2], 1)."""
+    """An affine term and some maxima, each piece a row of weights on (xi[1], xi[2], 1)."""
 
-    def __init__(self, random, kinks, pieces):
+    def __init__(self, random, maxima, pieces):
         def line(reads):
             slopes = random.choice([-3, -2, -1, 1, 2, 3], 2) * reads
             return np.append(slopes, random.integers(-2, 3) - 3 * slopes.sum())
 
         self.affine = line((1, 1))
-        self.kinks = [np.array([line(reads) for _ in range(pieces)]) for reads in kinks]
+        self.maxima = [np.array([line(reads) for _ in range(pieces)]) for reads in maxima]
 
     def spec(self, sign, **declared):
         # The decision is held by a rule, so the compiler must treat it as unknown.
         names = ["x * xi[1]", "xi[2]", "x"]
-        terms = [f"max({', '.join(written(line, names) for line in kink)})" for kink in self.kinks]
+        terms = [f"max({', '.join(written(line, names) for line in maximum)})" for maximum in self.maxima]
         loss = " + ".join([written(self.affine, names), *terms])
         return {
             "sets": {"k": [1, 2]},
@@ -45,7 +45,7 @@ class Loss:
 
     def at(self, points):
         points = np.column_stack([points, np.ones(len(points))])
-        return points @ self.affine + sum((points @ kink.T).max(axis=1) for kink in self.kinks)
+        return points @ self.affine + sum((points @ maximum.T).max(axis=1) for maximum in self.maxima)
 
 
 def grid(step):
@@ -62,8 +62,8 @@ def assert_bounds(result, sign, worst, exact, rel):
 @pytest.mark.parametrize("seed", seeds(12))
 def test_a_wasserstein_ball_agrees_with_moving_the_samples(seed):
     random = np.random.default_rng(seed)
-    support, kinks = list(SUPPORTS)[seed % 4], list(KINKS)[seed % 5]
-    (within, holds), loss, sign = SUPPORTS[support], Loss(random, KINKS[kinks], 3), random.choice([1, -1])
+    support, maxima = list(SUPPORTS)[seed % 4], list(MAXIMA)[seed % 5]
+    (within, holds), loss, sign = SUPPORTS[support], Loss(random, MAXIMA[maxima], 3), random.choice([1, -1])
     points, radius = grid(0.5)[holds(grid(0.5))], float(random.choice([0, 0.3, 1.5, 20], p=[0.1, 0.4, 0.4, 0.1]))
     history = random.choice(grid(1)[holds(grid(1))], 3)
     distance = np.abs(history[:, None] - points).sum(axis=2).reshape(1, -1)
@@ -72,7 +72,7 @@ def test_a_wasserstein_ball_agrees_with_moving_the_samples(seed):
 
     spec = loss.spec(sign, min=0, max=6, within=within, samples="history[n, k] for n", wasserstein=radius)
     result = optimum(spec, sets__n=[1, 2, 3], parameters__history={"over": ["n", "k"], "value": history.tolist()})
-    exact = not radius or len(KINKS[kinks]) < 2 or (kinks, support) == ("apart", "box")
+    exact = not radius or len(MAXIMA[maxima]) < 2 or (maxima, support) == ("apart", "box")
     assert_bounds(result, sign, worst, exact, 1e-6)
     assert sign * result.check.objective == pytest.approx(worst, rel=1e-5, abs=1e-5)
 
@@ -80,15 +80,15 @@ def test_a_wasserstein_ball_agrees_with_moving_the_samples(seed):
 @pytest.mark.parametrize("seed", seeds(10))
 def test_moments_agree_with_the_worst_distribution_on_a_grid(seed):
     random = np.random.default_rng(seed)
-    support, kinks = ["box", "triangle"][seed // 5 % 2], list(KINKS)[seed % 5]
-    (within, holds), loss = SUPPORTS[support], Loss(random, KINKS[kinks], random.integers(2, 4))
+    support, maxima = ["box", "triangle"][seed // 5 % 2], list(MAXIMA)[seed % 5]
+    (within, holds), loss = SUPPORTS[support], Loss(random, MAXIMA[maxima], random.integers(2, 4))
     points, sign, std = grid(0.125)[holds(grid(0.125))], random.choice([1, -1]), random.choice([0.8, 1.5])
     a, b = (points - 2).T
     worst = -linprog(
         -loss.at(points), A_eq=[a * 0 + 1, a, b, a * a, b * b, a * b], b_eq=[1, 0, 0, std**2, std**2, 0]
     ).fun
     result = optimum(loss.spec(sign, min=0, max=6, within=within, mean=2, std=float(std)))
-    assert_bounds(result, sign, worst, kinks == "none" or (support == "box" and kinks in ("apart", "part")), 1e-2)
+    assert_bounds(result, sign, worst, maxima == "none" or (support == "box" and maxima in ("apart", "part")), 1e-2)
 
 
 SHORTFALL = """
@@ -124,8 +124,8 @@ def test_a_ball_on_an_ellipsoid_reaches_its_far_side():
     assert optimum(SHORTFALL, "exact", uncertain__xi=declared).objective == pytest.approx(200**0.5, rel=1e-6)
 
 
-def test_samples_alone_take_a_kink_pushed_either_way():
+def test_samples_alone_take_a_maximum_of_either_sign():
     declared = {"over": ["k"], "samples": "history[n, k] for n"}
-    aim = "0.2 * x - expected(abs(xi[2] - x))"
-    result = optimum(SHORTFALL, "exact", uncertain__xi=declared, objective__minimize=aim, variables__x__max=11)
+    objective = "0.2 * x - expected(abs(xi[2] - x))"
+    result = optimum(SHORTFALL, "exact", uncertain__xi=declared, objective__minimize=objective, variables__x__max=11)
     assert result.objective == pytest.approx(2.2 - (9 + 5) / 2)

@@ -80,7 +80,7 @@ def values_on_grid(objective, rules):
 def test_nested_terms_agree_with_brute_force(seed):
     pick = random.Random(seed)
     objective, rules = random_model(pick)
-    aim, best = pick.choice([("minimize", min), ("maximize", max)])
+    sense, best = pick.choice([("minimize", min), ("maximize", max)])
     expected = best(values_on_grid(objective, rules), default=None)
     constraints = {f"rule{k}": rule for k, rule in enumerate(rules)}
     variables = BINARIES | {"x": {"type": "integer", "min": -3, "max": 3}, "y": {"type": "integer"}}
@@ -89,7 +89,7 @@ def test_nested_terms_agree_with_brute_force(seed):
     else:  # the big-M must follow from rules, through another variable
         variables["w"] = {"min": -1, "max": 5}
         constraints["link"] = "y + 2 == w"
-    result = solve(variables=variables, constraints=constraints, **{aim: objective})
+    result = solve(variables=variables, constraints=constraints, **{sense: objective})
     assert result.status == ("infeasible" if expected is None else "optimal"), (objective, rules)
     assert expected is None or result.objective == near(expected, 1e-5), (objective, rules)
     assert result.exactness == "exact"

@@ -35,10 +35,12 @@ def worst_mean(costs, nominal, radii, level=0.0):
     signs = np.array(list(itertools.product((-1, 1), repeat=size)))
     below = np.block([[-eye, (1 - level) * eye], [signs, 0 * signs]])
     limits = np.append(none, radii.get("l1", 2) + signs @ nominal)
-    wholes, aim = np.block([[ones, none], [none, ones]]), np.append(none, -costs)
+    wholes, objective = np.block([[ones, none], [none, ones]]), np.append(none, -costs)
     # Each curved rule is met by adding its tangents.
     for _ in range(500):
-        found = linprog(aim, below, limits, wholes, [1, 1], bounds, options={"primal_feasibility_tolerance": 1e-9})
+        found = linprog(
+            objective, below, limits, wholes, [1, 1], bounds, options={"primal_feasibility_tolerance": 1e-9}
+        )
         p = found.x[:size].clip(min=1e-9 * there)
         over = {key: distances(p, nominal)[key] - radii[key] for key in curved}
         if max(over.values(), default=0) < 1e-6:

@@ -60,8 +60,8 @@ def test_inf_leaves_a_bound_or_a_limit_open():
     assert (result.objective, data(result.duals)) == (near(11), {"own": near([2, 0, 0]), "all": near(1)})
 
 
-@pytest.mark.parametrize("aim, sign", [("minimize", 1), ("maximize", -1)])
-def test_a_penalty_is_paid_for_each_unit_in_either_sense(aim, sign):
+@pytest.mark.parametrize("sense, sign", [("minimize", 1), ("maximize", -1)])
+def test_a_penalty_is_paid_for_each_unit_in_either_sense(sense, sign):
     result = optimum(
         variables="x = { min = 0, max = 1 }",
         constraints="""
@@ -70,7 +70,7 @@ def test_a_penalty_is_paid_for_each_unit_in_either_sense(aim, sign):
             data = { rule = "1 <= 0", penalty = 10 }
             met = { rule = "x <= 4", penalty = 100 }
         """,
-        **{aim: f"{sign} * x"},
+        **{sense: f"{sign} * x"},
     )
     assert result.objective == near(sign * (1 + 2 * 2 + 4 + 10))
     assert data(result.violations) == near({"equal": 2, "chain": 4, "data": 1, "met": 0})

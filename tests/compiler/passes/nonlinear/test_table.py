@@ -21,7 +21,7 @@ BOWL, CAP = "(0, 0), (1, 1), (3, 7)", "(0, 0), (1, 3), (3, 4)"
 
 class Case(NamedTuple):
     variables: str
-    aim: str
+    goal: str
     rule: str | dict | None
     kind: str
     integers: int
@@ -30,20 +30,20 @@ class Case(NamedTuple):
 
     @property
     def sections(self):
-        sense, text = self.aim.split(" ", 1)
+        sense, text = self.goal.split(" ", 1)
         return {"variables": self.variables, "constraints": {"c": self.rule} if self.rule else {}, sense: text}
 
 
 CASES = {
-    "convex kinks": Case(FREE, "minimize abs(x - 1) + max(2 * y, -y)", "x + y >= 4", "LP", 0, 3, 1),
-    "concave kink": Case(FREE, "maximize min(x, 2 * y)", "x + y <= 3", "LP", 0, 2, 2 / 3),
-    "kinks that are convex together": Case(FREE, "minimize 3 * max(x, 0) + 2 * min(x, 0)", "x >= -1", "LP", 0, -2, 2),
-    "kink that the bounds decide": Case(POSITIVE, "maximize abs(x)", "x <= 2", "LP", 0, 2, 1),
+    "convex maxima": Case(FREE, "minimize abs(x - 1) + max(2 * y, -y)", "x + y >= 4", "LP", 0, 3, 1),
+    "concave maximum": Case(FREE, "maximize min(x, 2 * y)", "x + y <= 3", "LP", 0, 2, 2 / 3),
+    "maxima that are convex together": Case(FREE, "minimize 3 * max(x, 0) + 2 * min(x, 0)", "x >= -1", "LP", 0, -2, 2),
+    "maximum that the bounds decide": Case(POSITIVE, "maximize abs(x)", "x <= 2", "LP", 0, 2, 1),
     "convex curve": Case(FREE, f"minimize piecewise(x, {BOWL})", "x >= 2", "LP", 0, 4, 3),
     "concave curve keeps x within it": Case(FREE, f"maximize piecewise(x, {CAP})", None, "LP", 0, 4),
-    "abs pushed up": Case(XY, "maximize abs(x)", "x <= 1", "MILP", 1, 2, 0),
+    "abs not used convexly": Case(XY, "maximize abs(x)", "x <= 1", "MILP", 1, 2, 0),
     "max in an equality": Case(XY, "minimize x + 2 * y", "max(x, y) == 1", "MILP", 1, -3, 1),
-    "curve pushed the other way": Case(FREE, f"minimize piecewise(x, {CAP})", "x >= 2", "MILP", 1, 3.5, 0.5),
+    "curve not used convexly": Case(FREE, f"minimize piecewise(x, {CAP})", "x >= 2", "MILP", 1, 3.5, 0.5),
     "norm": Case(FREE, "maximize 3 * x + 4 * y", "norm(x, y) <= 2", "SOCP", 0, 10, 5),
     "squares under data": Case(FREE, "maximize 3 * x + 4 * y", "x^2 + y^2 <= 4", "SOCP", 0, 10, 1.25),
     "square under a variable": Case(FREE, "minimize y - 2 * x", "x^2 <= y", "SOCP", 0, -1, -1),
@@ -51,7 +51,7 @@ CASES = {
     "relaxed": Case(FLOW, "minimize v", {"rule": "u * v == p^2 + q^2", "relax": True}, "SOCP", 0, 12.5, 0.5),
     "squares in the objective": Case(FREE, "minimize x^2 + 2 * (y - 1)^2 + 5", "x + y == 4", "QP", 0, 11, 4),
     "product that is a square": Case(FREE, "maximize x * (10 - x)", "x <= 4", "QP", 0, 24, 2),
-    "square of a kink": Case(FREE, "minimize max(x, 0)^2 - x", "x >= 1", "QP", 0, 0, 1),
+    "square of a maximum": Case(FREE, "minimize max(x, 0)^2 - x", "x >= 1", "QP", 0, 0, 1),
     "binary product": Case(GATED, "minimize 2 * b * x + b - x", "x >= -1.5", "MILP", 1, -3, 0),
     "binary product with a floor": Case(
         'x = { min = 0, max = 9 }; b.type = "binary"', "minimize x + b", "b * x >= 3", "MILP", 1, 4, 1

@@ -1,4 +1,4 @@
-"""Sets, policies and kinks whose answers are known in closed form."""
+"""Sets, policies and maxima whose answers are known in closed form."""
 
 import numpy as np
 import pytest
@@ -70,7 +70,7 @@ def test_an_equality_on_a_flat_set_need_not_have_slopes_of_0():
         ("max(abs(z[1]) + abs(z[2]), z[3])", "safe", 1),
     ],
 )
-def test_one_kink_is_exact_and_a_sum_of_them_is_safe(term, exactness, largest):
+def test_one_maximum_is_exact_and_a_sum_of_them_is_safe(term, exactness, largest):
     settings = {"uncertain__z__within": "sum(abs(z[k]) for k) <= 1", "constraints__cover": f"{term} <= y"}
     result = optimum(COVER, exactness, **settings)
     assert result.objective >= largest - 1e-6
@@ -86,7 +86,7 @@ def test_one_kink_is_exact_and_a_sum_of_them_is_safe(term, exactness, largest):
         ("x * abs(z[1]) + 1.5 * (1 - x)", {"type": "binary"}, 1),
     ],
 )
-def test_a_kink_may_be_scaled_by_a_decision_of_known_sign(term, x, largest):
+def test_a_maximum_may_be_scaled_by_a_decision_of_known_sign(term, x, largest):
     settings = {"uncertain__z__min": -1, "uncertain__z__max": 1, "constraints__cover": f"{term} <= y"}
     assert optimum(COVER, "exact", variables__x=x, **settings).objective == pytest.approx(largest)
 
@@ -146,7 +146,7 @@ def test_a_range_that_the_plan_makes_a_point_has_no_slope(price, promise, slope)
 
 
 @pytest.mark.parametrize("cost", ["abs(y - 2 * u)", "max(y - 2 * u, 2 * u - y, -1)"])
-def test_an_exact_policy_with_one_kink_in_its_cost(cost):
+def test_an_exact_policy_with_one_maximum_in_its_cost(cost):
     spec = f"""
     uncertain.u = {{ min = 0, max = 4 }}
     variables = {{ size.min = 0, y = {{ min = 0, max = "size", adapts_to = "u", policy = "exact" }} }}

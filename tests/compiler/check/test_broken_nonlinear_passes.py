@@ -31,15 +31,15 @@ def breaches(**sections):
 
 
 @pytest.mark.parametrize(
-    "sound, label, rule, aim, blamed",
+    "sound, label, rule, objective, blamed",
     [
         (pipeline.epigraphs.epigraphs, "above", "abs(x) <= 1", "x", "c"),
         (pipeline.epigraphs.epigraphs, "above", "x <= -1", "abs(x - 0.5)", "objective"),
         (pipeline.big_m.big_m, "indicator", "abs(x) >= 2", "abs(x - 0.1)", "c"),
     ],
 )
-def test_a_loose_rewrite(sound, label, rule, aim, blamed, monkeypatch):
-    model = {"variables": "x = { min = -3, max = 3 }", "constraints": {"c": rule}, "minimize": aim}
+def test_a_loose_rewrite(sound, label, rule, objective, blamed, monkeypatch):
+    model = {"variables": "x = { min = -3, max = 3 }", "constraints": {"c": rule}, "minimize": objective}
     optimum(**model)
     after(monkeypatch, sound, loosen(label))
     assert breaches(**model) == {blamed}

@@ -32,7 +32,7 @@ def test_duals_are_slopes(seed):
     pick = random.Random(seed)
     chosen = dict(zip("pqr", pick.sample(rules(pick), 3), strict=True))
     prices = {name: {"penalty": 0.2} for name in "p" if seed % 3 == 0 and "u" not in chosen[name]}
-    aim, sign = pick.choice([("minimize", 1), ("maximize", -1)])
+    sense, sign = pick.choice([("minimize", 1), ("maximize", -1)])
     cost = " + ".join(f"{pick.uniform(-3, 3):.2f} * {name}" for name in "xyz") + " + 4 * u" + " + y^2" * (seed % 2)
 
     def solved(moved=None, by=0.0):
@@ -42,7 +42,7 @@ def test_duals_are_slopes(seed):
                 name: {"rule": rule.format(d=by * (name == moved))} | prices.get(name, {})
                 for name, rule in chosen.items()
             },
-            **{aim: f"{sign} * ({cost})"},
+            **{sense: f"{sign} * ({cost})"},
         )
 
     middle = solved()

@@ -36,8 +36,8 @@ def enumerated(fee, loss, haul, base, swing, gamma, most):
             LinearConstraint(np.tensordot(haul, ship) - worst, ub=0),
         ]
     binary = built.sum(axis=0)
-    aim, bounds = fee @ built + 3 * size.sum(axis=0) + worst, Bounds(0, np.where(binary, 1, np.inf))
-    return milp(aim, constraints=rules, bounds=bounds, integrality=binary, options={"mip_rel_gap": 0}).fun
+    objective, bounds = fee @ built + 3 * size.sum(axis=0) + worst, Bounds(0, np.where(binary, 1, np.inf))
+    return milp(objective, constraints=rules, bounds=bounds, integrality=binary, options={"mip_rel_gap": 0}).fun
 
 
 @pytest.mark.parametrize("seed", sorted({*seeds(4), 9}))

@@ -36,9 +36,9 @@ class Case:
         self.sees = random.random((2, 3)) < {"static": 0, "affine": 0.6, "exact": 1}[policy]
         self.integer = bool(random.random() < 0.3)
         self.floor = random.choice([0.0, -4.0])
-        # A rule is  base + max(kink) <= 0.
-        self.rules = [(self.form(-random.integers(0, 14)), self.kink()) for _ in range(3)]
-        self.cost, self.cost_kink = self.form(0), self.kink()
+        # A rule is  base + max(maximum) <= 0.
+        self.rules = [(self.form(-random.integers(0, 14)), self.maximum()) for _ in range(3)]
+        self.cost, self.cost_maximum = self.form(0), self.maximum()
         self.balance = self.form(0) if random.random() < 0.4 and policy != "static" else None
         if self.balance:
             self.balance.adapting[0], self.sees[0] = 1, self.sees[0] | (random.random() < 0.7)
@@ -50,7 +50,7 @@ class Case:
         bilinear[0, 0] = constant
         return Form(bilinear, self.random.integers(-3, 4, 2))
 
-    def kink(self):
+    def maximum(self):
         return [self.form(0), self.form(-1)] if self.random.random() < 0.3 else []
 
     def draw_set(self):
@@ -91,8 +91,8 @@ class Case:
         return within, np.unique(np.round([u for u in corners if (rows @ u <= limits + 1e-9).all()], 12) + 0, axis=0)
 
     def spec(self):
-        def text(base, kink):
-            return f"{base} + max({kink[0]}, {kink[1]})" if kink else str(base)
+        def text(base, maximum):
+            return f"{base} + max({maximum[0]}, {maximum[1]})" if maximum else str(base)
 
         ends = {
             "u": {"over": ["k"], "min": "low[k]", "max": "high[k]", "within": self.within},
@@ -108,7 +108,7 @@ class Case:
             if sees.any():
                 variables[name] |= {"adapts_to": list(itertools.compress(U, sees)), "policy": self.policy}
         rules = {f"rule{k}": f"{text(*rule)} <= 0" for k, rule in enumerate(self.rules)}
-        cost = text(self.cost, self.cost_kink)
+        cost = text(self.cost, self.cost_maximum)
         return {
             "sets": {"k": [1, 2], "i": [1, 2, 3]},
             "parameters": {key: {"over": ["k"], "value": getattr(self, key)[:2].tolist()} for key in ("low", "high")},
@@ -139,8 +139,11 @@ class Case:
 
         below, equal = [unit[1] - unit[2]] * chosen, []
         for v in range(count):
-            for (base, kink), limit in [*((rule, 0) for rule in self.rules), ((self.cost, self.cost_kink), unit[4])]:
-                below += [at(base, v) + piece - limit for piece in [at(form, v) for form in kink] or [0]]
+            for (base, maximum), limit in [
+                *((rule, 0) for rule in self.rules),
+                ((self.cost, self.cost_maximum), unit[4]),
+            ]:
+                below += [at(base, v) + piece - limit for piece in [at(form, v) for form in maximum] or [0]]
             equal += [at(self.balance, v)] if self.balance else []
         for j, sees in enumerate(self.sees if self.policy != "exact" else ()):
             # An affine policy leaves no residual in a regression on what it sees.
@@ -160,8 +163,8 @@ class Case:
         assert found.status in (0, 2)
         return found.fun
 
-    def value(self, base, kink, u, x, y):
-        each = [np.append(1, u) @ form.bilinear @ np.append(1, x) + form.adapting @ y for form in (base, *kink)]
+    def value(self, base, maximum, u, x, y):
+        each = [np.append(1, u) @ form.bilinear @ np.append(1, x) + form.adapting @ y for form in (base, *maximum)]
         return each[0] + max(each[1:], default=0)
 
 
@@ -189,7 +192,7 @@ def assert_worst_is_reached(case, result):
     u, x = np.append(result.worst["u"].data, result.worst["w"].data), result.variables["x"].data
     y = [decided(result, name, u) for name in Y]
     assert case.shape == "chosen" or (case.faces[0] @ u <= case.faces[1] + 1e-6).all()
-    assert case.sign * case.value(case.cost, case.cost_kink, u, x, y) == pytest.approx(result.objective, abs=1e-4)
+    assert case.sign * case.value(case.cost, case.cost_maximum, u, x, y) == pytest.approx(result.objective, abs=1e-4)
     assert max(case.value(*rule, u, x, y) for rule in case.rules) <= 1e-4
 
 

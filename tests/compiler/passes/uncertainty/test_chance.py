@@ -32,8 +32,8 @@ TWO_LIMITS = {
 WIDTHS = "sum(hi[k] - lo[k] for k)"
 
 
-def stated(spec, rule, aim, exactness, **settings):
-    return optimum(spec, exactness, constraints__safe__rule=rule, objective__minimize=aim, **settings)
+def stated(spec, rule, objective, exactness, **settings):
+    return optimum(spec, exactness, constraints__safe__rule=rule, objective__minimize=objective, **settings)
 
 
 @pytest.mark.parametrize(
