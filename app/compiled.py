@@ -1,4 +1,4 @@
-"""A compiled spec: its model for a solver, and what the passes did."""
+"""A compiled spec holds the model for a solver, and the record of what the passes did."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from hedgespec.backends.interface import Settings
+from hedgespec.backends.interface import COMMERCIAL_SOLVERS, Settings
 from hedgespec.compiler.binding.binder import Binding
 from hedgespec.compiler.binding.constants import Constants
 from hedgespec.compiler.frontend.document import Document
@@ -32,18 +32,21 @@ def weakest_exactness(steps: Iterable[Step]) -> Exactness:
 
 
 def settings_of(constants: Constants) -> Settings:
+    """Read [solver]. A value that is infinite keeps its default."""
     found = {}
     for key, least in (("gap", 0), ("time_limit", 0), ("threads", 1)):
         if (path := ("solver", key)) in constants.names.trees:
             found[key] = constants.whole_number(path) if key == "threads" else constants.number(path)
             if not found[key] >= least:
                 raise spec_error(f"solver.{key} is {found[key]:g}.", f"Give a number of at least {least}.", path)
-    closed = {key: value for key, value in found.items() if value < float("inf")}
-    return Settings(solver=constants.spec.solver.name, method=constants.spec.solver.method, **closed)  # type: ignore[arg-type]
+    finite = {key: value for key, value in found.items() if value < float("inf")}
+    return Settings(solver=constants.spec.solver.name, method=constants.spec.solver.method, **finite)  # type: ignore[arg-type]
 
 
 @dataclass
 class CompiledSpec:
+    """This is a spec after binding, the passes and lowering. It can be solved, explained or written as a file."""
+
     document: Document
     binding: Binding = field(repr=False)
     lowered: Lowered = field(repr=False)
@@ -55,8 +58,16 @@ class CompiledSpec:
         return self.lowered.program
 
     @property
+    def has_safe_rewrite(self) -> bool:
+        return any(step.exactness == "safe" for step in self.summary.steps)
+
+    @property
+    def has_own_objective(self) -> bool:
+        return self.changes is None or self.changes.has_own_objective
+
+    @property
     def lacks(self) -> str:
-        """What lies beside the linopy model, if anything."""
+        """Say in words which part of the model linopy cannot hold, if any."""
         model, cones = self.lowered.model, sum(map(len, self.program.cones))
         parts = [f"{cones:,} cone{'s' * (cones > 1)}"] if cones else []
         if model.deferred.has_subproblems:
@@ -65,7 +76,7 @@ class CompiledSpec:
 
     @cached_property
     def linopy_form(self) -> LinopyForm:
-        """The linopy model. It holds the very arrays of `program`, so a solver that takes those solves this model."""
+        """Build the linopy model. It shares the arrays of `program`, so a solver that takes those solves this model."""
         from hedgespec.compiler.lowering.linopy_model import labelled
 
         return labelled(self.lowered, self.binding.sign, self.lacks)
@@ -75,11 +86,11 @@ class CompiledSpec:
         return self.linopy_form.model
 
     def with_user_changes(self) -> CompiledSpec:
-        """With the arrays read anew from the linopy model, which a user may have changed."""
-        from hedgespec.compiler.lowering.linopy_reading import read
+        """Return a copy whose arrays are read anew from the linopy model, which a user may have changed."""
+        from hedgespec.compiler.lowering.linopy_reading import read_model
 
-        found = read(self.linopy_form, self.lowered)
-        return replace(self, lowered=found.lowered, notes=list(self.notes), changes=found)
+        edited = read_model(self.linopy_form, self.lowered)
+        return replace(self, lowered=edited.lowered, notes=list(self.notes), changes=edited)
 
     @cached_property
     def summary(self) -> Summary:
@@ -98,18 +109,18 @@ class CompiledSpec:
         )
 
     def _steps(self) -> list[Step]:
-        """One for each declaration and rewrite, however many blocks that took."""
+        """Return one step for each declaration and rewrite, however many blocks that took."""
         steps: dict[tuple[str, ...], Step] = {}
         for record in self.lowered.model.records:
             origin, key = record.origin, (record.origin.name, record.rewrite.key, record.exactness)
             if key not in steps:
-                place = self.document.place(*((origin.node.path, origin.node.span) if origin.node else (origin.path,)))
-                why = record.rewrite.reason(record.exactness)
+                node = origin.node
+                place = self.document.place(node.path, node.span) if node else self.document.place(origin.path)
                 steps[key] = Step(
-                    path=key[0],
+                    path=origin.name,
                     rewrite=record.rewrite.key,
                     exactness=record.exactness,
-                    why=why,
+                    why=record.rewrite.reason(record.exactness),
                     file=place.file,
                     line=place.line,
                 )
@@ -121,9 +132,7 @@ class CompiledSpec:
         return settings_of(self.binding.constants)
 
     def settings_with(self, **changes: Any) -> Settings:
-        """The settings for a solve. A commercial solver is reached through linopy, so it gets that model itself."""
-        from hedgespec.backends.interface import COMMERCIAL_SOLVERS
-
+        """Return the settings for a solve. A commercial solver is reached through linopy, so it gets that model."""
         settings = replace(self.settings, **changes)
         if settings.solver.lower() in COMMERCIAL_SOLVERS and not self.lacks and self.changes is None:
             return replace(settings, linopy_form=self.linopy_form)
@@ -141,7 +150,7 @@ class CompiledSpec:
             self.write(temporary)
 
     def write(self, path: str | Path) -> None:
-        """As .lp, .mps or .nc. The caller makes it atomic."""
+        """Write the model as .lp, .mps or .nc. Unlike `save`, this is not atomic."""
         from hedgespec.backends.files.netcdf import write_netcdf
         from hedgespec.backends.files.writing import misread_numbers, write_model
 

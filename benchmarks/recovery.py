@@ -44,7 +44,7 @@ def measure(model: str) -> bool:
     else:
         solution = Session(Settings()).solve(program)
     solved = cpu()
-    result = result_builder.solved(compiled, MethodResult(solution, program)).result
+    result = result_builder.from_method(compiled, MethodResult(solution, program)).result
     with tempfile.TemporaryDirectory() as folder:
         results.write_result(result, Path(folder, "result.json"))
     back = cpu() - solved

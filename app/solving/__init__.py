@@ -1,1 +1,1 @@
-"""From a solver's answer to a Result: in the author's names, and checked against the spec."""
+"""This package turns a solver's solution into a Result, in the author's names and checked against the spec."""

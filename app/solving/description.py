@@ -1,6 +1,4 @@
-"""All of a result that is known before the solve."""
-
-from __future__ import annotations
+"""This module builds the part of a result that is known before the solve, and labels arrays for the rest."""
 
 import numpy as np
 
@@ -10,9 +8,11 @@ from hedgespec.compiler.ir.frame import shape_of, size_of
 from hedgespec.schemas.errors import KeyPath
 from hedgespec.schemas.result import Array, Result, SetFacts
 
+MOST_EMPTY_ENTRIES = 20_000_000  # a rule that picks few rows from a larger grid gets no array
 
-def array(constants: Constants, path: KeyPath, values: np.ndarray) -> Array:
-    """From values for the entries that pass the declaration's `where`."""
+
+def labelled_array(constants: Constants, path: KeyPath, values: np.ndarray) -> Array:
+    """Return the declaration's array, from the values of the entries that pass its `where`."""
     axes, declared = constants.axes(path), getattr(constants.spec, str(path[0]))[path[1]]
     dims, sets = [axis.index for axis in axes], [axis.set.name for axis in axes]
     data = values.reshape(shape_of(axes)) if values.size == size_of(axes) else constants.shaped(path, values)
@@ -20,7 +20,18 @@ def array(constants: Constants, path: KeyPath, values: np.ndarray) -> Array:
     return Array(dims=dims, data=data, sets=None if sets == dims else sets, unit=unit, description=declared.description)
 
 
-def described(compiled: CompiledSpec) -> Result:
+def constraint_arrays(constants: Constants, values: dict[str, np.ndarray], notes: list[str]) -> dict[str, Array]:
+    """Return an array for each constraint. One whose grid is too large gets a note instead."""
+    arrays = {}
+    for name, of_rows in values.items():
+        if size_of(constants.axes(("constraints", name))) - len(of_rows) <= MOST_EMPTY_ENTRIES:
+            arrays[name] = labelled_array(constants, ("constraints", name), of_rows)
+        elif (note := f"constraints.{name} has too large a grid to report row by row.") not in notes:
+            notes.append(note)
+    return arrays
+
+
+def unsolved_result(compiled: CompiledSpec) -> Result:
     constants, summary = compiled.binding.constants, compiled.summary.model_copy(deep=True)
     spec, sets = constants.spec, {name: constants.set(name) for name in constants.spec.sets}
     kept = [name for name, declared in spec.parameters.items() if constants.data.supplies(name) or not declared.over]
@@ -31,7 +42,7 @@ def described(compiled: CompiledSpec) -> Result:
         description=spec.description,
         sense=None if spec.objective is None else "minimize" if compiled.binding.sign > 0 else "maximize",
         unit=spec.objective.unit if spec.objective else "",
-        notes=[*compiled.notes, *_nothing_decided(constants)],
+        notes=[*compiled.notes, *_note_if_no_decisions(constants)],
         sets={name: of.labels() for name, of in sets.items()},
         set_facts={
             name: SetFacts(
@@ -46,12 +57,12 @@ def described(compiled: CompiledSpec) -> Result:
         model=summary,
         spec=compiled.document.as_json(),
         digests=dict(constants.data.digests),
-        parameters={name: array(constants, ("parameters", name), constants.parameter(name)) for name in kept},
+        parameters={name: labelled_array(constants, ("parameters", name), constants.parameter(name)) for name in kept},
     )
 
 
-def _nothing_decided(constants: Constants) -> list[str]:
-    """A note for a model with no decision, whose "optimal" would otherwise pass for a choice that was made."""
+def _note_if_no_decisions(constants: Constants) -> list[str]:
+    """Return a note if the model has no decision, since "optimal" would suggest that a choice was made."""
     if not constants.spec.variables:
         return ["Nothing was decided, since the spec has no variables. Declare the decisions under [variables]."]
     if not any(constants.frame(("variables", name)).size for name in constants.spec.variables):
@@ -59,5 +70,5 @@ def _nothing_decided(constants: Constants) -> list[str]:
     return []
 
 
-def number(value: float) -> float | None:
+def finite_or_none(value: float) -> float | None:
     return float(value) + 0.0 if np.isfinite(value) else None

@@ -1,4 +1,4 @@
-"""`[iterate]`: feed values of the plan back into parameters until they settle."""
+"""This module runs `[iterate]`, which feeds values of the plan back into parameters until they converge."""
 
 from collections.abc import Callable, Mapping
 
@@ -11,12 +11,14 @@ from hedgespec.solving.result_builder import SolvedSpec
 
 Values = Mapping[str, np.ndarray]
 
-# Values that swing as they settle also pass near earlier ones. To recur, they must miss by only this share of a move.
-RECURS = 1e-2
+# Values that oscillate as they converge pass near earlier ones. In a cycle, they come within this share of a step.
+CYCLE_SHARE = 1e-2
 
 
-def to_fixed_point(constants: Constants, solve: Callable[[Values], SolvedSpec]) -> Result:
-    assert constants.spec.iterate
+def solve_to_fixed_point(constants: Constants, solve: Callable[[Values], SolvedSpec]) -> Result:
+    """Solve until the parameters converge, or once if there is no [iterate]. `solve` takes their new values."""
+    if not constants.spec.iterate:
+        return solve({}).result
     tolerance, most = constants.radius(("iterate", "tolerance")), constants.whole_number(("iterate", "max_rounds"))
     if most < 1:
         raise spec_error(f"iterate.max_rounds is {most}.", "Allow at least one solve.", ("iterate", "max_rounds"))
@@ -26,21 +28,20 @@ def to_fixed_point(constants: Constants, solve: Callable[[Values], SolvedSpec]) 
     while True:
         solved = solve(tried[-1] if history else {})
         result = solved.result
-        history.append(
-            {"objective": result.objective, "parameters": {name: value.tolist() for name, value in tried[-1].items()}}
-        )
+        parameters = {name: value.tolist() for name, value in tried[-1].items()}
+        history.append({"objective": result.objective, "parameters": parameters})
         result.iterate = Rounds(rounds=len(history), history=history)
         if result.status not in HAS_PLAN:
             return result
         new = {name: solved.evaluate(("iterate", "update", name), ("parameters", name)) for name in tried[-1]}
         if undefined := [name for name, value in new.items() if not np.isfinite(value).all()]:
             why = f"the plan gives {undefined[0]} no value"
-        elif (move := _distance(new, tried[-1])) <= tolerance:
+        elif (step := _distance(new, tried[-1])) <= tolerance:
             result.notes.append(
                 "This is a fixed point of [iterate], and not an optimum over the parameters that it sets."
             )
             return result
-        elif any(_distance(new, earlier) <= min(tolerance, RECURS * move) for earlier in tried[:-1]):
+        elif any(_distance(new, earlier) <= min(tolerance, CYCLE_SHARE * step) for earlier in tried[:-1]):
             why = "earlier values recur"
         elif len(history) >= most or solved.interrupted:
             why = "it was interrupted" if solved.interrupted else f"{most} solves did not settle it"
@@ -53,9 +54,9 @@ def to_fixed_point(constants: Constants, solve: Callable[[Values], SolvedSpec]) 
 
 
 def _distance(new: Values, old: Values) -> float:
-    """The largest move: relative, and absolute below 1."""
+    """Return the largest change of any value, relative to the old value or to 1."""
     if any(new[name].shape != old[name].shape for name in new):
         return np.inf
     with np.errstate(invalid="ignore"):
-        moves = [(np.abs(new[name] - old[name]) / np.maximum(1, np.abs(old[name]))).max(initial=0) for name in new]
-    return float(np.nan_to_num(moves, nan=np.inf).max(initial=0))
+        changes = [(np.abs(new[name] - old[name]) / np.maximum(1, np.abs(old[name]))).max(initial=0) for name in new]
+    return float(np.nan_to_num(changes, nan=np.inf).max(initial=0))

@@ -1,9 +1,6 @@
-"""The worst probabilities and the worst values that the check found, the objective's first."""
-
-from __future__ import annotations
+"""This module enters the worst probabilities and uncertain values that the check measure, the objective's first."""
 
 from itertools import chain, count
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,44 +9,42 @@ from hedgespec.compiler.check.worst_case import worst_point
 from hedgespec.compiler.ir.atoms import Atoms
 from hedgespec.compiler.syntax import nodes as n
 from hedgespec.schemas.result import Result
-from hedgespec.solving.description import array
-
-if TYPE_CHECKING:
-    pass
+from hedgespec.solving.description import labelled_array
 
 
-def add_worst_cases(result: Result, reading: PlanEvaluation) -> None:
-    order = _calls_in_objective(result, reading)
+def add_worst_cases(result: Result, evaluation: PlanEvaluation) -> None:
+    order = _calls_in_objective(result, evaluation)
 
-    def rank(found: tuple[Atoms, object]) -> int:
-        return order.get(id(found[0].origin.node), len(order))
+    def rank(measure: tuple[Atoms, object]) -> int:
+        return order.get(id(measure[0].origin.node), len(order))
 
-    for found in sorted(reading.measures.probabilities, key=rank):
-        atoms, chances = found
-        for row, own in enumerate(chances):
-            first = rank(found) < len(order) and atoms.scenarios not in result.probabilities
-            name = atoms.scenarios if first else _own_name(atoms, row, result)
-            result.probabilities[name], result.probability_sets[name] = own.tolist(), atoms.scenarios
-    point = reading.plan.outcome
-    if in_objective := [found for found in reading.measures.worst_rows if rank(found) < len(order)]:
+    for measure in sorted(evaluation.measures.probabilities, key=rank):
+        atoms, distributions = measure
+        for row, probabilities in enumerate(distributions):
+            # The objective's first measure over a set of scenarios takes the name of that set.
+            first = rank(measure) < len(order) and atoms.scenarios not in result.probabilities
+            name = atoms.scenarios if first else _unique_name(atoms, row, result)
+            result.probabilities[name], result.probability_sets[name] = probabilities.tolist(), atoms.scenarios
+    point = evaluation.plan.outcome
+    if in_objective := [measure for measure in evaluation.measures.worst_rows if rank(measure) < len(order)]:
         _, rows = min(in_objective, key=rank)
-        point = worst_point(reading.model, rows.take(np.zeros(1, int)), reading.middle)
+        point = worst_point(evaluation.model, rows.take(np.zeros(1, int)), evaluation.middle)
     if point is not None:
-        for name, block in reading.blocks.items():
-            result.worst[name] = array(reading.constants, block.origin.path, point[block.columns])
+        for name, block in evaluation.blocks.items():
+            result.worst[name] = labelled_array(evaluation.constants, block.origin.path, point[block.columns])
 
 
-def _own_name(atoms: Atoms, row: int, result: Result) -> str:
-    """That of the declaration, with the members, and a number if it holds several measures."""
+def _unique_name(atoms: Atoms, row: int, result: Result) -> str:
+    """Name a risk measure by its declaration and members, with a number if the declaration has several."""
     members = ", ".join(map(str, atoms.frame.members(row).values()))
     base = (atoms.origin.name.partition(".")[2] or atoms.origin.name) + (f"[{members}]" if members else "")
     names = chain([base], (f"{base}.{number}" for number in count(2)))
     return next(name for name in names if name not in result.probabilities)
 
 
-def _calls_in_objective(result: Result, reading: PlanEvaluation) -> dict[int, int]:
-    """By id, the place of each call in the objective as it is read, through named expressions."""
-    names, order = reading.constants.names, dict[int, int]()
+def _calls_in_objective(result: Result, evaluation: PlanEvaluation) -> dict[int, int]:
+    """Map the id of each call in the objective, and in the expressions that it names, to its order in the text."""
+    names, order = evaluation.constants.names, dict[int, int]()
 
     def read(tree: n.Node) -> None:
         for node in tree.walk():

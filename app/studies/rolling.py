@@ -1,4 +1,4 @@
-"""`--roll`: decide a window of steps at a time, and see nothing later."""
+"""This module runs `--roll`: a rolling horizon, which decides one window of steps at a time and sees nothing later."""
 
 import time
 from collections.abc import Mapping
@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from hedgespec import engine
-from hedgespec.backends.interface import Progress
+from hedgespec.backends.interface import Progress, ProgressCallback
 from hedgespec.backends.methods.choice import solve_decomposition
 from hedgespec.backends.methods.session import MethodResult, Session
 from hedgespec.compiled import CompiledSpec
@@ -19,16 +19,18 @@ from hedgespec.compiler.restriction.known_outcome import with_values
 from hedgespec.compiler.restriction.windows import Horizon, Window
 from hedgespec.schemas.errors import counted, spec_error
 from hedgespec.schemas.result import Result
-from hedgespec.solving import description, failures, fixed_point, result_builder
+from hedgespec.solving.description import unsolved_result
+from hedgespec.solving.failures import add_conflict
+from hedgespec.solving.fixed_point import solve_to_fixed_point
+from hedgespec.solving.result_builder import SolvedSpec, from_plan
 from hedgespec.studies.arguments import check_arguments
 
 
 def check_window(window: int, keep: int) -> None:
     check_arguments({"window": (window, 1), "keep": (keep, 1)}, {})
     if keep > window:
-        raise spec_error(
-            f"--keep is {keep}, and a window has only {counted(window, 'step')}.", "Keep at most --window."
-        )
+        message = f"--keep is {keep}, and a window has only {counted(window, 'step')}."
+        raise spec_error(message, "Keep at most --window.")
 
 
 def roll(
@@ -37,28 +39,28 @@ def roll(
     window: int,
     keep: int,
     pins: engine.Pins | None = None,
-    progress: engine.Listener | None = None,
+    progress: ProgressCallback | None = None,
 ) -> Result:
-    """The kept steps of all windows as one plan, checked against the whole spec."""
+    """Join the kept steps of all windows into one plan, and check it against the whole spec."""
     check_window(window, keep)
     began = time.monotonic()
     binding, notes = engine.bind_document(document, pins)
 
-    def solve(overrides: Mapping[str, np.ndarray]) -> result_builder.SolvedSpec:
-        bound = engine.bind_document(document, pins, overrides)[0] if overrides else binding
+    def solve(overrides: Mapping[str, np.ndarray]) -> SolvedSpec:
+        current = engine.bind_document(document, pins, overrides)[0] if overrides else binding
         with engine.compiling(document):
-            horizon = Horizon(bound, over, window, keep)
-            compiled = engine.compile_binding(document, bound, notes)
-            return _rolled(compiled, horizon, Session(compiled.settings, None, began), progress)
+            horizon = Horizon(current, over, window, keep)
+            compiled = engine.compile_binding(document, current, notes)
+            return _solve_windows(compiled, horizon, Session(compiled.settings, None, began), progress)
 
     with document.located():
-        result = fixed_point.to_fixed_point(binding.constants, solve) if document.spec.iterate else solve({}).result
+        result = solve_to_fixed_point(binding.constants, solve)
     result.seconds = round(time.monotonic() - began, 3)
     return result
 
 
-class _Kept:
-    """The plan so far."""
+class _PartialPlan:
+    """This is the plan so far: the values and policies of the steps that earlier windows kept."""
 
     def __init__(self, horizon: Horizon) -> None:
         self.variables = horizon.binding.variables
@@ -67,61 +69,58 @@ class _Kept:
 
     def add(self, window: Window, plan: Plan) -> None:
         for name, block in self.variables.items():
-            settled = window.kept[name]
-            entries = window.entries[name][settled]
+            is_kept = window.kept[name]
+            entries = window.entries[name][is_kept]
             if name in plan.policies:
-                self.policies[name] += plan.policies[name].take(settled).sum_by(entries, block.frame.size)
+                self.policies[name] += plan.policies[name].take(is_kept).sum_by(entries, block.frame.size)
             else:
-                self.x[block.start + entries] = plan.values[name][settled]
+                self.x[block.start + entries] = plan.values[name][is_kept]
 
     def plan(self) -> Plan:
-        plain = {name: self.x[block.columns] for name, block in self.variables.items() if name not in self.policies}
-        return Plan(plain, self.policies)
+        values = {name: self.x[block.columns] for name, block in self.variables.items() if name not in self.policies}
+        return Plan(values, self.policies)
 
 
-def _rolled(
-    compiled: CompiledSpec, horizon: Horizon, session: Session, progress: engine.Listener | None
-) -> result_builder.SolvedSpec:
-    kept, spans, routes, cut_short = _Kept(horizon), list(horizon.spans()), dict[str, None](), 0
+def _solve_windows(
+    compiled: CompiledSpec, horizon: Horizon, session: Session, progress: ProgressCallback | None
+) -> SolvedSpec:
+    kept, spans, routes, not_optimal = _PartialPlan(horizon), list(horizon.spans()), dict[str, None](), 0
     for count, (start, end) in enumerate(spans, 1):
         if progress:
             progress(Progress(f"window {count:,} of {len(spans):,}"))
         window = horizon.window(start, end, kept.policies)
         lowered = lower(reformulate(with_values(window.binding.model, window.fixed_columns, kept.x[window.source])))
-        answer = solve_decomposition(lowered.decomposition, session)
-        if answer.solution.x is None or (answer.solution.interrupted and count < len(spans)):
-            return _without_plan(
-                compiled,
-                CompiledSpec(compiled.document, window.binding, lowered),
-                answer,
-                f"Window {count:,} ({horizon.describe(start, end)})",
-            )
-        kept.add(window, plan_of(window.binding, lowered, answer.solution.x))
-        routes[answer.solution.route] = None
-        cut_short += answer.solution.status != "optimal"
+        found = solve_decomposition(lowered.decomposition, session)
+        if found.solution.x is None or (found.solution.interrupted and count < len(spans)):
+            which = f"Window {count:,} ({horizon.describe(start, end)})"
+            return _without_plan(compiled, CompiledSpec(compiled.document, window.binding, lowered), found, which)
+        kept.add(window, plan_of(window.binding, lowered, found.solution.x))
+        routes[found.solution.route] = None
+        not_optimal += found.solution.status != "optimal"
     if progress:
         progress(Progress("checking the plan"))
-    solved = result_builder.of_plan(compiled, kept.plan())
+    solved = from_plan(compiled, kept.plan())
     solved.result.route = f"{', '.join(routes)}, in {counted(len(spans), 'window')}"
     solved.result.message = (
         f"The plan is rolled over {horizon.over.name}, seeing {counted(horizon.size, 'step')} and keeping "
         f"{horizon.keep:,} at a time. One that sees all steps may be better."
-    ) + f" The solver stopped short of the optimum in {counted(cut_short, 'window')}." * bool(cut_short)
+    )
+    if not_optimal:
+        solved.result.message += f" The solver stopped short of the optimum in {counted(not_optimal, 'window')}."
     return solved
 
 
-def _without_plan(
-    compiled: CompiledSpec, window: CompiledSpec, answer: MethodResult, which: str
-) -> result_builder.SolvedSpec:
-    result, solution = description.described(compiled), answer.solution
-    result.status, result.route = "stopped" if answer.solution.x is not None else solution.status, solution.route
+def _without_plan(compiled: CompiledSpec, window: CompiledSpec, found: MethodResult, which: str) -> SolvedSpec:
+    result, solution = unsolved_result(compiled), found.solution
+    result.status = solution.status if solution.x is None else "stopped"
+    result.route = solution.route
     if result.status == "infeasible":
         result.message = (
             f"{which} has no plan, given the steps kept before it. A longer --window, or the whole spec, may have one."
         )
-        failures.add_conflict(result, window, answer)
+        add_conflict(result, window, found)
     elif result.status == "unbounded":
-        result.message = f"{which} is unbounded. A rule that reads a later step does not hold it back."
+        result.message = f"{which} is unbounded. A rule that reads a later step does not current it."
     else:
         result.message = f"{which} was not finished. {solution.message}".strip()
-    return result_builder.SolvedSpec(result, solution.interrupted)
+    return SolvedSpec(result, solution.interrupted)

@@ -1,4 +1,4 @@
-"""A linopy model that is only a part of the whole model, and so must never give an optimum.
+"""This module marks a linopy model that is only a part of the whole model, so that it never gives an optimum.
 
 linopy's own functions, such as `read_netcdf`, make a plain model of it, which keeps only the data. So the data says
 it too: the variable `incomplete` is fixed at 0, and a row asks it to be 1. No other row or variable is touched.
@@ -15,7 +15,7 @@ LACKS = "lacks"  # the variable's attribute that says what is missing
 
 
 def lacks(model: linopy.Model) -> str:
-    """What the model lacks, if anything."""
+    """Say what the model lacks, if anything."""
     marker = marker_of(model)
     return "" if marker is None else str(marker.attrs[LACKS])
 
@@ -32,7 +32,7 @@ def mark(model: linopy.Model, missing: str, name: str) -> None:
 
 
 class LinearPart(linopy.Model):
-    """A marked model that says what it lacks when asked to solve or to export itself. So do its copies."""
+    """This is a marked model that refuses to be solved or exported, and says what it lacks. So do its copies."""
 
     __slots__ = ()  # as linopy.Model's own layout, so that a copy can take this class
 

@@ -1,4 +1,4 @@
-"""A program as a linopy model that shares its arrays.
+"""This module builds a linopy model that shares the arrays of a program.
 
 CSRConstraint and Grid are linopy's internals. An upper version bound and the tests of the lowering guard them.
 """
@@ -28,7 +28,7 @@ RESERVED = ("labels", "lower", "upper", "coeffs", "vars", "sign", "rhs", "scalin
 
 
 class LinopyBlock(NamedTuple):
-    """Columns or rows of a program that make one linopy variable or constraint."""
+    """These columns or rows of a program make one linopy variable or constraint."""
 
     name: str
     places: slice | np.ndarray
@@ -38,7 +38,7 @@ class LinopyBlock(NamedTuple):
 
 @dataclass(frozen=True)
 class LinopyForm:
-    """A linopy model, and how it corresponds to the program that it was made from."""
+    """This is a linopy model, and its correspondence to the program that it was made from."""
 
     model: linopy.Model
     program: Program
@@ -48,24 +48,24 @@ class LinopyForm:
     labels: np.ndarray | None  # linopy's label for each column, unless that is the column's own number
 
     def solution(self) -> np.ndarray:
-        """The value of each column once linopy has solved the model, or NaN."""
+        """Return the value of each column once linopy has solved the model, or NaN."""
         x = np.full(len(self.program.cost), np.nan)
-        for named in self.variables:
-            variable = self.model.variables[named.name]
+        for block in self.variables:
+            variable = self.model.variables[block.name]
             if "solution" in variable.data:
-                x[named.places] = variable.solution.values[variable.labels.values >= 0]
+                x[block.places] = variable.solution.values[variable.labels.values >= 0]
         return x
 
     def duals(self) -> np.ndarray:
         duals = np.zeros(len(self.program.row_lower))
-        for named in self.constraints:
-            constraint = self.model.constraints[named.name]
-            duals[named.places] += self.sign * constraint.dual.values[constraint.labels.values >= 0]
+        for block in self.constraints:
+            constraint = self.model.constraints[block.name]
+            duals[block.places] += self.sign * constraint.dual.values[constraint.labels.values >= 0]
         return duals
 
 
 def labelled(lowered: Lowered, sign: float, lacks: str) -> LinopyForm:
-    """The lowered model under the author's names and members. `lacks` says what lies beside it, if anything."""
+    """Build the model under the author's names and members. `lacks` names what linopy cannot hold, if anything."""
     variables = [
         LinopyBlock(block.name, slice(start, start + int(kept.sum())), block.frame.take(kept))
         for block, kept, start in placed_columns(lowered)
@@ -76,81 +76,81 @@ def labelled(lowered: Lowered, sign: float, lacks: str) -> LinopyForm:
     for placed in lowered.rows:
         rows = placed.block
         assert isinstance(rows, Rows)
-        places, relation = slice(placed.start, placed.start + rows.frame.size), ">=" if rows.flipped else "<="
-        constraints.append(LinopyBlock(row_block_name(rows), places, rows.frame, "=" if rows.equal else relation))
-    form = _built(LinearPart() if lacks else linopy.Model(), lowered.program, sign, variables, constraints)
+        places = slice(placed.start, placed.start + rows.frame.size)
+        relation = "=" if rows.equal else ">=" if rows.flipped else "<="
+        constraints.append(LinopyBlock(row_block_name(rows), places, rows.frame, relation))
+    form = _build(LinearPart() if lacks else linopy.Model(), lowered.program, sign, variables, constraints)
     if lacks:
-        mark(form.model, lacks, _fresh(MARKER, {*form.model.variables, *form.model.constraints}))
+        mark(form.model, lacks, _unique_name(MARKER, {*form.model.variables, *form.model.constraints}))
     return form
 
 
 def unlabelled(program: Program) -> LinopyForm:
-    """A program that a method has derived, such as a master problem, and whose rows therefore have no names."""
+    """Build the model of a program that has no names, such as a master problem."""
     low, high = program.row_lower, program.row_upper
     sides = {"=": low == high, ">=": (low != high) & (low > -np.inf), "<=": (low != high) & (high < np.inf)}
-    rows = [
-        LinopyBlock("row", np.flatnonzero(own), Frame(int(own.sum())), sign) for sign, own in sides.items() if own.any()
-    ]
-    return _built(linopy.Model(), program, 1.0, [LinopyBlock("column", slice(None), Frame(len(program.cost)))], rows)
+    places = {relation: np.flatnonzero(mask) for relation, mask in sides.items() if mask.any()}
+    rows = [LinopyBlock("row", own, Frame(len(own)), relation) for relation, own in places.items()]
+    return _build(linopy.Model(), program, 1.0, [LinopyBlock("column", slice(None), Frame(len(program.cost)))], rows)
 
 
-def _built(
+def _build(
     model: linopy.Model, program: Program, sign: float, variables: list[LinopyBlock], constraints: list[LinopyBlock]
 ) -> LinopyForm:
-    variables = [_add_variable(model, program, part) for named in variables for part in _by_type(program, named)]
+    variables = [_add_variable(model, program, part) for block in variables for part in _split_by_type(program, block)]
     labels = None
-    if model._xCounter != len(program.cost) or not all(isinstance(named.places, slice) for named in variables):
+    if model._xCounter != len(program.cost) or not all(isinstance(block.places, slice) for block in variables):
         labels = np.empty(len(program.cost), np.int32)
-        for named in variables:
-            own = model.variables[named.name].labels.values
-            labels[named.places] = own[own >= 0]
+        for block in variables:
+            own = model.variables[block.name].labels.values
+            labels[block.places] = own[own >= 0]
     _add_objective(model, program, sign, labels)
-    constraints = [_add_constraint(model, program, named, labels) for named in constraints]
+    constraints = [_add_constraint(model, program, block, labels) for block in constraints]
     return LinopyForm(model, program, sign, variables, constraints, labels)
 
 
-def _by_type(program: Program, named: LinopyBlock) -> list[LinopyBlock]:
-    """linopy has one type for a variable, so a block with integer and continuous columns becomes two."""
-    integer = program.integer[named.places]
+def _split_by_type(program: Program, block: LinopyBlock) -> list[LinopyBlock]:
+    """Split a block with integer and continuous columns in two, since a linopy variable has one type."""
+    integer = program.integer[block.places]
     if integer.all() or not integer.any():
-        return [named]
-    columns = np.arange(len(program.cost))[named.places]
-    return [LinopyBlock(named.name, columns[own], Frame(int(own.sum()))) for own in (~integer, integer)]
+        return [block]
+    columns = np.arange(len(program.cost))[block.places]
+    return [LinopyBlock(block.name, columns[own], Frame(int(own.sum()))) for own in (~integer, integer)]
 
 
-def _add_variable(model: linopy.Model, program: Program, named: LinopyBlock) -> LinopyBlock:
-    name = _fresh(named.name, model.variables.data)
-    indexes, positions = _layout(name, named.frame)
-    lower, upper = (_on_grid(ends[named.places], indexes, positions) for ends in (program.lower, program.upper))
-    mask = None if positions is None else _on_grid(np.ones(named.frame.size), indexes, positions) > 0
-    integer = bool(program.integer[named.places][:1].any())
+def _add_variable(model: linopy.Model, program: Program, block: LinopyBlock) -> LinopyBlock:
+    name = _unique_name(block.name, model.variables.data)
+    indexes, positions = _layout(name, block.frame)
+    lower, upper = (_on_grid(ends[block.places], indexes, positions) for ends in (program.lower, program.upper))
+    mask = None if positions is None else _on_grid(np.ones(block.frame.size), indexes, positions) > 0
+    integer = bool(program.integer[block.places][:1].any())
     model.add_variables(lower, upper, coords=indexes or None, name=name, mask=mask, integer=integer)
-    return named._replace(name=name)
+    return block._replace(name=name)
 
 
 def _add_objective(model: linopy.Model, program: Program, sign: float, labels: np.ndarray | None) -> None:
     used = np.flatnonzero(program.cost)
-    columns, weights = used.astype(np.int32) if labels is None else labels[used], program.cost[used]
+    columns = used.astype(np.int32) if labels is None else labels[used]
+    weights = program.cost[used]
     # linopy has no constant in the objective, and no model without an objective. A column pinned to 1 gives it both.
     if program.offset or not len(used):
-        one = model.add_variables(1, 1, name=_fresh("objective.constant", model.variables.data))
+        one = model.add_variables(1, 1, name=_unique_name("objective.constant", model.variables.data))
         columns, weights = np.append(columns, one.labels.item()), np.append(weights, program.offset)
     terms = xr.Dataset({"coeffs": ("_term", weights if sign > 0 else -weights), "vars": ("_term", columns)})
     objective: Any = linopy.LinearExpression(terms, model)
     if program.squares is not None:
         squared = np.flatnonzero(program.squares)
         pairs = np.tile(squared if labels is None else labels[squared], (2, 1))
-        terms = xr.Dataset(
-            {"coeffs": ("_term", sign * program.squares[squared]), "vars": (("_factor", "_term"), pairs)}
-        )
+        weights = sign * program.squares[squared]
+        terms = xr.Dataset({"coeffs": ("_term", weights), "vars": (("_factor", "_term"), pairs)})
         objective = linopy.QuadraticExpression(terms, model) + objective
     model.add_objective(objective, sense="min" if sign > 0 else "max")
 
 
 def _add_constraint(
-    model: linopy.Model, program: Program, named: LinopyBlock, labels: np.ndarray | None
+    model: linopy.Model, program: Program, block: LinopyBlock, labels: np.ndarray | None
 ) -> LinopyBlock:
-    matrix, size, places = program.matrix, named.frame.size, named.places
+    matrix, size, places = program.matrix, block.frame.size, block.places
     if isinstance(places, slice):
         starts = matrix.indptr[places.start : places.stop + 1]
     else:
@@ -159,32 +159,33 @@ def _add_constraint(
     terms = slice(starts[0], starts[-1])
     # The arrays are assigned, since the constructor copies a small view of a large array.
     rows = csr_array((size, model._xCounter))
-    rows.data, rows.indptr = matrix.data[terms], starts - starts[0] if starts[0] else starts
+    rows.data = matrix.data[terms]
+    rows.indptr = starts - starts[0] if starts[0] else starts
     rows.indices = matrix.indices[terms] if labels is None else labels[matrix.indices[terms]]
-    name = _fresh(named.name, model.constraints.data)
-    indexes, positions = _layout(name, named.frame)
+    name = _unique_name(block.name, model.constraints.data)
+    indexes, positions = _layout(name, block.frame)
     positions = np.arange(size, dtype=np.int32) if positions is None else positions
-    limits = (program.row_lower if named.relation == ">=" else program.row_upper)[places]
+    limits = (program.row_lower if block.relation == ">=" else program.row_upper)[places]
     grid, unscaled = Grid.from_coords(indexes), np.broadcast_to(1.0, size)
-    frozen = CSRConstraint(rows, positions, limits, named.relation, grid, model, scaling=unscaled)
+    frozen = CSRConstraint(rows, positions, limits, block.relation, grid, model, scaling=unscaled)
     model.add_constraints(frozen, name=name, freeze=True)
-    return named._replace(name=name)
+    return block._replace(name=name)
 
 
 def _layout(name: str, frame: Frame) -> tuple[list[pd.Index], np.ndarray | None]:
-    """The coordinates of a block, and each entry's flat position in them, unless it fills them in order."""
+    """Return the coordinates of a block, and each entry's flat position in them, unless it fills them in order."""
     axes = frame.axes
     if size_of(axes) <= SPARSEST * frame.size:
         flat = frame.flat()
         if (flat[1:] > flat[:-1]).all():
-            names = _dimensions([axis.index for axis in axes])
+            names = _dimension_names([axis.index for axis in axes])
             indexes: list[Any] = [axis.set.index(own) for axis, own in zip(axes, names, strict=True)]
             return indexes, None if frame.size == np.prod(shape_of(axes)) else flat
     return [pd.RangeIndex(frame.size, name=f"{name}.entry")], None
 
 
-def _dimensions(indices: list[str]) -> list[str]:
-    """A name for each index that differs from the others, and from those that linopy uses."""
+def _dimension_names(indices: list[str]) -> list[str]:
+    """Return a name for each index that differs from the others, and from those that linopy uses."""
     names: list[str] = []
     for index in indices:
         name = index.replace("'", "_")
@@ -202,7 +203,7 @@ def _on_grid(values: np.ndarray, indexes: list[pd.Index], positions: np.ndarray 
     return xr.DataArray(values.reshape(shape), indexes)
 
 
-def _fresh(name: str, taken: Container[str]) -> str:
+def _unique_name(name: str, taken: Container[str]) -> str:
     found, count = name, 1
     while found in taken:
         count += 1

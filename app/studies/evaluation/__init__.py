@@ -1,4 +1,4 @@
-"""`evaluate`: try a plan on outcomes that it has not seen."""
+"""This package runs `evaluate`, which tests a plan out of sample: on outcomes that it was not solved for."""
 
 from hedgespec.studies.evaluation.evaluating import Evaluation, evaluate
 

@@ -1,4 +1,4 @@
-"""From the arguments of `evaluate` to its findings."""
+"""This module leads from the arguments of `evaluate` to its statistics."""
 
 from collections.abc import Iterable, Mapping
 from contextlib import ExitStack
@@ -19,7 +19,7 @@ from hedgespec.schemas.result import Label
 from hedgespec.studies.arguments import check_arguments
 from hedgespec.studies.evaluation.drawing import draw
 from hedgespec.studies.evaluation.policy_evaluator import OutcomeResults
-from hedgespec.studies.evaluation.recourse import RecourseSolver, by_policy, marks_of
+from hedgespec.studies.evaluation.recourse import RecourseSolver, evaluate_policies
 from hedgespec.studies.evaluation.samples import read_samples
 from hedgespec.studies.evaluation.saved_plan import SavedPlan
 from hedgespec.studies.evaluation.showing import evaluation_page
@@ -61,40 +61,43 @@ def evaluate(
     `gap`, `time_limit` and `threads`.
     """
     rolling = inputs.rolling_from(roll, window, keep)
-    _check_call(draws, samples, recourse, seed, rolling, workers)
+    _check_arguments(draws, samples, recourse, seed, rolling, workers)
     document, saved = inputs.document_from(spec, set, data=data, **solver), SavedPlan.read(fix)
     if not document.spec.uncertain:
         remedy = "Declare what may vary under [uncertain]. To try a plan on other data or scenarios, use solve --fix."
         raise spec_error(f"{document.name} has no uncertain value, so there is no outcome to try.", remedy)
     if output is not None:
-        check_writable(
-            output, STUDY_SUFFIXES, [*inputs.files_read(document), *saved.files, *([samples] if samples else [])]
-        )
+        files_read = [*inputs.files_read(document), *saved.files, *([samples] if samples else [])]
+        check_writable(output, STUDY_SUFFIXES, files_read)
     pins = saved.pins()
     overrides = saved.fixed_point(list(document.spec.iterate.update if document.spec.iterate else ()))
     with ExitStack() as stack:
         stack.enter_context(engine.compiling(document))
-        resolver = RecourseSolver(document.packed(), pins, overrides, rolling)
-        binding, notes = resolver.bound if recourse == "solve" else engine.bind_document(document, None, overrides)
-        policies = saved.policies(binding) if recourse == "policy" else {}
+        recourse_solver = RecourseSolver(document.packed(), pins, overrides, rolling)
+        if recourse == "policy":
+            binding, notes = engine.bind_document(document, None, overrides)
+            policies = saved.policies(binding)
+        else:
+            (binding, notes), policies = recourse_solver.binding_and_notes, {}
         plan = saved.values(binding)
         for name, policy in policies.items():
             plan[binding.variables[name].columns] = policy.constant
         outcomes, labels, source = _outcomes(binding, plan, draws or DRAWS, samples, seed, notes)
         if recourse == "policy":
-            marks = by_policy(binding, policies, outcomes)
+            per_outcome = evaluate_policies(binding, policies, outcomes)
         else:
-            marks = _by_solves(resolver, outcomes, stack, notes, workers=workers, scheduler=scheduler, output=output)
-        notes += [*saved.notes(), *_cautions(document, marks)]
+            options = {"workers": workers, "scheduler": scheduler, "output": output}
+            per_outcome = _solve_recourse(recourse_solver, outcomes, stack, notes, **options)
+        notes += saved.notes() + _cautions(document, per_outcome)
         if rolling:
             source += f" Each is rolled over {roll}, seeing {counted(rolling[1], 'step')} and keeping {keep}."
-        found = Evaluation(document.name, recourse, source, labels, marks, _units(document), notes)
+        found = Evaluation(document.name, recourse, source, labels, per_outcome, _units(document), notes)
         if output is not None:
             found.write(output)
     return found
 
 
-def _check_call(
+def _check_arguments(
     draws: int | None, samples: object, recourse: str, seed: int, rolling: tuple[str, int, int] | None, workers: object
 ) -> None:
     counts = {"draws": (draws, 1), "seed": (seed, 0), "workers": (workers, 1)}
@@ -111,60 +114,52 @@ def _check_call(
 def _outcomes(
     binding: Binding, plan: np.ndarray, draws: int, samples: str | Path | None, seed: int, notes: list[str]
 ) -> tuple[np.ndarray, list[Label], str]:
+    """Return the outcomes, their labels, and a sentence on where they come from."""
     if samples is not None:
-        outcomes, labels, remarks = read_samples(samples, binding)
-        notes += remarks
+        outcomes, labels, sample_notes = read_samples(samples, binding)
+        notes += sample_notes
         return outcomes, labels, f"The outcomes are those of {Path(samples).name}."
-    outcomes, ways = draw(binding, plan, draws, seed)
-    return outcomes, [*range(1, draws + 1)], f"Drawn with the seed {seed}: {'; '.join(ways)}."
+    outcomes, descriptions = draw(binding, plan, draws, seed)
+    return outcomes, [*range(1, draws + 1)], f"Drawn with the seed {seed}: {'; '.join(descriptions)}."
 
 
-def _by_solves(
-    resolver: RecourseSolver, outcomes: np.ndarray, stack: ExitStack, notes: list[str], **spreading: Any
+def _solve_recourse(
+    solver: RecourseSolver, outcomes: np.ndarray, stack: ExitStack, notes: list[str], **options: Any
 ) -> OutcomeResults:
-    """The executor stays open on `stack`, so that its journal outlives a failure to write the findings."""
-    _ = resolver.method  # what is wrong in every outcome is refused here
-    batches, document = resolver.batches(outcomes), resolver.document
-    identity: list[object] = [
-        "evaluate",
-        document.as_json(),
-        sorted(document.contents.items()),
-        document.data,
-        resolver.pins,
-    ]
-    identity += [resolver.overrides, resolver.rolling]
+    """Solve in batches. The executor stays open on `stack`, so that its journal outlives a failure to write."""
+    _ = solver.solve  # This raises at once for what is wrong in every outcome.
+    batches, document = solver.batches(outcomes), solver.document
+    identity: list[object] = ["evaluate", document.as_json(), sorted(document.contents.items()), document.data]
+    identity += [solver.pins, solver.overrides, solver.rolling]
     title = f"Solving, {batches[0].shape[1]} at a time" if batches[0].shape[1] > 1 else "Solving"
-    answers = stack.enter_context(Executor(resolver, title, len(batches), identity=identity, **spreading)).map(batches)
+    answers = stack.enter_context(Executor(solver, title, len(batches), identity=identity, **options)).map(batches)
     failures = [answer for answer in answers if isinstance(answer, Failure)]
     if len(failures) == len(answers):
         raise SpecError(*failures[0].problems)
-    errors = (text for one in answers for text in ([str(one)] if isinstance(one, Failure) else one["errors"]))
+    parts, errors = [], []
+    for batch, answer in zip(batches, answers, strict=True):
+        if isinstance(answer, Failure):
+            parts.append(solver.evaluate(batch, [CaseSolution("error")] * batch.shape[1]))
+            errors.append(str(answer))
+        else:
+            parts.append(OutcomeResults.from_plain(answer))
+            errors += answer["errors"]
     notes += [f"Some outcomes ended in an error: {text}" for text in list(dict.fromkeys(errors))[:3]]
-    return OutcomeResults.joined(
-        [
-            resolver.marks(batch, [CaseSolution("error")] * batch.shape[1])
-            if isinstance(answer, Failure)
-            else marks_of(answer)
-            for batch, answer in zip(batches, answers, strict=True)
-        ]
-    )
+    return OutcomeResults.joined(parts)
 
 
-def _cautions(document: Document, marks: OutcomeResults) -> list[str]:
-    answered = np.isin(marks.status, ANSWERED)
-    gaps = {name: int((answered & ~np.isfinite(values)).sum()) for name, values in marks.expressions.items()}
-    notes = [
-        f"expressions.{name} is undefined in {counted(count, 'outcome')}, which its figures leave out."
-        for name, count in gaps.items()
-        if count
-    ]
+def _cautions(document: Document, per_outcome: OutcomeResults) -> list[str]:
+    answered = np.isin(per_outcome.status, ANSWERED)
+    notes = []
+    for name, values in per_outcome.expressions.items():
+        if count := int((answered & ~np.isfinite(values)).sum()):
+            outcomes = counted(count, "outcome")
+            notes.append(f"expressions.{name} is undefined in {outcomes}, which its figures leave out.")
     if document.spec.iterate:
         notes.append("[iterate] is not run again. Its parameters have the values of the saved plan's last solve.")
     return notes
 
 
 def _units(document: Document) -> dict[str, str]:
-    spec = document.spec
-    return {name: one.unit for name, one in spec.expressions.items()} | (
-        {"": spec.objective.unit} if spec.objective else {}
-    )
+    units = {name: expression.unit for name, expression in document.spec.expressions.items()}
+    return units | {"": document.spec.objective.unit} if document.spec.objective else units

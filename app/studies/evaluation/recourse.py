@@ -1,8 +1,9 @@
-"""The two ways to meet an outcome: by the saved policies, and by a new solve."""
+"""The recourse in an outcome comes either from the saved policies or from a new solve. This module has both."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
+from math import ceil
 from typing import Any
 
 import numpy as np
@@ -25,26 +26,24 @@ from hedgespec.studies.evaluation.policy_evaluator import OutcomeResults, Policy
 MOST_IN_A_BATCH, FEWEST_BATCHES = 100, 16
 
 
-def by_policy(binding: Binding, policies: Mapping[str, Linear], outcomes: np.ndarray) -> OutcomeResults:
-    """The status is `feasible`, or `violated` where a rule with neither `prob` nor `penalty` is broken."""
+def evaluate_policies(binding: Binding, policies: Mapping[str, Linear], outcomes: np.ndarray) -> OutcomeResults:
+    """Apply the policies. An outcome is `feasible`, or `violated` if a rule without `prob` or `penalty` fails."""
     fixed = {name: np.array(policy.constant) for name, policy in policies.items() if not policy.terms}
-    judge, parts = PolicyEvaluator(binding, fixed, set(policies)), []
-    size = cases.cases_at_once(judge.model)
+    evaluator, parts = PolicyEvaluator(binding, fixed, set(policies)), []
+    size = cases.cases_at_once(evaluator.model)
     for first in range(0, outcomes.shape[1], size):
-        own = outcomes[:, first : first + size]
-        x = judge.blank(own.shape[1])
-        x[: len(own)] = own
+        x = evaluator.columns_for(outcomes[:, first : first + size])
         for name, policy in policies.items():
             x[binding.variables[name].columns] = cases.values(policy, x)
-        parts.append(judge.marks(x))
-    marks = OutcomeResults.joined(parts)
-    marks.status[marks.status == "unverified"] = "violated"
-    return marks
+        parts.append(evaluator.evaluate(x))
+    results = OutcomeResults.joined(parts)
+    results.status[results.status == "unverified"] = "violated"
+    return results
 
 
 @dataclass
 class RecourseSolver:
-    """The job of the workers. Each binds the spec once, and then answers batches of outcomes."""
+    """This is the job of the workers. Each binds the spec once, and then solves batches of outcomes."""
 
     document: Document
     pins: engine.Pins
@@ -55,98 +54,79 @@ class RecourseSolver:
         return {key: getattr(self, key) for key in self.__dataclass_fields__}
 
     @cached_property
-    def bound(self) -> tuple[Binding, list[str]]:
+    def binding_and_notes(self) -> tuple[Binding, list[str]]:
         return engine.bind_document(self.document, self.pins, self.overrides)
 
-    @cached_property
-    def judge(self) -> PolicyEvaluator:
-        binding = self.bound[0]
-        fixed = {name: np.array(own) for name, own in binding.pinned.items() if not np.isnan(own).any()}
-        return PolicyEvaluator(binding, fixed, set(self.pins))
+    @property
+    def binding(self) -> Binding:
+        return self.binding_and_notes[0]
 
     @cached_property
-    def settings(self) -> Settings:
-        return settings_of(self.bound[0].constants)
+    def evaluator(self) -> PolicyEvaluator:
+        fixed = {name: np.array(values) for name, values in self.binding.pinned.items() if not np.isnan(values).any()}
+        return PolicyEvaluator(self.binding, fixed, set(self.pins))
 
     @cached_property
-    def method(self) -> Callable[[np.ndarray], list[CaseSolution]]:
-        binding = self.bound[0]
-        known = replace(binding, model=after_the_outcome(binding.model))
+    def solve(self) -> Callable[[np.ndarray], list[CaseSolution]]:
+        """Build the function that solves a batch of outcomes."""
+        known = replace(self.binding, model=after_the_outcome(self.binding.model))
+        settings = settings_of(self.binding.constants)
         if self.rolling:
-            horizon = Horizon(known, *self.rolling)
-            return lambda outcomes: _rolled(horizon, outcomes, self.settings)
-        return ParametricModel(known.model, np.arange(binding.model.uncertain_entries), self.settings, warm=True).solve
+            return partial(_solve_rolling, Horizon(known, *self.rolling), settings)
+        return ParametricModel(known.model, np.arange(self.binding.model.uncertain_entries), settings, warm=True).solve
 
     def batches(self, outcomes: np.ndarray) -> list[np.ndarray]:
-        """Their size does not depend on the workers, and so no answer does."""
-        count = outcomes.shape[1]
-        size = min(MOST_IN_A_BATCH, -(-count // FEWEST_BATCHES), max(1, cases.cases_at_once(self.judge.model) // 2))
+        """Split the outcomes. The batches do not depend on the number of workers, and so no solution does."""
+        count, fit_in_memory = outcomes.shape[1], max(1, cases.cases_at_once(self.evaluator.model) // 2)
+        size = min(MOST_IN_A_BATCH, ceil(count / FEWEST_BATCHES), fit_in_memory)
         return [np.ascontiguousarray(outcomes[:, first : first + size]) for first in range(0, count, size)]
 
     def __call__(self, outcomes: np.ndarray) -> dict[str, Any]:
         with engine.compiling(self.document):
-            replies = self.method(outcomes)
-            errors = [reply.error for reply in replies if reply.error]
-            if len(errors) == len(replies):
+            solutions = self.solve(outcomes)
+            errors = [solution.error for solution in solutions if solution.error]
+            if len(errors) == len(solutions):
                 raise errors[0]
-            marks = self.marks(outcomes, replies)
-        return {
-            "errors": [str(Failure.of(error)) for error in errors[:1]],
-            "status": marks.status.tolist(),
-            "objective": marks.objective.tolist(),
-            "expressions": {name: own.tolist() for name, own in marks.expressions.items()},
-            "broken": {name: np.flatnonzero(own).tolist() for name, own in marks.broken.items()},
-        }
+            results = self.evaluate(outcomes, solutions)
+        return {"errors": [str(Failure.of(error)) for error in errors[:1]]} | results.to_plain()
 
-    def marks(self, outcomes: np.ndarray, replies: list[CaseSolution]) -> OutcomeResults:
-        """An outcome without an answer has no figures. It breaks those rules that it and the pins alone decide."""
-        binding, x = self.bound[0], self.judge.blank(len(replies))
-        x[: len(outcomes)] = outcomes
+    def evaluate(self, outcomes: np.ndarray, solutions: list[CaseSolution]) -> OutcomeResults:
+        """Check the solutions. An outcome without one has no figures, and is tested on the pinned variables alone."""
+        binding, evaluator = self.binding, self.evaluator
+        x = evaluator.columns_for(outcomes)
         for name, values in binding.pinned.items():
             x[binding.variables[name].columns] = np.reshape(values, (-1, 1))
-        own = np.concatenate([np.empty(0, int), *(block.columns for block in binding.variables.values())])
-        for case, reply in enumerate(replies):
-            if reply.x is not None:
-                x[own, case] = reply.x[own]
-        marks = self.judge.marks(x)
-        claimed = np.array([reply.objective for reply in replies], float)
-        each = np.arange(len(replies))
-        size = cases.largest_term(self.judge.model.objective, 0 * each, x, each, self.judge.typical)
-        dearer = binding.sign * marks.objective - claimed > FEASIBILITY_TOL * np.fmax(size, np.abs(claimed))
-        status = np.array([reply.status for reply in replies], object)
-        marks.status = np.where(
-            np.isin(status, HAS_PLAN) & (dearer | (marks.status == "unverified")), "unverified", status
-        )
-        for figures in (marks.objective, *marks.expressions.values()):
-            figures[~np.isin(marks.status, HAS_PLAN)] = np.nan
-        return marks
+        variables = np.concatenate([np.empty(0, int), *(block.columns for block in binding.variables.values())])
+        for case, solution in enumerate(solutions):
+            if solution.x is not None:
+                x[variables, case] = solution.x[variables]
+        results = evaluator.evaluate(x)
+        claimed = np.array([solution.objective for solution in solutions], float)
+        each = np.arange(len(solutions))
+        size = cases.largest_term(evaluator.model.objective, np.zeros_like(each), x, each, evaluator.typical)
+        costs_more = binding.sign * results.objective - claimed > FEASIBILITY_TOL * np.fmax(size, np.abs(claimed))
+        failed = costs_more | (results.status == "unverified")
+        results.status = np.array([solution.status for solution in solutions], object)
+        results.status[np.isin(results.status, HAS_PLAN) & failed] = "unverified"
+        for figures in (results.objective, *results.expressions.values()):
+            figures[~np.isin(results.status, HAS_PLAN)] = np.nan
+        return results
 
 
-def marks_of(answer: Mapping[str, Any]) -> OutcomeResults:
-    """From a worker's plain data."""
-    cases_here = np.arange(len(answer["status"]))
-    return OutcomeResults(
-        np.array(answer["status"], object),
-        np.array(answer["objective"], float),
-        {name: np.array(own, float) for name, own in answer["expressions"].items()},
-        {name: np.isin(cases_here, own) for name, own in answer["broken"].items()},
-    )
-
-
-def _rolled(horizon: Horizon, outcomes: np.ndarray, settings: Settings) -> list[CaseSolution]:
-    """All outcomes take a window together, so that it is cut and lowered once. None starts from another's basis."""
+def _solve_rolling(horizon: Horizon, settings: Settings, outcomes: np.ndarray) -> list[CaseSolution]:
+    """Solve each window for all outcomes, so that it is lowered only once. None starts from another's basis."""
     x = np.full((len(horizon.model.columns), outcomes.shape[1]), np.nan)
     x[: len(outcomes)] = outcomes
-    ended: dict[int, CaseSolution] = {}
+    without_plan: dict[int, CaseSolution] = {}
     for start, end in horizon.spans():
-        if not (alive := [case for case in range(x.shape[1]) if case not in ended]):
+        if not (active := [case for case in range(x.shape[1]) if case not in without_plan]):
             break
         window = horizon.window(start, end)
-        here, there = window.kept_columns(horizon.binding)
-        series = ParametricModel(window.binding.model, window.fixed_columns, settings, warm=False)
-        for case, reply in zip(alive, series.solve(x[window.source][:, alive]), strict=True):
-            if reply.x is None:
-                ended[case] = reply
+        in_window, in_horizon = window.kept_columns(horizon.binding)
+        model = ParametricModel(window.binding.model, window.fixed_columns, settings, warm=False)
+        for case, solution in zip(active, model.solve(x[window.source][:, active]), strict=True):
+            if solution.x is None:
+                without_plan[case] = solution
             else:
-                x[there, case] = reply.x[here]
-    return [ended.get(case) or CaseSolution("feasible", x[:, case]) for case in range(x.shape[1])]
+                x[in_horizon, case] = solution.x[in_window]
+    return [without_plan.get(case) or CaseSolution("feasible", x[:, case]) for case in range(x.shape[1])]

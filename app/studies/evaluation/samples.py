@@ -1,4 +1,4 @@
-"""`--samples`: outcomes from a long table, with a column for the sample, each set and each uncertain value."""
+"""This module reads `--samples`: a long table with a column for the sample, each set and each uncertain value."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -18,7 +18,7 @@ SAMPLE = "sample"
 
 
 def read_samples(path: str | Path, binding: Binding) -> tuple[np.ndarray, list[Label], list[str]]:
-    """The outcomes, with a row for each uncertain entry; their names; and notes."""
+    """Return the outcomes, with a row for each uncertain entry, and also their names and any notes."""
     blocks = [block for block in binding.uncertain.values() if block.frame.size]
     table = read_columns(path, [SAMPLE, *(block.name for block in blocks)])
     if not len(table):
@@ -33,15 +33,15 @@ def read_samples(path: str | Path, binding: Binding) -> tuple[np.ndarray, list[L
     indices = {*binding.constants.spec.sets, *(index for block in blocks for index in block.frame.indices)}
     for block in blocks:
         with problems.collect():
-            outcomes[block.columns] = _read(table, str(path), block, indices, sample, samples.labels())
+            outcomes[block.columns] = _read_value(table, str(path), block, indices, sample, samples.labels())
     problems.raise_any()
     return outcomes, samples.labels(), list(dict.fromkeys(table.notes))
 
 
-def _read(
+def _read_value(
     table: DataColumns, file: str, block: ColumnBlock, indices: set[str], sample: np.ndarray, labels: list[Label]
 ) -> np.ndarray:
-    """A value that lacks one of the table's sets is repeated along it, or is given once and left blank elsewhere."""
+    """Read one uncertain value. Along a set that it lacks, it may be repeated, or given once and else left blank."""
     name, axes, values = block.name, block.frame.axes, table.numbers(block.name, blanks=True)
     given = ~np.isnan(values)
     own = replace(table, rows=table.rows[given])
@@ -53,33 +53,34 @@ def _read(
     entry = flat_positions([place[known] for place in places], shape_of(axes), int(known.sum()))
     sample, values, lines = sample[given][known], values[given][known], own.lines[known]
 
-    def fault(row: int, complaint: str, remedy: str) -> SpecError:
+    def error_at(row: int, message: str, remedy: str) -> SpecError:
         what = f"{name}{block.frame.describe(entry[row])} in sample {labels[sample[row]]}"
-        return SpecError(Problem(f"{what} {complaint}.", remedy, places=(Place(file, int(lines[row])),)))
+        return SpecError(Problem(f"{what} {message}.", remedy, places=(Place(file, int(lines[row])),)))
 
     if np.isinf(values).any():
-        raise fault(int(np.argmax(np.isinf(values))), "is not finite", "Give a finite number.")
+        raise error_at(int(np.argmax(np.isinf(values))), "is not finite", "Give a finite number.")
     _, first, which = np.unique(entry.astype(np.int64) * len(labels) + sample, return_index=True, return_inverse=True)
     earlier = first[which]
-    doubled = earlier != np.arange(len(earlier))
-    for other in (index for index in indices if index in table and index not in columns and doubled.any()):
+    duplicate = earlier != np.arange(len(earlier))
+    # Equal values are no duplicates if their rows differ in a set that this value lacks.
+    for other in (index for index in indices if index in table and index not in columns and duplicate.any()):
         keys = np.array(own.texts(other), object)[known]
-        doubled &= (keys == keys[earlier]) | (values != values[earlier])
-    if doubled.any():
-        row = int(np.argmax(doubled))
-        raise fault(row, f"is given twice, first in line {lines[earlier[row]]}", "Give it one value.")
+        duplicate &= (keys == keys[earlier]) | (values != values[earlier])
+    if duplicate.any():
+        row = int(np.argmax(duplicate))
+        raise error_at(row, f"is given twice, first in line {lines[earlier[row]]}", "Give it one value.")
     found = np.full((block.frame.size, len(labels)), np.nan)
     found[entry, sample] = values
     if (missing := np.isnan(found.T)).any():
         case, row = np.argwhere(missing)[0]
         more = f", and {missing.sum() - 1:,} more are missing" if missing.sum() > 1 else ""
-        complaint = f"Sample {labels[case]} has no value of {name}{block.frame.describe(row)}{more}."
-        raise SpecError(Problem(complaint, "Give every entry in every sample.", places=(Place(file),)))
+        message = f"Sample {labels[case]} has no value of {name}{block.frame.describe(row)}{more}."
+        raise SpecError(Problem(message, "Give every entry in every sample.", places=(Place(file),)))
     return found
 
 
 def _column_of(table: DataColumns, file: str, name: str, axis: Axis, axes: list[Axis]) -> str:
-    """By its index; or by its set or one above that, if the value is over it only once."""
+    """Find an axis's column by its index. If no other axis has the same set, that set or a superset may name it."""
     candidates, of = [axis.index], axis.set
     while sum(other.set.root is axis.set.root for other in axes) == 1:
         candidates.append(of.name)
@@ -89,5 +90,5 @@ def _column_of(table: DataColumns, file: str, name: str, axis: Axis, axes: list[
     for candidate in candidates:
         if candidate in table:
             return candidate
-    complaint = f"There is no column {axis.index}, and {name} is over it."
-    raise SpecError(Problem(complaint, f"The columns are {', '.join(table.names)}.", places=(Place(file),)))
+    message = f"There is no column {axis.index}, and {name} is over it."
+    raise SpecError(Problem(message, f"The columns are {', '.join(table.names)}.", places=(Place(file),)))

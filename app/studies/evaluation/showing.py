@@ -44,13 +44,15 @@ def evaluation_page(found: OutcomeStatistics) -> Report:
         cards.append(Card("With no answer", _percent(found.infeasible), note=_confidence(found, found.infeasible)))
     cards.append(Card("Break some rule", _percent(found.any_violated), note=_confidence(found, found.any_violated)))
     cautions = [_unanswered(found)] * bool(found.infeasible) + found.notes
-    rules, marks = _rules(found), found.marks
+    rules, per_outcome = _rules(found), found.per_outcome
     shares = ChartSeries("share of outcomes", [100 * found.violated[name] for name, _, _ in rules], "bar")
     bars = Chart(
         "Outcomes that break a rule", ChartAxis("rule", [row[0] for row in rules]), [shares], "%", horizontal=True
     )
-    varying = [(name, values) for name, values in marks.expressions.items() if _varies(values)]
-    objective = _distribution("Objective", found.units[""], marks.objective) if _varies(marks.objective) else []
+    varying = [(name, values) for name, values in per_outcome.expressions.items() if _varies(values)]
+    objective = (
+        _distribution("Objective", found.units[""], per_outcome.objective) if _varies(per_outcome.objective) else []
+    )
     charts = [_distribution(name, found.units[name], values)[0] for name, values in varying[:MOST_CHARTS]]
     broken: list[Block] = [Paragraph(_broken(found)), bars, ReportTable(RULES, rules, right=[1, 2])]
     sheet = found.sheet()

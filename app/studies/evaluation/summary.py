@@ -1,4 +1,4 @@
-"""What `evaluate` found."""
+"""This module computes the statistics that `evaluate` reports."""
 
 from collections import Counter
 from dataclasses import dataclass, field
@@ -22,13 +22,13 @@ ANSWERED = ("optimal", "feasible", "violated")
 
 @dataclass(frozen=True)
 class OutcomeStatistics(Findings):
-    """Figures are over the outcomes that have an answer, and shares are of all outcomes."""
+    """These statistics are over the outcomes that have a solution, and their shares are of all outcomes."""
 
     name: str
     recourse: str
     source: str  # how the outcomes came about, in words
     samples: list[Label] = field(repr=False)
-    marks: OutcomeResults = field(repr=False)
+    per_outcome: OutcomeResults = field(repr=False)
     units: dict[str, str] = field(repr=False)  # of the expressions; and, if there is an objective, of it under ""
     notes: list[str] = field(default_factory=list)
 
@@ -38,35 +38,35 @@ class OutcomeStatistics(Findings):
 
     @cached_property
     def objective(self) -> dict[str, Any] | None:
-        return statistics(self.marks.objective) if "" in self.units else None
+        return statistics(self.per_outcome.objective) if "" in self.units else None
 
     @cached_property
     def expressions(self) -> dict[str, dict[str, Any]]:
-        return {name: statistics(values) for name, values in self.marks.expressions.items()}
+        return {name: statistics(values) for name, values in self.per_outcome.expressions.items()}
 
     @property
     def statuses(self) -> dict[str, int]:
-        return dict(Counter(self.marks.status.tolist()).most_common())
+        return dict(Counter(self.per_outcome.status.tolist()).most_common())
 
     @property
     def infeasible(self) -> float:
-        """The share of outcomes with no answer."""
-        return float(np.mean(~np.isin(self.marks.status, ANSWERED)))
+        """Return the share of outcomes that have no solution."""
+        return float(np.mean(~np.isin(self.per_outcome.status, ANSWERED)))
 
     @cached_property
     def violated(self) -> dict[str, float]:
-        return {name: float(broken.mean()) for name, broken in self.marks.broken.items()}
+        return {name: float(mask.mean()) for name, mask in self.per_outcome.violated_rules.items()}
 
     @property
     def any_violated(self) -> float:
-        return float(np.mean(np.any([np.zeros(self.outcomes, bool), *self.marks.broken.values()], axis=0)))
+        return float(np.mean(np.any(list(self.per_outcome.violated_rules.values()), axis=0)))
 
     @cached_property
     def intervals(self) -> dict[str, tuple[float, float]]:
         return {name: self.interval(share) for name, share in self.violated.items()}
 
     def interval(self, share: float) -> tuple[float, float]:
-        """By Clopper and Pearson, so it covers the true share at least as often as CONFIDENCE says."""
+        """Return the Clopper-Pearson interval, which covers the true share at least as often as CONFIDENCE says."""
         count, tail = round(share * self.outcomes), (1 - CONFIDENCE) / 2
         rest = self.outcomes - count
         low = float(betaincinv(count, rest + 1, tail)) if count else 0.0
@@ -78,24 +78,24 @@ class OutcomeStatistics(Findings):
         return dumps({key: getattr(self, key) for key in (*keys, *keys_of_rules)} | {"confidence": CONFIDENCE})
 
     def sheet(self) -> Sheet:
-        marks, names = self.marks, UniqueNames(["sample", "status", "objective", "violated"], fold_case=False)
-        broken = [[name for name, own in marks.broken.items() if own[case]] for case in range(self.outcomes)]
-        figures = {names.take(name): values for name, values in marks.expressions.items()}
+        per_outcome = self.per_outcome
+        names = UniqueNames(["sample", "status", "objective", "violated"], fold_case=False)
+        rules = per_outcome.violated_rules.items()
+        violated = [", ".join(name for name, mask in rules if mask[case]) for case in range(self.outcomes)]
+        figures = {names.take(name): values for name, values in per_outcome.expressions.items()}
         if "" in self.units:
-            figures = {"objective": marks.objective} | figures
-        columns = [self.samples, marks.status, *(own.tolist() for own in figures.values()), map(", ".join, broken)]
+            figures = {"objective": per_outcome.objective} | figures
+        columns = [self.samples, per_outcome.status, *(own.tolist() for own in figures.values()), violated]
         return Sheet("Outcomes", ["sample", "status", *figures, "violated"], list(zip(*columns, strict=True)), 1)
 
 
 def statistics(values: np.ndarray) -> dict[str, Any]:
-    """`std` is that of the values themselves, dividing by their `count`."""
+    """Summarise the finite values. `std` is that of the values themselves, dividing by their `count`."""
     known = values[np.isfinite(values)]
     if not len(known):
-        return dict.fromkeys(("mean", "std", "min", "max")) | {
-            "quantiles": dict.fromkeys(map(str, QUANTILES)),
-            "count": 0,
-        }
-    shifted = known - known[0]  # so that a figure that never changes has exactly its value and no spread
+        undefined = dict.fromkeys(("mean", "std", "min", "max"))
+        return undefined | {"quantiles": dict.fromkeys(map(str, QUANTILES)), "count": 0}
+    shifted = known - known[0]  # A figure that never changes then has exactly its value and no spread.
     figures = {"mean": known[0] + shifted.mean(), "std": shifted.std(), "min": known.min(), "max": known.max()}
     quantiles = dict(zip(map(str, QUANTILES), (np.quantile(known, QUANTILES) + 0.0).tolist(), strict=True))
     return {key: float(value) + 0.0 for key, value in figures.items()} | {"quantiles": quantiles, "count": len(known)}

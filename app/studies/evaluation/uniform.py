@@ -1,4 +1,4 @@
-"""Points that are uniform on an uncertainty set.
+"""This module draws points that are uniform on an uncertainty set.
 
 A box is drawn exactly. So is a group of entries that `within` links, by rejection from its box or from a ball that
 holds it. A group that fills too little of either takes a random walk (hit-and-run), whose points tend to be uniform.
@@ -17,41 +17,41 @@ from hedgespec.compiler.ir.phases import RobustModel
 from hedgespec.compiler.passes.uncertainty.uncertainty_sets import components_without_interior
 from hedgespec.studies.evaluation.balls import balls_of
 
-TRIAL, FEWEST_HITS = 2000, 20  # rejection serves a group that fills about a hundredth of its box or ball
+PILOT_DRAWS, FEWEST_HITS = 2000, 20  # rejection serves a group that fills about a hundredth of its box or ball
 CHAINS = 250
-SETTLING, APART = 20, 5  # steps for each entry of a group: before a chain's first point, and between two of them
+BURN_IN, THINNING = 20, 5  # steps for each entry of a group: before a chain's first point, and between two of them
 ROUNDING = 1e-7  # as a share of a row's terms; the walk starts from a solver's points
 
 
 def uniform(
     model: RobustModel, wanted: np.ndarray, count: int, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Points with a row for each uncertain entry, of which the `wanted` count; and which entries took the walk."""
-    region, size = model.uncertainty_set, len(wanted)
-    component = region.component[: len(region.entries)] if len(region.entries) else np.empty(0, int)
-    linked = np.flatnonzero(np.isin(component, component[wanted[region.entries]]))
-    linked = region.entries[linked[np.argsort(component[linked], kind="stable")]]
+    """Draw the `wanted` uncertain entries, with a row for every entry, and mark those that took the random walk."""
+    entries, size = model.uncertainty_set.entries, len(wanted)
+    component = model.uncertainty_set.component[: len(entries)] if len(entries) else np.empty(0, int)
+    linked = np.flatnonzero(np.isin(component, component[wanted[entries]]))
+    linked = entries[linked[np.argsort(component[linked], kind="stable")]]
     needed = np.union1d(np.flatnonzero(wanted), linked).astype(int)
     low, high = np.nan_to_num([model.columns.lower[:size], model.columns.upper[:size]], posinf=0, neginf=0)
     low[needed], high[needed] = model.outcomes.extents(needed)
-    if (endless := np.isinf(high - low)).any():
-        block = model.columns.block_of(int(np.argmax(endless)))
+    if (unbounded := np.isinf(high - low)).any():
+        block = model.columns.block_of(int(np.argmax(unbounded)))
         remedy = "Give it a `min` and a `max`, a `mean` and a `std`, or `samples`; or give outcomes with --samples."
         raise block.origin.error("has no end, so no draw can be uniform on it", remedy)
     points, walked = low[:, None] + (high - low)[:, None] * rng.random((count, size)).T, np.zeros(size, bool)
     if len(linked):
-        groups = _Groups(model, linked, low, high)
-        roomy = sum(groups.trial(TRIAL // 10, rng)[1].sum(axis=1) for _ in range(10)) >= FEWEST_HITS
-        walked[linked] = ~np.asarray(roomy)[groups.group]
+        groups = _LinkedGroups(model, linked, low, high)
+        can_reject = sum(groups.propose(PILOT_DRAWS // 10, rng)[1].sum(axis=1) for _ in range(10)) >= FEWEST_HITS
+        walked[linked] = ~np.asarray(can_reject)[groups.group]
         if len(own := linked[~walked[linked]]):
-            points[own] = _by_rejection(_Groups(model, own, low, high), count, rng)
+            points[own] = _by_rejection(_LinkedGroups(model, own, low, high), count, rng)
         if len(own := linked[walked[linked]]):
-            points[own] = _by_walk(_Groups(model, own, low, high), count, rng)
+            points[own] = _by_hit_and_run(_LinkedGroups(model, own, low, high), count, rng)
     return points, walked
 
 
-class _Groups:
-    """Entries in the order of their linked groups, and the author's own rules on them."""
+class _LinkedGroups:
+    """These are uncertain entries, sorted into the groups that `within` links, with the author's rules on them."""
 
     def __init__(self, model: RobustModel, entries: np.ndarray, low: np.ndarray, high: np.ndarray) -> None:
         self.model, self.entries, self.low, self.high = model, entries, low[entries, None], high[entries, None]
@@ -61,8 +61,8 @@ class _Groups:
         )
         body = Linear.stack([side for rows in model.within for side in (rows.body, -rows.body)[: 1 + rows.equal]])
         # A limit on one `max` is a limit on each of its arguments, and links none to another.
-        lone = model.columns_of(MAX)[body.columns] & (body.lengths == 1)[body.rows] & (body.weights > 0)
-        _, body = expand_maxima(model, body, lone)
+        single_max = model.columns_of(MAX)[body.columns] & (body.lengths == 1)[body.rows] & (body.weights > 0)
+        _, body = expand_maxima(model, body, single_max)
         row, entry = entries_read(model, body)
         group_of = np.full(len(low), -1)
         group_of[entries] = self.group
@@ -81,85 +81,85 @@ class _Groups:
         self.balls = balls.take(np.isin(balls.row, best[gain[best] > 0]))
         self.in_ball = np.argsort(entries)[np.searchsorted(np.sort(entries), self.balls.entry)]
 
-    def trial(self, count: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-        """Points that are uniform on each group's box or ball; and by group, which are in the set."""
+    def propose(self, count: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+        """Draw uniform points on each group's box or ball, and say for each group which of them are in the set."""
         points = self.low + (self.high - self.low) * rng.random((len(self.entries), count))
         points[self.in_ball] = self.balls.points(count, rng)
         in_box = np.logical_and.reduceat((self.low <= points) & (points <= self.high), self.starts)
         return points, in_box & self.inside(points)
 
     def inside(self, points: np.ndarray) -> np.ndarray:
-        """By group and point."""
+        """Say for each group and point whether the rules hold."""
         return self.owners @ (self.rules.at(points) > self.slack) == 0
 
-    def farthest(self, slopes: np.ndarray) -> np.ndarray:
-        """For each column of slopes, the point of the set that lies farthest that way."""
-        count, region = slopes.shape[1], self.model.uncertainty_set
-        asker = (np.arange(count)[:, None] * len(self.sizes) + self.group).ravel()
-        found = region.maximisers(asker, np.tile(self.local, count), slopes.T.ravel(), self.model.solve)
+    def maximisers(self, slopes: np.ndarray) -> np.ndarray:
+        """Return the point of the set that maximises each column of slopes."""
+        count, uncertainty_set = slopes.shape[1], self.model.uncertainty_set
+        problem = (np.arange(count)[:, None] * len(self.sizes) + self.group).ravel()
+        found = uncertainty_set.maximisers(problem, np.tile(self.local, count), slopes.T.ravel(), self.model.solve)
         return found.reshape(count, -1).T
 
 
-def _by_rejection(groups: _Groups, count: int, rng: np.random.Generator) -> np.ndarray:
+def _by_rejection(groups: _LinkedGroups, count: int, rng: np.random.Generator) -> np.ndarray:
     points, missing = np.zeros((len(groups.entries), count)), np.ones((len(groups.sizes), count), bool)
     while len(open_draws := np.flatnonzero(missing.any(axis=0))):
-        tried, hit = groups.trial(len(open_draws), rng)
+        tried, hit = groups.propose(len(open_draws), rng)
         hit &= missing[:, open_draws]
         points[:, open_draws] = np.where(hit[groups.group], tried, points[:, open_draws])
         missing[:, open_draws] &= ~hit
     return points
 
 
-def _by_walk(groups: _Groups, count: int, rng: np.random.Generator) -> np.ndarray:
-    """Steps go in turn along an axis, and along the line between two earlier points, which suits a thin set."""
+def _by_hit_and_run(groups: _LinkedGroups, count: int, rng: np.random.Generator) -> np.ndarray:
+    """Run hit-and-run, along the axes and along lines between two earlier points, which suit a thin set."""
     width = np.where(groups.high > groups.low, groups.high - groups.low, 1)
     slopes = rng.standard_normal((len(width), 8)) / width
-    corners = groups.farthest(np.hstack([slopes, -slopes]))
-    axes, corners = _hull(groups, corners, width)
-    points = corners @ rng.dirichlet(np.ones(corners.shape[1]), CHAINS).T
+    extremes = groups.maximisers(np.hstack([slopes, -slopes]))
+    axes, extremes = _affine_hull(groups, extremes, width)
+    points = extremes @ rng.dirichlet(np.ones(extremes.shape[1]), CHAINS).T
     found: list[np.ndarray] = []
     sweep = max(8, int(groups.sizes.max()))
-    for rounds in range(SETTLING + APART * -(-count // CHAINS)):
-        if rounds <= SETTLING:  # later the lines are frozen, since a walk that keeps adapting need not be uniform
+    for rounds in range(BURN_IN + THINNING * -(-count // CHAINS)):
+        if rounds <= BURN_IN:  # After that the lines are frozen, since an adaptive walk need not be uniform.
             earlier = points
         for step in range(sweep):
             along = np.zeros(points.shape)
-            along[groups.starts[:, None] + rng.integers(groups.sizes[:, None], size=(len(groups.sizes), CHAINS)),
-                  np.arange(CHAINS)] = 1  # fmt: skip
+            chosen = groups.starts[:, None] + rng.integers(groups.sizes[:, None], size=(len(groups.sizes), CHAINS))
+            along[chosen, np.arange(CHAINS)] = 1
             points = _step(groups, points, width * (axes @ along), rng)
             if step % 4 == 0:
                 between = earlier[:, rng.permutation(CHAINS)] - earlier[:, rng.permutation(CHAINS)]
                 points = _step(groups, points, width * (axes @ (between / width)), rng)
-        if rounds >= SETTLING and (rounds - SETTLING) % APART == APART - 1:
+        if rounds >= BURN_IN and (rounds - BURN_IN) % THINNING == THINNING - 1:
             found.append(points)
     return np.hstack(found)[:, :count]
 
 
-def _hull(groups: _Groups, corners: np.ndarray, width: np.ndarray) -> tuple[csr_array, np.ndarray]:
-    """The projection onto the directions in which the set extends, with entries in units of `width`; and corners."""
+def _affine_hull(groups: _LinkedGroups, extremes: np.ndarray, width: np.ndarray) -> tuple[csr_array, np.ndarray]:
+    """Return the projection onto the set's affine hull, in units of `width`, and extreme points that span it."""
     flat = components_without_interior(groups.model)[groups.components]
     own = [slice(start, start + size) for start, size in zip(groups.starts, groups.sizes, strict=True)]
     bases = {group: np.zeros((groups.sizes[group], 0)) for group in np.flatnonzero(flat).tolist()}
     while bases:
-        spread = (corners - corners.mean(axis=1, keepdims=True)) / width
+        spread = (extremes - extremes.mean(axis=1, keepdims=True)) / width
         rank = sum(basis.shape[1] for basis in bases.values())
         for group in bases:
             directions, lengths, _ = np.linalg.svd(spread[own[group]], full_matrices=False)
             bases[group] = directions[:, lengths > 1e-5]
-        if corners.shape[1] > 16 and rank == sum(basis.shape[1] for basis in bases.values()):
+        if extremes.shape[1] > 16 and rank == sum(basis.shape[1] for basis in bases.values()):
             break
-        # Look both ways along each direction that no two corners span yet.
+        # Look both ways along each direction that no two extreme points span yet.
         unseen = {group: null_space(basis.T) if basis.size else np.eye(len(basis)) for group, basis in bases.items()}
         slopes = np.zeros((len(width), max(1, *(one.shape[1] for one in unseen.values()))))
         for group, directions in unseen.items():
             slopes[own[group], : directions.shape[1]] = directions
-        corners = np.hstack([corners, groups.farthest(np.hstack([slopes, -slopes]) / width)])
+        extremes = np.hstack([extremes, groups.maximisers(np.hstack([slopes, -slopes]) / width)])
     blocks = [bases[k] @ bases[k].T if k in bases else eye_array(size) for k, size in enumerate(groups.sizes)]
-    return csr_array(block_diag(blocks, format="csr")), corners
+    return csr_array(block_diag(blocks, format="csr")), extremes
 
 
-def _step(groups: _Groups, points: np.ndarray, direction: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """To a uniform point on each chord: one is drawn on the box's chord, which shrinks to it until it is inside."""
+def _step(groups: _LinkedGroups, points: np.ndarray, direction: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Move to a uniform point on each chord. It is drawn on the box's chord, which shrinks at each rejection."""
     moves = np.abs(direction) > 1e-9 * (groups.high - groups.low)
     with np.errstate(all="ignore"):
         to_low, to_high = (groups.low - points) / direction, (groups.high - points) / direction

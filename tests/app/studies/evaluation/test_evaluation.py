@@ -91,12 +91,12 @@ def test_policies_and_solves_meet_the_outcomes_of_a_file(vendor, table, here):
     file = table("Sample,need", *enumerate(need))
     by_policy, by_solve = (evaluate(VENDOR, fix=vendor, samples=file, recourse=how) for how in ("policy", "solve"))
     # The policy is the chord of the shortfall over the range. The solve is not held to that range.
-    assert by_policy.marks.objective == pytest.approx(20 * ORDER + 5 * need * (30 - ORDER) / 30)
-    assert by_solve.marks.objective == pytest.approx(20 * ORDER + 5 * np.maximum(need - ORDER, 0))
+    assert by_policy.per_outcome.objective == pytest.approx(20 * ORDER + 5 * need * (30 - ORDER) / 30)
+    assert by_solve.per_outcome.objective == pytest.approx(20 * ORDER + 5 * np.maximum(need - ORDER, 0))
     assert (by_policy.violated["enough"], by_solve.violated["enough"]) == (1 / 3, 0)
     for found in (by_policy, by_solve):
         assert found.violated["likely"] == 2 / 3
-        assert found.marks.expressions["cover"] == pytest.approx(np.sqrt(ORDER / need))
+        assert found.per_outcome.expressions["cover"] == pytest.approx(np.sqrt(ORDER / need))
 
 
 def test_an_outcome_without_an_answer_is_counted_and_left_out(vendor, table, here):
@@ -117,7 +117,7 @@ def test_a_pin_outside_its_bounds_is_named(vendor, recourse, here):
 def test_a_penalty_is_paid_and_counted(vendor, table, recourse, here):
     settings = {"constraints.cap": {"rule": "need <= order", "penalty": 100}, "objective.minimize": "order"}
     found = evaluate(VENDOR, fix=vendor, samples=table("sample,need", (1, 4), (2, 20)), recourse=recourse, set=settings)
-    assert found.marks.objective == pytest.approx([ORDER, ORDER + 100 * (20 - ORDER)])
+    assert found.per_outcome.objective == pytest.approx([ORDER, ORDER + 100 * (20 - ORDER)])
     assert (found.violated["cap"], found.infeasible) == (0.5, 0)
 
 
@@ -138,7 +138,7 @@ def test_the_outcome_is_data_in_products_squares_and_big_ms(vendor, table, here,
     }
     values = np.array([-300.5, -0.2, 0, 1.5, 40.1])
     found = evaluate(spec, fix=vendor, samples=table("sample,u", *enumerate(values)), recourse="solve")
-    assert found.marks.objective == pytest.approx(best(values), abs=1e-5)
+    assert found.per_outcome.objective == pytest.approx(best(values), abs=1e-5)
 
 
 def test_an_outcome_that_cannot_be_compiled_costs_only_itself(vendor, table, here):
@@ -160,15 +160,15 @@ def test_measures_over_scenarios_stay(table, recourse, here):
         "objective": {"minimize": "expected(s * (x + u) for s)"},
     }
     found = evaluate(spec, fix=plan_of(spec), samples=table("sample,u", (1, 3), (2, 12)), recourse=recourse)
-    assert found.marks.objective == pytest.approx([2.5 * 4, 2.5 * 13])
-    assert found.marks.expressions["ratio"] == pytest.approx([9 / 4, 36 / 13])
+    assert found.per_outcome.objective == pytest.approx([2.5 * 4, 2.5 * 13])
+    assert found.per_outcome.expressions["ratio"] == pytest.approx([9 / 4, 36 / 13])
 
 
 def test_a_later_outcome_cannot_change_an_earlier_decision(store, table, here):
     file = days(table, [0.5, 0.2, 0.1], [0.5, 0.2, 0.9], [0.5, 0.7, 0.9])
 
     def bought(spec=STORE, **rolling):
-        found = evaluate(spec, fix=store, samples=file, recourse="solve", **rolling).marks.expressions
+        found = evaluate(spec, fix=store, samples=file, recourse="solve", **rolling).per_outcome.expressions
         return np.array([found["first"], found["second"]]).T
 
     assert bought() == pytest.approx(np.array([[0.8, 0], [1.6, 0], [2.1, 0]]))
@@ -191,7 +191,7 @@ def test_a_later_outcome_cannot_change_an_earlier_decision(store, table, here):
         keep=1,
         set={"constraints.peek": "buy[1] >= need[3]"},
     )
-    assert found.marks.status.tolist() == ["feasible", "infeasible", "infeasible"]
+    assert found.per_outcome.status.tolist() == ["feasible", "infeasible", "infeasible"]
 
 
 def test_a_policy_is_matched_by_member():
@@ -288,5 +288,5 @@ def test_an_exact_plan_has_no_policy(here):
     plan = plan_of(spec)
     with pytest.raises(SpecError, match="--recourse solve"):
         evaluate(spec, fix=plan)
-    marks = evaluate(spec, fix=plan, draws=5, recourse="solve").marks
-    assert marks.objective == pytest.approx(5 * marks.expressions["seen"])
+    per_outcome = evaluate(spec, fix=plan, draws=5, recourse="solve").per_outcome
+    assert per_outcome.objective == pytest.approx(5 * per_outcome.expressions["seen"])
