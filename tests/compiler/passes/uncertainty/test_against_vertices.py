@@ -25,7 +25,7 @@ class Form:
         return written([*self.bilinear.ravel(), *self.adapting], names + Y)
 
 
-class Case:
+class RobustCase:
     def __init__(self, seed, policy):
         self.random = random = np.random.default_rng([seed, policy == "exact"])
         self.shape = SHAPES[seed % (len(SHAPES) - (policy == "exact"))]
@@ -199,7 +199,7 @@ def assert_worst_is_reached(case, result):
 @pytest.mark.parametrize("seed", seeds(12))
 @pytest.mark.parametrize("policy", ["static", "affine"])
 def test_the_counterpart_agrees_with_the_vertices(policy, seed):
-    case = Case(seed, policy)
+    case = RobustCase(seed, policy)
     result = agreed(case)
     if result.status != "optimal":
         return
@@ -216,7 +216,7 @@ def test_the_counterpart_agrees_with_the_vertices(policy, seed):
 
 @pytest.mark.parametrize("seed", seeds(7))
 def test_an_exact_policy_agrees_with_the_vertices(seed):
-    case = Case(seed, "exact")
+    case = RobustCase(seed, "exact")
     result = agreed(case)
     if result.status == "optimal":
         assert result.worst and not result.policies
