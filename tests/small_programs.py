@@ -42,7 +42,7 @@ def market_split(rows=5, columns=40):
 
 
 @dataclass
-class SolvedCase:
+class Solved:
     program: Program
     objective: float
     x: list
@@ -55,42 +55,44 @@ NORM = cones("second_order", np.eye(3), [0, 0, 0])
 SWITCH = [([1, 0, -4], -inf, 0), ([0, 1, 4], -inf, 4)]  # at most one of the first two columns, up to 4
 
 CASES = {
-    "no columns": SolvedCase(program([], offset=3.0), 3, [], []),
-    "no rows": SolvedCase(program([1, -1], upper=[2, 2]), -2, [0, 2], []),
-    "no objective": SolvedCase(program([0, 0], [([1, 1], 2, 2), ([1, -1], 0, 0)]), 0, [1, 1], [0, 0]),
-    "linear": SolvedCase(
+    "no columns": Solved(program([], offset=3.0), 3, [], []),
+    "no rows": Solved(program([1, -1], upper=[2, 2]), -2, [0, 2], []),
+    "no objective": Solved(program([0, 0], [([1, 1], 2, 2), ([1, -1], 0, 0)]), 0, [1, 1], [0, 0]),
+    "linear": Solved(
         program([-3, -5], [([1, 0], -inf, 4), ([0, 2], 1, 12), ([-3, -2], -18, inf)], offset=6.0),
         -30, [2, 6], [0, -1.5, 1],
     ),
-    "knapsack": SolvedCase(
+    "knapsack": Solved(
         program([-5, -4, -1], [([3, 2, 1], -inf, 4.5)], upper=[1, 1, inf], integer=[0, 1]), -6.5, [1, 0, 1.5], [-1]
     ),
-    "squares": SolvedCase(program([0, 0], [([1, 1], 3, 3)], squares=[1, 2]), 6, [2, 1], [4]),
-    "large squares": SolvedCase(program([0, 0], [([1, 1], 3e4, 3e4)], squares=[1, 2]), 6e8, [2e4, 1e4], [4e4]),
-    "integer squares": SolvedCase(program([0, 0], [([1, 1], 2.4, inf)], squares=[1, 2], integer=[0]), 4.32, [2, 0.4], [1.6]),
-    "norm": SolvedCase(
+    "squares": Solved(program([0, 0], [([1, 1], 3, 3)], squares=[1, 2]), 6, [2, 1], [4]),
+    "large squares": Solved(program([0, 0], [([1, 1], 3e4, 3e4)], squares=[1, 2]), 6e8, [2e4, 1e4], [4e4]),
+    "integer squares": Solved(
+        program([0, 0], [([1, 1], 2.4, inf)], squares=[1, 2], integer=[0]), 4.32, [2, 0.4], [1.6]
+    ),
+    "norm": Solved(
         program([1, 0, 0], [([0, 3, 4], 10, inf)], FREE, cones=NORM), 2, [2, 1.2, 1.6], [0.2], [1, -0.6, -0.8]
     ),
-    "integer norm": SolvedCase(
+    "integer norm": Solved(
         program([1, 0, 0], [([0, 3, 4], 10, inf)], FREE, cones=NORM, integer=[1]),
         sqrt(65) / 4, [sqrt(65) / 4, 1, 1.75], [1.75 / sqrt(65)],
     ),
-    "rotated": SolvedCase(  # x * y >= 4
+    "rotated": Solved(  # x * y >= 4
         program([1, 4], cones=cones("rotated", [[1, 0], [0, 1], [0, 0]], [0, 0, 2])), 8, [4, 1], [], [1, 4, -4]
     ),
-    "lopsided": SolvedCase(  # x * 1 >= y^2
+    "lopsided": Solved(  # x * 1 >= y^2
         program([1, -2000], cones=cones("rotated", [[1, 0], [0, 0], [0, 1]], [0, 1, 0])),
         -1e6, [1e6, 1e3], [], [1, 1e6, -2000],
     ),
-    "exponential": SolvedCase(  # y >= exp(x)
+    "exponential": Solved(  # y >= exp(x)
         program([-2, 1], cones=cones("exponential", [[1, 0], [0, 0], [0, 1]], [0, 1, 0])),
         2 - 2 * log(2), [log(2), 2], [], [-2, 2 * log(2) - 2, 1],
     ),
-    "integer exponential": SolvedCase(
+    "integer exponential": Solved(
         program([-2, 1], cones=cones("exponential", [[1, 0], [0, 0], [0, 1]], [0, 1, 0]), integer=[0]), e - 2, [1, e]
     ),
-    "switch": SolvedCase(program([-2, 1, 0], SWITCH, upper=[4, 4, 1], integer=[2], squares=[1, 1, 0]), -1, [1, 0, 1]),
-    "binding switch": SolvedCase(
+    "switch": Solved(program([-2, 1, 0], SWITCH, upper=[4, 4, 1], integer=[2], squares=[1, 1, 0]), -1, [1, 0, 1]),
+    "binding switch": Solved(
         program([-2, -4, 0], SWITCH, upper=[4, 4, 1], integer=[2], squares=[1, 1, 0]), -4, [0, 2, 0], [-2, 0]
     ),
 }  # fmt: skip

@@ -4,7 +4,7 @@ import linopy
 import numpy as np
 import pytest
 from short_specs import near, optimum
-from small_programs import CASES, INF, SolvedCase, program
+from small_programs import CASES, INF, Solved, program
 
 from hedgespec.backends.interface import COMMERCIAL_SOLVERS, Settings, SolveContext
 from hedgespec.backends.routes.selection import accepts, load
@@ -19,8 +19,8 @@ FREE_EDITIONS = [
     for name in ("gurobi", "cplex")
 ]
 ACCEPTED = {name: case for name, case in CASES.items() if not case.program.cones and case.row_duals is not None}
-ACCEPTED["idle column"] = SolvedCase(program([1, 0], [([1, 0], 1, INF)], [0, 2], [9, 2]), 1, [1, 2], [1])
-ACCEPTED["idle integer"] = SolvedCase(program([1, 0], [([1, 0], 1, INF)], [0, 1.5], [9, 2.5], [1]), 1, [1, 2], [1])
+ACCEPTED["idle column"] = Solved(program([1, 0], [([1, 0], 1, INF)], [0, 2], [9, 2]), 1, [1, 2], [1])
+ACCEPTED["idle integer"] = Solved(program([1, 0], [([1, 0], 1, INF)], [0, 1.5], [9, 2.5], [1]), 1, [1, 2], [1])
 
 
 def assert_solves(solution, case):
