@@ -54,7 +54,22 @@ def pins_from(result: Result, names: Sequence[str] | None = None) -> Pins:
         sets = array.sets or array.dims
         if names or result.stages[name] == "first":
             pins[name] = Pin(np.asarray(array.data, float), sets, [result.sets[of] for of in sets], named=bool(names))
+        elif name in result.nodes and (root := _root_of_tree(result, name)) is not None:
+            pins[name] = root
     return pins
+
+
+def _root_of_tree(result: Result, name: str) -> Pin | None:
+    """Return a pin for the entries of a variable that all scenarios share, if it has any."""
+    array, nodes = result.variables[name], np.asarray(result.nodes[name].data)
+    sets = array.sets or array.dims
+    by_scenario = tuple(k for k, of in enumerate(sets) if result.set_facts[of].scenarios)
+    is_root = nodes.min(by_scenario, initial=np.inf) == nodes.max(by_scenario, initial=1)
+    if not is_root.any():
+        return None
+    others = [of for of in sets if not result.set_facts[of].scenarios]
+    values = np.where(is_root, np.asarray(array.data).max(by_scenario), np.nan)
+    return Pin(values, others, [result.sets[of] for of in others], named=False, in_every_scenario=True)
 
 
 @contextmanager

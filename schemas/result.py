@@ -9,7 +9,7 @@ FORMAT = 1
 Status = Literal["optimal", "feasible", "infeasible", "unbounded", "stopped", "unverified"]
 HAS_PLAN = ("optimal", "feasible")  # the statuses of a plan that passed the check
 Exactness = Literal["exact", "safe", "relaxed"]
-StageName = Literal["first", "scenario", "adaptive"]
+StageName = Literal["first", "scenario", "tree", "adaptive"]
 Label = int | str  # a member as JSON holds it: a timestamp is ISO 8601 text, with its offset if its set has a zone
 
 
@@ -135,6 +135,7 @@ class Result(ResultModel):
     set_facts: dict[str, SetFacts] = {}
     variables: dict[str, Array] = {}
     stages: dict[str, StageName] = {}  # when each variable is decided
+    nodes: dict[str, Array] = {}  # on a tree: entries with one number are one decision; 0 where `where` leaves one out
     expressions: dict[str, Array] = {}
     terms: list[Term] = []  # the objective, split as it is written; they add up to it
     duals: dict[str, Array] = {}

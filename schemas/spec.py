@@ -122,7 +122,7 @@ class Variable(Indexed):
     fixed: Formula | None = None
     """Pins it to this value. `min` and `max` still hold."""
     adapts_to: str | list[str] | None = None
-    """The uncertain entries that are seen before it is decided."""
+    """The uncertain entries that are seen before it is decided. On a scenario tree, the entries of parameters."""
     policy: Literal["affine", "exact"] | None = None
     """Whether it is an affine function (the default) or any function of what it adapts to."""
 

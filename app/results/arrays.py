@@ -33,6 +33,7 @@ def named_arrays(result: Result) -> Iterator[NamedArray]:
         "worst": "worst",
         "binding": "binding",
         "parameter": "parameters",
+        "node": "nodes",
     }
     for kind, section in sections.items():
         for name, array in getattr(result, section).items():

@@ -10,7 +10,7 @@ from hedgespec.compiler.binding import entries
 from hedgespec.compiler.binding.evaluator import Evaluator
 from hedgespec.compiler.check.plan_evaluation import PlanEvaluation
 from hedgespec.compiler.ir.frame import Frame, size_of
-from hedgespec.compiler.ir.stages import AdaptiveStage, FirstStage, ScenarioStage
+from hedgespec.compiler.ir.stages import AdaptiveStage, FirstStage, ScenarioStage, TreeStage
 from hedgespec.compiler.lowering import labels
 from hedgespec.compiler.lowering.plan import Plan, plan_of
 from hedgespec.compiler.program import Solution, Unsolved
@@ -22,7 +22,12 @@ from hedgespec.solving.failures import explain_failure
 from hedgespec.solving.terms import objective_terms
 from hedgespec.solving.worst_cases import add_worst_cases
 
-STAGE_NAMES: dict[type, StageName] = {FirstStage: "first", ScenarioStage: "scenario", AdaptiveStage: "adaptive"}
+STAGE_NAMES: dict[type, StageName] = {
+    FirstStage: "first",
+    ScenarioStage: "scenario",
+    TreeStage: "tree",
+    AdaptiveStage: "adaptive",
+}
 
 
 @dataclass(frozen=True)
@@ -84,6 +89,10 @@ def _with_plan(result: Result, compiled: CompiledSpec, solution: Solution, plan:
     for name in constants.spec.variables:
         result.variables[name] = labelled_array(constants, ("variables", name), evaluation.values(name))
     result.stages = {name: STAGE_NAMES[type(stage)] for name, stage in binding.model.stages.items()}
+    for name, stage in binding.model.stages.items():
+        if isinstance(stage, TreeStage):
+            nodes = labelled_array(constants, ("variables", name), stage.node + 1.0)
+            result.nodes[name] = nodes.model_copy(update={"unit": "", "description": ""})
     result.policies = {name: _policy(evaluation, name) for name in plan.policies}
     for name, ends in evaluation.ranges.items():
         low, high = (labelled_array(constants, ("uncertain", name), end) for end in ends)

@@ -13,7 +13,7 @@ from hedgespec.compiler.binding import entries, statements, uncertain, variables
 from hedgespec.compiler.binding.constants import Constants
 from hedgespec.compiler.binding.evaluator import Evaluator, Reader, comparisons_in
 from hedgespec.compiler.binding.pins import Pin
-from hedgespec.compiler.binding.stages import is_first_stage, stage_of
+from hedgespec.compiler.binding.stages import stage_of
 from hedgespec.compiler.binding.values import Allow, Value, read_unknown
 from hedgespec.compiler.frontend.lint import chance_in
 from hedgespec.compiler.frontend.names import dual_name
@@ -80,7 +80,7 @@ class _Binder:
     def __init__(self, binding: Binding, pins: Mapping[str, Pin], problems: Problems) -> None:
         self.binding, self.problems = binding, problems
         names = binding.constants.names
-        self.pins = {name: pin for name, pin in pins.items() if pin.named or is_first_stage(names, name)}
+        self.pins = {name: pin for name, pin in pins.items() if pin.applies_to(names, name)}
         binding.not_pinned = [name for name in pins if name not in self.pins]
         self.constants, self.model = binding.constants, binding.model
         self.spec, self.trees = self.constants.spec, names.trees
@@ -120,7 +120,7 @@ class _Binder:
             self._add_rule(rows.origin, [rows])
         if pinned is not None:
             self.binding.pinned[name] = pinned
-        self.model.stages[name] = stage_of(self.evaluator, block, self.binding.uncertain, pinned=name in self.pins)
+        self.model.stages[name] = stage_of(self.evaluator, block, self.binding.uncertain)
 
     def _constraint(self, name: str) -> None:
         declared, path = self.spec.constraints[name], ("constraints", name)

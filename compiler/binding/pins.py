@@ -6,6 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from hedgespec.compiler.binding.constants import Constants
+from hedgespec.compiler.binding.stages import is_first_stage
+from hedgespec.compiler.frontend.names import SymbolTable
 from hedgespec.compiler.ir.columns import ColumnBlock
 from hedgespec.schemas.errors import spec_error
 
@@ -18,11 +20,21 @@ class Pin:
     sets: Sequence[str]
     members: Sequence[Sequence[int | str]]  # of each of `sets`
     named: bool = True  # by the user, rather than chosen by default
+    in_every_scenario: bool = False  # as at the root of a tree, so that `sets` leaves the scenarios out
+
+    def applies_to(self, names: SymbolTable, name: str) -> bool:
+        """Tell whether to pin a variable. By default, that is one which this spec too decides before any news."""
+        if self.in_every_scenario:
+            return name in names.spec.variables and not names.observes(name, "uncertain")
+        return self.named or is_first_stage(names, name)
 
 
 def pinned_values(pin: Pin, constants: Constants, block: ColumnBlock) -> np.ndarray:
     """Return a value for each of the block's columns."""
     axes, path = constants.axes(block.origin.path), block.origin.path
+    if pin.in_every_scenario:
+        by_scenario = {index.index for index in constants.names.scenario_indices(block.name)}
+        axes = [axis for axis in axes if axis.index not in by_scenario]
     own = [axis.set.name for axis in axes]
     if own != list(pin.sets):
         complaint = f"{block.name} is over [{', '.join(own)}] here, and over [{', '.join(pin.sets)}] in the saved plan."

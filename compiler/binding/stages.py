@@ -6,44 +6,49 @@ import numpy as np
 
 from hedgespec.compiler.binding import entries, loops
 from hedgespec.compiler.binding.evaluator import Evaluator
+from hedgespec.compiler.binding.trees import nodes_of
 from hedgespec.compiler.frontend.names import SymbolTable
-from hedgespec.compiler.frontend.resolve import listed
 from hedgespec.compiler.ir import ragged
-from hedgespec.compiler.ir.columns import ColumnBlock
+from hedgespec.compiler.ir.columns import ADAPTING, ColumnBlock
 from hedgespec.compiler.ir.origin import Origin
-from hedgespec.compiler.ir.stages import AdaptiveStage, FirstStage, ScenarioStage, Stage
+from hedgespec.compiler.ir.stages import AdaptiveStage, FirstStage, ScenarioStage, Stage, TreeStage
 from hedgespec.compiler.syntax import nodes as n
 from hedgespec.schemas.limits import SLOPES
 
 
-def stage_of(evaluator: Evaluator, block: ColumnBlock, uncertain: Mapping[str, ColumnBlock], *, pinned: bool) -> Stage:
-    """Return the stage of a variable. One that is pinned to a saved plan no longer adapts."""
-    declared, origin = evaluator.names.spec.variables[block.name], Origin((*block.origin.path, "adapts_to"))
-    if pinned or not declared.adapts_to:
-        return _by_its_sets(evaluator.names, block.name)
-    owners, observed = [], []
-    for _, path in listed(declared.adapts_to, origin.path):
-        family = evaluator.names.trees[path]
-        assert isinstance(family, n.Family) and isinstance(family.body, n.Entry)
-        inner, owner = loops.run(evaluator, family.loop or n.Loop((), path=path), block.frame)
+def stage_of(evaluator: Evaluator, block: ColumnBlock, uncertain: Mapping[str, ColumnBlock]) -> Stage:
+    """Return the stage of a variable. One that is pinned to a saved plan no longer adapts to uncertain values."""
+    names, columns, origin = evaluator.names, evaluator.model.columns, Origin((*block.origin.path, "adapts_to"))
+    if names.observes(block.name, "parameters"):
+        node, is_zero = nodes_of(evaluator.constants, block)
+        zero = block.columns[is_zero]
+        columns.lower[zero], columns.upper[zero] = columns.lower[zero].clip(min=0), columns.upper[zero].clip(max=0)
+        return TreeStage(origin, block.frame, block.columns, node)
+    if not (columns.role[block.columns] == ADAPTING).any():
+        return _by_its_sets(names, block.name)
+    declared, owners, observed = names.spec.variables[block.name], [], []
+    if declared.type != "continuous":
+        raise origin.error(f"is {declared.type}, so it cannot adapt", "Make it continuous, or remove `adapts_to`.")
+    for family in names.observations(block.name):
+        assert isinstance(family.body, n.Entry)
+        inner, owner = loops.run(evaluator, family.loop or n.Loop((), path=family.path), block.frame)
         owners.append(owner)
-        SLOPES.enforce(sum(map(len, owners)), f"The policy of {block.name}", path)
+        SLOPES.enforce(sum(map(len, owners)), f"The policy of {block.name}", family.path)
         observed.append(uncertain[family.body.name].start + entries.flat(evaluator, family.body, inner))
-    entry, columns, _ = ragged.distinct_pairs(np.concatenate(owners), np.concatenate(observed))
-    policy, policy_stage = declared.policy or "affine", _by_its_sets(evaluator.names, block.name)
-    return AdaptiveStage(block.name, origin, block.frame, block.columns, entry, columns, policy, policy_stage)
+    entry, seen, _ = ragged.distinct_pairs(np.concatenate(owners), np.concatenate(observed))
+    policy, policy_stage = declared.policy or "affine", _by_its_sets(names, block.name)
+    return AdaptiveStage(block.name, origin, block.frame, block.columns, entry, seen, policy, policy_stage)
 
 
 def is_first_stage(names: SymbolTable, name: str) -> bool:
     """Return whether the spec has this variable, and decides it before anything is known."""
     declared = names.spec.variables.get(name)
-    return declared is not None and not declared.adapts_to and isinstance(_by_its_sets(names, name), FirstStage)
+    return declared is not None and not declared.adapts_to and not names.scenario_indices(name)
 
 
 def _by_its_sets(names: SymbolTable, name: str) -> FirstStage | ScenarioStage:
-    for index in names.indices(name):
-        for scenarios in filter(names.spec.scenarios.__contains__, names.ancestors(index.set)):
-            return ScenarioStage(scenarios, index.index)
+    for index in names.scenario_indices(name):
+        return ScenarioStage(next(filter(names.spec.scenarios.__contains__, names.ancestors(index.set))), index.index)
     related = _related_to_scenarios(names)
     return FirstStage(any(names.ancestors(index.set)[-1] in related for index in names.indices(name)))
 

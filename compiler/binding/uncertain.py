@@ -8,7 +8,7 @@ from scipy.sparse import block_diag, csr_array, diags_array
 from hedgespec.compiler.binding import loops, statements
 from hedgespec.compiler.binding.constants import Constants
 from hedgespec.compiler.binding.evaluator import Evaluator
-from hedgespec.compiler.frontend.resolve import listed
+from hedgespec.compiler.frontend.names import listed
 from hedgespec.compiler.ir.blocks import ChosenRange
 from hedgespec.compiler.ir.columns import UNCERTAIN, ColumnBlock
 from hedgespec.compiler.ir.distributions import Distribution, Distributions

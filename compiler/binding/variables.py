@@ -29,7 +29,7 @@ def declare(constants: Constants, model: Model, pins: Mapping[str, Pin]) -> dict
     blocks = {}
     for name, declared in constants.spec.variables.items():
         low, high = (0, 1) if declared.type == "binary" else (-np.inf, np.inf)
-        role = ADAPTING if declared.adapts_to and name not in pins else DECISION
+        role = ADAPTING if constants.names.observes(name, "uncertain") and name not in pins else DECISION
         origin, frame, integer = Origin(paths[name]), constants.frame(paths[name]), declared.type != "continuous"
         blocks[name] = model.columns.add(name, origin, frame, low, high, integer=integer, role=role, declared=True)
     return blocks
@@ -44,12 +44,16 @@ def column_reader(constants: Constants, block: ColumnBlock) -> Reader:
 
 def bind_bounds(evaluator: Evaluator, block: ColumnBlock, pin: Pin | None) -> tuple[list[Rows], np.ndarray | None]:
     """Put the bounds that are data on the columns. Return the others as rows, and the pinned values."""
-    adapts = bool(evaluator.names.spec.variables[block.name].adapts_to) and pin is None
+    adapts = evaluator.names.observes(block.name, "uncertain") and pin is None
+    saved = pinned_values(pin, evaluator.constants, block) if pin else None
     rows, data = [], {}
     for key, relation in statements.BOUND_RELATIONS.items():
-        if (tree := evaluator.names.trees.get((*block.origin.path, key))) is None or (key == "fixed" and pin):
+        if (tree := evaluator.names.trees.get((*block.origin.path, key))) is None:
             continue
         origin, limit = Origin((*block.origin.path, key), tree), evaluator.linear(tree, block.frame)
+        if key == "fixed" and saved is not None:  # A saved value takes the place of the spec's own.
+            is_free = np.isnan(saved)
+            limit = limit.take(is_free).scatter(is_free) + np.nan_to_num(saved)
         if limit.terms or adapts:
             rows.append(statements.compare(origin, block.frame, Linear.of_columns(block.columns), relation, limit))
             continue
@@ -62,7 +66,7 @@ def bind_bounds(evaluator: Evaluator, block: ColumnBlock, pin: Pin | None) -> tu
     lower, upper = evaluator.model.columns.lower[own], evaluator.model.columns.upper[own]
     np.maximum(lower, data.get("min", -np.inf), out=lower)
     np.minimum(upper, data.get("max", np.inf), out=upper)
-    pinned = pinned_values(pin, evaluator.constants, block) if pin else data.get("fixed")
+    pinned = data.get("fixed", saved)
     if pinned is not None:
         # A saved plan may lie a rounding error outside the bounds that it met.
         near = np.clip(pinned, lower, upper)

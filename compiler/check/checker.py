@@ -13,10 +13,12 @@ from hedgespec.compiler.check import chance_constraints, vertices
 from hedgespec.compiler.check.plan_evaluation import PlanEvaluation
 from hedgespec.compiler.check.worst_case import worst_values
 from hedgespec.compiler.frontend.lint import chance_in
+from hedgespec.compiler.ir import ragged
 from hedgespec.compiler.ir.blocks import ChanceConstraint, Rows
 from hedgespec.compiler.ir.frame import Frame
 from hedgespec.compiler.ir.linear import Linear
 from hedgespec.compiler.ir.origin import OBJECTIVE, Origin
+from hedgespec.compiler.ir.stages import TreeStage
 from hedgespec.compiler.lowering.labels import public_name
 from hedgespec.compiler.program import FEASIBILITY_TOL
 from hedgespec.compiler.syntax import nodes as n
@@ -206,6 +208,10 @@ class _Checker:
                 distance = np.abs(values - np.where(np.isnan(binding.pinned[name]), values, binding.pinned[name]))
                 size = self._sizes.of(Linear.of_columns(block.columns), distance)
                 findings.add_violations(Origin(("variables", name, "fixed")), block.frame, distance, size)
+            if isinstance(stage := self.stated.stages.get(name), TreeStage):
+                spread = values - ragged.smallest(stage.node, values, len(values))[stage.node]
+                size = self._sizes.of(Linear.of_columns(block.columns), spread)
+                findings.add_violations(stage.origin, block.frame, spread, size)
         for name, (low, high) in self.evaluation.ranges.items():
             block = binding.uncertain[name]
             size = np.maximum(np.abs(high), self._sizes.of(Linear.of_columns(block.columns), low - high))

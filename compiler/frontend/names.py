@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, field
+from typing import Literal
 
 from hedgespec.compiler.frontend.builtins import RISK_MEASURES
 from hedgespec.compiler.syntax import nodes as n
@@ -12,6 +13,11 @@ from hedgespec.schemas.spec import Spec
 SECTIONS = ("sets", "parameters", "functions", "variables", "uncertain", "expressions")
 DECISIONS = ("variables", "uncertain")
 CYCLE_RANGE = "range'"  # the index that stands for a cycle's range, in the function that rainflow is given
+
+
+def listed(value: str | list[str] | None, path: KeyPath) -> list[tuple[str, KeyPath]]:
+    """Return the texts of a key that takes one text or a list of them, each with its path."""
+    return [(value, path)] if isinstance(value, str) else [(text, (*path, k)) for k, text in enumerate(value or [])]
 
 
 def dual_name(constraint: str) -> str:
@@ -75,6 +81,19 @@ class SymbolTable:
         while (parent := self.spec.sets[line[-1]].of) in self.spec.sets and parent not in line:
             line.append(str(parent))
         return line
+
+    def scenario_indices(self, name: str) -> list[n.Binder]:
+        """Return a declaration's indices that run over scenarios, or over a subset of them."""
+        return [index for index in self.indices(name) if self.spec.scenarios.keys() & self.ancestors(index.set)]
+
+    def observations(self, name: str) -> list[n.Family]:
+        """Return the entries that a variable's `adapts_to` names."""
+        paths = listed(self.spec.variables[name].adapts_to, ("variables", name, "adapts_to"))
+        return [tree for _, path in paths if isinstance(tree := self.trees.get(path), n.Family)]
+
+    def observes(self, name: str, section: Literal["uncertain", "parameters"]) -> bool:
+        """Tell whether a variable adapts to uncertain values, or to parameters as on a scenario tree."""
+        return any(self.section[getattr(family.body, "name", "")] == section for family in self.observations(name))
 
     def set_of(self, node: n.Node) -> str | None:
         """Return the set whose members a resolved node gives, or None if it gives numbers."""

@@ -6,7 +6,7 @@ from typing import Any
 
 from hedgespec.compiler.frontend import lint
 from hedgespec.compiler.frontend.builtins import RESERVED
-from hedgespec.compiler.frontend.names import SymbolTable
+from hedgespec.compiler.frontend.names import SymbolTable, listed
 from hedgespec.compiler.frontend.resolve_expression import ExpressionResolver, Scope, node_error
 from hedgespec.compiler.syntax import nodes as n
 from hedgespec.compiler.syntax.parser import parse
@@ -29,11 +29,6 @@ def resolve(spec: Spec) -> SymbolTable:
     lint.check_spec(resolver.names, resolver.problems)
     resolver.problems.raise_any()
     return resolver.names
-
-
-def listed(value: str | list[str] | None, path: KeyPath) -> list[tuple[str, KeyPath]]:
-    """Return the texts of a key that takes one text or a list of them, each with its path."""
-    return [(value, path)] if isinstance(value, str) else [(text, (*path, k)) for k, text in enumerate(value or [])]
 
 
 def leaves(value: Any, path: KeyPath) -> Iterator[tuple[Any, KeyPath]]:
@@ -160,23 +155,45 @@ class _SpecResolver:
 
     def _variables(self, path: KeyPath, variable: Any, scope: Scope) -> None:
         self.condition(variable.where, (*path, "where"), scope)
-        if variable.adapts_to and variable.type != "continuous":
-            remedy = "Make it continuous, or remove `adapts_to`."
-            raise spec_error(f"{path[1]} is {variable.type}, so it cannot adapt.", remedy, (*path, "adapts_to"))
+        name, sections = str(path[1]), set()
         for text, at in listed(variable.adapts_to, (*path, "adapts_to")):
             family = parse(text, at, family=True)
             assert isinstance(family, n.Family)
-            name = family.body.name if isinstance(family.body, n.Name | n.Entry) else brief(family.body)
-            if name not in self.spec.uncertain:
-                remedy = did_you_mean(name, self.spec.uncertain) + "Name entries of a value declared under [uncertain]."
-                raise node_error(family.body, f"adapts to {name}, which is not an uncertain value", remedy)
+            seen = family.body.name if isinstance(family.body, n.Name | n.Entry) else brief(family.body)
+            sections.add(section := self.names.section.get(seen))
+            if section not in ("uncertain", "parameters"):
+                remedy = did_you_mean(seen, [*self.spec.uncertain, *self.spec.parameters])
+                remedy += "Name entries of a value declared under [uncertain], or on a scenario tree of a parameter."
+                raise node_error(family.body, f"adapts to {seen}, which is not an uncertain value", remedy)
+            if len(sections) > 1:
+                remedy = "Write it as the sum of two variables: one on the tree, and one that follows uncertain values."
+                raise node_error(family.body, "adapts both to parameters and to uncertain values", remedy)
+            if section == "parameters":
+                self._require_tree(name, family.body, seen)
             if isinstance(family.body, n.Name) and not family.loop:
-                over = self.names.over.get(("uncertain", name), ())
-                every = tuple(replace(binder, index=f"{binder.index}''") for binder in over)
-                entry = n.Entry(name, tuple(n.Index(binder.index, binder.set) for binder in every), path=at)
-                self.names.trees[at] = n.Family(entry, n.Loop(every), path=at)
+                self.names.trees[at] = self._all_entries(name, seen, at)
             else:
                 self.names.trees[at] = self.resolver().any(family, scope)
+
+    def _require_tree(self, name: str, node: n.Node, parameter: str) -> None:
+        """Refuse a variable that adapts to a parameter, and that cannot stand on a scenario tree."""
+        if not self.names.scenario_indices(name):
+            remedy = f"For a scenario tree, declare a set under [scenarios], and put it in the `over` of {name}."
+            raise node_error(node, f"adapts to {parameter}, which is not an uncertain value", remedy)
+        if (policy := self.spec.variables[name].policy) not in (None, "exact"):
+            complaint = f'{name} adapts to the parameter {parameter}, and policy = "{policy}" is for uncertain values.'
+            raise spec_error(complaint, "Remove `policy`. A tree is exact.", ("variables", name, "policy"))
+
+    def _all_entries(self, name: str, seen: str, path: KeyPath) -> n.Family:
+        """Return what a bare name in `adapts_to` stands for: all entries, or a parameter's within the scenario."""
+        own = self.names.scenario_indices(name) if seen in self.spec.parameters else []
+        indices, binders = [], []
+        for binder in self.names.over.get((self.names.section[seen], seen), ()):
+            index = next((one for one in own if binder.set in self.names.ancestors(one.set)), None)
+            if index is None:
+                binders.append(index := replace(binder, index=f"{binder.index}''"))
+            indices.append(n.Index(index.index, index.set))
+        return n.Family(n.Entry(seen, tuple(indices), path=path), n.Loop(tuple(binders), path=path), path=path)
 
     def _constraints(self, path: KeyPath, constraint: Any, scope: Scope) -> None:
         self.condition(constraint.where, (*path, "where"), scope)

@@ -13,7 +13,8 @@ from hedgespec.compiler.ir.origin import Origin
 from hedgespec.schemas.limits import ENTRIES
 
 # These are the roles of a column. From UNCERTAIN on, its value varies with the uncertain values.
-DECISION, ATOM, UNCERTAIN, ADAPTING, VARYING_ATOM = range(5)
+# A column that is MERGED has been replaced by another one, and nothing reads it.
+MERGED, DECISION, ATOM, UNCERTAIN, ADAPTING, VARYING_ATOM = range(-1, 5)
 
 
 @dataclass(frozen=True)

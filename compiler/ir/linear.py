@@ -232,6 +232,11 @@ class Linear:
         match[later[~alike]] = later[~alike]
         return match, leading / leading[match]
 
+    def equal_rows(self) -> np.ndarray:
+        """Return a number for each row, which it shares with the rows that equal it."""
+        match, factor = self.parallel_rows()
+        return ragged.distinct_pairs(match, np.unique(factor, return_inverse=True)[1])[2]
+
 
 def _compact(values: Numbers) -> Numbers:
     """Return the one number that a broadcast array repeats. Most constants are such a 0, and take no memory."""

@@ -22,8 +22,9 @@ from hedgespec.compiler.ir.distributions import Distributions
 from hedgespec.compiler.ir.linear import Linear
 from hedgespec.compiler.ir.model import ConicModel, Constraint, Model
 from hedgespec.compiler.ir.outcomes import Outcomes
-from hedgespec.compiler.ir.stages import AdaptiveStage, Stage
+from hedgespec.compiler.ir.stages import AdaptiveStage, Stage, TreeStage
 from hedgespec.compiler.ir.uncertainty_set import UncertaintySet
+from hedgespec.schemas.errors import KeyPath
 
 # The contracts of passes use these names for what a model may hold besides atoms.
 PENALTIES, RELAXED_EQUALITIES, INFINITE_LIMITS = "penalties", "relaxed equalities", "infinite limits"
@@ -31,7 +32,7 @@ CHANCE_CONSTRAINTS, POLICIES, CHOSEN_RANGES = "chance constraints", "affine poli
 ROBUST_ROWS = "robust rows"
 # These are special cases of an atom or a statement. They order the passes, and `contents` does not look for them.
 UNCERTAIN_PRODUCTS, UNCERTAIN_MAXIMA = "products with uncertain values", "maxima of uncertain values"
-RANGES_WITHOUT_UNITS, EXACT_POLICIES = "ranges without unit values", "exact policies"
+RANGES_WITHOUT_UNITS, EXACT_POLICIES, TREES = "ranges without unit values", "exact policies", "scenario trees"
 CONVEX_CURVES, REDUNDANT_MAXIMA = "convex curves", "maxima that need no binary"
 CONIC_ROWS, BINARY_FACTORS, SHIFTED_SQUARES = "rows of squares", "products with binaries", "products that are squares"
 ZERO_PRODUCTS, OBJECTIVE_SQUARES = "products that must be 0", "squares in the objective"
@@ -47,6 +48,9 @@ class Recovery:
     slacks: dict[str, np.ndarray] = field(default_factory=dict)  # the columns of each rule with a penalty
     without_duals: set[str] = field(default_factory=set)  # the rules whose rewrite leaves them no dual
     outcomes: Outcomes | None = None  # the uncertainty set, which the check searches
+    merged_columns: list[tuple[np.ndarray, np.ndarray]] = field(default_factory=list)  # and those that replace them
+    # For each row of a rule on a tree: the row that stands for it, and its share of that row's dual.
+    merged_rows: dict[KeyPath, tuple[np.ndarray, np.ndarray]] = field(default_factory=dict)
 
 
 @dataclass
@@ -87,6 +91,10 @@ class UncertainModel(Model):
     @property
     def adaptive_stages(self) -> list[AdaptiveStage]:
         return [stage for stage in self.stages.values() if isinstance(stage, AdaptiveStage)]
+
+    @property
+    def tree_stages(self) -> list[TreeStage]:
+        return [stage for stage in self.stages.values() if isinstance(stage, TreeStage)]
 
     @property
     def is_two_stage(self) -> bool:

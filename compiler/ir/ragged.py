@@ -3,6 +3,8 @@
 List i holds the items starts[i]:starts[i+1]. The owner of an item is the number of its list.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 
@@ -82,3 +84,24 @@ def components(item: np.ndarray, link: np.ndarray, size: int) -> np.ndarray:
     nodes = size + int(link.max(initial=-1)) + 1
     graph = csr_array((np.ones(len(item)), (item, size + link)), (nodes, nodes))
     return np.unique(csgraph.connected_components(graph, directed=False)[1][:size], return_inverse=True)[1]
+
+
+def equal_sets(owner: np.ndarray, fields: Sequence[np.ndarray], size: int) -> np.ndarray:
+    """Return a number for each owner, which it shares with those that have the same items. `fields` hold integers.
+
+    Sets are compared by two sums of 64-bit hashes, so the chance that two different ones match is about 3e-39.
+    """
+    sums = np.zeros((2, size), np.uint64)
+    for seed, own in enumerate(sums):
+        hashed = np.full(len(owner), seed + 1, np.uint64)
+        for field in fields:
+            hashed = _mixed(_mixed(hashed) + field.astype(np.uint64))
+        np.add.at(own, owner, hashed)
+    return distinct_pairs(*(np.unique(own, return_inverse=True)[1] for own in sums))[2]
+
+
+def _mixed(bits: np.ndarray) -> np.ndarray:
+    """Return the finaliser of SplitMix64, a permutation in which each bit of the input changes half of the output."""
+    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1)):
+        bits = (bits ^ (bits >> np.uint64(shift))) * np.uint64(factor)
+    return bits

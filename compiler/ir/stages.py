@@ -30,6 +30,19 @@ class ScenarioStage:
 
 
 @dataclass(frozen=True, eq=False)
+class TreeStage:
+    """Such a variable is decided at a node of a scenario tree. The `columns` that have the same `node` are equal."""
+
+    origin: Origin
+    frame: Frame
+    columns: np.ndarray
+    node: np.ndarray
+
+    def take(self, which: np.ndarray) -> TreeStage:
+        return TreeStage(self.origin, self.frame.take(which), self.columns[which], self.node[which])
+
+
+@dataclass(frozen=True, eq=False)
 class AdaptiveStage:
     """Such a variable is decided after observations: `columns[entry[k]]` observes the column `observed[k]`."""
 
@@ -47,4 +60,4 @@ class AdaptiveStage:
         return self.policy == "exact"
 
 
-Stage = FirstStage | ScenarioStage | AdaptiveStage
+Stage = FirstStage | ScenarioStage | TreeStage | AdaptiveStage

@@ -41,7 +41,10 @@ class Lowered:
         values[self.kept] = x[: np.count_nonzero(self.kept)]
         size = len(values)
         values = np.where(columns.integer[:size], values.round(), values)
-        return np.where(self.kept, values, np.clip(0, columns.lower[:size], columns.upper[:size])) + 0.0
+        values = np.where(self.kept, values, np.clip(0, columns.lower[:size], columns.upper[:size])) + 0.0
+        for merged, replacing in self.model.recovery.merged_columns:
+            values[merged] = values[replacing]
+        return values
 
     @property
     def decomposition(self) -> Decomposition:

@@ -118,6 +118,9 @@ def duals(binding: Binding, lowered: Lowered, solution: Solution) -> dict[str, n
         with np.errstate(divide="ignore", invalid="ignore"):
             multiplier = head_dual / (entries[first] + entries[second])
         add(placed.block, np.where(head_dual > 1e-9 * solution.objective_unit, multiplier, 0))
+    for path, (first, share) in lowered.model.recovery.merged_rows.items():
+        if path in found:
+            found[path] = found[path][first] * share
     return {str(path[1]): values + 0.0 for path, values in found.items()}
 
 

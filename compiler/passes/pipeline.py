@@ -21,6 +21,7 @@ from hedgespec.compiler.passes.uncertainty import (
     policies,
     robust_dual,
     scenarios,
+    trees,
     two_stage,
     uncertainty_sets,
     unit_box,
@@ -30,6 +31,7 @@ from hedgespec.compiler.passes.uncertainty import (
 TO_ROBUST: tuple[Pass, ...] = (
     soft_rules.relax,
     soft_rules.penalties,
+    trees.scenario_trees,
     soft_rules.infinite_limits,
     products.pinned_terms,
     long_sums.long_sums,
@@ -74,5 +76,6 @@ PIPELINE = (*TO_ROBUST, *TO_DETERMINISTIC, *TO_CONIC)
 
 def reformulate(stated: StatedModel) -> DeterministicModel:
     """Return the model in a form that a solver can take. The stated one is left as it is."""
-    # Passes change only the columns of nonlinear terms and of uncertain values, and the largest models have neither.
-    return run_passes(PIPELINE, stated.copy(only_to_add=not (stated.atoms or stated.columns.varies.any())))
+    # Passes change only the columns of nonlinear terms, of uncertain values and of trees. The largest models have none.
+    changes_columns = stated.atoms or stated.columns.varies.any() or stated.tree_stages
+    return run_passes(PIPELINE, stated.copy(only_to_add=not changes_columns))

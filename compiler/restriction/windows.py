@@ -19,7 +19,7 @@ from hedgespec.compiler.ir.columns import ColumnBlock
 from hedgespec.compiler.ir.frame import Frame
 from hedgespec.compiler.ir.linear import Linear
 from hedgespec.compiler.ir.phases import StatedModel
-from hedgespec.compiler.ir.stages import AdaptiveStage
+from hedgespec.compiler.ir.stages import AdaptiveStage, TreeStage
 from hedgespec.compiler.sets import IndexSet
 from hedgespec.schemas.errors import Problems, did_you_mean, spec_error
 
@@ -206,7 +206,10 @@ class _WindowBuilder:
                 frame, columns = one.frame.take(which), one.columns[which]
                 model.ranges.append(replace(one, frame=frame, columns=columns, low=low, high=high))
         for name, stage in whole.stages.items():
-            if not isinstance(stage, AdaptiveStage):
+            if isinstance(stage, TreeStage):
+                own = stage.take(self._in_window(steps[stage.columns]))
+                model.stages[name] = replace(own, columns=self.number[own.columns])
+            elif not isinstance(stage, AdaptiveStage):
                 model.stages[name] = stage
             elif (which := self.number[stage.columns] >= 0).any():
                 model.stages[name] = self._adaptive_stage(stage, which)

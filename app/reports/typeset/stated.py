@@ -21,6 +21,7 @@ SHAPES = {
     "unimodal": "Every distribution with these moments is allowed in which each row's sum has one peak, at its mean.",
     "normal": "The distribution is normal.",
 }
+POLICY_WORDS = {"affine": "affine in", "exact": "any function of", "per_sample": "for each sample affine in"}
 MEASURES = ("worst", "expected", "cvar")
 
 Writer = Callable[[str, Any], Iterator[Block]]
@@ -165,7 +166,8 @@ class _DeclarationWriter:
 
     def policy(self, name: str, declared: Any) -> Iterator[Block]:
         if declared.adapts_to:
-            kind = r"\text{any function of}" if declared.policy == "exact" else r"\text{affine in}"
+            policy = "exact" if self.notation.constants.names.observes(name, "parameters") else declared.policy
+            kind = rf"\text{{{POLICY_WORDS[policy or 'affine']}}}"
             observed = Fenced(tuple(self.notation.observed_by(name)))
             statement = tex(self.notation.entry(name), r"\ \text{is}\ ", kind, r"\ ", observed)
             yield self.equation(statement, loop_of(declared))

@@ -71,7 +71,7 @@ FILES = """
     dro/scarf.toml dro/wasserstein.toml two_stage/location.toml
     nonlinear/curves.toml nonlinear/distflow.toml nonlinear/exclusive.toml robust/drug.toml robust/flat_set.toml
     robust/inventory.toml robust/portfolio.toml@ball robust/promised_reserve.toml
-    two_stage/farmer_by_ccg.toml@l1_and_linf
+    two_stage/farmer_by_ccg.toml@l1_and_linf stages/financial_plan.toml
 """
 SPECS = {"robust": ROBUST, "nonlinear": NONLINEAR, "distributions": DISTRIBUTIONS}
 SPECS |= {name: str(CONFORMANCE / name) for name in FILES.split()}
