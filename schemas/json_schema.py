@@ -28,6 +28,11 @@ USE_ONLY: Schema = {
         "type": "object",
         "description": "Binds the component's sets to yours, and gives its parameters values, in your names.",
     },
+    "each": {
+        "type": "array",
+        "items": TEXT,
+        "description": "Sets that every variable with an `over` gains, in front. The formulas in `with` may read them.",
+    },
     "description": TEXT | {"description": "What it stands for, in words."},
     "unit": UNIT,
 }
@@ -55,7 +60,10 @@ def json_schema() -> Schema:
         "description": "Components. What each declares is added under its name, as in name.level.",
     }
     overlay = {key: value for key, value in layer.items() if key not in ("name", "objective", "solver")}
-    definitions["Use"] = _table(overlay | USE_ONLY)
+    adapting = {key: dict(definitions["Variable"]["properties"][key]) for key in ("adapts_to", "policy")}
+    for key in adapting.values():
+        key["description"] = f"For every variable of the component that has an `over`. {key['description']}"
+    definitions["Use"] = _table(overlay | USE_ONLY | adapting)
     definitions["Variant"] = _table(layer | {"description": TEXT | {"description": "What it changes."}, "unit": UNIT})
     head = {"$schema": "https://json-schema.org/draft/2020-12/schema", "title": "A hedgespec model"}
     return head | _table(layer | FILE_ONLY) | {"$defs": definitions}

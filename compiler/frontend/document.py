@@ -129,7 +129,10 @@ def sorted_error(problems: Iterable[Problem]) -> SpecError:
     """Return one error that has each distinct problem once, sorted by file and line."""
     distinct: dict[tuple[object, ...], Problem] = {}
     for problem in problems:
-        distinct.setdefault((problem.message, *map(str, problem.places)), problem)
+        message, places = problem.message, problem.places
+        if problem.path[2:3] == ("adapts_to",) and places[1:]:  # A [use] gives one text to many variables.
+            message, places = message.replace(str(problem.path[1]), ""), places[:1]
+        distinct.setdefault((message, *map(str, places)), problem)
 
     def position(problem: Problem) -> tuple[bool, str, int]:
         first = problem.places[0] if problem.places else Place("")

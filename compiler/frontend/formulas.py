@@ -1,9 +1,10 @@
 """Edit the formulas of a declaration as text, so that they keep their layout and errors can still mark them."""
 
 from collections.abc import Callable, Iterable, Iterator
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
+from hedgespec.compiler.frontend.forms import SECTIONS
 from hedgespec.compiler.frontend.spec_value import SpecValue
 from hedgespec.compiler.syntax import nodes as n
 from hedgespec.compiler.syntax.parser import parse
@@ -11,7 +12,7 @@ from hedgespec.schemas.errors import Span, SpecError
 
 FORMULA_KEYS = frozenset(
     {"value", "default", "initial", "min", "max", "fixed", "where", "from", "to", "rule", "penalty", "adapts_to"}
-    | {"within", "mean", "std", "samples", "wasserstein", "probability", "ambiguity"}
+    | {"within", "mean", "std", "samples", "wasserstein", "probability", "ambiguity", "update"}
 )
 
 Edit = tuple[Span, str]
@@ -52,6 +53,38 @@ def with_texts(given: SpecValue, change: Callable[[str], str], applies: Callable
         return change(value) if isinstance(value, str) else value
 
     return given.map_tree(lambda it: it.with_value(changed(it.value)) if not it.is_table and applies(it) else it)
+
+
+def texts(given: SpecValue, applies: Callable[[SpecValue], bool]) -> list[str]:
+    """Return every text that `with_texts` would change."""
+    found: list[str] = []
+
+    def note(text: str) -> str:
+        found.append(text)
+        return text
+
+    with_texts(given, note, applies)
+    return found
+
+
+def only_formulas(declaration: SpecValue) -> SpecValue:
+    return declaration.without(*(declaration.entries.keys() - FORMULA_KEYS))
+
+
+def with_formulas(
+    declaration: SpecValue, change: Callable[[str], str], applies: Callable[[SpecValue], bool]
+) -> SpecValue:
+    return declaration.updated(with_texts(only_formulas(declaration), change, applies).entries)
+
+
+def map_declarations(spec: SpecValue, change: Callable[[str, str, SpecValue], SpecValue]) -> SpecValue:
+    """Apply `change` to the section, the name and the value of every declaration."""
+    return spec.updated({key: spec[key].map_entries(partial(change, key)) for key in SECTIONS if key in spec})
+
+
+def as_list(items: Iterable[str]) -> str:
+    """Write texts as a list in TOML, for a remedy."""
+    return "[" + ", ".join(f'"{item}"' for item in items) + "]"
 
 
 def index_and_set(entry: str) -> tuple[str, str]:

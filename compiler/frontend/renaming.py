@@ -5,7 +5,7 @@ Values that the using spec wrote are in its namespace already, and are left unch
 """
 
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
 
 from hedgespec.compiler.frontend import formulas
@@ -62,6 +62,9 @@ class Renamer:
             case n.Call(name, (n.Name(of) as argument,)) if name in n.SET_FUNCTIONS and of in self.bound:
                 yield formulas.span_of(of, argument, formula), self.bound[of]
                 return
+            case n.Call("dual", (n.Name(name) | n.Entry(name) as constraint,)):
+                yield formulas.span_of(name, constraint, formula), self.prefixed(name)
+                node = constraint
             case n.Name(name) | n.Entry(name):
                 yield formulas.span_of(name, node, formula), self.of_word(name)
             case n.Call(name) if name in self.functions or "." in name:
@@ -72,13 +75,18 @@ class Renamer:
             yield from self._edits(child, formula)
 
 
-def renamed(component: SpecValue, prefix: str, bound: Mapping[str, str], user: SpecValue) -> SpecValue:
-    """Return the sections of the expanded `component`, renamed so that they can join those of `user`."""
+def renamed(
+    component: SpecValue, prefix: str, bound: Mapping[str, str], user: SpecValue, indices: Collection[str]
+) -> SpecValue:
+    """Return the sections of the expanded `component`, renamed so that they can join those of `user`.
+
+    `indices` will be added to its formulas, so none of its own loops may have one of those names.
+    """
     declared, taken = (
         frozenset(name for s in NAMED_SECTIONS for name in spec[s].entries) for spec in (component, user)
     )
     functions = frozenset({*component["functions"].entries, *user["functions"].entries})
-    renamer = Renamer(prefix, bound, declared, taken | set(bound.values()), functions)
+    renamer = Renamer(prefix, bound, declared, taken | {*bound.values(), *indices}, functions)
     sections = {}
     for section in SECTIONS:
         entries = {}
@@ -87,7 +95,7 @@ def renamed(component: SpecValue, prefix: str, bound: Mapping[str, str], user: S
                 new_name = renamer.of_declaration(name) if section == "scenarios" else renamer.prefixed(name)
                 entries[new_name] = _declaration(section, entry, renamer.within(entry), component)
         sections[section] = component[section].with_value(entries)
-    update = formulas.with_texts(component["iterate"]["update"], renamer.of_word, is_own)
+    update = formulas.with_texts(component["iterate"]["update"], renamer.in_formula, is_own)
     if update.entries:
         update = update.with_value({renamer.prefixed(name): value for name, value in update.entries.items()})
         sections["iterate"] = component["iterate"].updated({"update": update})

@@ -59,6 +59,10 @@ class SpecValue:
         """Return nested tables that hold only this value, at the given path."""
         return self.with_value({keys[0]: self.nested_in(*keys[1:])}) if keys else self
 
+    def with_at(self, keys: tuple[str, ...], new: "SpecValue") -> "SpecValue":
+        """Return a copy that has `new` at the given path."""
+        return self.updated({keys[0]: self[keys[0]].with_at(keys[1:], new)}) if keys else new
+
     def plain(self) -> Any:
         return {key: entry.plain() for key, entry in self.value.items()} if self.is_table else self.value
 

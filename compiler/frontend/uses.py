@@ -1,16 +1,20 @@
 """Check one [use] entry, bind its sets, and merge its values and overrides over the component."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 from hedgespec.compiler.frontend import formulas
+from hedgespec.compiler.frontend.adapting import ADAPTING_KEYS
 from hedgespec.compiler.frontend.forms import SECTIONS, keys_of
 from hedgespec.compiler.frontend.layers import PENDING_REMOVALS, columns_of, merge_layer
 from hedgespec.compiler.frontend.spec_value import SpecValue
+from hedgespec.compiler.frontend.subscripts import indices_of
+from hedgespec.compiler.frontend.validation import validated
 from hedgespec.compiler.syntax import nodes as n
 from hedgespec.schemas.errors import Problems, did_you_mean
 
 OVERLAY_KEYS = (*SECTIONS, "use", "iterate", "remove")
-USE_KEYS = ("component", "with", "description", "unit", *OVERLAY_KEYS)
+USE_KEYS = ("component", "with", "each", *ADAPTING_KEYS, "description", "unit", *OVERLAY_KEYS)
 
 
 def check_use(name: str, use: SpecValue) -> None:
@@ -25,12 +29,49 @@ def check_use(name: str, use: SpecValue) -> None:
         remedy = did_you_mean(key, USE_KEYS) + f"A set or a parameter goes in `with`: with = {{ {key} = ... }}."
         if key in ("objective", "variants", "solver"):
             remedy = f"A component's {key} is not used. Write it in the spec itself."
+        elif key in ("over", "foreach"):
+            remedy = 'To repeat the component for each member of a set, write each = ["s"].'
         problems.add(use[key].problem(f"use.{name} has no key `{key}`.", remedy))
     if not use["with"].is_table:
         problems.add(use["with"].problem(f"use.{name}.with must be a table.", 'Write with = { t = "hour", ... }.'))
     if "component" not in use and not problems.found:
         problems.add(use.problem(f"use.{name} has no `component`.", "Name a shipped component, or give a path."))
+    as_variable = use.with_value({key: use[key] for key in ADAPTING_KEYS if key in use}).nested_in("variables", name)
+    for problem in validated(as_variable, partial=True)[1]:
+        problems.add(replace(problem, message=problem.message.replace("variables.", "use.", 1)))
     problems.raise_any()
+
+
+def repeated_indices(name: str, use: SpecValue, bound: dict[str, str], user: SpecValue) -> list[str]:
+    """Check the use's `each`, and return its indices."""
+    if "each" not in use:
+        return []
+    each, indices = use["each"], []
+    if not isinstance(each.value, list) or not all(isinstance(text, str) for text in each.value):
+        example = [text.strip() for text in each.value.split(",")] if isinstance(each.value, str) else ["s"]
+        raise each.spec_error(f"use.{name}.each must be a list of sets.", f"Write each = {formulas.as_list(example)}.")
+    if each.levels_out and each.value:
+        message = f"use.{name} is a component within a component, and cannot be repeated from here."
+        raise each.spec_error(message, "Give `each` to the outer component.")
+    for item in each.items():
+        index, of = formulas.index_and_set(item.value)
+        second = f'For a second index on that set, write "k in {of}".'
+        if not _is_set(of, name, user):
+            remedy = did_you_mean(of, user["sets"].entries) or "Declare it under [sets]."
+            raise item.spec_error(f"use.{name}.each names {of}, which is not a set.", remedy)
+        if index in indices:
+            raise item.spec_error(f"use.{name}.each names {index} twice.", f"Remove one. {second}")
+        if index in bound.values():
+            message = f"use.{name} binds {index} in `with`, so the component has that index already."
+            raise item.spec_error(message, f"Take it out of `each`. {second}")
+        indices.append(index)
+    return indices
+
+
+def _is_set(name: str, use: str, user: SpecValue) -> bool:
+    """Tell whether a name is a set of the using spec, or may be one of its other components."""
+    head, dot, _ = name.partition(".")
+    return name in user["sets"] or (bool(dot) and head in user["use"] and head != use)
 
 
 def bound_sets(name: str, use: SpecValue, component: SpecValue, user: SpecValue) -> dict[str, str]:
@@ -40,11 +81,10 @@ def bound_sets(name: str, use: SpecValue, component: SpecValue, user: SpecValue)
         if own not in component["sets"] or not isinstance(target.value, str):
             continue
         bound[own] = target.value
-        head, dot, _ = target.value.partition(".")
         if target.levels_out:
             message = f"The set {own} belongs to a component within a component, and cannot be bound from here."
             problems.add(target.problem(message, "Bind it to a set of the outer component, and bind that."))
-        elif target.value not in user["sets"] and not (dot and head in user["use"] and head != name):
+        elif not _is_set(target.value, name, user):
             remedy = did_you_mean(target.value, user["sets"].entries) or "Declare it under [sets]."
             problems.add(target.problem(f"use.{name} binds {own} to {target.value}, which is not a set.", remedy))
         elif own in use["sets"]:
@@ -62,7 +102,7 @@ def overlaid(name: str, use: SpecValue, component: SpecValue) -> SpecValue:
         with problems.collect():
             component = _given(name, key, given, component, use)
     problems.raise_any()
-    return merge_layer(component, use.without("component", "with", "description", "unit"))
+    return merge_layer(component, use.without(*(key for key in USE_KEYS if key not in OVERLAY_KEYS)))
 
 
 def _given(name: str, key: str, given: SpecValue, component: SpecValue, use: SpecValue) -> SpecValue:
@@ -87,6 +127,19 @@ def _given(name: str, key: str, given: SpecValue, component: SpecValue, use: Spe
     raise given.spec_error(f"use.{name} gives {key}, which is neither a set nor a parameter of its component.", remedy)
 
 
+def with_whole_parameters(instance: SpecValue, user: SpecValue, is_given: Callable[[SpecValue], bool]) -> SpecValue:
+    """Let a value that is the bare name of an indexed parameter of the using spec stand for its entries."""
+    for name, parameter in instance["parameters"].entries.items():
+        value = parameter["value"]
+        if isinstance(value.value, str) and is_given(value) and "in" not in parameter:
+            over = formulas.texts(user["parameters"][value.value]["over"], lambda it: not it.levels_out)
+            if indices := ", ".join(formulas.index_and_set(text)[0] for text in over):
+                instance = instance.with_at(
+                    ("parameters", name, "value"), value.with_value(f"{value.value}[{indices}]")
+                )
+    return instance
+
+
 def check_indices(name: str, use: SpecValue, instance: SpecValue, user: SpecValue) -> None:
     """Check that each value in `with` uses only indices that its parameter has."""
     problems = Problems()
@@ -95,14 +148,17 @@ def check_indices(name: str, use: SpecValue, instance: SpecValue, user: SpecValu
         is_formula = (
             isinstance(given.value, str) and parameter["value"].origin == given.origin and "in" not in parameter
         )
-        tree = formulas.try_parse(given.value) if is_formula and not given.levels_out else None
-        over = [formulas.index_and_set(entry)[0] for entry in parameter["over"].value]
+        tree = formulas.try_parse(parameter["value"].value) if is_formula and not given.levels_out else None
+        over = indices_of(parameter)
         nodes = formulas.scoped(tree) if tree else ()
         read = [node.name for node, bound in nodes if isinstance(node, n.Name) and node.name not in bound]
         if extra := [index for index in dict.fromkeys(read) if index in user["sets"] and index not in over]:
             has = f"is over {', '.join(over)} only" if over else "is one number"
             message = f"{name}.{key} {has}, and its value differs by {', '.join(extra)}."
-            wider = ", ".join(f'"{index}"' for index in [*extra, *parameter["over"].value])
-            remedy = f"Give a value without that index, or add parameters.{key}.over = [{wider}] beside `with`."
+            wider = formulas.as_list([*extra, *parameter["over"].value])
+            remedy = f"Give a value without that index, or add parameters.{key}.over = {wider} beside `with`."
+            if all(index in user["scenarios"] for index in extra):
+                each = formulas.as_list([*use["each"].value, *extra])
+                remedy = f"To operate {name} separately in each scenario, add each = {each}. {remedy}"
             problems.add(given.problem(message, remedy))
     problems.raise_any()

@@ -19,6 +19,10 @@ def test_it_is_a_schema_with_a_description_on_every_key():
     assert [key for key, inner in keys.items() if not inner.get("description")] == []
 
 
+def test_a_use_takes_the_keys_that_reach_its_variables():
+    assert VALIDATOR.is_valid(tomllib.loads('use.a = { each = ["s"], adapts_to = ["z"], policy = "exact" }'))
+
+
 def test_every_shipped_and_conformance_spec_is_valid():
     paths = [path for folder in ("specs", "tests/conformance") for path in (ROOT / folder).rglob("*.toml")]
     invalid = [path.name for path in paths if not VALIDATOR.is_valid(tomllib.loads(path.read_text("utf-8")))]
@@ -36,6 +40,8 @@ def test_every_shipped_and_conformance_spec_is_valid():
         "variants.v.variables.x.mn = 0",
         "use.a.constraints.c = 3",
         'use.a.componnet = "storage"',
+        'use.a.each = "s"',
+        'use.a.policy = "any"',
     ],
 )
 def test_slips_are_invalid(text):

@@ -37,8 +37,9 @@ def test_it_is_a_spec_of_its_own_and_the_manual_names_all_its_inputs(name):
 
 def test_the_examples_in_the_manual():
     # 4 out takes 5 stored, of the 80% that may be used, and 6.25 bought. At 12 * 6.25 + 10 * 6.25 that beats 200.
-    # Storing 4 costs 120 and 40, against an expected 200. The extra 3 is bought ahead, or else cannot be balanced.
-    answers = [137.5, 160, 12 * 3 + 10 * 3]
+    # Storing 4 costs 120 and 40, against an expected 200. Each site must give 2 on the dull day.
+    # The extra 3 is bought ahead, or else cannot be balanced.
+    answers = [137.5, 160, 10 * (2 / 0.25 + 2 / 0.4), 12 * 3 + 10 * 3]
     assert [solved(text).objective for text in re.findall(r"```toml\n(.*?)```", MANUAL, re.DOTALL)] == near(answers)
 
 
