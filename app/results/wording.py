@@ -84,7 +84,8 @@ def _places(steps: "list[Step]") -> str:
     first, *others = steps
     if len(others) < 3 or not all(step.line and step.file == first.file for step in others):
         return ", ".join(map(step_place, steps))
-    return f"{step_place(first)} and lines {', '.join(dict.fromkeys(str(step.line) for step in others))}"
+    lines = list(dict.fromkeys(str(step.line) for step in others if step.line != first.line))
+    return step_place(first) + (f" and line{'s' * (len(lines) > 1)} {', '.join(lines)}" if lines else "")
 
 
 def size_text(size: "Size") -> str:

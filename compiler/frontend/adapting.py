@@ -40,8 +40,7 @@ def check_adaptation(
         lacking = [index for index in read if index not in indices_of(entry)]
         if lacking and entry["adapts_to"].origin == use["adapts_to"].origin:
             message = f"use.{name}.adapts_to reads the index {lacking[0]}, and {variable} is not over it."
-            remedy = (
-                f"Add each = {formulas.as_list([*use['each'].value, lacking[0]])} if the whole component is repeated "
-                f"for {lacking[0]}, or give variables.{variable.partition('.')[2]}.adapts_to a value of its own."
-            )
+            remedy = f"Give variables.{variable.partition('.')[2]}.adapts_to a value of its own."
+            if not any(lacking[0] in indices_of(other) for other in entries.values()):
+                remedy = f"To repeat the component, add each = {formulas.as_list([*use['each'].value, lacking[0]])}."
             raise use["adapts_to"].spec_error(message, remedy)

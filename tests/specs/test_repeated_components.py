@@ -171,6 +171,25 @@ def test_each_scenario(repeated, written_out):
     assert solved(DATA + repeated).objective == near(solved(DATA + written_out).objective, 1e-5)
 
 
+@pytest.mark.parametrize(
+    "text",
+    [STORAGE, GRID, RENEWABLE, GENERATOR, DC, FEEDER],
+    ids=["storage", "grid", "renewable", "generator", "dc", "ac"],
+)
+def test_any_parameter_may_read_the_set(text):
+    spec = load(tomllib.loads(DATA + text)).spec
+    scalars = {
+        name: one.value
+        for name, one in spec.parameters.items()
+        if name[:2] == "a." and not isinstance(one.value, list | dict)
+    }
+    settings = {name: f"({value}) if share[s] > 0 else 1" for name, value in scalars.items()}
+    wider = load(tomllib.loads(DATA + text), settings).spec
+    assert all(wider.parameters[name].over[0] == "s" for name in settings)
+    goal = spec.objective.minimize.replace("a.investment + expected(", "expected(a.investment[s] + ")
+    assert solved(DATA + text, settings | {"objective.minimize": goal}).objective == near(solved(DATA + text).objective)
+
+
 PEAK = """
 constraints.c = { over = ["s", "h"], rule = "a.output[s, h] == load[s, h]" }
 use.a = { component = "grid", each = ["s"], with = { t = "h", price = 0, peak_price = 10 } }
@@ -248,3 +267,41 @@ def test_a_site_that_adapts(keys):
     site = solved(UNCERTAIN + ADAPTING.replace("KEYS", keys).replace("LINES", keys.replace(", ", "\n")))
     written_out = solved(UNCERTAIN + ADAPTING_WRITTEN_OUT.replace("KEYS", keys))
     assert (site.objective, site.exactness) == (near(written_out.objective, 1e-5), written_out.exactness)
+
+
+TREE = """
+sets.h = { from = 1, to = 3 }
+sets.s = { from = 1, to = 4 }
+scenarios.s = {}
+parameters.load = { over = ["s", "h"], value = [[1, 1, 0], [1, 1, 6], [1, 4, 1], [1, 4, 7]] }
+constraints.c = { over = ["s", "h"], rule = "store.output[s,h] + unit.output[s,h] + grid.output[s,h] == load[s,h]" }
+objective.minimize = "store.investment + expected(unit.operation[s] + grid.operation[s] for s)"
+[use.store]
+component = "storage"
+each = ["s"]
+with = { t = "h", price = 1, efficiency = 0.9, one_way = 1 }
+variables = { level.initial = 0, power.max = 5 }
+[use.unit]
+component = "generator"
+each = ["s"]
+with = { t = "h", min_output = 2, max_output = 3, price = 5, start_price = 4, min_up = 2 }
+[use.grid]
+component = "grid"
+each = ["s"]
+with = { t = "h", price = 30 }
+"""
+
+
+def test_a_site_on_a_tree_against_non_anticipativity_rows():
+    seen = {f"use.{part}.adapts_to": "load[s, k] for k in h if k <= h" for part in ("store", "unit", "grid")}
+    rows = {
+        f"constraints.c{number}": {
+            "over": ["s", "r in s", "h"],
+            "where": "r > s and sum(abs(load[s, k] - load[r, k]) for k in h if k <= h) == 0",
+            "rule": f"{name}[s, h] == {name}[r, h]",
+        }
+        for number, name in enumerate(("store.charge", "store.discharge", "unit.on", "unit.output", "grid.buy"))
+    }
+    on_tree = solved(TREE, seen).objective
+    assert on_tree == near(solved(TREE, rows).objective)
+    assert on_tree > solved(TREE).objective + 1

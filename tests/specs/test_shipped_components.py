@@ -39,7 +39,8 @@ def test_the_examples_in_the_manual():
     # 4 out takes 5 stored, of the 80% that may be used, and 6.25 bought. At 12 * 6.25 + 10 * 6.25 that beats 200.
     # Storing 4 costs 120 and 40, against an expected 200. Each site must give 2 on the dull day.
     # The extra 3 is bought ahead, or else cannot be balanced.
-    answers = [137.5, 160, 10 * (2 / 0.25 + 2 / 0.4), 12 * 3 + 10 * 3]
+    # On the tree a stored unit costs 25 + 30, against an expected 50 by day.
+    answers = [137.5, 160, 10 * (2 / 0.25 + 2 / 0.4), 12 * 3 + 10 * 3, 4 * (10 + 90) / 2]
     assert [solved(text).objective for text in re.findall(r"```toml\n(.*?)```", MANUAL, re.DOTALL)] == near(answers)
 
 

@@ -58,5 +58,5 @@ def _value_text(value: Any) -> str:
     if isinstance(value, dict):
         return ", ".join(f"{key} {item}" for key, item in value.items())
     if isinstance(value, list):
-        return " | ".join(value)
+        return " | ".join(value) or "[]"
     return str(value).lower() if isinstance(value, bool) else str(value)

@@ -249,7 +249,8 @@ def test_adapts_to_reaches_all_but_the_sizes_and_what_the_use_gives_its_own(writ
         ("adapts_to = 1", "use.a.adapts_to must be a text in quotes or a list of texts"),
         ('adapts_to = "zz"', "Did you mean z?"),
         ('adapts_to = ["z[h]", "z[h"]', "]"),
-        ('adapts_to = "z[k] for k in h if k < y"', "reads the index y, and a.x is not over it"),
+        ('adapts_to = "z[k] for k in h if k < y"', 'a.x is not over it. To repeat the component, add each = ["y"]'),
+        ('adapts_to = "z[h]"\nvariables.v.over = ["y"]', "Give variables.v.adapts_to a value of its own"),
         ('policy = "exact"', "use.a has `policy` and no `adapts_to`"),
         ('policy = "exakt"', "Did you mean exact?"),
         ('variables.size.fixed = "rate[s]"\neach = ["s"]', 'add variables.size.over = ["s"]'),
@@ -267,6 +268,14 @@ def test_a_mistake_is_reported_once_at_its_line(write, line, words):
     [problem] = caught.value.problems
     assert words in f"{problem.message} {problem.remedy}"
     assert str(problem.places[0]) == f"model.toml:{len(text.splitlines()) + 1}"
+
+
+def test_a_binary_variable_without_entries_does_not_keep_a_component_from_adapting(write):
+    write(PART + '[variables.switch]\nover = ["t"]\ntype = "binary"\nwhere = "cost > 1"', "part.toml")
+    text = ADAPTING.replace('each = ["s"]', 'adapts_to = "z"') + 'constraints.meet.rule = "a.x[h] == z[h]"'
+    assert solved(write(text + '\n[objective]\nminimize = "a.bought"')).objective == near(3)
+    with pytest.raises(SpecError, match="binary"):
+        solved("model.toml", {"a.cost": 2})
 
 
 def test_an_inner_component_cannot_be_repeated_from_outside(write, refused):
