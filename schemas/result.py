@@ -136,6 +136,7 @@ class Result(ResultModel):
     variables: dict[str, Array] = {}
     stages: dict[str, StageName] = {}  # when each variable is decided
     nodes: dict[str, Array] = {}  # on a tree: entries with one number are one decision; 0 where `where` leaves one out
+    observed: dict[str, Array] = {}  # the parameters that decisions on a tree adapt to; a lookup holds positions
     expressions: dict[str, Array] = {}
     terms: list[Term] = []  # the objective, split as it is written; they add up to it
     duals: dict[str, Array] = {}

@@ -34,6 +34,7 @@ def named_arrays(result: Result) -> Iterator[NamedArray]:
         "binding": "binding",
         "parameter": "parameters",
         "node": "nodes",
+        "observed": "observed",
     }
     for kind, section in sections.items():
         for name, array in getattr(result, section).items():

@@ -15,7 +15,7 @@ from hedgespec.schemas.result import Label, Result
 def tabulated(result: Result) -> list[NamedArray]:
     """Return the arrays that the solve found, without the data that went in."""
     arrays = [*named_arrays(result), *probability_arrays(result)]
-    return [named for named in arrays if named.kind not in ("parameter", "binding")]
+    return [named for named in arrays if named.kind not in ("parameter", "binding", "node", "observed")]
 
 
 def long_rows(members: Sequence[Sequence[Any]], arrays: Sequence[NamedArray]) -> Iterator[tuple[Any, ...]]:

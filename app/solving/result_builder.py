@@ -14,6 +14,7 @@ from hedgespec.compiler.ir.stages import AdaptiveStage, FirstStage, ScenarioStag
 from hedgespec.compiler.lowering import labels
 from hedgespec.compiler.lowering.plan import Plan, plan_of
 from hedgespec.compiler.program import Solution, Unsolved
+from hedgespec.compiler.syntax import nodes as n
 from hedgespec.schemas.errors import KeyPath, SpecError
 from hedgespec.schemas.result import Array, Iteration, Policy, Range, Result, Slopes, StageName
 from hedgespec.solving.checking import check_plan
@@ -91,8 +92,12 @@ def _with_plan(result: Result, compiled: CompiledSpec, solution: Solution, plan:
     result.stages = {name: STAGE_NAMES[type(stage)] for name, stage in binding.model.stages.items()}
     for name, stage in binding.model.stages.items():
         if isinstance(stage, TreeStage):
-            nodes = labelled_array(constants, ("variables", name), stage.node + 1.0)
+            nodes = labelled_array(constants, ("variables", name), np.where(stage.is_zero, 0.0, stage.node + 1.0))
             result.nodes[name] = nodes.model_copy(update={"unit": "", "description": ""})
+            for seen in (family.body for family in constants.names.observations(name)):
+                assert isinstance(seen, n.Entry)
+                path = ("parameters", seen.name)
+                result.observed[seen.name] = labelled_array(constants, path, constants.parameter(seen.name))
     result.policies = {name: _policy(evaluation, name) for name in plan.policies}
     for name, ends in evaluation.ranges.items():
         low, high = (labelled_array(constants, ("uncertain", name), end) for end in ends)

@@ -120,7 +120,7 @@ def _without_plan(compiled: CompiledSpec, window: CompiledSpec, found: MethodRes
         )
         add_conflict(result, window, found)
     elif result.status == "unbounded":
-        result.message = f"{which} is unbounded. A rule that reads a later step does not current it."
+        result.message = f"{which} is unbounded. A rule that reads a later step does not bound it."
     else:
         result.message = f"{which} was not finished. {solution.message}".strip()
     return SolvedSpec(result, solution.interrupted)

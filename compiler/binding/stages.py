@@ -20,10 +20,7 @@ def stage_of(evaluator: Evaluator, block: ColumnBlock, uncertain: Mapping[str, C
     """Return the stage of a variable. One that is pinned to a saved plan no longer adapts to uncertain values."""
     names, columns, origin = evaluator.names, evaluator.model.columns, Origin((*block.origin.path, "adapts_to"))
     if names.observes(block.name, "parameters"):
-        node, is_zero = nodes_of(evaluator.constants, block)
-        zero = block.columns[is_zero]
-        columns.lower[zero], columns.upper[zero] = columns.lower[zero].clip(min=0), columns.upper[zero].clip(max=0)
-        return TreeStage(origin, block.frame, block.columns, node)
+        return TreeStage(origin, block.frame, block.columns, *nodes_of(evaluator.constants, block))
     if not (columns.role[block.columns] == ADAPTING).any():
         return _by_its_sets(names, block.name)
     declared, owners, observed = names.spec.variables[block.name], [], []

@@ -14,8 +14,6 @@ from hedgespec.compiler.ir.columns import ColumnBlock
 from hedgespec.compiler.ir.frame import Frame, size_of
 from hedgespec.compiler.syntax import nodes as n
 
-DIGITS = 12  # Values that agree in this many digits are equal, as 0.1 + 0.2 and 0.3 are.
-
 
 def nodes_of(constants: Constants, block: ColumnBlock) -> tuple[np.ndarray, np.ndarray]:
     """Return a node for each entry, and a mask of the entries that share theirs with one that `where` makes 0."""
@@ -46,7 +44,5 @@ def _histories(evaluator: Evaluator, family: n.Family, frame: Frame) -> np.ndarr
     binders: Sequence[n.Binder] = family.loop.binders if family.loop else ()
     inner, owner = loops.run(evaluator, family.loop, frame)
     values = numbers(constant_of(entries.read(evaluator, family.body, inner)), inner.size)
-    fraction, exponent = np.frexp(values)
-    rounded = np.ldexp(fraction.round(DIGITS), exponent) + 0.0
     members = [inner.indices[binder.index].positions for binder in binders]
-    return ragged.equal_sets(owner, [rounded.view(np.uint64), *members], frame.size)
+    return ragged.equal_sets(owner, [ragged.equal_values(values), *members], frame.size)

@@ -210,6 +210,7 @@ class _Checker:
                 findings.add_violations(Origin(("variables", name, "fixed")), block.frame, distance, size)
             if isinstance(stage := self.stated.stages.get(name), TreeStage):
                 spread = values - ragged.smallest(stage.node, values, len(values))[stage.node]
+                spread = np.where(stage.is_zero, np.abs(values), spread)
                 size = self._sizes.of(Linear.of_columns(block.columns), spread)
                 findings.add_violations(stage.origin, block.frame, spread, size)
         for name, (low, high) in self.evaluation.ranges.items():

@@ -234,8 +234,10 @@ class Linear:
 
     def equal_rows(self) -> np.ndarray:
         """Return a number for each row, which it shares with the rows that equal it."""
-        match, factor = self.parallel_rows()
-        return ragged.distinct_pairs(match, np.unique(factor, return_inverse=True)[1])[2]
+        group, factor = self.with_constant(0.0).parallel_rows()  # A large constant would hide the terms in a hash.
+        for values in (factor, self.constant):
+            group = ragged.distinct_pairs(group, ragged.equal_values(values))[2]
+        return group
 
 
 def _compact(values: Numbers) -> Numbers:

@@ -86,6 +86,14 @@ def components(item: np.ndarray, link: np.ndarray, size: int) -> np.ndarray:
     return np.unique(csgraph.connected_components(graph, directed=False)[1][:size], return_inverse=True)[1]
 
 
+def equal_values(values: np.ndarray) -> np.ndarray:
+    """Return a number for each value, which it shares with those that agree in 12 digits, as 0.1 + 0.2 and 0.3 do."""
+    distinct, which = np.unique(values, return_inverse=True)
+    # Neighbours are compared, since rounding would part two values that lie on either side of a half.
+    is_near = np.diff(distinct) <= 1e-12 * np.minimum(np.abs(distinct[:-1]), np.abs(distinct[1:]))
+    return starts_of(~is_near)[which]
+
+
 def equal_sets(owner: np.ndarray, fields: Sequence[np.ndarray], size: int) -> np.ndarray:
     """Return a number for each owner, which it shares with those that have the same items. `fields` hold integers.
 

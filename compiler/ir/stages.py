@@ -37,9 +37,11 @@ class TreeStage:
     frame: Frame
     columns: np.ndarray
     node: np.ndarray
+    is_zero: np.ndarray  # a mask of the columns that share their node with an entry which `where` leaves out
 
     def take(self, which: np.ndarray) -> TreeStage:
-        return TreeStage(self.origin, self.frame.take(which), self.columns[which], self.node[which])
+        arrays = (self.columns, self.node, self.is_zero)
+        return TreeStage(self.origin, self.frame.take(which), *(array[which] for array in arrays))
 
 
 @dataclass(frozen=True, eq=False)
