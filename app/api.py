@@ -117,10 +117,12 @@ def solve(
     roll: str | None = None,
     window: int | None = None,
     keep: int | None = None,
+    information: bool = False,
 ) -> xr.Dataset:
     """Solve, and check the plan. An infeasible or unbounded spec raises no error, so look at `.attrs["status"]`.
 
-    `fix` is a result, a path as --fix takes it, or a pair of a result and the names to pin.
+    `fix` is a result, a path as --fix takes it, or a pair of a result and the names to pin. With `information`, the
+    attributes `wait_and_see`, `mean_plan`, `evpi` and `vss` hold the value of information.
     """
     from hedgespec import engine
 
@@ -132,7 +134,7 @@ def solve(
         "threads": threads,
     }
     document, pins = inputs.document_from(spec, set, data=data, **flags), inputs.pins_for(fix)
-    horizon = inputs.rolling_from(roll, window, keep)
+    horizon = inputs.rolling_from(roll, window, keep, information)
     if output is not None:
         outputs.check_writable(output, RESULT_SUFFIXES, inputs.files_read(document))
     if horizon:
@@ -140,7 +142,7 @@ def solve(
 
         result = rolling.roll(document, *horizon, pins, None)
     else:
-        result = engine.solve_document(document, pins)
+        result = engine.solve_document(document, pins, information=information)
     if output is not None and not outputs.would_lose(output, result.status):
         save_result(result, output)
     return results.to_dataset(result)

@@ -166,19 +166,30 @@ def solve_compiled(
 
 
 @reusing_children()
-def solve_document(document: Document, pins: Pins | None = None, progress: ProgressCallback | None = None) -> Result:
+def solve_document(
+    document: Document, pins: Pins | None = None, progress: ProgressCallback | None = None, information: bool = False
+) -> Result:
     from hedgespec.solving.fixed_point import solve_to_fixed_point
+    from hedgespec.solving.information import InformationStudy
 
     began = time.monotonic()
     compiled = compile_document(document, pins)
     solving_began = time.monotonic()
+    study: InformationStudy | None = None
+    interrupted = False
 
     def solve(overrides: Mapping[str, np.ndarray]) -> SolvedSpec:
+        nonlocal study, interrupted
         current = compile_document(document, pins, overrides) if overrides else compiled
-        return solve_compiled(current, progress, solving_began)
+        if information:  # It is set up first, so that a spec which it refuses wastes no solve.
+            study = InformationStudy(current, pins or {}, solving_began, progress)
+        solved = solve_compiled(current, progress, solving_began)
+        interrupted = solved.interrupted
+        return solved
 
-    with document.located():
+    with compiling(document):
         result = solve_to_fixed_point(compiled.binding.constants, solve)
+        result.information = study.run(result, interrupted) if study else None
     result.seconds = round(time.monotonic() - began, 3)
     return result
 

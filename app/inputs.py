@@ -86,7 +86,9 @@ def pins_for(fix: "Fix | list[Fix] | None") -> "Pins | None":
     return pins
 
 
-def rolling_from(over: str | None, window: int | None, keep: int | None) -> tuple[str, int, int] | None:
+def rolling_from(
+    over: str | None, window: int | None, keep: int | None, information: bool = False
+) -> tuple[str, int, int] | None:
     """Check that --roll, --window and --keep are given together or not at all, and return them."""
     if over is None and window is None and keep is None:
         return None
@@ -94,6 +96,8 @@ def rolling_from(over: str | None, window: int | None, keep: int | None) -> tupl
         missing = [flag for flag, given in (("--roll", over), ("--window", window), ("--keep", keep)) if given is None]
         remedy = "Give all three, as in --roll t --window 48 --keep 24."
         raise spec_error(f"A rolling horizon also needs {' and '.join(missing)}.", remedy)
+    if information:
+        raise spec_error("--information is measured from the optimum, which --roll does not find.", "Drop one of them.")
     return over, window, keep
 
 

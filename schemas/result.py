@@ -117,6 +117,19 @@ class Rounds(ResultModel):
     history: list[dict[str, Any]]  # for each solve: objective, and `parameters` as they went in
 
 
+class Information(ResultModel):
+    """What `solve --information` adds. A figure that is None has a note that says why."""
+
+    wait_and_see: float | None = None  # the objective if each scenario were known in advance
+    mean_plan: float | None = None  # the objective of the first stage that is best for the mean data
+    evpi: float | None = None
+    vss: float | None = None
+    tolerance: float = 0.0  # by how much the solver's gap may have changed those two differences
+    failing: list[Label] = []  # the scenarios that cannot meet the mean plan
+    mean_decisions: dict[str, Array] = {}  # its first stage; on a tree, what is decided later is NaN
+    notes: list[str] = []
+
+
 class Result(ResultModel):
     format: int = FORMAT
     status: Status
@@ -151,6 +164,7 @@ class Result(ResultModel):
     nominal_probabilities: dict[str, list[float]] = {}  # by set
     iterations: list[Iteration] = []
     iterate: Rounds | None = None
+    information: Information | None = None
     conflict: list[Row] = []
     check: Check | None = None
     model: Summary | None = None

@@ -122,6 +122,9 @@ def solve(
     roll: RollOption = None,
     window: WindowOption = None,
     keep: KeepOption = None,
+    information: Annotated[
+        bool, typer.Option("--information", help="Also find what a forecast, and planning for scenarios, are worth.")
+    ] = False,
     as_json: JsonOption = False,
 ) -> None:
     """Solve a spec, check the plan against it, and print a summary.
@@ -130,7 +133,7 @@ def solve(
 
     Example: hedgespec solve battery_year@robust -o report.html
     """
-    rolling = inputs.rolling_from(roll, window, keep)
+    rolling = inputs.rolling_from(roll, window, keep, information)
     document, pins = _prepare(spec, overrides, fix, output, RESULT_SUFFIXES)
     from hedgespec.reports import summaries
 
@@ -142,7 +145,7 @@ def solve(
         else:
             from hedgespec.engine import solve_document
 
-            result = solve_document(document, pins, progress)
+            result = solve_document(document, pins, progress, information)
     note_each(result.notes)
     try:
         if output is not None:

@@ -27,6 +27,7 @@ from hedgespec.reports.document import (
     Section,
     plain_text,
 )
+from hedgespec.results import information
 from hedgespec.results.arrays import kind_of_set
 from hedgespec.schemas.result import Array, Label, Result
 
@@ -37,6 +38,7 @@ SECTIONS = {  # the section of the page for each table; all others go under "Pla
     "Solver settings": "What changed",
     tables.ATTRIBUTION: "Objective",
     "Objective terms": "Objective",
+    information.TITLE: "Objective",
     "Binding rows": "Rules",
     "Compiled": "Compiled model",
     "Rewrites": "Compiled model",

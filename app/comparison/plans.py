@@ -15,7 +15,8 @@ from hedgespec.comparison.records import (
     PlanChanges,
     pair,
 )
-from hedgespec.schemas.result import Array, Label, Result, Size, Step, Summary
+from hedgespec.results import information, trees
+from hedgespec.schemas.result import Array, Information, Label, Result, Size, Step, Summary
 
 TOLERANCE = 1e-5  # the tolerance within which the spec language counts a row as met
 FEW = 6  # a decision with no more entries than this is listed in full
@@ -49,6 +50,8 @@ def compare_plans(a: Result, b: Result) -> PlanChanges:
         exactness={key: side.exactness for key, side in sides.items()},
         terms=terms,
         sizes=list(_in_full(few)),
+        roots=list(_roots(a, b)),
+        information=_information(a, b),
         expressions=[each for each in _in_full(scalars) if each.name not in {term.name for term in terms}],
         moves=_moves({name: both for name, both in variables.items() if name not in few}),
         binding=list(_binding(a, b)),
@@ -74,12 +77,31 @@ def _paired(left: Mapping[str, Array], right: Mapping[str, Array], a: Result, b:
 def _is_listed_in_full(name: str, both: Both, a: Result, b: Result) -> bool:
     """Say whether a variable has few entries and is decided in the first stage, as a capacity is."""
     for array, side in zip(both, (a, b), strict=True):
-        if array is not None:
-            per_scenario = any(of in side.spec.get("scenarios", {}) for of in array.sets)
-            adapts = side.spec.get("variables", {}).get(name, {}).get("adapts_to")
-            if array.values.size > FEW or per_scenario or adapts:
-                return False
+        if array is not None and (array.values.size > FEW or side.stages[name] != "first"):
+            return False
     return True
+
+
+def _roots(a: Result, b: Result) -> Iterator[NamedPair]:
+    """Pair the decisions at the roots of the sides' trees, which can be compared whatever the scenarios are."""
+    sides: list[dict[str, Entries]] = [{}, {}]
+    for found, side in zip(sides, (a, b), strict=True):
+        for name, at, values in trees.root_decisions(trees.trees_of(side)):
+            found.setdefault(name, {})[_key(at)] = at, values[0]
+    for name in {**sides[1], **sides[0]}:
+        for found, side in zip(sides, (a, b), strict=True):
+            if side.stages.get(name) == "first":  # as in a spec without scenarios
+                at_root = sides[0].get(name) or sides[1][name]
+                whole = _entries(LabelledArray.of(side.variables[name], side))
+                found[name] = {key: entry for key, entry in whole.items() if key in at_root}
+        unit = (b.variables.get(name) or a.variables[name]).unit
+        yield from _pairs(name, unit, *(found.get(name, {}) for found in sides))
+
+
+def _information(a: Result, b: Result) -> list[NamedPair]:
+    left, right = (information.figures(side.information or Information()) for side in (a, b))
+    pairs = zip(left, right, strict=True) if a.information or b.information else []
+    return [NamedPair(name=one.key, unit=b.unit, **pair(one.value, other.value)) for one, other in pairs]
 
 
 def _terms(a: Result, b: Result) -> list[NamedPair]:
@@ -97,19 +119,22 @@ def _entries(array: LabelledArray | None) -> Entries:
     if array is None:
         return {}
     places = map(array.at, range(array.values.size))
-    return {
-        tuple(sorted(f"{dim}={arrays.member_key(member)}" for dim, member in at.items())): (at, value)
-        for at, value in zip(places, array.values.ravel().tolist(), strict=True)
-    }
+    return {_key(at): (at, value) for at, value in zip(places, array.values.ravel().tolist(), strict=True)}
+
+
+def _key(at: Mapping[str, Label]) -> tuple[str, ...]:
+    return tuple(sorted(f"{dim}={arrays.member_key(member)}" for dim, member in at.items()))
 
 
 def _in_full(paired: Mapping[str, Both]) -> Iterator[NamedPair]:
     for name, (a, b) in paired.items():
-        left, right = _entries(a), _entries(b)
-        unit = next((side.unit for side in (b, a) if side), "")
-        for key, (at, _) in {**left, **right}.items():
-            found = (side[key][1] if key in side else None for side in (left, right))
-            yield NamedPair(name=name, at=at, unit=unit, **pair(*found))
+        yield from _pairs(name, next((side.unit for side in (b, a) if side), ""), _entries(a), _entries(b))
+
+
+def _pairs(name: str, unit: str, left: Entries, right: Entries) -> Iterator[NamedPair]:
+    for key, (at, _) in {**left, **right}.items():
+        found = (side[key][1] if key in side else None for side in (left, right))
+        yield NamedPair(name=name, at=at, unit=unit, **pair(*found))
 
 
 def _moves(paired: Mapping[str, Both]) -> list[ArrayChanges]:

@@ -79,6 +79,8 @@ class PlanChanges(DiffPart):
     exactness: dict[str, Exactness]
     terms: list[NamedPair] = []
     sizes: list[NamedPair] = []  # the decisions with few entries, in full
+    roots: list[NamedPair] = []  # the decisions at the root of a scenario tree
+    information: list[NamedPair] = []  # the figures of `solve --information`, if a saved side has them
     expressions: list[NamedPair] = []  # the scalar expressions that are not terms of the objective
     moves: list[ArrayChanges] = []  # the other decisions, largest move first
     binding: list[BindingChanges] = []

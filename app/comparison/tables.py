@@ -15,8 +15,9 @@ from hedgespec.comparison.records import (
 )
 from hedgespec.comparison.wording import MARKS, amount, change_lines, entry, listed, signed
 from hedgespec.reports.document import Paragraph, ReportTable
+from hedgespec.results import information
 from hedgespec.results.wording import members, row_name
-from hedgespec.schemas.result import Step
+from hedgespec.schemas.result import Information, Step
 
 ATTRIBUTION = "What caused the change"
 
@@ -139,9 +140,13 @@ def _plans(plans: PlanChanges, everything: bool) -> list[ReportTable]:
     terms = sorted(plans.terms, key=lambda term: -abs(term.change or 0))
     moves = [_move(each) for each in plans.moves]
     binding = [_binding(rule) for rule in _most_changed_first(plans.binding)]
+    labels = {figure.key: figure.label for figure in information.figures(Information())}
+    figures = [each.model_copy(update={"name": labels[each.name]}) for each in plans.information]
     tables = [
         _quantities("Objective terms", terms, True, units=False),
         _quantities("Sizes", plans.sizes, everything),
+        _quantities("At the root of the tree", plans.roots, everything),
+        _quantities(information.TITLE, figures, True),
         _quantities("Worst probabilities", plans.probabilities, everything),
         _quantities("Other named values", plans.expressions, everything),
         ReportTable(["", "A", "B", "Change", "Entries moved"], moves, "Largest moves", right=[1, 2, 3]),

@@ -8,7 +8,7 @@ add it to `Block`, and give it a case in each renderer.
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal
 
@@ -130,6 +130,32 @@ class Chart:
 
 
 @dataclass(frozen=True)
+class TreeNode:
+    title: str
+    note: str = ""
+    lines: Sequence[tuple[str, str]] = ()  # each is a name and a value
+    children: Sequence[TreeNode] = ()
+
+    def rows(self, number: str) -> Iterator[list[str]]:
+        """Yield a row for this node and for each below it. The second child of node 1 is numbered 1.2."""
+        yield [number, self.title, self.note, "; ".join(" = ".join(filter(None, line)) for line in self.lines)]
+        for count, child in enumerate(self.children, 1):
+            yield from child.rows(f"{number}.{count}")
+
+
+@dataclass(frozen=True)
+class Tree:
+    """A page draws a tree from left to right, and the other formats list its nodes."""
+
+    title: str
+    root: TreeNode
+    caption: str = ""
+
+    def as_table(self) -> ReportTable:
+        return ReportTable([], list(self.root.rows("1")), self.title, notes=[Paragraph(self.caption)])
+
+
+@dataclass(frozen=True)
 class Section:
     """A section groups blocks, which may be further sections, under an optional title and an opening sentence."""
 
@@ -138,7 +164,7 @@ class Section:
     lead: Words = ""
 
 
-Block = Section | Paragraph | Equation | ReportTable | Facts | Cards | Chart
+Block = Section | Paragraph | Equation | ReportTable | Facts | Cards | Chart | Tree
 
 
 @dataclass(frozen=True)

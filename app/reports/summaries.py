@@ -4,7 +4,8 @@ from collections.abc import Iterator, Mapping, Sequence, Sized
 
 from hedgespec.compiler.frontend.document import Document
 from hedgespec.reports.document import Block, Facts, Paragraph, Report, ReportTable, Section, Tone
-from hedgespec.results import listing, wording
+from hedgespec.reports.information import information_lines
+from hedgespec.results import information, listing, trees, wording
 from hedgespec.results.arrays import values_of, without_noise
 from hedgespec.results.wording import number
 from hedgespec.schemas.errors import counted
@@ -54,9 +55,11 @@ def solve_summary(result: Result) -> Report:
     }
     sections = [
         *_arrays("Plan", result, result.variables),
+        *_trees(result),
         *_arrays("Expressions", result, expressions),
         *_arrays("Broken, at their penalty", result, wording.broken_rules(result)),
         Section("Probabilities", _probabilities(result)),
+        Section(information.TITLE, information_lines(result)),
         Section("These rules cannot hold together", _conflict(result)),
         Section("", [Facts(wording.facts(result))]),
     ]
@@ -93,6 +96,20 @@ def _arrays(title: str, result: Result, arrays: Mapping[str, Array]) -> Iterator
         tables.append(_short_table(lines, [over, *map(str, result.sets[over])]))
     for position, table in enumerate(tables):
         yield Section("" if position else title, [table])
+
+
+def _trees(result: Result) -> Iterator[Section]:
+    """Give the size of each scenario tree, and what is decided at its root."""
+    for over, stages in trees.trees_of(result).items():
+        decided = stages[0].decided
+        rows = [
+            (wording.entry(name, [*at.values()]), number(values[0]), result.variables[name].unit)
+            for name, at, values in trees.first_entries(decided, SMALL)
+        ]
+        notes = [f"and {len(decided) - SMALL:,} more"] * (len(decided) > SMALL)
+        notes += ["None of its variables is decided before the first news."] * (not decided)
+        root = ReportTable(["Before any news"], rows, right=[1], notes=[Paragraph(text, "faint") for text in notes])
+        yield Section(f"Tree of {over}: {trees.tree_text(stages)}", [root])
 
 
 def _probabilities(result: Result) -> list[Block]:

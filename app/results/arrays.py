@@ -44,6 +44,8 @@ def named_arrays(result: Result) -> Iterator[NamedArray]:
         yield NamedArray("max", name, chosen.max, ("ranges", name, "max"))
     for name, policy in result.policies.items():
         yield NamedArray("constant", name, policy.constant, ("policies", name, "constant"))
+    for name, array in result.information.mean_decisions.items() if result.information else ():
+        yield NamedArray("mean_plan", name, array, ("information", "mean_decisions", name))
     for name, array in result.check.probabilities.items() if result.check else ():
         yield NamedArray("chance", name, array, ("check", "probabilities", name))
 

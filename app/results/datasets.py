@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 
 from hedgespec import interrupts
-from hedgespec.results import plain
+from hedgespec.results import information, plain
 from hedgespec.results.arrays import (
     NamedArray,
     UniqueNames,
@@ -89,6 +89,8 @@ def dataset_of(result: Result) -> xr.Dataset:
                 slopes[field] = name
     attrs = {key: value for key, value in record.items() if key in _ATTRIBUTES and value is not None}
     attrs = {"objective": np.nan, "bound": np.nan} | attrs
+    for figure in information.figures(result.information) if result.information else ():
+        attrs[figure.key] = np.nan if figure.value is None else figure.value
     if result.check:
         attrs["check_passed"] = int(result.check.passed)
     return xr.Dataset(builder.variables, builder.coords, attrs | {RECORD: plain.dumps(record).decode()})

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from hedgespec.results import wording
+from hedgespec.results import information, wording
 from hedgespec.results.arrays import NamedArray, labels_of, named_arrays, probability_arrays, values_of
 from hedgespec.results.sheets import Sheet
 from hedgespec.schemas.result import Label, Result
@@ -34,13 +34,15 @@ def summary(result: Result) -> Sheet:
         ("bound", result.bound, result.unit, "of the rewritten model only" if result.exactness == "safe" else "")
     )
     rows.append(("exactness", result.exactness, "", wording.exactness_meaning(result.exactness)))
+    for figure in information.figures(result.information) if result.information else ():
+        rows.append((figure.key, figure.value, result.unit, f"{figure.label}: {figure.meaning}"))
     for named in tabulated(result):
         if not named.array.dims:
             rows.append((named.title, float(values_of(named.array)), named.array.unit, named.array.description))
     rows += [(label.lower(), text) for label, text in wording.facts(result)[1:] if label != "Bound"]
     if result.duals and result.integers_fixed:
         rows.append(("duals", "with the integers fixed at the plan"))
-    rows += [("note", text) for text in result.notes]
+    rows += [("note", text) for text in (*result.notes, *information.notes(result))]
     return Sheet("Summary", ["item", "value", "unit", "description"], [(*row, "", "")[:4] for row in rows])
 
 

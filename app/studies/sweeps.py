@@ -2,6 +2,7 @@
 
 import json
 import math
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial
@@ -15,6 +16,7 @@ from hedgespec.compiler.frontend.document import Document, as_plain_json
 from hedgespec.compiler.frontend.files import find_spec, read_merged
 from hedgespec.compiler.frontend.loading import load
 from hedgespec.reports.document import Paragraph, Report, Section
+from hedgespec.results import trees
 from hedgespec.results.arrays import UniqueNames, labels_of, values_of
 from hedgespec.results.plain import dumps
 from hedgespec.results.sheets import Sheet
@@ -193,6 +195,11 @@ def _solve(model: StudyModel, combination: Combination) -> dict[str, Any]:
 def _figures(result: Result) -> dict[str, Any]:
     figures, units = {}, {"": result.unit}
     arrays = sorted((result.variables | result.expressions).items(), key=lambda named: bool(named[1].dims))
+    roots = trees.root_decisions(trees.trees_of(result))
+    counts = Counter(root.name for root in roots)
+    for root in (root for root in roots if counts[root.name] <= MOST_ENTRIES):
+        title = entry(root.name, [*root.at.values()])
+        figures[title], units[title] = float(root.values[0]), result.variables[root.name].unit
     for name, array in arrays:
         if values_of(array).size <= MOST_ENTRIES:
             for at, value in zip(product(*labels_of(result, array)), values_of(array).flat, strict=True):

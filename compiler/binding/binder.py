@@ -56,7 +56,15 @@ def bind(
     problems = Problems()
     constants = Constants(document, resolve(document.spec), solve, overrides or {})
     constants.read_all(problems)
-    binding = Binding(constants, StatedModel(solve, probability_cuts=document.spec.solver.method == "ccg"))
+    return bind_constants(constants, solve, pins, problems)
+
+
+def bind_constants(
+    constants: Constants, solve: Solve, pins: Mapping[str, Pin] | None, problems: Problems | None = None
+) -> Binding:
+    """Return the stated model for these sets and parameters. Any `problems` in them are raised with its own."""
+    problems = problems or Problems()
+    binding = Binding(constants, StatedModel(solve, probability_cuts=constants.spec.solver.method == "ccg"))
     try:
         _Binder(binding, pins or {}, problems).run()
     except RecursionError:

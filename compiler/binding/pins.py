@@ -7,8 +7,10 @@ import numpy as np
 
 from hedgespec.compiler.binding.constants import Constants
 from hedgespec.compiler.binding.stages import is_first_stage
+from hedgespec.compiler.binding.trees import nodes_of
 from hedgespec.compiler.frontend.names import SymbolTable
 from hedgespec.compiler.ir.columns import ColumnBlock
+from hedgespec.compiler.ir.frame import size_of
 from hedgespec.schemas.errors import spec_error
 
 
@@ -26,25 +28,38 @@ class Pin:
         """Tell whether to pin a variable. By default, that is one which this spec too decides before any news."""
         if self.in_every_scenario:
             return name in names.spec.variables and not names.observes(name, "uncertain")
-        return self.named or is_first_stage(names, name)
+        return self.named or is_first_stage(names, name) or self.is_for_root(names, name)
+
+    def is_for_root(self, names: SymbolTable, name: str) -> bool:
+        """Tell whether the saved variable lacks the scenario index, and is on a tree here."""
+        if name not in names.spec.variables or not names.observes(name, "parameters"):
+            return False
+        return list(self.sets) == [one.set for one in names.indices(name) if one not in names.scenario_indices(name)]
 
 
 def pinned_values(pin: Pin, constants: Constants, block: ColumnBlock) -> np.ndarray:
     """Return a value for each of the block's columns."""
-    axes, path = constants.axes(block.origin.path), block.origin.path
-    if pin.in_every_scenario:
-        by_scenario = {index.index for index in constants.names.scenario_indices(block.name)}
+    axes, path, values = constants.axes(block.origin.path), block.origin.path, np.asarray(pin.values, float)
+    is_free = np.zeros(block.frame.size, bool)
+    by_scenario = {index.index for index in constants.names.scenario_indices(block.name)}
+    if pin.is_for_root(constants.names, block.name) and not pin.in_every_scenario:
+        node, _ = nodes_of(constants, block)
+        is_free = np.bincount(node)[node] < size_of([axis for axis in axes if axis.index in by_scenario])
+    if pin.in_every_scenario or pin.is_for_root(constants.names, block.name):
         axes = [axis for axis in axes if axis.index not in by_scenario]
     own = [axis.set.name for axis in axes]
     if own != list(pin.sets):
         complaint = f"{block.name} is over [{', '.join(own)}] here, and over [{', '.join(pin.sets)}] in the saved plan."
         raise spec_error(complaint, "Name the variables to pin, as in --fix RESULT:size,power.", path)
     places = []
-    for axis, saved in zip(axes, pin.members, strict=True):
+    for position, (axis, saved) in enumerate(zip(axes, pin.members, strict=True)):
         known, wanted = {member: k for k, member in enumerate(saved)}, block.frame.indices[axis.index]
-        place = np.array([known.get(member, -1) for member in axis.set.labels()], int)[wanted.positions]
-        if (place < 0).any():
-            complaint = f"The saved plan has no value of {block.name}{block.frame.describe(int(np.argmin(place)))}."
+        places.append(np.array([known.get(member, -1) for member in axis.set.labels()], int)[wanted.positions])
+        # The root leaves the later steps free, and so also those that the saved plan did not have.
+        if pin.in_every_scenario and np.isnan(values.take(-1, position)).all():
+            is_free |= places[-1] < 0
+    for place in places:
+        if (lacking := (place < 0) & ~is_free).any():
+            complaint = f"The saved plan has no value of {block.name}{block.frame.describe(int(np.argmax(lacking)))}."
             raise spec_error(complaint, "Name the variables to pin, as in --fix RESULT:size,power.", path)
-        places.append(place)
-    return np.broadcast_to(np.asarray(pin.values, float)[*places], block.frame.size)
+    return np.where(is_free, np.nan, values[*places])

@@ -1,1 +1,1 @@
-"""This package restricts a stated model to a smaller one: to a window of steps, or to one known outcome."""
+"""This package restricts a stated model to a smaller one: to some steps, some scenarios, or one known outcome."""

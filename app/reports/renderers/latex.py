@@ -13,6 +13,7 @@ from hedgespec.reports.document import (
     Report,
     ReportTable,
     Section,
+    Tree,
     visible,
 )
 from hedgespec.reports.renderers.escaping import escaped_words, in_latex, substitutes
@@ -66,6 +67,8 @@ def _blocks(blocks: Iterable[Block], depth: int) -> Iterator[str]:
                     yield from _heading(block.title, "", depth)
                     yield from _table(block)
                     yield from _blocks(block.notes, depth)
+                case Tree():
+                    yield from _blocks([block.as_table()], depth)
                 case Facts() | Cards():
                     yield from _table(block.as_table())
 

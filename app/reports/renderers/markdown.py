@@ -13,6 +13,7 @@ from hedgespec.reports.document import (
     Report,
     ReportTable,
     Section,
+    Tree,
     visible,
 )
 from hedgespec.reports.renderers.escaping import escaped_words, in_markdown
@@ -40,6 +41,8 @@ def _blocks(blocks: Iterable[Block], depth: int) -> Iterator[str]:
                     yield from _heading(block.title, "", depth)
                     yield _table(block)
                     yield from _blocks(block.notes, depth)
+                case Tree():
+                    yield from _blocks([block.as_table()], depth)
                 case Facts() | Cards():
                     yield _table(block.as_table())
 

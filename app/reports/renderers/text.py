@@ -17,6 +17,7 @@ from hedgespec.reports.document import (
     Report,
     ReportTable,
     Section,
+    Tree,
     plain_text,
     visible,
 )
@@ -74,7 +75,7 @@ class _TextWriter:
                     yield from self.indented(2 * _INDENT).paragraph(block.text, hanging=True)
                 case ReportTable():
                     yield from self.table(block)
-                case Facts():
+                case Facts() | Tree():
                     yield from self.table(block.as_table())
                 case Cards():
                     yield from self.grid(block.as_table(), indented=False, style="bold")

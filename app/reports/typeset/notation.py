@@ -105,12 +105,17 @@ class Notation:
     def observed_by(self, name: str) -> list[n.Family]:
         """Return the entries to which a variable adapts. A bare name is written out with its indices."""
         texts, own = self.spec.variables[name].adapts_to or [], {axis.index for axis in self.axes(name)}
-        found = []
+        names, found = self.constants.names, []
         for observed in map(trees.family, [texts] if isinstance(texts, str) else texts):
             if isinstance(observed.body, n.Name) and not observed.loop:
                 axes = self.axes(observed.body.name)
                 binders = tuple(replace(axis, index=f"{axis.index}'") if axis.index in own else axis for axis in axes)
-                observed = n.Family(trees.entry(observed.body.name, binders), n.Loop(binders) if binders else None)
+                # On a tree, the parameter is read within the variable's own scenario.
+                by_scenario = names.scenario_indices(name) if names.observes(name, "parameters") else []
+                within = {of: index for index in by_scenario for of in names.ancestors(index.set)}
+                entry = trees.entry(observed.body.name, tuple(within.get(one.set, one) for one in binders))
+                binders = tuple(one for one in binders if one.set not in within)
+                observed = n.Family(entry, n.Loop(binders) if binders else None)
             found.append(observed)
         return found
 

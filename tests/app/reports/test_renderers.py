@@ -15,6 +15,8 @@ from hedgespec.reports.document import (
     Report,
     ReportTable,
     Section,
+    Tree,
+    TreeNode,
 )
 from hedgespec.reports.renderers import html, latex, markdown, text
 
@@ -26,6 +28,7 @@ REPORT = Report(
         Section("Outer", [Section("Inner", [TABLE]), Facts([("Route", "direct")])], "a lead"),
         Section("Hollow", [Section("Empty", [])]),
         Section("Maths", [Paragraph(["where ", Maths(r"\eta", "eta")]), Equation([r"\eta \le 1"], "eta <= 1")]),
+        Tree("A tree", TreeNode("now", "all", [("order", "7")], [TreeNode("wet", "half")]), "a caption"),
         Chart("A chart", ChartAxis("t", [1, 2]), [ChartSeries("x", [3, 4])]),
     ],
     "a subtitle",
@@ -36,6 +39,7 @@ REPORT = Report(
 def test_every_format_shows_every_block_and_no_empty_section(renderer):
     shown = renderer.render(REPORT)
     wanted = ["A title", "a subtitle", "Total", "kg", "Outer", "a lead", "Inner", "1,234.5", "a note", "direct"]
+    wanted += ["A tree", "order", "wet", "a caption"]
     wanted += [r"where $\eta$", r"\eta \le 1"] if renderer in (latex, markdown) else ["where eta"]
     assert [words for words in wanted if words not in shown] == []
     assert "Hollow" not in shown
