@@ -88,9 +88,9 @@ class InformationStudy:
             self.found.notes.append(f"There is no figure for {what}. {reason}")
             return None, None
         sign, optimum = self.binding.sign, self.binding.sign * result.objective
-        distance, size = side * (other.cost - optimum), max(abs(optimum), self.solver.session.objective_unit)
+        distance, size = side * (other.cost - optimum), abs(optimum)
         tolerance = other.gap + (0.0 if result.bound is None else abs(result.objective - result.bound))
-        if not -tolerance - FEASIBILITY_TOL * size <= distance < np.inf:
+        if not -tolerance - FEASIBILITY_TOL * max(size, self.solver.session.objective_unit) <= distance < np.inf:
             cause = "the rewrites are not exact" if result.exactness != "exact" else "the solves disagree"
             self.found.notes.append(f"There is no figure for {what}, since {cause}: it gives {sign * other.cost:.8g}.")
             return None, None

@@ -126,7 +126,9 @@ class _Binder:
         bounds, pinned = variables.bind_bounds(self.evaluator, block, self.pins.get(name))
         for rows in bounds:
             self._add_rule(rows.origin, [rows])
-        if pinned is not None:
+        if name in self.pins and pinned is not None and len(pinned) and np.isnan(pinned).all():  # a tree with no root
+            self.binding.not_pinned.append(name)
+        elif pinned is not None:
             self.binding.pinned[name] = pinned
         self.model.stages[name] = stage_of(self.evaluator, block, self.binding.uncertain)
 

@@ -31,8 +31,8 @@ class Pin:
         return self.named or is_first_stage(names, name) or self.is_for_root(names, name)
 
     def is_for_root(self, names: SymbolTable, name: str) -> bool:
-        """Tell whether the saved variable lacks the scenario index, and is on a tree here."""
-        if name not in names.spec.variables or not names.observes(name, "parameters"):
+        """Tell whether this is a default pin without a scenario index, for a variable that is on a tree here."""
+        if self.named or name not in names.spec.variables or not names.observes(name, "parameters"):
             return False
         return list(self.sets) == [one.set for one in names.indices(name) if one not in names.scenario_indices(name)]
 

@@ -74,6 +74,12 @@ def test_a_plan_without_scenarios_pins_the_root(run):
     assert order(run, "tree.toml@dear --set months=3 --fix certain.json") == near(np.tile([7, 0, 0], (27, 1)))
 
 
+def test_a_tree_without_a_root_takes_no_pin(run):
+    run("solve certain.toml -o certain.json")
+    done = run("solve tree.toml --set variables.order.adapts_to=inflow --fix certain.json")
+    assert (done.code, "None of the saved plan's variables (order) can be pinned" in done.err) == (2, True)
+
+
 @pytest.mark.parametrize("suffix", ["json", "nc"])
 def test_a_saved_result_keeps_its_nodes_and_its_figures(run, suffix):
     run(f"solve college_fund --information -o plan.{suffix}")
