@@ -96,9 +96,8 @@ class InformationStudy:
             return None, None
         if tolerance > 10 * NOISE * size:
             self.found.tolerance = max(self.found.tolerance, tolerance)
-        if abs(distance) <= NOISE * size or (
-            distance < 0 and side < 0
-        ):  # With foresight, this plan can still be chosen.
+        # With a perfect forecast the optimal plan can still be chosen, so that figure is never the worse one.
+        if abs(distance) <= NOISE * size or (distance < 0 and side < 0):
             return result.objective, 0.0
         return sign * other.cost + 0.0, max(0.0, distance)
 
@@ -106,7 +105,7 @@ class InformationStudy:
         solver, stage = self.solver, "planning with a perfect forecast"
         if isinstance(self.objective, JointObjective):
             solver.report(stage)
-            found, which = solver.together(self.objective), "it"
+            found, which = solver.together(self.objective), "the scenario"
         else:
             costs, gaps = solver.each(self.objective.totals, stage)
             if (costs == np.inf).any():
