@@ -27,6 +27,7 @@ class Settings:
     time_limit: float | None = None  # seconds of wall-clock time
     threads: int | None = None
     method: str = "direct"
+    only_proof: bool = False  # whether the bound is what matters, so that a solver's heuristics would waste time
     linopy_form: "LinopyForm | None" = None  # for a solver that is reached through linopy
 
 

@@ -101,9 +101,11 @@ class Unsolved(Exception):
 
 
 def optimal_point(program: Program, solve: Solve) -> np.ndarray:
-    if not len(program.cost):
-        return np.empty(0)
-    solution = solve(program)
+    return optimum_of(solve(program)) if len(program.cost) else np.empty(0)
+
+
+def optimum_of(solution: Solution) -> np.ndarray:
+    """Return the optimal point of an auxiliary problem, which must have one."""
     if solution.interrupted:
         raise KeyboardInterrupt
     if solution.status != "optimal" or solution.x is None:

@@ -123,11 +123,20 @@ class Variable(Indexed):
     """Pins it to this value. `min` and `max` still hold."""
     adapts_to: str | list[str] | None = None
     """The uncertain entries that are seen before it is decided. On a scenario tree, the entries of parameters."""
-    policy: Literal["affine", "exact"] | None = None
-    """Whether it is an affine function (the default) or any function of what it adapts to."""
+    policy: Literal["affine", "exact", "per_sample"] | None = None
+    """Whether it is an affine function of what it adapts to (the default), any function, or one for each sample."""
+
+
+class Ball(StrictModel):
+    radius: Formula
+    """The largest type-1 distance of a distribution from the samples."""
+    norm: Formula = 1
+    """The norm that measures how far a sample is moved: 1, 2 or inf."""
 
 
 class Uncertain(Indexed):
+    type: Literal["continuous", "binary"] = "continuous"
+    """Whether each entry takes any value in its range, or is 0 or 1."""
     min: Formula | None = None
     """Its lowest value: data, or a decision that does not adapt."""
     max: Formula | None = None
@@ -144,8 +153,8 @@ class Uncertain(Indexed):
     """What is known beyond the moments. The default is any."""
     samples: str | None = None
     """Equally likely observations, as in "history[n, k] for n"."""
-    wasserstein: Formula | None = None
-    """Allows every distribution within this type-1 distance of the samples."""
+    wasserstein: Formula | Ball | None = None
+    """Allows every distribution within this type-1 distance of the samples. A bare radius is in the 1-norm."""
 
 
 class Expression(Indexed):
@@ -171,6 +180,8 @@ class Constraint(Indexed):
     """Lets an equality of squares be relaxed to its cone."""
     method: Literal["binaries", "cvar"] | None = None
     """How a `prob` over samples is imposed. The default is binaries, or cvar under a Wasserstein ball."""
+    policy: Literal["affine", "exact"] | None = None
+    """Whether a sum of max, min or abs of uncertain values is bounded affinely (the default), or taken exactly."""
 
 
 class Objective(Described):
@@ -178,6 +189,8 @@ class Objective(Described):
     """What to make as small as possible."""
     maximize: Formula | None = None
     """What to make as large as possible."""
+    policy: Literal["affine", "exact"] | None = None
+    """Whether a sum of max, min or abs of uncertain values is bounded affinely (the default), or taken exactly."""
 
 
 class Ambiguity(StrictModel):

@@ -29,7 +29,8 @@ def check_plan(result: Result, compiled: CompiledSpec, solution: Solution, plan:
         findings, passed = CheckFindings(max_violation=np.nan), False
         result.message = f"The check could not finish: {error}"
     objective = findings.objective if solution.objective is None else solution.objective
-    if passed and bounds_spec and findings.objective < objective - 1e-7 * findings.objective_size:
+    is_cheaper = not findings.is_lower_estimate and findings.objective < objective - 1e-7 * findings.objective_size
+    if passed and bounds_spec and is_cheaper:
         objective = findings.objective  # A solver that stops early may overstate the cost of its own plan.
     result.status = result.status if passed else "unverified"
     result.objective = finite_or_none(sign * objective)

@@ -9,6 +9,7 @@ from hedgespec.compiled import CompiledSpec
 from hedgespec.compiler.binding import entries
 from hedgespec.compiler.binding.evaluator import Evaluator
 from hedgespec.compiler.check.plan_evaluation import PlanEvaluation
+from hedgespec.compiler.check.recourse_in_ball import with_worst_distribution
 from hedgespec.compiler.ir.frame import Frame, size_of
 from hedgespec.compiler.ir.stages import AdaptiveStage, FirstStage, ScenarioStage, TreeStage
 from hedgespec.compiler.lowering import labels
@@ -59,10 +60,12 @@ def from_method(compiled: CompiledSpec, found: MethodResult) -> SolvedSpec:
     if compiled.has_safe_rewrite:
         what, more = ("That there is no plan", "one") if solution.status == "infeasible" else ("The bound", "better")
         result.notes.append(f"{what} holds for the safe rewrite only. The spec itself may allow {more}.")
+    result.notes += dict.fromkeys(record.advice for record in compiled.lowered.model.records if record.advice)
     if solution.x is None or solution.objective is None:
         explain_failure(result, compiled, found)
         return SolvedSpec(result, solution.interrupted)
-    return _with_plan(result, compiled, solution, plan_of(compiled.binding, compiled.lowered, solution.x, found.worst))
+    plan = plan_of(compiled.binding, compiled.lowered, solution.x, found.worst, found.copies)
+    return _with_plan(result, compiled, solution, plan)
 
 
 def from_plan(compiled: CompiledSpec, plan: Plan) -> SolvedSpec:
@@ -75,9 +78,15 @@ def from_plan(compiled: CompiledSpec, plan: Plan) -> SolvedSpec:
 def _with_plan(result: Result, compiled: CompiledSpec, solution: Solution, plan: Plan) -> SolvedSpec:
     binding, outcomes = compiled.binding, compiled.lowered.model.recovery.outcomes
     assert outcomes is not None
+    if plan.candidates is not None:
+        plan = with_worst_distribution(binding, outcomes, plan)
+    if plan.responses:
+        result.notes.append(
+            "Each variable that adapts is given as its mean response. `hedgespec evaluate` solves for single outcomes."
+        )
     constants, evaluation = binding.constants, PlanEvaluation(binding, outcomes, plan)
     findings = check_plan(result, compiled, solution, evaluation)
-    add_worst_cases(result, evaluation)
+    add_worst_cases(result, evaluation, findings)
 
     duals = labels.duals(binding, compiled.lowered, solution)
     result.integers_fixed = bool(duals) and bool(compiled.program.integer.any())
@@ -108,7 +117,9 @@ def _with_plan(result: Result, compiled: CompiledSpec, solution: Solution, plan:
     values = {name: _expression(evaluator, name, result.notes) for name in constants.names.order if name in declared}
     result.expressions = {name: values[name] for name in declared}
     if result.sense and result.objective is not None and result.status != "unverified" and compiled.has_own_objective:
-        result.terms = objective_terms(evaluator, result.sense, result.objective, findings)
+        result.terms = objective_terms(
+            evaluator, result.sense, result.objective, findings, is_safe=compiled.has_safe_rewrite
+        )
     return SolvedSpec(result, solution.interrupted, evaluator, solution.x)
 
 

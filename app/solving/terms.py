@@ -13,7 +13,9 @@ from hedgespec.solving.description import finite_or_none
 MOST_TERMS = 30
 
 
-def objective_terms(evaluator: Evaluator, sense: str, objective: float, findings: CheckFindings) -> list[Term]:
+def objective_terms(
+    evaluator: Evaluator, sense: str, objective: float, findings: CheckFindings, *, is_safe: bool
+) -> list[Term]:
     """Return terms that add up to `objective`."""
     sign = 1 if sense == "minimize" else -1
     tree, written = _outermost_sum(evaluator.constants, sense)
@@ -26,7 +28,7 @@ def objective_terms(evaluator: Evaluator, sense: str, objective: float, findings
         values.append(("penalties", sign * findings.penalties))
     rest = objective - sum(value for _, value in values)
     if abs(rest) > 1e-5 * findings.objective_size:
-        values.append(("margin of the safe rewrite", rest))
+        values.append(("margin of the safe rewrite" if is_safe else "beyond the points that were checked", rest))
     return [Term(name=name, value=finite_or_none(value)) for name, value in values]
 
 

@@ -4,6 +4,7 @@ from itertools import chain, count
 
 import numpy as np
 
+from hedgespec.compiler.check.checker import CheckFindings
 from hedgespec.compiler.check.plan_evaluation import PlanEvaluation
 from hedgespec.compiler.check.worst_case import worst_point
 from hedgespec.compiler.ir.atoms import Atoms
@@ -12,7 +13,7 @@ from hedgespec.schemas.result import Result
 from hedgespec.solving.description import labelled_array
 
 
-def add_worst_cases(result: Result, evaluation: PlanEvaluation) -> None:
+def add_worst_cases(result: Result, evaluation: PlanEvaluation, findings: CheckFindings) -> None:
     order = _calls_in_objective(result, evaluation)
 
     def rank(measure: tuple[Atoms, object]) -> int:
@@ -25,10 +26,17 @@ def add_worst_cases(result: Result, evaluation: PlanEvaluation) -> None:
             first = rank(measure) < len(order) and atoms.scenarios not in result.probabilities
             name = atoms.scenarios if first else _unique_name(atoms, row, result)
             result.probabilities[name], result.probability_sets[name] = probabilities.tolist(), atoms.scenarios
-    point = evaluation.plan.outcome
-    if in_objective := [measure for measure in evaluation.measures.worst_rows if rank(measure) < len(order)]:
-        _, rows = min(in_objective, key=rank)
-        point = worst_point(evaluation.model, rows.take(np.zeros(1, int)), evaluation.middle)
+    point, body, measures = evaluation.plan.outcome, None, evaluation.measures
+    if in_objective := [measure for measure in measures.worst_rows if rank(measure) < len(order)]:
+        body = min(in_objective, key=rank)[1].take(np.zeros(1, int))
+    elif (
+        findings.tightest_rows and measures.support.binary.any()
+    ):  # The worst outage is the nearest to breaking a rule.
+        body = max(findings.tightest_rows, key=lambda found: found[0])[1]
+    if body is not None and measures.listed:
+        point = measures.listed.values[measures.listed.at(evaluation.model, body).argmax()]
+    elif body is not None:
+        point = worst_point(evaluation.model, body, evaluation.middle)
     if point is not None:
         for name, block in evaluation.blocks.items():
             result.worst[name] = labelled_array(evaluation.constants, block.origin.path, point[block.columns])

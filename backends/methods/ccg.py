@@ -1,31 +1,45 @@
-"""Column-and-constraint generation: solve a master problem, find what is worst for its plan, add that, and repeat."""
+"""Column-and-constraint generation solves a master, finds what is worst for its plan, adds that, and repeats."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from enum import IntEnum
 from typing import Protocol
 
 import numpy as np
 
 from hedgespec.backends.interface import Progress
 from hedgespec.backends.methods.master import Master
-from hedgespec.backends.methods.session import MethodResult, Session, WorstCase
+from hedgespec.backends.methods.session import MethodResult, Session
 from hedgespec.backends.programs import FINEST_GAP
+from hedgespec.compiler.lowering.plan import WorstCase
 from hedgespec.compiler.program import Solution, Unsolved
 
 MOST_ITERATIONS = 1000
+SHARE_FOR_FIRST_PLAN = 0.25  # of the time that is left, for each attempt to prove a first plan
+
+
+class Effort(IntEnum):
+    """This says how far a subproblem searches."""
+
+    HEURISTIC = 0
+    UNTIL_CUT_OFF = 1  # until it has cut the plan off, or has proven its worst case
+    UNTIL_PROVEN = 2
 
 
 @dataclass(frozen=True)
 class Separation:
-    """What a subproblem found out about a plan of the master."""
+    """This is what a subproblem found out about a plan of the master."""
 
-    x: np.ndarray | None  # the plan with true values for its estimates; None if it is not known to be feasible
+    correction: np.ndarray | None  # to add to the plan, for true estimates; None if it is not known to be feasible
     added: bool  # whether the master got new rows
     worst: WorstCase | None = None
 
 
 class Subproblem(Protocol):
-    def separate(self, x: np.ndarray) -> Separation:
+    is_quick: bool  # whether a proof takes about as long as a heuristic
+
+    def separate(self, x: np.ndarray, effort: Effort) -> Separation:
         """Find what is worst for the plan, and add it to the master."""
 
     def cut_off(self, ray: np.ndarray) -> bool:
@@ -48,7 +62,7 @@ def generate(master: Master, subproblems: Sequence[Subproblem], session: Session
                     return MethodResult(solution, program, master.copies, history)
                 ending = solution
                 break
-            found = _separate_all(subproblems, solution.x)
+            found = _separated(subproblems, solution.x, session, has_plan=best is not None)
         except (Unsolved, KeyboardInterrupt) as stop:
             halted = isinstance(stop, KeyboardInterrupt)
             ending = Solution(
@@ -56,8 +70,8 @@ def generate(master: Master, subproblems: Sequence[Subproblem], session: Session
             )
             break
         lower = max(lower, -np.inf if solution.bound is None else solution.bound)
-        if found.x is not None and program.value(found.x) < upper:
-            upper, best = program.value(found.x), MethodResult(replace(solution, x=found.x), program, worst=found.worst)
+        if found.correction is not None and program.value(x := solution.x + found.correction) < upper:
+            upper, best = program.value(x), MethodResult(replace(solution, x=x), program, worst=found.worst)
         history.append((min(lower, upper), upper))
         session.report(Progress(f"iteration {count}", upper if best else None, lower if np.isfinite(lower) else None))
         if session.gap_is_closed(lower, upper) or not found.added or solution.status != "optimal":
@@ -79,12 +93,31 @@ def generate(master: Master, subproblems: Sequence[Subproblem], session: Session
         message="" if done else ending.message,
         interrupted=ending.interrupted,
     )
-    return replace(best, solution=solution, iterations=history)
+    return replace(best, solution=solution, copies=master.copies, iterations=history)
 
 
-def _separate_all(subproblems: Sequence[Subproblem], x: np.ndarray) -> Separation:
-    """Each subproblem changes only its own estimates."""
-    found = [one.separate(x) for one in subproblems]
-    plans = [one.x for one in found if one.x is not None]
-    true = x + sum(plan - x for plan in plans) if len(plans) == len(found) else None
-    return Separation(true, any(one.added for one in found), next((one.worst for one in found if one.worst), None))
+def _separated(subproblems: Sequence[Subproblem], x: np.ndarray, session: Session, *, has_plan: bool) -> Separation:
+    """Add whatever a heuristic finds at once. A slow proof is only for a plan in which it finds no fault."""
+
+    def separate(effort: Effort) -> Separation:
+        return _joined(x, [subproblem.separate(x, effort) for subproblem in subproblems])
+
+    if all(subproblem.is_quick for subproblem in subproblems):
+        return separate(Effort.UNTIL_PROVEN)
+    found = separate(Effort.HEURISTIC)
+    if not found.added:
+        return separate(Effort.UNTIL_CUT_OFF)
+    if session.settings.time_limit is not None and not has_plan:  # There should be a plan to return at the limit.
+        with suppress(Unsolved), session.limited_to(SHARE_FOR_FIRST_PLAN):
+            return replace(separate(Effort.UNTIL_PROVEN), added=True)
+    return found
+
+
+def _joined(x: np.ndarray, found: Sequence[Separation]) -> Separation:
+    """Join what the subproblems found. An estimate that several of them share gets the largest correction."""
+    added, corrections = any(one.added for one in found), [one.correction for one in found]
+    if any(correction is None for correction in corrections):
+        return Separation(None, added)
+    table = np.array([*corrections, 0 * x])
+    worst = max((one.worst for one in found if one.worst), key=lambda case: case.overrun, default=None)
+    return Separation(table.max(axis=0) + table.min(axis=0), added, worst)

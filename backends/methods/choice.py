@@ -3,8 +3,8 @@
 from dataclasses import replace
 
 from hedgespec.backends.methods.ccg import Subproblem, generate
-from hedgespec.backends.methods.ccg_outcomes import WorstOutcome
-from hedgespec.backends.methods.ccg_probabilities import WorstProbabilities
+from hedgespec.backends.methods.ccg_maxima import MaximaSubproblem
+from hedgespec.backends.methods.ccg_outcomes import OutcomeSubproblem
 from hedgespec.backends.methods.master import Master
 from hedgespec.backends.methods.session import MethodResult, Session
 from hedgespec.backends.methods.tie_breaks import with_ties_broken
@@ -14,7 +14,7 @@ from hedgespec.compiler.lowering.decomposition import Decomposition
 
 def solve_decomposition(problem: Decomposition, session: Session) -> MethodResult:
     answer = _optimised(problem, session)
-    if problem.recourses and answer.solution.status == "unbounded":
+    if problem.has_subproblems and answer.solution.status == "unbounded":
         # The master has a plan for the outcomes that it knows. Another outcome may have no response at all.
         search = _optimised(_without_costs(problem), session)
         return answer if search.solution.x is not None else replace(search, iterations=())
@@ -25,8 +25,8 @@ def _optimised(problem: Decomposition, session: Session) -> MethodResult:
     if not problem.has_subproblems and session.settings.method != "ccg":
         return MethodResult(session.solve(problem.master), problem.master)
     master = Master(problem.master)
-    subproblems: list[Subproblem] = [WorstProbabilities(master, mean) for mean in problem.ambiguous_means]
-    subproblems += [WorstOutcome(master, k, recourse, session) for k, recourse in enumerate(problem.recourses)]
+    subproblems: list[Subproblem] = [MaximaSubproblem(master, maxima) for maxima in problem.maxima]
+    subproblems += [OutcomeSubproblem(master, k, recourse, session) for k, recourse in enumerate(problem.recourses)]
     return generate(master, subproblems, session)
 
 

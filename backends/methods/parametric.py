@@ -2,21 +2,16 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import dataclass
 
 import numpy as np
 
 from hedgespec.backends import solving
+from hedgespec.backends.cases import solve_cases
 from hedgespec.backends.interface import Settings
 from hedgespec.backends.methods.choice import solve_decomposition
 from hedgespec.backends.methods.session import Session
-from hedgespec.backends.processes.child import Aborted, Send
-from hedgespec.backends.processes.isolation import isolated
 from hedgespec.backends.programs import with_columns_fixed
-from hedgespec.backends.scaling.rescaling import better_scaling
-from hedgespec.backends.scaling.units import Scaling
-from hedgespec.backends.solvers import highs
 from hedgespec.compiler.analysis.sizes import typical_columns
 from hedgespec.compiler.check import cases
 from hedgespec.compiler.ir.phases import StatedModel
@@ -106,18 +101,9 @@ class ParametricModel:
         return violated
 
     def _solve_with_bounds(self, program: Program, columns: np.ndarray, values: np.ndarray) -> list[Solution]:
-        """Fix the columns at each row of `values`. An LP tries the simplex method first, and then the usual routes."""
-        settings, solutions = self.settings, list[Solution]()
-        is_plain_lp = program.kind == "LP" and len(program.cost) and (program.lower <= program.upper).all()
-        if is_plain_lp and len(values) and settings.solver.lower() in ("auto", "highs") and settings.time_limit is None:
-            with suppress(Aborted):
-                isolated(partial(_simplex_job, program, settings, columns, values, self.warm), solutions.append)
-        solutions += [Solution("stopped")] * (len(values) - len(solutions))
-        unsolved = [case for case, solution in enumerate(solutions) if solution.status not in ("optimal", "infeasible")]
-        programs = [with_columns_fixed(program, columns, values[case]) for case in unsolved]
-        for case, solution in zip(unsolved, self._solve_each(programs), strict=True):
-            solutions[case] = solution
-        return solutions
+        if self.settings.time_limit is None:
+            return solve_cases(program, columns, values, self.settings, warm=self.warm)
+        return self._solve_each([with_columns_fixed(program, columns, case) for case in values])
 
     def _solve_each(self, programs: Sequence[Program]) -> list[Solution]:
         """Solve the programs. A time limit is for each of them, so they can share a child only without one."""
@@ -132,20 +118,3 @@ def _needs_several_solves(lowered: Lowered) -> bool:
 
 def _recover(lowered: Lowered, solution: Solution) -> CaseSolution:
     return CaseSolution(solution.status, None if solution.x is None else lowered.values(solution.x), solution.objective)
-
-
-def _simplex_job(
-    program: Program, settings: Settings, columns: np.ndarray, values: np.ndarray, warm: bool, send: Send
-) -> None:
-    """Solve all cases in one scaling, so that they can share a basis. One that it does not suit ends as `stopped`."""
-    scaling = Scaling.of(with_columns_fixed(program, columns, np.abs(values).max(axis=0)))
-    model = highs.load(scaling.relaxation, settings)
-    for case in values / scaling.column_units[columns]:
-        if not warm:
-            model = highs.load(scaling.relaxation, settings)
-        model.changeColsBounds(len(columns), columns.astype(np.int32), case, case)
-        model.run()
-        solution = highs.read_solution(model, with_columns_fixed(scaling.relaxation, columns, case))
-        if solution.x is not None and better_scaling(scaling, solution.x) is not None:
-            solution = Solution("stopped")
-        send(scaling.unscale(replace(solution, row_duals=None)))

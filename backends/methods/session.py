@@ -1,21 +1,17 @@
 """A session runs several solves under one time limit. This module also defines what a method returns."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from hedgespec.backends.interface import AUXILIARY_SETTINGS, Progress, ProgressCallback, Settings
+from hedgespec.compiler.lowering.decomposition import StageCopy
+from hedgespec.compiler.lowering.plan import WorstCase
 from hedgespec.compiler.program import Program, Solution
-
-
-class WorstCase(NamedTuple):
-    """This is the worst outcome under an exact policy, and the second stage's best response to it."""
-
-    outcome: np.ndarray
-    response: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -24,7 +20,7 @@ class MethodResult:
 
     solution: Solution
     program: Program  # the one that `solution` belongs to
-    copies: Sequence[tuple[int, int]] = ()  # of second stages in that program: which one, and its first row
+    copies: Sequence[StageCopy] = ()  # of second stages, which the method added
     iterations: Sequence[tuple[float, float]] = ()  # the lower and the upper bound after each
     worst: WorstCase | None = None
     notes: tuple[str, ...] = ()
@@ -44,6 +40,17 @@ class Session:
         limit = self.settings.time_limit
         left = None if limit is None else max(0.0, limit - (time.monotonic() - self.began))
         return replace(self.settings, time_limit=left, **changes)
+
+    @contextmanager
+    def limited_to(self, share: float) -> Iterator[None]:
+        """Allow only this share of the time that is left, within the block."""
+        settings, left = self.settings, self.remaining().time_limit
+        if settings.time_limit is not None and left is not None:
+            self.settings = replace(settings, time_limit=settings.time_limit - (1 - share) * left)
+        try:
+            yield
+        finally:
+            self.settings = settings
 
     def report(self, progress: Progress) -> None:
         if self.progress:

@@ -58,4 +58,6 @@ def _next_tie_break(problem: Decomposition, x: np.ndarray, limit: float) -> Deco
         entries = Linear.stack([slack * (1 / size), Linear.of(size, 1), roots])
         cone = Cones("rotated", entries.matrix(width), np.array(entries.constant), np.array([0, len(entries)]))
         master.program = replace(master.program, cones=(*program.cones, cone))
-    return replace(problem, master=master.program, tie_breaks=tuple(later))
+    # The objective is now a rule, and so is the row that bounds a second stage's part of it.
+    recourses = tuple(replace(one, estimate=None, is_cost_row=one.equal & False) for one in problem.recourses)
+    return replace(problem, master=master.program, recourses=recourses, tie_breaks=tuple(later))

@@ -20,6 +20,10 @@ def load(program: Program, settings: Settings) -> highspy.Highs:
     configure(highs, output_flag=False, threads=settings.threads or 0)
     configure(highs, small_matrix_value=1e-12, large_matrix_value=np.inf)  # Its defaults are 1e-9 and 1e15.
     configure(highs, mip_rel_gap=0.99 * settings.gap, mip_abs_gap=1e-9)
+    if settings.only_proof:
+        heuristics = ("rins", "rens", "root_reduced_cost", "feasibility_jump")
+        configure(highs, **{f"mip_heuristic_run_{name}": False for name in heuristics})
+        configure(highs, mip_heuristic_effort=0.0, mip_pscost_minreliable=0)
     matrix = program.matrix
     rows, columns = matrix.shape
     status = highs.passModel(

@@ -5,13 +5,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hedgespec.compiler.atoms import COEFFICIENT, MAX, PIECEWISE
+from hedgespec.compiler.atoms import COEFFICIENT, MAX, PIECEWISE, PRODUCT
+from hedgespec.compiler.atoms.coefficient import times_uncertain
+from hedgespec.compiler.atoms.product import product
 from hedgespec.compiler.ir import ragged
 from hedgespec.compiler.ir.atoms import Atoms
-from hedgespec.compiler.ir.columns import UNCERTAIN, VARYING_ATOM
+from hedgespec.compiler.ir.columns import ADAPTING, UNCERTAIN, VARYING_ATOM
 from hedgespec.compiler.ir.linear import Linear
 from hedgespec.compiler.ir.model import Model
-from hedgespec.compiler.ir.phases import UncertainModel
+from hedgespec.compiler.ir.phases import RobustModel, UncertainModel
 from hedgespec.schemas.errors import SpecError
 
 MOST_PIECES = 100_000  # of one row
@@ -118,6 +120,29 @@ def affine_pieces(model: Model, linear: Linear) -> tuple[np.ndarray, Linear]:
     return owner, linear
 
 
+def piece_counts(model: Model, body: Linear) -> np.ndarray:
+    """Return how many pieces `affine_pieces` would give each row."""
+    logs = np.zeros(len(model.columns))
+
+    def of(linear: Linear) -> np.ndarray:
+        return ragged.total(linear.rows, logs[linear.columns], len(linear)).clip(max=100)
+
+    for atoms in model.atoms_of(MAX):
+        counts = ragged.total(atoms.owner, np.exp(of(atoms.arguments)), len(atoms))
+        logs[atoms.columns] = np.log(counts) * model.columns.varies[atoms.columns]
+    return np.exp(of(body)).round()
+
+
+def independent_parts(model: RobustModel, body: Linear) -> tuple[np.ndarray, Linear]:
+    """Add up each row's terms that read the same entry or linked ones. Return the row of each sum, and the sums."""
+    terms = Linear.of_columns(body.columns) * body.weights
+    term, entry = entries_read(model, terms)
+    link = ragged.distinct_pairs(body.rows[term], model.component_of(entry))[2]
+    label = ragged.components(term, link, body.terms)
+    _, first, part = np.unique(label, return_index=True, return_inverse=True)
+    return body.rows[first], terms.sum_by(part, len(first))
+
+
 def _subexpressions(model: Model, linear: Linear) -> Iterator[tuple[np.ndarray, Linear]]:
     """Yield the rows, and then the arguments of their varying atoms at any depth, each with its outermost row."""
     waiting = [(np.arange(len(linear)), linear)]
@@ -143,21 +168,33 @@ def entries_read(model: Model, linear: Linear, role: int = UNCERTAIN) -> tuple[n
     return ragged.distinct_pairs(np.concatenate(rows), np.concatenate(entries))[:2]
 
 
-ValuesAt = Callable[[np.ndarray, np.ndarray], np.ndarray]  # gives the values of uncertain columns at points
+# This gives what stands for some columns at some points: numbers, or expressions in other columns.
+ValuesAt = Callable[[np.ndarray, np.ndarray], np.ndarray | Linear]
 
 
-def at_points(model: Model, linear: Linear, point: np.ndarray, values: ValuesAt) -> Linear:
-    """Return row i with the uncertain values of point[i] put in. Nonlinear terms are copied for each point."""
+def at_points(model: Model, linear: Linear, point: np.ndarray, values: ValuesAt, *, adapting: bool = False) -> Linear:
+    """Return row i with the uncertain values of point[i] put in. Nonlinear terms are copied for each point.
+
+    With `adapting`, the variables that adapt are replaced too.
+    """
     role = model.columns.role[linear.columns]
-    direct, varying = linear.keep(role == UNCERTAIN), linear.keep(role == VARYING_ATOM)
-    known = ragged.total(direct.rows, direct.weights * values(direct.columns, point[direct.rows]), len(linear))
-    found = linear.keep((role != UNCERTAIN) & (role != VARYING_ATOM)) + known
+    is_given = (role == UNCERTAIN) | (role == ADAPTING) & adapting
+    direct, varying = linear.keep(is_given), linear.keep(role == VARYING_ATOM)
+    given = (Linear.of(values(direct.columns, point[direct.rows])) * direct.weights).sum_by(direct.rows, len(linear))
+    found = linear.keep(~is_given & (role != VARYING_ATOM)) + given
     for atoms, terms, place in model.atoms_in(varying):
         rows = varying.rows[terms]
         place, at, which = ragged.distinct_pairs(place, point[rows])
         copies = atoms.take(place)
-        copies.arguments = at_points(model, copies.arguments, at[copies.owner], values)
-        value = copies.arguments * values(copies.parameter, at) if copies.kind is COEFFICIENT else model.define(copies)
+        copies.arguments = at_points(model, copies.arguments, at[copies.owner], values, adapting=adapting)
+        if copies.kind is PRODUCT:
+            value = product(model, copies.origin, copies.frame, copies.argument(0), copies.argument(1))
+        elif copies.kind is not COEFFICIENT:
+            value = model.define(copies)
+        elif (factor := Linear.of(values(copies.parameter, at))).terms:
+            value = times_uncertain(model, copies.origin, copies.frame, copies.arguments, factor.columns)
+        else:
+            value = copies.arguments * factor.constant
         found += (value.take(which) * varying.weights[terms]).sum_by(rows, len(linear))
     return found
 

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
@@ -18,6 +19,7 @@ from hedgespec.compiler.binding.values import Allow, Value, read_unknown
 from hedgespec.compiler.frontend.lint import chance_in
 from hedgespec.compiler.frontend.names import dual_name
 from hedgespec.compiler.frontend.resolve import resolve
+from hedgespec.compiler.ir.atoms import Atoms
 from hedgespec.compiler.ir.blocks import Penalty, Rows
 from hedgespec.compiler.ir.columns import ColumnBlock
 from hedgespec.compiler.ir.frame import Frame, size_of
@@ -27,6 +29,7 @@ from hedgespec.compiler.ir.phases import StatedModel
 from hedgespec.compiler.program import FEASIBILITY_TOL, Solve
 from hedgespec.compiler.syntax import nodes as n
 from hedgespec.schemas.errors import Problems, spec_error
+from hedgespec.schemas.spec import Constraint, Objective
 
 if TYPE_CHECKING:
     from hedgespec.compiler.frontend.document import Document
@@ -107,13 +110,25 @@ class _Binder:
         with self.problems.collect():
             self.model.distributions = uncertain.distributions(self.constants, self.binding.uncertain)
             self.model.scenarios = {name: self.constants.scenarios(name) for name in self.spec.scenarios}
-        for step, names in ((self._variable, self.spec.variables), (self._constraint, self.spec.constraints)):
-            for name in names:
-                with self.problems.collect():
-                    step(name)
-        with self.problems.collect():
+        for name in self.spec.variables:
+            with self.problems.collect():
+                self._variable(name)
+        for name, declared in self.spec.constraints.items():
+            with self.problems.collect(), self._under_policy(declared):
+                self._constraint(name)
+        with self.problems.collect(), self._under_policy(self.spec.objective):
             self.model.objective, self.binding.sign = statements.objective(self.evaluator)
         self._dry_run_expressions()
+
+    @contextmanager
+    def _under_policy(self, declared: Constraint | Objective | None) -> Iterator[None]:
+        """Mark the rows and the risk measures that a declaration adds, if its maxima are to be taken exactly."""
+        rows, atoms = len(self.model.rows), len(self.model.atoms)
+        yield
+        if declared and declared.policy == "exact":
+            added: list[Rows | Atoms] = [*self.model.rows[rows:], *self.model.atoms[atoms:]]
+            for block in added:
+                block.exact = True
 
     def _declare(self) -> None:
         self.binding.uncertain = uncertain.declare(self.constants, self.model)

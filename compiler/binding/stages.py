@@ -13,6 +13,7 @@ from hedgespec.compiler.ir.columns import ADAPTING, ColumnBlock
 from hedgespec.compiler.ir.origin import Origin
 from hedgespec.compiler.ir.stages import AdaptiveStage, FirstStage, ScenarioStage, Stage, TreeStage
 from hedgespec.compiler.syntax import nodes as n
+from hedgespec.schemas.errors import spec_error
 from hedgespec.schemas.limits import SLOPES
 
 
@@ -24,8 +25,11 @@ def stage_of(evaluator: Evaluator, block: ColumnBlock, uncertain: Mapping[str, C
     if not (columns.role[block.columns] == ADAPTING).any():
         return _by_its_sets(names, block.name)
     declared, owners, observed = names.spec.variables[block.name], [], []
-    if declared.type != "continuous":
-        raise origin.error(f"is {declared.type}, so it cannot adapt", "Make it continuous, or remove `adapts_to`.")
+    if declared.type != "continuous" and declared.policy != "exact":
+        remedy = 'Make it continuous, or remove `adapts_to`. To outages it can adapt with policy = "exact".'
+        use, dot, own = block.name.rpartition(".")
+        remedy = f"Under [use.{use}], add variables.{own}.adapts_to = [] to decide it in advance." if dot else remedy
+        raise spec_error(f"{block.name} is {declared.type}, so it cannot adapt.", remedy, origin.path)
     for family in names.observations(block.name):
         assert isinstance(family.body, n.Entry)
         inner, owner = loops.run(evaluator, family.loop or n.Loop((), path=family.path), block.frame)

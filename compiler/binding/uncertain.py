@@ -23,9 +23,10 @@ from hedgespec.schemas.errors import spec_error
 def declare(constants: Constants, model: Model) -> dict[str, ColumnBlock]:
     """Add the uncertain entries as the model's first columns, so that the binder and the check number them alike."""
     blocks = {}
-    for name in constants.spec.uncertain:
-        path = ("uncertain", name)
-        blocks[name] = model.columns.add(name, Origin(path), constants.frame(path), role=UNCERTAIN, declared=True)
+    for name, declared in constants.spec.uncertain.items():
+        origin, binary = Origin(("uncertain", name)), declared.type == "binary"
+        frame = constants.frame(origin.path)
+        blocks[name] = model.columns.add(name, origin, frame, integer=binary, role=UNCERTAIN, declared=True)
     return blocks
 
 
@@ -44,6 +45,10 @@ def bind_range(evaluator: Evaluator, block: ColumnBlock) -> None:
         remedy = "Use data or decisions that do not adapt. A tie between uncertain values goes in `within`."
         raise origin.error("has a `min` or `max` that depends on uncertain values", remedy)
     chosen = (low.lengths > 0) | (high.lengths > 0)
+    if model.columns.integer[block.columns].any():
+        if chosen.any():
+            raise origin.error("is binary, and has a range that the plan chooses", "Use data in `min` and `max`.")
+        low, high = Linear.of(np.ceil(low.constant).clip(min=0)), Linear.of(np.floor(high.constant).clip(max=1))
     crossed = (low.constant > high.constant) & ~np.isclose(low.constant, high.constant, rtol=1e-12, atol=1e-12)
     if (empty := ~chosen & (crossed | (low.constant == np.inf) | (high.constant == -np.inf))).any():
         row = int(np.argmax(empty))
@@ -88,10 +93,13 @@ def distributions(constants: Constants, blocks: dict[str, ColumnBlock]) -> Distr
         if name in observed:
             over, values = observed[name]
             together = [other for other in observed if observed[other][0] == over]
-            own = Distribution("samples", over, _radius(constants, together))
+            own = Distribution("samples", over, *_ball(constants, together))
             if counts.setdefault(own, values.shape[1]) != values.shape[1] and len(columns):
                 complaint = f"has another number of {own} than a value observed with it"
                 raise block.origin.error(complaint, "Give them the same loop.")
+            if declared.type == "binary" and (wrong := ~np.isin(values, (0, 1)).all(axis=1)).any():
+                where = block.frame.describe(int(np.argmax(wrong)))
+                raise block.origin.error(f"is binary, and has a sample that is not 0 or 1{where}", "Correct the data.")
             samples[columns, : values.shape[1]], mean[columns] = values, values.mean(axis=1) if values.size else 0
         elif declared.mean is not None:
             own = Distribution(declared.distribution or "any")
@@ -153,10 +161,18 @@ def _samples(constants: Constants, block: ColumnBlock) -> tuple[tuple[str, ...],
     return tuple(binder.set for binder in family.loop.binders), values.reshape(len(counts), counts.max(initial=0))
 
 
-def _radius(constants: Constants, together: list[str]) -> float:
-    paths = [path for name in together if (path := ("uncertain", name, "wasserstein")) in constants.names.trees]
-    radii = [constants.radius(path) for path in paths]
-    if len(set(radii)) > 1:
-        complaint = f"{' and '.join(together)} are observed together, so they share one `wasserstein` radius."
-        raise spec_error(complaint, "Give them the same.", paths[-1])
-    return radii[0] if radii else 0.0
+def _ball(constants: Constants, together: list[str]) -> tuple[float, float]:
+    """Return the radius and the norm of the Wasserstein ball of values that are observed together."""
+    balls = {}
+    for name in together:
+        path = ("uncertain", name, "wasserstein")
+        if path in constants.names.trees:
+            balls[path] = constants.radius(path), 1.0
+        elif (*path, "radius") in constants.names.trees:
+            balls[path] = constants.radius((*path, "radius")), (norm := constants.number((*path, "norm")))
+            if norm not in (1, 2, np.inf):
+                raise spec_error(f"The ball of {name} has the norm {norm:g}.", "Give 1, 2 or inf.", (*path, "norm"))
+    if len(set(balls.values())) > 1:
+        complaint = f"{' and '.join(together)} are observed together, so they share one `wasserstein` radius and norm."
+        raise spec_error(complaint, "Give them the same.", list(balls)[-1])
+    return next(iter(balls.values()), (0.0, 1.0))

@@ -9,9 +9,10 @@ import numpy as np
 from hedgespec.compiler.analysis.sizes import RowSizes, large_uncertain_values
 from hedgespec.compiler.atoms import RISK_MEASURE_KINDS
 from hedgespec.compiler.binding import statements
-from hedgespec.compiler.check import chance_constraints, vertices
+from hedgespec.compiler.check import chance_constraints
 from hedgespec.compiler.check.plan_evaluation import PlanEvaluation
-from hedgespec.compiler.check.worst_case import worst_values
+from hedgespec.compiler.check.recourse_in_ball import bounded_part
+from hedgespec.compiler.check.second_stage import SecondStageAtPlan, vertices
 from hedgespec.compiler.frontend.lint import chance_in
 from hedgespec.compiler.ir import ragged
 from hedgespec.compiler.ir.blocks import ChanceConstraint, Rows
@@ -43,6 +44,8 @@ class CheckFindings:
     cone_slack: dict[str, tuple[float, bool]] = field(default_factory=dict)  # and whether the equality is met
     sampled: list[str] = field(default_factory=list)  # what was tested on a part of the outcomes only
     objective_size: float = 1.0
+    is_lower_estimate: bool = False  # whether the objective is the worst among a part of the distributions only
+    tightest_rows: list[tuple[float, Linear]] = field(default_factory=list)  # of each robust rule, with its excess
 
     @property
     def passed(self) -> bool:
@@ -85,7 +88,7 @@ class _Checker:
             self._rule(origin, comparisons)
         for rows in domains:
             size = np.abs(rows.body.constant) + 1e-300
-            excess = worst_values(model, measures.substituted(rows.body))
+            excess = measures.largest(measures.substituted(rows.body))
             findings.add_violations(rows.origin, rows.frame, excess, size.max(initial=0))
         for chance, stated in zip(chances, self.stated.chances, strict=True):
             self._chance(chance, stated)
@@ -99,20 +102,43 @@ class _Checker:
         objective = evaluation.measures.substituted(self.model.objective)
         findings.objective = float(objective.constant[0]) + findings.penalties
         claimed = findings.objective if claimed is None else claimed
+        if (table := evaluation.plan.responses) and not table.is_complete:
+            findings.is_lower_estimate, proven = True, None
+            findings.sampled.append(
+                f"The check solved the second stage again at {counted(len(table.outcomes), 'point')} in the "
+                "Wasserstein ball. That no other distribution is worse rests on the solver's proof."
+            )
         excess = np.max([findings.objective - claimed, -np.inf if proven is None else proven - findings.objective])
         size = max(abs(claimed), self._objective_size(excess))
         findings.objective_size = size
         findings.add_violations(OBJECTIVE, Frame(1), np.array([excess]), size)
-        if evaluation.plan.outcome is not None:
-            binding, outcomes, plan = evaluation.binding, evaluation.measures.support, evaluation.plan
-            limit = vertices.CostLimit(claimed - findings.penalties, max(size, self._objective_size(np.inf)))
-            excess, count = vertices.violation_at_vertices(binding, outcomes, plan, limit, self.slack, self._sizes)
-            findings.add_violations(self.stated.adaptive_stages[0].origin, Frame(1), np.array([excess]), 1.0)
-            if count is not None:
-                findings.sampled.append(
-                    f"The check solved the second stage again at {counted(count, 'corner')} of the set, chosen at "
-                    "random. That no other outcome is worse rests on the solver's proof."
-                )
+        if self.stated.is_two_stage and evaluation.plan.candidates is None:
+            self._second_stage(claimed - findings.penalties, max(size, self._objective_size(np.inf)))
+
+    def _second_stage(self, limit: float, size: float) -> None:
+        """Test that each vertex of the set has a response at which the objective is within the limit."""
+        binding, plan, outcomes = self.evaluation.binding, self.evaluation.plan, self.evaluation.measures.support
+        samples, is_bounded = self.stated.distributions.samples.T, True
+        is_free = (
+            np.isinf(outcomes.lower)
+            & np.isinf(outcomes.upper)
+            & (outcomes.linked.local_index(np.arange(len(outcomes))) < 0)
+        )
+        if plan.responses and is_free.all():  # The samples are the only outcomes.
+            return
+        if plan.responses:
+            outcomes, is_bounded = bounded_part(outcomes, samples, 0.0)
+        stage = SecondStageAtPlan(binding, plan, self.slack, self._sizes)
+        points, are_all = vertices(outcomes, stage.most_outcomes)
+        if is_free.any():
+            points[:, is_free] = samples[np.arange(len(points)) % len(samples)][:, is_free]
+        excess = stage.violation(points, limit, size)
+        self.findings.add_violations(self.stated.adaptive_stages[0].origin, Frame(1), np.array([excess]), 1.0)
+        if not (are_all and is_bounded):
+            self.findings.sampled.append(
+                f"The check solved the second stage again at {counted(len(points), 'corner')} of the set, chosen at "
+                "random. That no other outcome is worse rests on the solver's proof."
+            )
 
     def _objective_size(self, excess: float) -> float:
         """Return the size of the objective's terms. Those of a risk measure are the terms inside it."""
@@ -130,8 +156,7 @@ class _Checker:
     def _rules(self) -> Iterator[tuple[Origin, list[tuple[Rows, statements.Sides]]]]:
         trees = self.constants.names.trees
         for name, block in self.evaluation.binding.variables.items():
-            plan = self.evaluation.plan
-            values = Linear.of(plan.policies.get(name) or plan.values.get(name, np.empty(0)))
+            values = Linear.of(self.evaluation.decided.get(name, np.empty(0)))
             for key, relation in statements.BOUND_RELATIONS.items():
                 origin = Origin(("variables", name, key))
                 by_pin = key == "fixed" and name in self.evaluation.binding.pinned
@@ -153,12 +178,16 @@ class _Checker:
         findings, name, frame = self.findings, public_name(origin), comparisons[0][0].frame
         stated = self.evaluation.binding.rules.get(origin) or [None] * len(comparisons)  # type: ignore[list-item]
         penalty = next((one for one in self.stated.penalties if one.rows[0] is stated[0]), None)
+        measures = self.evaluation.measures
         violation, binding = np.zeros(frame.size), np.zeros(frame.size, bool)
         for (rows, sides), stated_rows in zip(comparisons, stated, strict=True):
-            body = self.evaluation.measures.substituted(rows.body)
-            excess = worst_values(self.model, body)
-            under = worst_values(self.model, -body) if rows.equal else excess
+            body = measures.substituted(rows.body)
+            excess = measures.largest(body)
+            under = measures.largest(-body) if rows.equal else excess
             size = self._size(origin, stated_rows, sides, np.maximum(excess, under))
+            if body.terms and not rows.equal:
+                closeness = np.where(body.lengths > 0, excess / size, -np.inf)
+                findings.tightest_rows.append((closeness.max(), body.take(np.argmax(closeness, keepdims=True))))
             if rows.equal:
                 excess = self._equality(name, stated_rows, excess, under, size)
             else:
@@ -168,7 +197,7 @@ class _Checker:
             else:
                 findings.add_violations(origin, frame, excess, size)
         if penalty:
-            if self.evaluation.plan.outcome is not None:  # the slack is bought for all outcomes, and this is only one
+            if self.stated.is_two_stage:  # The slack is bought for all outcomes, and these are only some.
                 violation = np.maximum(violation, self.evaluation.plan.slacks[name])
             findings.violations[name] = violation
             findings.penalties += float(penalty.price @ violation)
@@ -198,12 +227,13 @@ class _Checker:
         self.findings.add_violations(chance.origin, chance.frame, shortfall, 1.0)
 
     def _variables(self) -> None:
-        binding, findings = self.evaluation.binding, self.findings
+        binding, findings, table = self.evaluation.binding, self.findings, self.evaluation.plan.responses
         for name, values in self.evaluation.plan.values.items():
             block, kind = binding.variables[name], self.constants.spec.variables[name].type
             if kind != "continuous":
-                rounded = values.round().clip(0, 1) if kind == "binary" else values.round()
-                findings.add_violations(Origin(("variables", name, "type")), block.frame, np.abs(values - rounded), 1.0)
+                each = table.values.get(name, values[None]) if table else values[None]
+                distance = np.abs(each - (each.round().clip(0, 1) if kind == "binary" else each.round())).max(axis=0)
+                findings.add_violations(Origin(("variables", name, "type")), block.frame, distance, 1.0)
             if name in binding.pinned:
                 distance = np.abs(values - np.where(np.isnan(binding.pinned[name]), values, binding.pinned[name]))
                 size = self._sizes.of(Linear.of_columns(block.columns), distance)

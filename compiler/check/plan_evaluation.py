@@ -12,10 +12,11 @@ from hedgespec.compiler.binding.constants import Constants
 from hedgespec.compiler.binding.evaluator import Evaluator, Reader
 from hedgespec.compiler.binding.values import Allow, Value, constant_of, read_unknown, take_rows
 from hedgespec.compiler.binding.variables import column_reader
-from hedgespec.compiler.check.risk_measures import RiskMeasureValues
+from hedgespec.compiler.check.risk_measures import ListedOutcomes, RiskMeasureValues
 from hedgespec.compiler.frontend.builtins import RISK_MEASURES
 from hedgespec.compiler.frontend.names import dual_name
 from hedgespec.compiler.ir import ragged
+from hedgespec.compiler.ir.columns import UNCERTAIN
 from hedgespec.compiler.ir.frame import Frame, size_of
 from hedgespec.compiler.ir.linear import Linear
 from hedgespec.compiler.ir.outcomes import Outcomes
@@ -45,13 +46,20 @@ class PlanEvaluation:
         self.model.uncertainty_set = outcomes.linked
         self.blocks = uncertain.declare(self.constants, self.model)
         self.readers = {name: column_reader(self.constants, block) for name, block in self.blocks.items()}
-        decided: dict[str, Value] = {**plan.values, **plan.policies}
-        for name, values in decided.items():
-            self.readers[name] = value_reader(self.constants, ("variables", name), values)
-        self.evaluator = Evaluator(self.constants, self.model, self.readers, Allow.ABSENT)
-        self.measures = RiskMeasureValues(self.model, outcomes)
         columns = self.model.columns
         columns.lower[:], columns.upper[:] = outcomes.lower, outcomes.upper
+        self.measures = RiskMeasureValues(self.model, outcomes)
+        self.decided: dict[str, Value] = {**plan.values, **plan.policies}
+        if table := plan.responses:  # A response is one more value that differs from outcome to outcome.
+            for name in table.values:
+                block = binding.variables[name]
+                self.decided[name] = self.model.variable("response", block.origin, block.frame, role=UNCERTAIN)
+            self.measures.listed = ListedOutcomes(
+                np.hstack([table.outcomes, *table.values.values()]), table.probabilities
+            )
+        for name, values in self.decided.items():
+            self.readers[name] = value_reader(self.constants, ("variables", name), values)
+        self.evaluator = Evaluator(self.constants, self.model, self.readers, Allow.ABSENT)
         self.ranges = {}  # the chosen ones, each with its two ends
         for chosen in stated.ranges:
             block = self.blocks[str(chosen.origin.path[1])]
@@ -61,7 +69,7 @@ class PlanEvaluation:
             columns.lower[chosen.columns], columns.upper[chosen.columns] = low[own], np.maximum(low, high)[own]
         if plan.outcome is not None:
             self.readers |= self._readers_at(plan.outcome)
-        for name in self.blocks if plan.outcome is None else ():
+        for name in self.blocks if not stated.is_two_stage else ():
             uncertain.bind_within(self.evaluator, name)
 
     @cached_property
@@ -74,6 +82,8 @@ class PlanEvaluation:
         mean = self.model.distributions.mean
         if self.plan.outcome is not None:
             return self.plan.outcome
+        if listed := self.measures.listed:
+            return listed.probabilities @ listed.values
         return np.where(np.isnan(mean), self.middle, mean) if np.isnan(mean).any() else mean
 
     def _readers_at(self, point: np.ndarray) -> dict[str, Reader]:
@@ -89,7 +99,7 @@ class PlanEvaluation:
         """Return an evaluator that gives each expression as a number, at the nominal uncertain values."""
         for name in self.constants.spec.constraints:
             self.readers[dual_name(name)] = self._dual_reader(name, duals.get(name))
-        nominal = {name: self._nominal_reader(name) for name in (*self.blocks, *self.plan.policies)}
+        nominal = {name: self._nominal_reader(name) for name in (*self.blocks, *self.decided)}
         return _NominalEvaluator(self, self.readers | nominal)
 
     def _dual_reader(self, name: str, duals: np.ndarray | None) -> Reader:

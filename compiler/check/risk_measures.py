@@ -1,11 +1,12 @@
 """This module evaluates every `worst`, `expected` and `cvar` at a plan."""
 
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from hedgespec.compiler.analysis.curvature import required_curvature
-from hedgespec.compiler.analysis.expansion import at_samples, entries_read
+from hedgespec.compiler.analysis.expansion import at_points, at_samples, entries_read
 from hedgespec.compiler.atoms import EXPECTED, SCENARIO_MEASURES, WORST
 from hedgespec.compiler.atoms.risk_measures import SCENARIO_WORST
 from hedgespec.compiler.check import scenario_weights, wasserstein
@@ -18,12 +19,26 @@ from hedgespec.compiler.ir.outcomes import Outcomes
 from hedgespec.compiler.ir.phases import RobustModel
 
 
+class ListedOutcomes(NamedTuple):
+    """These are some outcomes with their probabilities. Each row of `values` has a number for each uncertain column."""
+
+    values: np.ndarray
+    probabilities: np.ndarray
+
+    def at(self, model: RobustModel, body: Linear) -> np.ndarray:
+        """Return the value of each row in each outcome."""
+        row, outcome = np.divmod(np.arange(len(body) * len(self.values)), len(self.values))
+        found = at_points(model, body.take(row), outcome, lambda column, at: self.values[at, column])
+        return found.constant.reshape(len(body), len(self.values))
+
+
 @dataclass
 class RiskMeasureValues:
     """This holds the values of the atoms of `model`, in which the plan's decisions are already numbers."""
 
     model: RobustModel
     support: Outcomes  # with a chosen range left open, since distributions are not held to it
+    listed: ListedOutcomes | None = None  # if the plan has responses to some outcomes only
     signs: dict[int, float] = field(default_factory=dict)  # by the id of a term's node: 1 if a high value is worse
     scalars: dict[int, np.ndarray] = field(default_factory=dict)  # likewise, the value of a term that has no index
     probabilities: list[tuple[Atoms, np.ndarray]] = field(default_factory=list)
@@ -55,6 +70,12 @@ class RiskMeasureValues:
             return linear
         return linear.keep(~evaluated).with_constant(linear.keep(evaluated).at(self._values))
 
+    def largest(self, body: Linear) -> np.ndarray:
+        """Return the largest value of each row over the outcomes."""
+        if self.listed and body.terms:
+            return self.listed.at(self.model, body).max(axis=1)
+        return worst_values(self.model, body)
+
     def _value(self, atoms: Atoms, sign: np.ndarray) -> np.ndarray:
         if atoms.kind.has_value:
             return atoms.evaluate(atoms.arguments.constant)
@@ -63,7 +84,9 @@ class RiskMeasureValues:
             return np.full(len(atoms), np.nan)
         if atoms.kind is WORST:
             self.worst_rows.append((atoms, loss))
-            value = worst_values(self.model, loss)
+            value = self.largest(loss)
+        elif atoms.kind is EXPECTED and self.listed:
+            value = self.listed.at(self.model, loss) @ self.listed.probabilities
         elif atoms.kind is EXPECTED:
             value = self._expected(atoms, loss)
         else:
@@ -86,7 +109,7 @@ class RiskMeasureValues:
             if found is None and count:
                 found = at_samples(model, rows, count).constant.reshape(-1, count).mean(axis=1)
                 if distributions.declared[number].radius:
-                    reason = f"{atoms.origin.name} has too many piecewise-linear terms that share entries"
+                    reason = f"{atoms.origin.name} has too many piecewise-linear terms that must be maximised together"
                     self.notes.append(f"{reason}, so it is checked at the samples only.")
             elif found is None:
                 nonlinear = model.columns.role[rows.columns] == VARYING_ATOM

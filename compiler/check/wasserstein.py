@@ -5,10 +5,17 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array
 
-from hedgespec.compiler.analysis.expansion import affine_pieces, at_samples, entries_read
+from hedgespec.compiler.analysis.expansion import (
+    affine_pieces,
+    at_samples,
+    entries_read,
+    independent_parts,
+    piece_counts,
+)
 from hedgespec.compiler.check.moments import SEARCH, require_in_support
-from hedgespec.compiler.check.worst_case import piece_counts, worst_values
+from hedgespec.compiler.check.worst_case import worst_values
 from hedgespec.compiler.ir import ragged
+from hedgespec.compiler.ir.blocks import ConeRows
 from hedgespec.compiler.ir.frame import Frame
 from hedgespec.compiler.ir.linear import Linear
 from hedgespec.compiler.ir.phases import DeterministicModel, RobustModel
@@ -25,7 +32,9 @@ def worst_mean(model: RobustModel, body: Linear, distribution: int) -> np.ndarra
     of two such sets of moves uses the radius exactly, and no other set does better.
     """
     count, radius = model.distributions.sample_counts[distribution], model.distributions.declared[distribution].radius
-    row, parts = _independent_parts(model, body)
+    if model.distributions.declared[distribution].norm != 1:
+        return _by_conic_program(model, body, distribution)
+    row, parts = independent_parts(model, body)
     width = np.bincount(entries_read(model, parts)[0], minlength=len(parts))
     if (piece_counts(model, parts) > 4096).any() or (piece_counts(model, parts) * width).sum() * count > 10 * MOST_WORK:
         return None
@@ -57,14 +66,22 @@ def worst_mean(model: RobustModel, body: Linear, distribution: int) -> np.ndarra
     return mixture + body.constant
 
 
-def _independent_parts(model: RobustModel, body: Linear) -> tuple[np.ndarray, Linear]:
-    """Add up each row's terms that read the same entry or linked ones. Return the row of each sum, and the sums."""
-    terms = Linear.of_columns(body.columns) * body.weights
-    term, entry = entries_read(model, terms)
-    link = ragged.distinct_pairs(body.rows[term], model.component_of(entry))[2]
-    label = ragged.components(term, link, body.terms)
-    _, first, part = np.unique(label, return_index=True, return_inverse=True)
-    return body.rows[first], terms.sum_by(part, len(first))
+def _by_conic_program(model: RobustModel, body: Linear, distribution: int) -> np.ndarray | None:
+    """Return `worst_mean` in any norm, by splitting each sample among the pieces (Mohajerin Esfahani and Kuhn 2018)."""
+    count, radius = model.distributions.sample_counts[distribution], model.distributions.declared[distribution].radius
+    width = np.bincount(entries_read(model, body)[0], minlength=len(body))
+    if (piece_counts(model, body) * width).sum() * count > MOST_WORK / 20:
+        return None
+    row, pieces = affine_pieces(model, body)
+    search, (piece, sample) = DeterministicModel(model.solve), np.divmod(np.arange(len(pieces) * count), count)
+    share = search.variable("share", SEARCH, Frame(len(piece)), 0)
+    whole = share.sum_by(row[piece] * count + sample, len(body) * count) - 1.0
+    search.require("whole", SEARCH, Frame(len(whole)), whole, equal=True)
+    gained, moved = _add_moves(search, model, pieces, distribution, share)
+    search.require("radius", SEARCH, Frame(len(body)), moved.sum_by(row[piece], len(body)) - radius * count)
+    mean = (share * at_samples(model, pieces, count).constant + gained).sum_by(row[piece], len(body)) * (1 / count)
+    search.objective = (mean * (-1 / ragged.largest(mean.rows, np.abs(mean.weights), len(body), 1e-300))).total()
+    return np.array(mean.at(optimal_values(search)))
 
 
 @dataclass
@@ -94,7 +111,8 @@ class _Transport:
         value = csr_array((gain * is_profitable, *pattern), shape) @ self.to_bound
         distance = csr_array((1.0 * is_profitable, *pattern), shape) @ self.to_bound
         if self.linked.terms:
-            search, gained, moved = _transport_model(self.model, self.linked, self.distribution, self.longest_move)
+            search, whole = DeterministicModel(self.model.solve), Linear.of(1.0, len(self.linked) * self.count)
+            gained, moved = _add_moves(search, self.model, self.linked, self.distribution, whole, self.longest_move)
             size = ragged.largest(self.linked.rows, np.abs(self.linked.weights), len(multiplier), 1e-300)
             net_cost = moved * np.repeat(multiplier, self.count) - gained
             search.objective = (net_cost * np.repeat(1 / size, self.count)).total()
@@ -103,10 +121,15 @@ class _Transport:
         return self.at_samples + value, distance
 
 
-def _transport_model(
-    model: RobustModel, pieces: Linear, distribution: int, farthest: float
-) -> tuple[DeterministicModel, Linear, Linear]:
-    """Return a model in which each piece has its own copy of each sample, with each copy's gain and distance."""
+def _add_moves(
+    search: DeterministicModel,
+    model: RobustModel,
+    pieces: Linear,
+    distribution: int,
+    share: Linear,
+    farthest: float = np.inf,
+) -> tuple[Linear, Linear]:
+    """Let each piece move a `share` of each sample. Return the gain and the distance of each move, times its share."""
     linked_set, count = model.uncertainty_set, model.distributions.sample_counts[distribution]
     local = linked_set.local_index(pieces.columns)
     slices = linked_set.slices(pieces.rows[local >= 0], local[local >= 0], whole=True)
@@ -116,11 +139,20 @@ def _transport_model(
     piece, entry, which = ragged.distinct_pairs(np.append(pieces.rows, slices.owner[observed]), entries)
     slope = ragged.total(which[: pieces.terms], pieces.weights, len(piece))
     term, sample = np.divmod(np.arange(len(piece) * count), count)
-    search, size, point = DeterministicModel(model.solve), len(pieces) * count, piece[term] * count + sample
+    size, point = len(pieces) * count, piece[term] * count + sample
     up, down = (search.variable(label, SEARCH, Frame(len(term)), 0, farthest) for label in ("up", "down"))
-    moved_to = up - down + model.distributions.samples[entry[term], sample]
-    require_in_support(search, model, moved_to, point, entry[term], Linear.of(1.0, size))
-    return search, ((up - down) * slope[term]).sum_by(point, size), (up + down).sum_by(point, size)
+    moved_to = up - down + share.take(point) * model.distributions.samples[entry[term], sample]
+    require_in_support(search, model, moved_to, point, entry[term], share)
+    gained, order = ((up - down) * slope[term]).sum_by(point, size), model.distributions.declared[distribution].norm
+    if order == 1:
+        return gained, (up + down).sum_by(point, size)
+    distance = search.variable("distance", SEARCH, Frame(size), 0)
+    if order == 2:
+        parts, owner = Linear.stack([distance, up + down]), np.append(np.arange(size), point)
+        search.cones.append(ConeRows.grouped(SEARCH, Frame(size), parts, owner, "second_order"))
+    else:
+        search.require("distance", SEARCH, Frame(len(term)), up + down - distance.take(point))
+    return gained, distance
 
 
 def worst_probability(
@@ -132,7 +164,8 @@ def worst_probability(
     limits, owner = limits.take(can_fail), owner[can_fail]
     distance = np.full((size, count), np.inf)
     if len(limits):
-        search, gained, moved = _transport_model(model, limits, distribution, np.inf)
+        search = DeterministicModel(model.solve)
+        gained, moved = _add_moves(search, model, limits, distribution, Linear.of(1.0, len(limits) * count))
         search.require("broken", SEARCH, Frame(len(gained)), -(gained + at_samples(model, limits, count).constant))
         search.objective = moved.total()
         np.minimum.at(distance, owner, moved.at(optimal_values(search)).reshape(-1, count))

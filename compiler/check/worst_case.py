@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from hedgespec.compiler.analysis.expansion import affine_pieces
-from hedgespec.compiler.atoms import MAX
+from hedgespec.compiler.analysis.expansion import affine_pieces, piece_counts
 from hedgespec.compiler.ir import ragged
 from hedgespec.compiler.ir.linear import Linear
 from hedgespec.compiler.ir.phases import DeterministicModel, RobustModel
@@ -14,18 +13,6 @@ from hedgespec.compiler.passes.soft_rules import infinite_limits
 
 MOST_PIECES = 512  # a row with more combinations of pieces is maximised with binaries
 NOISE = 1e-7  # a slope this small is a solver's 0, also on a range without end
-
-
-def piece_counts(model: RobustModel, body: Linear) -> np.ndarray:
-    """Return how many affine pieces each row has."""
-    logs = np.zeros(len(model.columns))
-
-    def of(linear: Linear) -> np.ndarray:
-        return ragged.total(linear.rows, logs[linear.columns], len(linear)).clip(max=100)
-
-    for atoms in model.atoms_of(MAX):
-        logs[atoms.columns] = np.log(ragged.total(atoms.owner, np.exp(of(atoms.arguments)), len(atoms)))
-    return np.exp(of(body))
 
 
 def worst_values(model: RobustModel, body: Linear) -> np.ndarray:

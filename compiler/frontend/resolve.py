@@ -12,7 +12,7 @@ from hedgespec.compiler.syntax import nodes as n
 from hedgespec.compiler.syntax.parser import parse
 from hedgespec.compiler.syntax.printer import brief
 from hedgespec.schemas.errors import KeyPath, Problems, SpecError, did_you_mean, spec_error
-from hedgespec.schemas.spec import Spec
+from hedgespec.schemas.spec import Ball, Spec
 
 NUMBER_KEYS = {
     "parameters": ("min", "max"),
@@ -129,7 +129,11 @@ class _SpecResolver:
 
     def _uncertain(self, path: KeyPath, uncertain: Any, _: Scope) -> None:
         over = self.names.over[path]
-        self.number(uncertain.wasserstein, (*path, "wasserstein"))
+        if isinstance(uncertain.wasserstein, Ball):
+            for key, formula in uncertain.wasserstein:
+                self.number(formula, (*path, "wasserstein", key))
+        else:
+            self.number(uncertain.wasserstein, (*path, "wasserstein"))
         self.number(uncertain.samples, (*path, "samples"), Scope.over(over), family=True)
         samples = self.names.trees.get((*path, "samples"))
         if isinstance(samples, n.Family) and not samples.loop:

@@ -12,7 +12,7 @@ from pydantic import BaseModel, ValidationError
 from hedgespec.compiler.frontend.forms import SECTIONS, keys_of
 from hedgespec.compiler.frontend.spec_value import SpecValue
 from hedgespec.schemas.errors import KeyPath, Problem, did_you_mean, dotted
-from hedgespec.schemas.spec import Spec
+from hedgespec.schemas.spec import Ball, Spec
 
 WORDS: dict[Any, str] = {
     bool: "true or false",
@@ -37,7 +37,7 @@ def validated(tree: SpecValue, *, partial: bool = False) -> tuple[Spec | None, l
     except ValidationError as error:
         for failure in error.errors(include_url=False):
             if not (partial and failure["type"] == "missing") and failure["input"] is not None:
-                problems.append(_translated(tree, failure["type"], failure["loc"]))
+                problems += filter(None, [_translated(tree, failure["type"], failure["loc"])])
         return None, list(dict.fromkeys(problems))
 
 
@@ -62,20 +62,25 @@ def _bad_values(tree: SpecValue, value: Any, path: KeyPath) -> Iterator[Problem]
         yield tree.at(path).problem(f"{_named(path)} cannot be {_kind(value)}.", remedy)
 
 
-def _translated(tree: SpecValue, failure: str, location: KeyPath) -> Problem:
+def _translated(tree: SpecValue, failure: str, location: KeyPath) -> Problem | None:
     """Translate one error by following its location through the schema, as far as the first union of types."""
     expected: Any = Spec
     path: KeyPath = ()
-    for key in location:
+    for depth, key in enumerate(location):
         if isinstance(expected, type) and issubclass(expected, BaseModel):
             fields = dict(zip(keys_of(expected), expected.model_fields.values(), strict=True))
             if key not in fields:
                 return _unknown_key(tree, path, str(key), list(fields))
-            if failure == "missing" and len(path) + 1 == len(location):
+            if failure == "missing" and depth + 1 == len(location):
                 return tree.at(path).problem(f"{dotted(path)} has no `{key}`.", f"Add it. {fields[key].description}")
             expected = _not_optional(fields[key].annotation)
         elif typing.get_origin(expected) in (list, dict):
             expected = typing.get_args(expected)[-1]
+        elif Ball in _options(expected) and tree.at(path).is_table:
+            if key != Ball.__name__:  # That a table is not a number too is no mistake.
+                return None
+            expected = Ball
+            continue
         else:
             break
         path = (*path, key)

@@ -102,6 +102,7 @@ class Atoms:
     starts: np.ndarray  # atom i has the arguments starts[i]:starts[i+1]
     parameter: np.ndarray = field(default_factory=lambda: np.empty(0))  # a number for each atom, if the kind needs one
     scenarios: str = ""  # the set that a risk measure runs over
+    exact: bool = False  # whether a sum of maxima in a risk measure must take its true worst case
     columns: np.ndarray = field(default_factory=lambda: np.empty(0, np.int64))  # ascending; set by Model.define
 
     @staticmethod

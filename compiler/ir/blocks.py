@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -26,6 +27,7 @@ class Rows:
     flipped: bool = False  # written with >=
     rhs_sign: float = 0.0  # the derivative of the body by the rule's right-hand side, for its dual
     is_cost_row: bool = False  # whether it is  cost - estimate <= 0,  for the estimate of a worst case
+    exact: bool = False  # whether a sum of maxima in it must take its true worst case
 
     def take(self, which: np.ndarray) -> Rows:
         return replace(self, frame=self.frame.take(which), body=self.body.take(which))
@@ -135,14 +137,25 @@ class SecondStage:
     rows: list[Rows]
     columns: np.ndarray  # the decisions
     estimate: int | None  # the column that bounds its cost
+    entries: np.ndarray  # the uncertain columns, of which `outcomes` is the set
     outcomes: Outcomes
     first_outcome: np.ndarray  # the one for which the model has a copy already
+    declared_values: Linear | None = None  # the author's uncertain values in terms of an outcome, if it gives them all
+
+
+@dataclass(frozen=True)
+class BallDual:
+    """These are the dual variables of a Wasserstein ball: of its radius, and of each sample's probability."""
+
+    multiplier: int
+    estimates: np.ndarray
 
 
 @dataclass(eq=False)
-class AmbiguousMean:
-    """An ambiguous mean bounds `costs` under every allowed vector of probabilities. C&CG adds such rows as cuts."""
+class DeferredMaxima:
+    """Each of the `estimates` is at least the largest  sum(slopes * u)  on a set. C&CG adds such rows as cuts."""
 
-    estimates: np.ndarray  # a column for each mean
-    costs: Linear  # by mean and scenario
-    probabilities: Outcomes  # an entry for each of `costs`
+    estimates: np.ndarray  # columns
+    slopes: Linear
+    owner: np.ndarray  # of each slope, the position of its estimate
+    maximisers: Callable[[np.ndarray], np.ndarray]  # gives the worst u, from a number for each slope

@@ -19,7 +19,8 @@ class Distribution:
 
     kind: str  # any, unimodal, normal or samples
     observed_over: tuple[str, ...] = ()
-    radius: float = 0.0
+    radius: float = 0.0  # of the Wasserstein ball around the samples
+    norm: float = 1.0  # in which that distance is measured
 
     def __str__(self) -> str:
         return f"samples over {', '.join(self.observed_over)}" if self.observed_over else f"distribution {self.kind}"
@@ -45,6 +46,12 @@ class Distributions:
 
     def __len__(self) -> int:
         return len(self.of_entry)
+
+    @property
+    def of_all_samples(self) -> Distribution | None:
+        """Return the distribution of all entries, if they have samples and are observed together."""
+        is_common = len(self.declared) == 1 and self.declared[0].kind == "samples" and (self.of_entry == 0).all()
+        return self.declared[0] if is_common else None
 
     def of_rows(self, row: np.ndarray, entry: np.ndarray, size: int, origin: Origin, columns: Columns) -> np.ndarray:
         """Return the distribution of the entries that each row reads, or -1 if it reads none. A mix is refused."""

@@ -1,11 +1,15 @@
 """This module defines the whole set of outcomes, in a form over which linear functions can be maximised."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hedgespec.compiler.ir.uncertainty_set import UncertaintySet
+from hedgespec.compiler.ir.uncertainty_set import ZERO, UncertaintySet
 from hedgespec.compiler.program import Solve, optimal_point
+
+FEW_OUTCOMES = 256  # Up to this many outcomes of binary values are listed, and more are generated as they are needed.
 
 
 @dataclass(frozen=True)
@@ -14,6 +18,7 @@ class Outcomes:
 
     lower: np.ndarray
     upper: np.ndarray
+    binary: np.ndarray  # a mask of the entries that are 0 or 1
     linked: UncertaintySet
     solve: Solve
 
@@ -35,7 +40,10 @@ class Outcomes:
         return low, high
 
     def middle(self) -> np.ndarray:
-        """Return the point of the set that is nearest the middle of each entry's range."""
+        """Return the point of the set that is nearest the middle of each range, with as few binaries at 1 as can be."""
+        if self.binary.any():
+            point = self.maximisers(-1.0 * self.binary[None])[0]
+            return point if self.binary.all() else self.with_binaries_at(point).middle()
         linked, (low, high) = self.linked, self.extents()
         with np.errstate(invalid="ignore"):
             point = np.where(np.isfinite(high - low), (low + high) / 2, np.clip(0.0, low, high))
@@ -52,9 +60,57 @@ class Outcomes:
                 point[linked.entries] = nearest
         return point
 
+    def restricted_to(self, entries: np.ndarray) -> tuple[np.ndarray, Outcomes]:
+        """Return these entries together with all that are linked to them, and the outcomes of those alone."""
+        linked = self.linked.restricted_to(entries)
+        entries = np.union1d(entries, linked.entries)
+        linked = replace(linked, entries=np.searchsorted(entries, linked.entries))
+        return entries, Outcomes(self.lower[entries], self.upper[entries], self.binary[entries], linked, self.solve)
+
+    def between(self, lower: np.ndarray, upper: np.ndarray) -> Outcomes:
+        """Return the outcomes within these tighter bounds."""
+        linked, count = self.linked, len(self.linked.entries)
+        low, high = linked.conic.lower.copy(), linked.conic.upper.copy()
+        low[:count], high[:count] = (end[linked.entries] - linked.reference[:count] for end in (lower, upper))
+        linked = replace(linked, conic=replace(linked.conic, lower=low, upper=high))
+        return replace(self, lower=lower, upper=upper, linked=linked)
+
+    def with_binaries_at(self, point: np.ndarray) -> Outcomes:
+        """Return the outcomes whose binary entries are as in this one."""
+        pinned = self.between(*(np.where(self.binary, point, end) for end in (self.lower, self.upper)))
+        return replace(pinned, binary=np.zeros(len(self), bool), linked=pinned.linked.relaxed())
+
     def maximisers(self, slopes: np.ndarray) -> np.ndarray:
         """Return for each row of `slopes` the point of a bounded set at which that linear function is largest."""
         points, entries = np.where(slopes > 0, self.upper, self.lower), self.linked.entries
         row, local = np.divmod(np.arange(len(slopes) * len(entries)), max(1, len(entries)))
         points[row, entries[local]] = self.linked.maximisers(row, local, slopes[row, entries[local]], self.solve)
         return points
+
+    def listed(self, most: int = FEW_OUTCOMES) -> np.ndarray | None:
+        """Return every outcome as a row, if they are of binaries under linear rules, and no more than `most`."""
+        linked, varying = self.linked, np.flatnonzero(self.lower < self.upper)
+        if not self.binary[varying].all() or len(linked.reference) > len(linked.entries) or len(varying) > most:
+            return None
+        body, equal = linked.conic.body, linked.conic.kind == ZERO
+        rules = (body - body.with_constant(0.0).at(linked.reference)).renumbered(linked.entries)
+        weights = rules.matrix(len(self))[:, varying].toarray()
+        tolerance = 1e-9 * np.abs(weights).max(axis=1, initial=0)
+        # The entries are set one by one. A partial outcome is dropped once the later entries cannot mend a rule.
+        rises, falls = (
+            np.cumsum(part[:, ::-1], axis=1)[:, ::-1] - part for part in (weights.clip(min=0), weights.clip(max=0))
+        )
+        points, values = np.zeros((1, len(varying)), bool), rules.at(self.lower)[None]
+        for k in range(len(varying)):
+            both = np.vstack([values, values + weights[:, k]])
+            possible = ((both + rises[:, k] >= -tolerance) & (~equal | (both + falls[:, k] <= tolerance))).all(axis=1)
+            is_set, parent = np.divmod(np.flatnonzero(possible), len(points))
+            points, values = points[parent], both[possible]
+            points[:, k] = is_set
+            if len(points) > 4 * most:
+                return None
+        if len(points) > most:
+            return None
+        listed = np.tile(self.lower, (len(points), 1))
+        listed[:, varying] = points
+        return listed

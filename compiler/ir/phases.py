@@ -10,9 +10,10 @@ import numpy as np
 from hedgespec.compiler.ir.atoms import AtomKind
 from hedgespec.compiler.ir.blocks import (
     AffinePolicy,
-    AmbiguousMean,
+    BallDual,
     ChanceConstraint,
     ChosenRange,
+    DeferredMaxima,
     Penalty,
     Rows,
     ScenarioSet,
@@ -33,6 +34,7 @@ ROBUST_ROWS = "robust rows"
 # These are special cases of an atom or a statement. They order the passes, and `contents` does not look for them.
 UNCERTAIN_PRODUCTS, UNCERTAIN_MAXIMA = "products with uncertain values", "maxima of uncertain values"
 RANGES_WITHOUT_UNITS, EXACT_POLICIES, TREES = "ranges without unit values", "exact policies", "scenario trees"
+SAMPLE_POLICIES, EXPECTED_RECOURSE = "policies for each sample", "expectations of exact policies"
 CONVEX_CURVES, REDUNDANT_MAXIMA = "convex curves", "maxima that need no binary"
 CONIC_ROWS, BINARY_FACTORS, SHIFTED_SQUARES = "rows of squares", "products with binaries", "products that are squares"
 ZERO_PRODUCTS, OBJECTIVE_SQUARES = "products that must be 0", "squares in the objective"
@@ -48,6 +50,8 @@ class Recovery:
     slacks: dict[str, np.ndarray] = field(default_factory=dict)  # the columns of each rule with a penalty
     without_duals: set[str] = field(default_factory=set)  # the rules whose rewrite leaves them no dual
     outcomes: Outcomes | None = None  # the uncertainty set, which the check searches
+    responses: dict[str, np.ndarray] = field(default_factory=dict)  # a variable's columns, by sample and entry
+    is_in_ball: bool = False  # whether the second stage is inside the dual of a Wasserstein ball
     merged_columns: list[tuple[np.ndarray, np.ndarray]] = field(default_factory=list)  # and those that replace them
     # For each row of a rule on a tree: the row that stands for it, and its share of that row's dual.
     merged_rows: dict[KeyPath, tuple[np.ndarray, np.ndarray]] = field(default_factory=dict)
@@ -58,17 +62,17 @@ class Deferred:
     """These are the subproblems and the further objectives that the passes leave to a solution method."""
 
     second_stages: list[SecondStage] = field(default_factory=list)
-    ambiguous_means: list[AmbiguousMean] = field(default_factory=list)
+    maxima: list[DeferredMaxima] = field(default_factory=list)
     # Objectives to minimise in turn among the optimal plans, for scenarios that end up with no probability.
     tie_breaks: list[Linear] = field(default_factory=list)
 
     @property
     def rows(self) -> list[Rows]:
-        return [rows for stage in self.second_stages for rows in stage.rows]
+        return list(dict.fromkeys(rows for stage in self.second_stages for rows in stage.rows))
 
     @property
     def has_subproblems(self) -> bool:
-        return bool(self.second_stages or self.ambiguous_means)
+        return bool(self.second_stages or self.maxima)
 
 
 @dataclass(eq=False)
@@ -98,7 +102,7 @@ class UncertainModel(Model):
 
     @property
     def is_two_stage(self) -> bool:
-        return any(stage.exact for stage in self.adaptive_stages)
+        return any(not stage.affine for stage in self.adaptive_stages)
 
     def has_chosen_range(self, entries: np.ndarray) -> np.ndarray:
         return np.isin(entries, np.concatenate([np.empty(0, int), *(chosen.columns for chosen in self.ranges)]))
@@ -107,7 +111,7 @@ class UncertainModel(Model):
         yield from (*super().constraints(), *self.chances, *self.ranges)
 
     def contents(self) -> set[AtomKind | str]:
-        policies = [stage for stage in self.adaptive_stages if not stage.exact]
+        policies = [stage for stage in self.adaptive_stages if stage.affine]
         varying = self.columns.varies.any() and any(self.varying(rows.body).any() for rows in self.rows)
         held = {CHANCE_CONSTRAINTS: self.chances, CHOSEN_RANGES: self.ranges, POLICIES: policies, ROBUST_ROWS: varying}
         return super().contents() | {name for name, found in held.items() if found}
@@ -130,17 +134,25 @@ class RobustModel(UncertainModel, ConicModel):
     """This is a model whose rules are all hard, and whose uncertainty set is in conic form."""
 
     uncertainty_set: UncertaintySet = field(default_factory=UncertaintySet.none)
+    ball_dual: BallDual | None = None  # under an exact policy in a Wasserstein ball
     deferred: Deferred = field(default_factory=Deferred)
 
     @property
     def outcomes(self) -> Outcomes:
-        lower, upper = (ends[: self.uncertain_entries].copy() for ends in (self.columns.lower, self.columns.upper))
-        return Outcomes(lower, upper, self.uncertainty_set, self.solve)
+        """Return the outcomes of the author's uncertain values."""
+        return self.outcomes_of(np.arange(self.uncertain_entries))[1]
+
+    def outcomes_of(self, entries: np.ndarray) -> tuple[np.ndarray, Outcomes]:
+        """Return these uncertain columns together with all that are linked to them, and the outcomes of those."""
+        columns = self.columns
+        return Outcomes(columns.lower, columns.upper, columns.integer, self.uncertainty_set, self.solve).restricted_to(
+            entries
+        )
 
     def component_of(self, entries: np.ndarray) -> np.ndarray:
         """Return a number for each uncertain entry, which it shares with the entries that are linked to it."""
         local = self.uncertainty_set.local_index(entries)
-        components = self.uncertain_entries + np.append(self.uncertainty_set.component, 0)[local]
+        components = len(self.columns) + np.append(self.uncertainty_set.component, 0)[local]
         return np.where(local >= 0, components, entries)
 
     def constraints(self) -> Iterator[Constraint]:

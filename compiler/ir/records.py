@@ -59,3 +59,4 @@ class RewriteRecord:
     exactness: Exactness
     added: Size = field(default_factory=Size)  # net of the rows that it replaced
     blocks: list[AddedBlock] = field(default_factory=list)
+    advice: str = ""  # how the author can have it exact, for the result's notes

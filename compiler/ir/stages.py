@@ -10,7 +10,7 @@ import numpy as np
 from hedgespec.compiler.ir.frame import Frame
 from hedgespec.compiler.ir.origin import Origin
 
-PolicyKind = Literal["affine", "exact"]
+PolicyKind = Literal["affine", "exact", "per_sample"]
 
 
 @dataclass(frozen=True)
@@ -58,8 +58,8 @@ class AdaptiveStage:
     policy_stage: FirstStage | ScenarioStage  # when the policy itself is decided
 
     @property
-    def exact(self) -> bool:
-        return self.policy == "exact"
+    def affine(self) -> bool:
+        return self.policy == "affine"
 
 
 Stage = FirstStage | ScenarioStage | TreeStage | AdaptiveStage

@@ -9,6 +9,7 @@ import numpy as np
 
 from hedgespec.compiler.ir import ragged
 from hedgespec.compiler.ir.linear import Linear
+from hedgespec.compiler.ir.unimodular import integral_columns
 from hedgespec.compiler.program import ConeKind, Cones, Program, Solve, optimal_point
 from hedgespec.schemas.limits import TERMS
 
@@ -26,6 +27,15 @@ class ConicSet:
     kind: np.ndarray  # of each row
     cone: np.ndarray  # of each row, ascending; a linear row is a cone of its own
     units: np.ndarray  # the typical magnitude of each column
+    integer: np.ndarray  # a mask of the columns that are whole numbers
+
+    def take(self, columns: np.ndarray, body: Linear, rows: np.ndarray) -> ConicSet:
+        """Return a set of copies of the listed columns and rows, given the `body` of those rows in the copies."""
+        lower, upper, units, integer = (part[columns] for part in (self.lower, self.upper, self.units, self.integer))
+        return ConicSet(lower, upper, body, self.kind[rows], np.cumsum(self.heads[rows]) - 1, units, integer)
+
+    def relaxed(self) -> ConicSet:
+        return replace(self, integer=np.zeros_like(self.integer))
 
     @property
     def heads(self) -> np.ndarray:
@@ -47,12 +57,13 @@ class ConicSet:
             np.append(self.kind, np.full(count, NONNEGATIVE)),
             np.append(self.cone, self.cone.max(initial=-1) + 1 + np.arange(count)),
             np.append(self.units, np.ones(len(lower))),
+            np.append(self.integer, np.zeros(len(lower), bool)),
         )
 
     def recession_directions(self) -> ConicSet:
         """Return the recession cone, cut off at one unit in each column."""
         lower, upper = -self.units * np.isinf(self.lower), self.units * np.isinf(self.upper)
-        return replace(self, lower=lower, upper=upper, body=self.body.with_constant(0.0))
+        return replace(self.relaxed(), lower=lower, upper=upper, body=self.body.with_constant(0.0))
 
     def program(self, cost: np.ndarray) -> Program:
         width = len(self.lower)
@@ -64,7 +75,7 @@ class ConicSet:
             if len(members):
                 body = self.body.take(members)
                 cones.append(Cones(name, body.matrix(width), np.array(body.constant), starts))
-        matrix, integer = rows.matrix(width), np.zeros(width, bool)
+        matrix, integer = rows.matrix(width), self.integer
         lower, upper = -rows.constant, np.where(self.kind[linear] == ZERO, -rows.constant, np.inf)
         blocks = np.unique(np.log2(self.units).round(), return_inverse=True)[1]
         return Program(cost, self.lower, self.upper, integer, matrix, lower, upper, cones=(*cones,), blocks=blocks)
@@ -102,7 +113,7 @@ class UncertaintySet:
     @staticmethod
     def none() -> UncertaintySet:
         empty, no_indices = np.empty(0), np.empty(0, int)
-        conic = ConicSet(empty, empty, Linear.of(empty), no_indices, no_indices, empty)
+        conic = ConicSet(empty, empty, Linear.of(empty), no_indices, no_indices, empty, empty > 0)
         return UncertaintySet(no_indices, conic, empty, empty > 0)
 
     @staticmethod
@@ -116,12 +127,39 @@ class UncertaintySet:
         end = np.where(body.weights < 0, conic.lower[body.columns], conic.upper[body.columns])
         budgeted = (is_coupling & (conic.kind == NONNEGATIVE))[rows] & np.isfinite(end)
         reference[body.columns[budgeted]] = end[budgeted]
-        reference = np.clip(reference, conic.lower, conic.upper)
+        reference = np.clip(np.where(conic.integer, reference.round(), reference), conic.lower, conic.upper)
         constant = body.at(reference)
         constant = np.where(np.abs(constant) <= 1e-13 * np.abs(body.constant), 0, constant)
         lower, upper = conic.lower - reference, conic.upper - reference
         shifted = replace(conic, lower=lower, upper=upper, body=body.with_constant(constant))
         return UncertaintySet(entries, shifted, reference, is_coupling)
+
+    def relaxed(self) -> UncertaintySet:
+        """Return the set in which a binary entry may take any value from 0 to 1."""
+        return replace(self, conic=self.conic.relaxed()) if self.conic.integer.any() else self
+
+    def restricted_to(self, entries: np.ndarray) -> UncertaintySet:
+        """Return the components that hold any of the model's columns `entries`."""
+        local = self.local_index(entries)
+        components = self.component[local[local >= 0]]
+        columns, rows = np.isin(self.component, components), np.isin(self.row_component, components)
+        body = self.conic.body.take(rows).renumbered(np.cumsum(columns) - 1)
+        conic, own = self.conic.take(columns, body, rows), self.entries[columns[: len(self.entries)]]
+        return UncertaintySet(own, conic, self.reference[columns], self.is_coupling[rows])
+
+    @cached_property
+    def with_binaries(self) -> np.ndarray:
+        """Return a mask of the columns whose component has a binary entry."""
+        return np.isin(self.component, self.component[self.conic.integer])
+
+    @cached_property
+    def needs_integrality(self) -> np.ndarray:
+        """Return a mask of the columns whose component has binary entries, and may have fractional vertices too."""
+        if not self.conic.integer.any():
+            return self.conic.integer
+        body = self.conic.body
+        integral = self.conic.integer & integral_columns(body.take(body.lengths > 0), len(self.reference))
+        return self.with_binaries & np.isin(self.component, self.component[~integral])
 
     def local_index(self, columns: np.ndarray) -> np.ndarray:
         """Return the set's own number for each of the model's columns, or -1 if nothing links that column."""
@@ -187,14 +225,19 @@ class UncertaintySet:
         owners = np.append(owner[column], reader[pair])
         row_owner, rows, at = ragged.distinct_pairs(owners, np.append(touched, kept[extra]))
         body = Linear.from_terms(at[: len(term)], column, by_column.data[term], len(rows)) + conic.body.constant[rows]
-        cones = np.cumsum(conic.heads[rows]) - 1
-        copies = ConicSet(conic.lower[source], conic.upper[source], body, conic.kind[rows], cones, conic.units[source])
-        return Slices(copies, owner, source, row_owner, which[: len(row)])
+        return Slices(conic.take(source, body, rows), owner, source, row_owner, which[: len(row)])
 
     def maximisers(self, row: np.ndarray, local: np.ndarray, slope: np.ndarray, solve: Solve) -> np.ndarray:
         """Return the values of the given entries at which each row's  sum(slope * entry)  is largest."""
         slices = self.slices(row, local)
-        return slices.maximise(slices.conic, slope, solve)[slices.place] + self.reference[local]
+        relaxed, integer = slices.maximise(slices.conic.relaxed(), slope, solve), slices.conic.integer
+        found = relaxed[slices.place]
+        # Branch and bound is slow on independent problems that are solved as one, so each row gets its own.
+        for owner in np.unique(slices.owner[integer & (np.abs(relaxed - relaxed.round()) > 1e-7)]):
+            own = np.flatnonzero(row == owner)
+            single = self.slices(np.zeros_like(own), local[own])
+            found[own] = single.maximise(single.conic, slope[own], solve)[single.place]
+        return np.where(integer[slices.place], found.round(), found) + self.reference[local]
 
 
 def _positions_with(label: np.ndarray, wanted: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -13,7 +13,7 @@ from hedgespec.compiler.ir.blocks import ConeRows, Rows
 from hedgespec.compiler.ir.columns import DECISION
 from hedgespec.compiler.ir.linear import Linear
 from hedgespec.compiler.ir.phases import DeterministicModel
-from hedgespec.compiler.lowering.decomposition import Decomposition, decomposition
+from hedgespec.compiler.lowering.decomposition import Decomposition, StageCopy, decomposition
 from hedgespec.compiler.program import FEASIBILITY_TOL, Cones, Program, optimal_point
 
 
@@ -50,10 +50,10 @@ class Lowered:
     def decomposition(self) -> Decomposition:
         return decomposition(self.model, self.program, self.kept)
 
-    def with_master(self, master: Program, copies: Sequence[tuple[int, int]]) -> "Lowered":
+    def with_master(self, master: Program, copies: Sequence[StageCopy]) -> "Lowered":
         """Return the lowered model with a later master problem, and with blocks for its copies of second stages."""
         rows = list(self.rows)
-        for stage, start in copies:
+        for stage, start, _ in copies:
             for block in self.model.deferred.second_stages[stage].rows:
                 rows.append(PlacedBlock(block, start))
                 start += block.frame.size

@@ -1,17 +1,29 @@
 """This module gives a lowered model to a solution method: as one program, or as a master with subproblems."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from hedgespec.compiler.analysis.expansion import Coefficients, coefficients
 from hedgespec.compiler.analysis.sizes import typical_columns
-from hedgespec.compiler.ir.blocks import AmbiguousMean, SecondStage
+from hedgespec.compiler.ir.blocks import DeferredMaxima, SecondStage
 from hedgespec.compiler.ir.linear import Linear
 from hedgespec.compiler.ir.outcomes import Outcomes
 from hedgespec.compiler.ir.phases import DeterministicModel
 from hedgespec.compiler.ir.stages import FirstStage
 from hedgespec.compiler.program import Program
+
+
+@dataclass(frozen=True)
+class Responses:
+    """These are the columns y of a second stage. Only an integer one has bounds, since those of others are rows."""
+
+    lower: np.ndarray
+    upper: np.ndarray
+    integer: np.ndarray
+    typical: np.ndarray  # the magnitude of each
+    blocks: np.ndarray  # as in Program
 
 
 @dataclass(frozen=True)
@@ -22,10 +34,18 @@ class Recourse:
     equal: np.ndarray  # which rows are equalities
     is_cost_row: np.ndarray  # which row keeps the cost within the master's column `estimate`, if any
     estimate: int | None
-    typical: np.ndarray  # the magnitude of each y
-    blocks: np.ndarray  # as in Program
+    responses: Responses
+    first_response: int  # the number of the first y in `rows`
     outcomes: Outcomes
     first_outcome: np.ndarray  # the master has a copy of the rows for this one already
+
+
+class StageCopy(NamedTuple):
+    """This is a copy of a second stage that a method has added to the master."""
+
+    stage: int
+    first_row: int
+    outcome: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -34,13 +54,13 @@ class Decomposition:
 
     master: Program
     recourses: tuple[Recourse, ...] = ()
-    ambiguous_means: tuple[AmbiguousMean, ...] = ()
+    maxima: tuple[DeferredMaxima, ...] = ()
     tie_breaks: tuple[Linear, ...] = ()  # objectives to minimise in turn among the optimal plans
     first_stage: np.ndarray | None = None  # the columns that a tie-break may not change
 
     @property
     def has_subproblems(self) -> bool:
-        return bool(self.recourses or self.ambiguous_means)
+        return bool(self.recourses or self.maxima)
 
 
 def decomposition(model: DeterministicModel, master: Program, kept: np.ndarray) -> Decomposition:
@@ -53,31 +73,34 @@ def decomposition(model: DeterministicModel, master: Program, kept: np.ndarray) 
     for block in model.columns.blocks:
         if model.stages.get(block.name) == FirstStage():
             first_stage[number[block.columns[kept[block.columns]]]] = True
-    means = (
-        replace(mean, estimates=number[mean.estimates], costs=mean.costs.renumbered(number))
-        for mean in deferred.ambiguous_means
+    maxima = (
+        replace(own, estimates=number[own.estimates], slopes=own.slopes.renumbered(number)) for own in deferred.maxima
     )
+    typical = typical_columns(model) if deferred.second_stages else np.empty(0)
     return Decomposition(
         master,
-        tuple(_recourse(model, stage, number, len(master.cost)) for stage in deferred.second_stages),
-        tuple(means),
+        tuple(_recourse(model, stage, number, len(master.cost), typical) for stage in deferred.second_stages),
+        tuple(maxima),
         tuple(costs.renumbered(number) for costs in deferred.tie_breaks),
         first_stage,
     )
 
 
-def _recourse(model: DeterministicModel, stage: SecondStage, number: np.ndarray, width: int) -> Recourse:
-    number = number.copy()
+def _recourse(
+    model: DeterministicModel, stage: SecondStage, number: np.ndarray, width: int, typical: np.ndarray
+) -> Recourse:
+    number, table = number.copy(), model.columns
     number[stage.columns] = width + np.arange(len(stage.columns))
     rows = coefficients(model, Linear.stack([block.body for block in stage.rows]))
-    sizes = [block.frame.size for block in stage.rows]
+    entry, sizes = np.searchsorted(stage.entries, rows.entry), [block.frame.size for block in stage.rows]
+    facts = (table.lower, table.upper, table.integer, typical, table.block_numbers)
     return Recourse(
-        replace(rows, nominal=rows.nominal.renumbered(number), slope=rows.slope.renumbered(number)),
+        Coefficients(rows.nominal.renumbered(number), rows.row, entry, rows.slope.renumbered(number)),
         np.repeat(np.array([block.equal for block in stage.rows], bool), sizes),
         np.repeat(np.array([block.is_cost_row for block in stage.rows], bool), sizes),
         None if stage.estimate is None else int(number[stage.estimate]),
-        typical_columns(model)[stage.columns],
-        model.columns.block_numbers[stage.columns],
+        Responses(*(part[stage.columns] for part in facts)),
+        width,
         stage.outcomes,
         stage.first_outcome,
     )

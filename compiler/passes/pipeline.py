@@ -18,11 +18,14 @@ from hedgespec.compiler.passes.nonlinear import (
 from hedgespec.compiler.passes.uncertainty import (
     chance,
     expectations,
+    expected_recourse,
     policies,
     robust_dual,
+    sample_policies,
     scenarios,
     trees,
     two_stage,
+    two_stage_conditions,
     uncertainty_sets,
     unit_box,
 )
@@ -40,11 +43,13 @@ TO_ROBUST: tuple[Pass, ...] = (
 # From the robust model to the deterministic one: all uncertainty becomes robust rows, and those are dualised.
 TO_DETERMINISTIC: tuple[Pass, ...] = (
     unsupported.uncertain_objective,
-    two_stage.two_stage_conditions,
+    two_stage_conditions.two_stage_conditions,
     running_sums.running_sums,
     products.uncertain_coefficients,
     scenarios.scenario_measures,
     robust_dual.worst_cases,
+    sample_policies.sample_policies,
+    expected_recourse.expected_recourse,
     unit_box.unit_values,
     policies.affine_policies,
     chance.chance_constraints,

@@ -21,6 +21,7 @@ def after_the_outcome(stated: StatedModel) -> StatedModel:
         model.substitute(atoms.columns, model.remove_atoms(atoms).arguments)
     model.columns.make_certain()
     model.columns.lower[:uncertain], model.columns.upper[:uncertain] = -np.inf, np.inf
+    model.columns.integer[:uncertain] = False
     for stage in stated.adaptive_stages:
         _restore_bounds(model, stage.name, stage.columns)
     return model

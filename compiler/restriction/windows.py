@@ -115,8 +115,8 @@ class Horizon:
                 complaint = f"{name} is not over {over}, so no window of --roll {over} can decide it."
                 remedy = f"Pin it, with --fix RESULT:{name} or --set variables.{name}.fixed=VALUE."
                 problems.add(*spec_error(complaint, remedy, block.origin.path).problems)
-        for stage in (one for one in self.model.adaptive_stages if one.exact):
-            complaint = f'{stage.name} has policy = "exact", which gives no policy for a window to keep.'
+        for stage in (one for one in self.model.adaptive_stages if not one.affine):
+            complaint = f'{stage.name} has policy = "{stage.policy}", which gives no policy for a window to keep.'
             problems.add(*spec_error(complaint, 'Use policy = "affine", or drop --roll.', stage.origin.path).problems)
         problems.raise_any()
 

@@ -13,6 +13,7 @@ from hedgespec.reports.typeset.nomenclature import formula_of
 from hedgespec.reports.typeset.notation import NO_LOOP, Notation
 from hedgespec.reports.typeset.symbols import Symbol
 from hedgespec.reports.typeset.trees import ONE, ZERO, Fenced, chain, loop_of, minus, tex, times, total
+from hedgespec.schemas.spec import Ball
 
 SUPPORT, DISTRIBUTIONS = tex(r"\mathbb{U}"), tex(r"\mathbb{D}")
 DOMAINS = {"binary": r"\lbrace 0, 1 \rbrace", "integer": r"\mathbb{Z}", "continuous": r"\mathbb{R}"}
@@ -137,8 +138,11 @@ class _DeclarationWriter:
             members = samples.loop or NO_LOOP
             yield self.paragraph("It is observed as ", samples.body, " for ", members, ", each equally likely.")
         if declared.wasserstein is not None:
-            ball = tex(r"W_1(\mathbb{P}, \widehat{\mathbb{P}}) \le", parse(declared.wasserstein))
-            distance = "the type-1 Wasserstein distance from the observations, in the 1-norm"
+            given = (
+                declared.wasserstein if isinstance(declared.wasserstein, Ball) else Ball(radius=declared.wasserstein)
+            )
+            ball = tex(r"W_1(\mathbb{P}, \widehat{\mathbb{P}}) \le", parse(given.radius))
+            distance = f"the type-1 Wasserstein distance from the observations, in the {given.norm}-norm"
             yield self.paragraph("Every distribution with ", ball, f" is allowed: {distance}.")
 
     def scenarios(self, name: str, _: Any) -> Iterator[Block]:

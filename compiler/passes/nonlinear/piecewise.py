@@ -31,7 +31,7 @@ PIECEWISE_BINARIES = Rewrite(
     `ys[0] + sum((ys[j] - ys[j - 1]) * fill[j] for j)`, where:
         [along] x == xs[0] + sum((xs[j] - xs[j - 1]) * fill[j] for j)
         [filled] passed[j] <= fill[j] for j
-        [opened] fill[j + 1] <= passed[j] for j
+        [in_order] fill[j + 1] <= passed[j] for j
     """,
     "the binaries fill the segments in order",
     symbols={"fill": r"\delta", "passed": "z"},
@@ -66,7 +66,7 @@ def piecewise(model: DeterministicModel) -> None:
             frame = atoms.frame.take(owner[joint])
             passed = model.binary("passed", origin, frame)
             model.require("filled", origin, frame, passed - fill.take(joint))
-            model.require("opened", origin, frame, fill.take(joint + 1) - passed)
+            model.require("in_order", origin, frame, fill.take(joint + 1) - passed)
             along: Linear = atoms.argument(1) + (fill * width).sum_by(owner, len(atoms))
             model.require("along", origin, atoms.frame, atoms.argument(0) - along, equal=True)
             model.remove_atoms(atoms)

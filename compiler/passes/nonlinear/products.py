@@ -9,8 +9,9 @@ from hedgespec.compiler.atoms import COEFFICIENT, LONG_SUM, MAX, PRODUCT, SQUARE
 from hedgespec.compiler.atoms.coefficient import times_uncertain
 from hedgespec.compiler.atoms.maximum import maximum
 from hedgespec.compiler.atoms.product import product
+from hedgespec.compiler.ir import ragged
 from hedgespec.compiler.ir.atoms import Atoms
-from hedgespec.compiler.ir.columns import ADAPTING, DECISION
+from hedgespec.compiler.ir.columns import ADAPTING, DECISION, UNCERTAIN
 from hedgespec.compiler.ir.linear import Linear
 from hedgespec.compiler.ir.model import Model
 from hedgespec.compiler.ir.phases import (
@@ -86,11 +87,8 @@ def uncertain_coefficients(model: RobustModel) -> None:
     again = False
     for atoms, _ in atoms_in_use(model, PRODUCT):
         left, right = model.varying(atoms.argument(0)), model.varying(atoms.argument(1))
-        row, adapting = entries_read(model, atoms.arguments, ADAPTING)
-        if len(row):
-            name = model.columns.block_of(adapting[0]).name
-            remedy = f"It may be multiplied by data only. Remove `adapts_to` from {name}, or the product."
-            raise atoms.origin.error(f"multiplies {name}, which adapts, in {atoms.origin.text}", remedy)
+        if (adapts := _adapting_factors(model, atoms)).any():
+            left, right = left & ~adapts[0::2], right & ~adapts[1::2]
         if not (single := left != right).any():
             continue
         taken, on_right = model.remove_atoms(atoms, single), right[single]
@@ -105,6 +103,21 @@ def uncertain_coefficients(model: RobustModel) -> None:
             model.substitute(taken.columns, value)
     if again:  # the pieces of a scaled maximum are products in turn
         uncertain_coefficients.run(model)
+
+
+def _adapting_factors(model: RobustModel, products: Atoms) -> np.ndarray:
+    """Return a mask of the factors that adapt. Such a one may stand only beside binary uncertain values."""
+    factors, columns = products.arguments, model.columns
+    row, adapting = entries_read(model, factors, ADAPTING)
+    of_outages = ~factors.reads((columns.role != UNCERTAIN) | ~columns.integer)
+    is_linear = ~factors.reads(columns.varies & (columns.role != ADAPTING))
+    is_exact = all(stage.policy == "exact" for stage in model.adaptive_stages)
+    if (wrong := ~(is_exact & is_linear[row] & of_outages[row ^ 1])).any():
+        name = columns.block_of(adapting[np.argmax(wrong)]).name
+        remedy = 'It may be multiplied by data only, or under policy = "exact" by binary uncertain values. '
+        remedy += f"Remove `adapts_to` from {name}, or the product."
+        raise products.origin.error(f"multiplies {name}, which adapts, in {products.origin.text}", remedy)
+    return ragged.mask_of(row, len(factors))
 
 
 def _scaled_maxima(model: Model, products: Atoms, varying: Linear, factor: Linear) -> tuple[Linear, Linear]:

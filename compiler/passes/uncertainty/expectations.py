@@ -10,7 +10,7 @@ from hedgespec.compiler.ir.atoms import Atoms
 from hedgespec.compiler.ir.blocks import Rows
 from hedgespec.compiler.ir.columns import VARYING_ATOM
 from hedgespec.compiler.ir.linear import Linear
-from hedgespec.compiler.ir.phases import CHOSEN_RANGES, POLICIES, RobustModel
+from hedgespec.compiler.ir.phases import CHOSEN_RANGES, EXPECTED_RECOURSE, POLICIES, RobustModel
 from hedgespec.compiler.ir.records import Rewrite
 from hedgespec.compiler.passes.contracts import compiler_pass
 from hedgespec.compiler.passes.uncertainty.moments import maxima_under_moments
@@ -35,14 +35,16 @@ EXPECTED_SAMPLES = Rewrite(
 )
 
 
-@compiler_pass(RobustModel, takes=[CHOSEN_RANGES], removes=[EXPECTED], adds=[MAX, NORM], after=[POLICIES])
+@compiler_pass(
+    RobustModel, takes=[CHOSEN_RANGES], removes=[EXPECTED], adds=[MAX, NORM], after=[POLICIES, EXPECTED_RECOURSE]
+)
 def expectations(model: RobustModel) -> None:
     """Replace each expectation by the form that suits its distribution, the outer ones first."""
     for atoms, required in reversed(atoms_in_use(model, EXPECTED)):
         model.remove_atoms(atoms)
         row, entry = entries_read(model, atoms.arguments)
         numbers = model.distributions.of_rows(row, entry, len(atoms), atoms.origin, model.columns)
-        _refuse_outside_support(model, np.unique(entry))
+        refuse_outside_support(model, np.unique(entry))
         for number in np.unique(numbers):
             part = atoms.take(numbers == number)
             value = _expected(model, part, required[numbers == number], number) if number >= 0 else part.arguments
@@ -71,7 +73,7 @@ def _expected(model: RobustModel, atoms: Atoms, required: np.ndarray, number: in
     return value + maxima_under_moments(model, atoms, rest * sign) * sign
 
 
-def _refuse_outside_support(model: RobustModel, entries: np.ndarray) -> None:
+def refuse_outside_support(model: RobustModel, entries: np.ndarray) -> None:
     """Refuse samples or moments that the support cannot hold, since no distribution would then be allowed."""
     distributions, low, high = model.distributions, model.columns.lower[entries], model.columns.upper[entries]
     mean, variance = distributions.mean[entries], np.nan_to_num(distributions.std[entries]) ** 2

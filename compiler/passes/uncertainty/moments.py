@@ -31,17 +31,18 @@ EXPECTED_MOMENTS = Rewrite(
     In `TERM`, each maximum is taken at its worst distribution of `UNCERTAIN`.
     If a smaller value is worse, this is applied to the negated term.
     The pieces of a maximum are affine in the standardised entries `u[k]`, which have mean 0 and variance 1. The
-    rows below keep the quadratic `top + sum(tilt[k] * u[k] + bend[k] * u[k]^2 for k)` above every piece on the
-    support, and its expectation replaces that of the maximum:
-        expected(max(c[j] + sum(a[j, k] * u[k] for k) for j)) becomes top + sum(bend[k] for k)
-        [gain] (a[j, k] - tilt[k] - held[j, k])^2 <= 4 * gain[j, k] * bend[k] for j, k
-        [top] c[j] + sum(gain[j, k] for k) + max(sum(held[j, k] * u[k] for k) for u) <= top for j
-    In the maximum over the support, write `b[k]` for `held[j, k]`.
+    rows below keep the quadratic `intercept + sum(slope[k] * u[k] + curvature[k] * u[k]^2 for k)` above every piece
+    on the support, and its expectation replaces that of the maximum:
+        expected(max(c[j] + sum(a[j, k] * u[k] for k) for j)) becomes intercept + sum(curvature[k] for k)
+        [gain] (a[j, k] - slope[k] - support_dual[j, k])^2 <= 4 * gain[j, k] * curvature[k] for j, k
+        [intercept] c[j] + sum(gain[j, k] for k) + max(sum(b[k] * u[k] for k) for u) <= intercept for j
+    In that maximum over the support, `b[k]` stands for `support_dual[j, k]`.
     """
     + SUPPORT_FORMULA,
     "it is the dual of the moment problem",
     "only each entry's own variance is used, or each maximum meets its own worst distribution",
-    symbols=SUPPORT_SYMBOLS | {"top": "w", "tilt": r"\gamma", "bend": r"\kappa", "held": "h", "gain": "q"},
+    symbols=SUPPORT_SYMBOLS
+    | {"intercept": "w", "slope": r"\gamma", "curvature": r"\kappa", "support_dual": "h", "gain": "q"},
 )
 
 
@@ -57,7 +58,9 @@ def maxima_under_moments(model: RobustModel, atoms: Atoms, body: Linear) -> Line
     several_entries, two_pieces = np.bincount(reader, minlength=len(row)) > 1, np.bincount(maximum) == 2
 
     _, _, which = ragged.distinct_pairs(row[reader], entry)
-    dependent = linked | model.distributions.correlated[entry] | (np.bincount(which)[which] > 1)
+    dependent = (
+        linked | columns.integer[entry] | model.distributions.correlated[entry] | (np.bincount(which)[which] > 1)
+    )
     coupled = several_entries | ragged.mask_of(reader[dependent], len(row))
     exact = ~coupled | (two_pieces & ~has_support & (np.bincount(row)[row] == 1))
     by_scarf = two_pieces & (several_entries | ~has_support)
@@ -92,8 +95,8 @@ def _quadratic_bound(model: RobustModel, origin: Origin, frame: Frame, pieces: L
     at_mean = affine.at(distributions.mean[affine.entry])
     affine = affine.take(distributions.std[affine.entry] > 0)
     reader, entry, which = ragged.distinct_pairs(owner[affine.row], affine.entry)
-    intercept, inner = model.variable("top", origin, frame), frame.take(reader)
-    slope, curvature = model.variable("tilt", origin, inner), model.variable("bend", origin, inner, 0)
+    intercept, inner = model.variable("intercept", origin, frame), frame.take(reader)
+    slope, curvature = model.variable("slope", origin, inner), model.variable("curvature", origin, inner, 0)
 
     # Each piece gets a term for every entry that its maximum reads.
     starts = ragged.starts_of(np.bincount(reader, minlength=frame.size))
@@ -103,13 +106,13 @@ def _quadratic_bound(model: RobustModel, origin: Origin, frame: Frame, pieces: L
     a = affine.slope.sum_by(place, len(piece)) * distributions.std[entries]
     bounded = np.isfinite(model.columns.lower[entries]) | np.isfinite(model.columns.upper[entries])
     has_support = bounded | (model.uncertainty_set.local_index(entries) >= 0)
-    multiplier = model.variable("held", origin, each.take(has_support)).scatter(has_support)
+    multiplier = model.variable("support_dual", origin, each.take(has_support)).scatter(has_support)
     gain, residual = model.variable("gain", origin, each, 0), a - slope.take(pair) - multiplier
     model.require_cone("gain", origin, each, "rotated", 2.0 * gain, 2.0 * curvature.take(pair), residual)
 
     per_unit = multiplier * (1 / distributions.std[entries])
     nominal = at_mean + (gain - per_unit * distributions.mean[entries]).sum_by(piece, len(pieces))
     on_support = Coefficients(nominal - intercept.take(owner), piece, entries, per_unit).take(has_support)
-    worst = SupportFunction(model, model.uncertainty_set).largest(origin, frame.take(owner), on_support)
-    model.require("top", origin, frame.take(owner), worst)
+    worst = SupportFunction(model, model.uncertainty_set.relaxed()).largest(origin, frame.take(owner), on_support)
+    model.require("intercept", origin, frame.take(owner), worst)
     return intercept + curvature.sum_by(reader, frame.size)

@@ -2,7 +2,13 @@
 
 import numpy as np
 
-from hedgespec.compiler.analysis.expansion import entries_read, expand_maxima, uncertain_maxima
+from hedgespec.compiler.analysis.expansion import (
+    affine_pieces,
+    entries_read,
+    expand_maxima,
+    piece_counts,
+    uncertain_maxima,
+)
 from hedgespec.compiler.atoms import COEFFICIENT, EXPECTED, MAX
 from hedgespec.compiler.atoms.coefficient import times_uncertain
 from hedgespec.compiler.ir import ragged
@@ -19,6 +25,9 @@ from hedgespec.compiler.passes.running_sums import RUNNING_SUMS
 from hedgespec.compiler.passes.uncertainty.unit_box import policy_basis
 from hedgespec.schemas.result import Exactness
 
+FEW_PIECES = 64  # A sum of maxima with no more combinations of pieces than this is expanded into all of them.
+EXACT_ADVICE = 'With policy = "exact" on the objective or the rule, a sum of max, min or abs takes its true worst case.'
+
 AFFINE_POLICY = Rewrite(
     "affine_policy",
     "affine policy",
@@ -34,7 +43,7 @@ ROBUST_MAXIMUM = Rewrite(
     "robust_kink",
     "maximum in a robust row",
     """
-    A row here holds one maximum of affine pieces `a[j]` that depend on `UNCERTAIN`:
+    A row here holds a maximum of affine pieces `a[j]` that depend on `UNCERTAIN`:
         RULE
     It is stated once for each piece. A minimum is `-max(-a, -b)`, and an absolute value is `max(a, -a)`.
         rest + max(a[j] for j) <= 0 becomes rest + a[j] <= 0 for j
@@ -67,7 +76,7 @@ def affine_policies(model: RobustModel) -> None:
     """
     columns = model.columns
     for name, stage in list(model.stages.items()):
-        if not isinstance(stage, AdaptiveStage) or stage.exact:
+        if not isinstance(stage, AdaptiveStage) or not stage.affine:
             continue
         rewrite: tuple[Rewrite, Exactness] = (AFFINE_POLICY, "safe") if stage.name else (RUNNING_SUMS, "exact")
         with model.rewriting(stage.origin, *rewrite):
@@ -75,7 +84,7 @@ def affine_policies(model: RobustModel) -> None:
             has_samples = ~np.isnan(model.distributions.samples[observed, :1]).all(axis=1)
             has_range = columns.lower[observed] < columns.upper[observed]
             varies = has_range | has_samples | (model.distributions.std[observed] > 0)
-            policy, value = _affine(model, stage.origin, stage.frame, stage.entry[varies], observed[varies])
+            policy, value = affine_function(model, stage.origin, stage.frame, stage.entry[varies], observed[varies])
             if stage.name:
                 model.recovery.policies[name] = policy
                 model.stages |= {f"{stage.origin.name}.{part}": stage.policy_stage for part in ("intercept", "slope")}
@@ -83,9 +92,10 @@ def affine_policies(model: RobustModel) -> None:
             model.substitute(stage.columns, value)
 
 
-def _affine(
+def affine_function(
     model: RobustModel, origin: Origin, frame: Frame, entry: np.ndarray, observed: np.ndarray
 ) -> tuple[AffinePolicy, Linear]:
+    """Return a new policy in which row entry[k] of the frame has a slope on the column observed[k], and its value."""
     inner = frame.take(entry)
     intercept, slope = model.variable("intercept", origin, frame), model.variable("slope", origin, inner)
     terms = times_uncertain(model, origin, inner, slope, policy_basis(model, observed))
@@ -99,6 +109,7 @@ def robust_maxima(model: RobustModel) -> None:
     """Replace  rest + max(a, b) <= 0  by  rest + a <= 0  and  rest + b <= 0,  which is exact.
 
     In a sum of several maxima, each becomes an affine function that lies above all its pieces, which is only safe.
+    Where the sum must be exact, it is expanded if it has few pieces, and else each maximum is a second-stage variable.
     """
     if not (model.columns_of(MAX) & model.columns.varies).any():
         return
@@ -110,10 +121,15 @@ def robust_maxima(model: RobustModel) -> None:
         found = uncertain_maxima(model, rows.body)
         if not found.any():
             continue
+        rows.exact = rows.exact or _reads_only_binaries(model, rows.body)
         # A second stage has one cost, so there the row of `worst` stays one row.
         stays_one_row = rows.is_cost_row and model.is_two_stage
         several = found & ((rows.body.count(found) > 1) | stays_one_row)[rows.body.rows]
-        if several.any():
+        if rows.exact and not model.is_two_stage and piece_counts(model, rows.body).max() <= FEW_PIECES:
+            with model.rewriting(rows.origin, ROBUST_MAXIMUM):
+                parent, rows.body = affine_pieces(model, rows.body)
+                rows.frame = rows.frame.take(parent)
+        elif several.any():
             waiting += _bound_each(model, rows, several)
         else:
             with model.rewriting(rows.origin, ROBUST_MAXIMUM):
@@ -122,21 +138,27 @@ def robust_maxima(model: RobustModel) -> None:
         waiting.append(rows)
 
 
+def _reads_only_binaries(model: RobustModel, body: Linear) -> bool:
+    return bool(model.columns.integer[entries_read(model, body)[1]].all())
+
+
 def _bound_each(model: RobustModel, rows: Rows, terms: np.ndarray) -> list[Rows]:
     """Replace the selected maxima by functions that lie above their pieces, and return the rows that say so."""
     added, summed, rows.body = [], rows.body.keep(terms).with_constant(0.0), rows.body.keep(~terms)
-    with model.rewriting(rows.origin, ROBUST_MAXIMA, "exact" if model.is_two_stage else "safe"):
+    exact = model.is_two_stage or rows.exact
+    with model.rewriting(rows.origin, ROBUST_MAXIMA, "exact" if exact else "safe") as record:
+        record.advice = "" if exact else EXACT_ADVICE
         for atoms, _, place in model.atoms_in(summed, MAX):
             each = atoms.take(np.unique(place))
-            if model.is_two_stage:
+            if exact:
                 above = model.variable("above", each.origin, each.frame, role=ADAPTING)
             else:
                 maximum, read = entries_read(model, each.value)
                 varies = model.columns.lower[read] < model.columns.upper[read]
                 maximum, read, _ = ragged.distinct_pairs(maximum[varies], policy_basis(model, read[varies]))
-                _, above = _affine(model, each.origin, each.frame, maximum, read)
+                _, above = affine_function(model, each.origin, each.frame, maximum, read)
             excess = each.arguments - above.take(each.owner)
-            added.append(Rows(each.origin, each.frame.take(each.owner), excess, label="above"))
+            added.append(Rows(each.origin, each.frame.take(each.owner), excess, label="above", exact=exact))
             summed = summed.substitute(each.columns, above)
         rows.body += summed
         model.rows += added

@@ -22,6 +22,7 @@ from hedgespec.compiler.ir.phases import (
 )
 from hedgespec.compiler.ir.records import Rewrite
 from hedgespec.compiler.passes.contracts import compiler_pass
+from hedgespec.compiler.passes.uncertainty.outages import OUTCOME_SYMBOLS
 from hedgespec.compiler.passes.uncertainty.support import SUPPORT_FORMULA, SUPPORT_SYMBOLS, SupportFunction
 from hedgespec.compiler.passes.uncertainty.uncertainty_sets import components_without_interior
 from hedgespec.schemas.errors import Problems
@@ -66,6 +67,23 @@ ROBUST_DUAL = Rewrite(
     "strong duality holds on the set",
     symbols=SUPPORT_SYMBOLS,
 )
+ROBUST_OUTCOMES = Rewrite(
+    "robust_outcomes",
+    "worst of the whole outcomes",
+    """
+    This must hold for every value of `UNCERTAIN`:
+        RULE
+    Each row is affine in the uncertain entries `u[k]`, with `b[k]` that may hold decisions. The dual would also allow
+    fractions of a binary entry. So a variable bounds the sum over linked entries at each whole outcome `v[n]`:
+        [outcome] sum(b[k] * v[n, k] for k) <= worst_sum for n
+    [slope] The outcomes are too many to list. The compiled model has one, and each solve adds the worst for its plan:
+        [slope] slope[k] == b[k] for k
+        [cut] sum(slope[k] * v[n, k] for k) <= worst_sum for n
+    """
+    + SUPPORT_FORMULA,
+    "the rule holds at every whole outcome",
+    symbols=SUPPORT_SYMBOLS | OUTCOME_SYMBOLS,
+)
 ROBUST_EQUALITY = Rewrite(
     "robust_equality",
     "equality on the whole set",
@@ -79,7 +97,7 @@ ROBUST_EQUALITY = Rewrite(
     [multiplier] replaced by its robust dual with the variables `multiplier[j]`.
     """,
     "only such an affine function is 0 on the whole set",
-    symbols=SUPPORT_SYMBOLS,
+    symbols=SUPPORT_SYMBOLS | OUTCOME_SYMBOLS,
 )
 
 
@@ -89,7 +107,7 @@ def worst_cases(model: RobustModel) -> None:
     for atoms, required in atoms_in_use(model, WORST):
         with model.rewriting(atoms.origin, WORST_CASE):
             body = (atoms.arguments - atoms.value) * worst_direction(atoms, required)
-            model.rows.append(Rows(atoms.origin, atoms.frame, body, label="worst", is_cost_row=True))
+            model.rows.append(Rows(atoms.origin, atoms.frame, body, label="worst", is_cost_row=True, exact=atoms.exact))
             model.convert_to_variables(atoms)
 
 
@@ -102,7 +120,6 @@ def robust_dual(model: RobustModel) -> DeterministicModel:
     blocks = [rows for rows in model.rows if model.varying(rows.body).any()] if model.columns.varies.any() else []
     if blocks:
         _dualise(model, blocks)
-    model.recovery.outcomes = model.outcomes
     return model.into(DeterministicModel)
 
 
@@ -112,11 +129,14 @@ def _dualise(model: RobustModel, blocks: list[Rows]) -> None:
     for rows in blocks:
         with problems.collect(), model.rewriting(rows.origin, ROBUST_EQUALITY) as record:
             affine = support.without_points(coefficients(model, rows.body))
-            linked = (model.uncertainty_set.local_index(affine.entry) >= 0).any()
+            local = model.uncertainty_set.local_index(affine.entry)
+            linked = local[local >= 0]
             if rows.equal:
                 _equality(support, rows, affine, no_interior)
             else:
-                record.rewrite = ROBUST_DUAL if linked else ROBUST_BOX
+                record.rewrite = ROBUST_DUAL if len(linked) else ROBUST_BOX
+                if model.uncertainty_set.needs_integrality[linked].any():
+                    record.rewrite = ROBUST_OUTCOMES
                 _inequality(support, rows, affine)
     problems.raise_any()
 
@@ -153,6 +173,7 @@ def _equality(
 def _refuse_unbounded(support: SupportFunction, rows: Rows, affine: Coefficients, *, both_ways: bool = False) -> None:
     """Refuse a row that meets an unbounded direction of the set. The dual would silently force its slope to 0."""
     columns, linked_set = support.model.columns, support.uncertainty_set
+    affine = affine.take(affine.entry < support.model.uncertain_entries)  # A pass may add an entry without an end.
     no_upper, no_lower = np.isinf(columns.upper[affine.entry]), np.isinf(columns.lower[affine.entry])
     if not (no_upper | no_lower).any():
         return

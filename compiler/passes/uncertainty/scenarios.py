@@ -1,6 +1,7 @@
 """This pass rewrites `expected`, `cvar` and `worst` over scenarios."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from hedgespec.compiler.atoms.absolute import absolute
 from hedgespec.compiler.atoms.norm import norm
 from hedgespec.compiler.atoms.risk_measures import SCENARIO_CVAR, SCENARIO_EXPECTED, SCENARIO_WORST
 from hedgespec.compiler.ir.atoms import BOTH, Atoms
-from hedgespec.compiler.ir.blocks import AmbiguousMean, ConeRows, Rows, ScenarioSet
+from hedgespec.compiler.ir.blocks import ConeRows, DeferredMaxima, Rows, ScenarioSet
 from hedgespec.compiler.ir.columns import UNCERTAIN
 from hedgespec.compiler.ir.linear import Linear
 from hedgespec.compiler.ir.model import Model
@@ -59,12 +60,12 @@ WORST_SCENARIO = Rewrite(
     """
     A variable bounds the cost of each scenario:
         [cost] sign * ARGUMENT <= cost[SCENARIO] for SCENARIO
-        [top] cost[SCENARIO] <= top for SCENARIO
-        [top] TERM becomes sign * top
+        [bound] cost[SCENARIO] <= bound for SCENARIO
+        [bound] TERM becomes sign * bound
     Here `sign` is 1 if a larger value is worse, and `-1` if a smaller one is.
     """,
     "the least bound on all the costs is the worst cost",
-    symbols={"cost": "c", "top": "w"},
+    symbols={"cost": "c", "bound": "w"},
 )
 AMBIGUITY = Rewrite(
     "ambiguity",
@@ -106,7 +107,7 @@ def scenario_measures(model: RobustModel) -> None:
 
     expected   the largest  sum(p[s] * c[s])  for p in the ambiguity set, by the robust dual
     cvar       eta + expected(max(c[s] - eta, 0)) / (1 - level)
-    worst      top >= c[s]
+    worst      bound >= c[s]
     """
     if not (measures := atoms_in_use(model, *SCENARIO_MEASURES)):
         return
@@ -133,8 +134,8 @@ def scenario_measures(model: RobustModel) -> None:
                 model.require("excess", atoms.origin, frame, costs - threshold.take(atoms.owner) - excess)
                 costs = excess
             if atoms.kind is SCENARIO_WORST and not model.probability_cuts:
-                value = model.variable("top", atoms.origin, atoms.frame)
-                model.require("top", atoms.origin, frame, costs - value.take(atoms.owner))
+                value = model.variable("bound", atoms.origin, atoms.frame)
+                model.require("bound", atoms.origin, frame, costs - value.take(atoms.owner))
         if atoms.kind is not SCENARIO_WORST or model.probability_cuts:
             value = _expectation(model, atoms, costs, scenarios)
         if atoms.kind is SCENARIO_CVAR:
@@ -165,8 +166,8 @@ def _expectation(model: RobustModel, atoms: Atoms, costs: Linear, scenarios: Sce
         if model.probability_cuts:
             estimate = model.variable("estimate", atoms.origin, atoms.frame)
             model.require("cut", atoms.origin, atoms.frame, nominal - estimate)
-            allowed = _allowed_probabilities(atoms, scenarios, model.solve)
-            model.deferred.ambiguous_means.append(AmbiguousMean(estimate.columns, costs, allowed))
+            worst = partial(_worst_probabilities, _allowed_probabilities(atoms, scenarios, model.solve), len(atoms))
+            model.deferred.maxima.append(DeferredMaxima(estimate.columns, costs, atoms.owner, worst))
             return estimate
         probabilities, ambiguity_set = _ambiguity_set(model, atoms, scenarios)
         mean = Coefficients(Linear.of(0.0, len(atoms)), atoms.owner, probabilities, costs)
@@ -179,7 +180,15 @@ def _allowed_probabilities(atoms: Atoms, scenarios: ScenarioSet, solve: Solve) -
     if atoms.kind is SCENARIO_WORST:
         scenarios = replace(scenarios, ambiguity={"linf": 1.0})
     columns, linked = _ambiguity_set(model, atoms, scenarios)
-    return Outcomes(model.columns.lower[columns], model.columns.upper[columns], linked, solve)
+    return Outcomes(model.columns.lower[columns], model.columns.upper[columns], columns < 0, linked, solve)
+
+
+def _worst_probabilities(allowed: Outcomes, measures: int, costs: np.ndarray) -> np.ndarray:
+    """Return the probabilities under which the costs have the largest mean. Both are by measure and scenario."""
+    costs = costs.reshape(measures, -1)
+    found = allowed.maximisers((costs - costs.min(axis=1, keepdims=True)).reshape(1, -1))
+    found = found.clip(min=0).reshape(costs.shape)
+    return (found / found.sum(axis=1, keepdims=True)).ravel()
 
 
 def _ambiguity_set(model: Model, atoms: Atoms, scenarios: ScenarioSet) -> tuple[np.ndarray, UncertaintySet]:

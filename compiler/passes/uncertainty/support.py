@@ -12,6 +12,7 @@ from hedgespec.compiler.ir.linear import Bounds, Linear
 from hedgespec.compiler.ir.origin import Origin
 from hedgespec.compiler.ir.phases import RobustModel
 from hedgespec.compiler.ir.uncertainty_set import EXPONENTIAL, NONNEGATIVE, SECOND_ORDER, UncertaintySet
+from hedgespec.compiler.passes.uncertainty.outages import largest_at_whole_outcomes
 
 # The rewrites that call `SupportFunction.largest` end their formulas with this.
 SUPPORT_FORMULA = """
@@ -58,7 +59,11 @@ class SupportFunction:
         low, high = self.model.columns.lower[alone.entry], self.model.columns.upper[alone.entry]
         each = self._on_box(origin, frame.take(alone.row), alone.slope, low, high, share=True)
         value = affine.nominal + each.sum_by(alone.row, frame.size)
-        return value + self._on_linked_set(origin, frame, affine.take(linked)) if linked.any() else value
+        whole = np.append(self.uncertainty_set.needs_integrality, False)[self.uncertainty_set.local_index(affine.entry)]
+        if whole.any():
+            value += largest_at_whole_outcomes(self.model, origin, frame, affine.take(whole))
+        convex = linked & ~whole
+        return value + self._on_linked_set(origin, frame, affine.take(convex)) if convex.any() else value
 
     def _on_linked_set(self, origin: Origin, frame: Frame, affine: Coefficients) -> Linear:
         """Return the conic dual of the largest a.z, for z in a box with A z + b in a cone K.

@@ -41,8 +41,13 @@ EMPTY_ADVICE = "Over an empty set any plan would look safe. Loosen `min`, `max` 
 def uncertainty_sets(stated: StatedModel) -> RobustModel:
     """Return the model with its `within` rules as bounds and a conic set. An empty set is refused."""
     model = stated.into(RobustModel)
-    if not model.within:
-        return model
+    if model.within:
+        model.uncertainty_set = _linked_set(model)
+    model.recovery.outcomes = model.outcomes
+    return model
+
+
+def _linked_set(model: RobustModel) -> UncertaintySet:
     for rows in model.within:
         decided = [entries_read(model, rows.body, role)[1] for role in (DECISION, ATOM, ADAPTING)]
         entries = np.unique(entries_read(model, rows.body)[1])
@@ -50,22 +55,26 @@ def uncertainty_sets(stated: StatedModel) -> RobustModel:
             complaint = f"reads {model.columns.describe(wrong[0])} in `within`, which the plan decides"
             remedy = "`within` takes data, and uncertain values whose range is data."
             raise rows.origin.error(complaint, f"{remedy} A chosen range goes in `min` and `max`.")
-    model.uncertainty_set = conic_form_of(model, model.within)
-    if len(model.uncertainty_set.entries) and _is_empty(model, model.uncertainty_set.conic):
-        raise _empty_error(_empty_rule(model))
-    return model
+    linked = conic_form_of(model, model.within)
+    curved = np.isin(linked.component, linked.row_component[linked.conic.kind > ZERO])
+    if len(wrong := np.flatnonzero(curved & linked.conic.integer)):
+        origin = model.columns.block_of(linked.entries[wrong[0]]).origin
+        raise origin.error("is binary, and `within` ties it to a curved rule", "Use linear rules, abs and max there.")
+    if len(linked.entries) and _is_empty(model, linked.conic):
+        raise _empty_error(_empty_rule(model, linked))
+    return linked
 
 
 def _is_empty(model: Model, conic: ConicSet) -> bool:
     return bool(len(conic.lower)) and model.solve(conic.program(np.zeros(len(conic.lower)))).status == "infeasible"
 
 
-def _empty_rule(model: RobustModel) -> Origin:
+def _empty_rule(model: RobustModel, linked: UncertaintySet) -> Origin:
     """Return the last rule whose entries lie in an empty component of the set."""
     for rows in reversed(model.within):
-        local = model.uncertainty_set.local_index(entries_read(model, rows.body)[1])
+        local = linked.local_index(entries_read(model, rows.body)[1])
         local = local[local >= 0]
-        if _is_empty(model, model.uncertainty_set.slices(np.zeros_like(local), local, whole=True).conic):
+        if _is_empty(model, linked.slices(np.zeros_like(local), local, whole=True).conic):
             return rows.origin
     return model.within[0].origin
 
@@ -126,8 +135,9 @@ def _into_bounds(inner: Model) -> None:
         bound = body.take(single)
         limit = -bound.constant / bound.weights
         above, below = (bound.weights > 0) | rows.equal, (bound.weights < 0) | rows.equal
-        np.minimum.at(upper, bound.columns[above], limit[above])
-        np.maximum.at(lower, bound.columns[below], limit[below])
+        whole = inner.columns.integer[bound.columns]
+        np.minimum.at(upper, bound.columns[above], np.where(whole, np.floor(limit + 1e-9), limit)[above])
+        np.maximum.at(lower, bound.columns[below], np.where(whole, np.ceil(limit - 1e-9), limit)[below])
         if (crossed := (lower - upper)[bound.columns] > 1e-9 * np.maximum(1e-3, np.abs(limit))).any():
             raise _empty_error(rows.origin, rows.frame.take(single).describe(int(np.argmax(crossed))))
         upper[bound.columns] = np.maximum(lower, upper)[bound.columns]
@@ -153,7 +163,9 @@ def _conic_form(inner: ConicModel, uncertain: np.ndarray) -> UncertaintySet:
     number[used] = np.arange(len(used))
     cone = ragged.owners_of(np.concatenate(sizes))
     lower, upper, units = (part[used] for part in (inner.columns.lower, inner.columns.upper, typical_columns(inner)))
-    conic = ConicSet(lower, upper, body.renumbered(number), np.concatenate(kinds), cone, units)
+    conic = ConicSet(
+        lower, upper, body.renumbered(number), np.concatenate(kinds), cone, units, inner.columns.integer[used]
+    )
     return UncertaintySet.of(used[uncertain[used]], conic, np.concatenate(is_coupling))
 
 
@@ -162,13 +174,14 @@ def components_without_interior(model: RobustModel) -> np.ndarray:
     linked_set, conic = model.uncertainty_set, model.uncertainty_set.conic
     count, width = linked_set.component.max(initial=-1) + 1, len(linked_set.reference)
     flat = ragged.mask_of(linked_set.row_component[np.isin(conic.kind, (ZERO, EXPONENTIAL))], count)
+    flat[linked_set.component[linked_set.needs_integrality]] = True
     # Each component gets a margin, by which every inequality must hold.
     terms = np.abs(conic.body.weights) * conic.units[conic.body.columns]
     size = ragged.largest(conic.cone[conic.body.rows], terms, conic.cone.max(initial=-1) + 1, 0.0)[conic.cone]
     slack = Linear.of_columns(width + linked_set.row_component) * (size * (conic.heads & (conic.kind != ZERO)))
     own, margin = Linear.of_columns(np.arange(width)), Linear.of_columns(width + linked_set.component) * conic.units
     ends = Linear.stack([own - conic.lower - margin, conic.upper - own - margin])
-    shrunk = replace(conic, body=conic.body - slack)
+    shrunk = replace(conic.relaxed(), body=conic.body - slack)
     shrunk = shrunk.extended(np.zeros(count), np.ones(count), ends.take(np.isfinite(ends.constant)))
     margins = optimal_point(shrunk.program(np.append(np.zeros(width), -np.ones(count))), model.solve)[width:]
     return flat | (margins < 1e-6)

@@ -34,11 +34,11 @@ def unit_values(model: RobustModel) -> None:
     for chosen in model.ranges:
         model.require("", chosen.origin, chosen.frame, chosen.low - chosen.high)
     columns = model.columns
-    observed = [stage.observed for stage in model.adaptive_stages if not stage.exact]
+    observed = [stage.observed for stage in model.adaptive_stages if stage.affine]
     entries = np.unique(np.concatenate([np.empty(0, int), *observed]))
     width = columns.upper[entries] - columns.lower[entries]
     only_range = (model.uncertainty_set.local_index(entries) < 0) & (model.distributions.of_entry[entries] < 0)
-    entries = entries[np.isfinite(width) & (width > 0) & only_range]
+    entries = entries[np.isfinite(width) & (width > 0) & only_range & ~columns.integer[entries]]
     for block in list(columns.blocks) if len(entries) else ():
         if len(own := entries[(entries >= block.start) & (entries < block.start + block.frame.size)]):
             ends = Linear.of(columns.lower[own]), Linear.of(columns.upper[own])

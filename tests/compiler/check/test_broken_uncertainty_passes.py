@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 from uncertain_specs import optimum, solve
 
-from hedgespec.backends.methods.ccg_search import OutcomeSearch
+from hedgespec.backends.methods.ccg_local_search import LocalSearch
+from hedgespec.backends.methods.ccg_proof import Proof
 from hedgespec.compiler.check import scenario_weights
 from hedgespec.compiler.passes.uncertainty import chance, chance_moments, expectations, moments, scenarios
 from hedgespec.compiler.passes.uncertainty.support import SupportFunction
@@ -112,8 +113,8 @@ def test_a_loose_pass_leaves_the_plan_unverified(case, monkeypatch):
 def test_a_search_that_misses_the_worst_outcome_leaves_the_plan_unverified(monkeypatch):
     changes = about(f"{SUM} <= w <= y", min=0, max=1) | {"variables__w": {"adapts_to": "z", "policy": "exact"}}
     assert optimum(BASE, **changes).objective == pytest.approx(3)
-    for name in ("climb", "prove"):
-        monkeypatch.setattr(OutcomeSearch, name, lambda *_: np.array([0.0, 1.0]))
+    for search in (LocalSearch, Proof):
+        monkeypatch.setattr(search, "candidates", lambda *_: [np.array([[0.0, 1.0]])])
     assert solve(BASE, **changes).status == "unverified"
 
 

@@ -71,7 +71,8 @@ FILES = """
     dro/scarf.toml dro/wasserstein.toml two_stage/location.toml
     nonlinear/curves.toml nonlinear/distflow.toml nonlinear/exclusive.toml robust/drug.toml robust/flat_set.toml
     robust/inventory.toml robust/portfolio.toml@ball robust/promised_reserve.toml
-    two_stage/farmer_by_ccg.toml@l1_and_linf stages/financial_plan.toml
+    two_stage/farmer_by_ccg.toml@l1_and_linf stages/financial_plan.toml outages/firm_capacity.toml recourse/samples.toml
+    recourse/sum_of_kinks.toml@exactly recourse/wasserstein_dispatch.toml recourse/lot_sizing.toml@per_sample
 """
 SPECS = {"robust": ROBUST, "nonlinear": NONLINEAR, "distributions": DISTRIBUTIONS}
 SPECS |= {name: str(CONFORMANCE / name) for name in FILES.split()}
